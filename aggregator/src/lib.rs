@@ -1,0 +1,3 @@
+//! The aggregator daemon of XYZ Privacy.
+
+#![forbid(unsafe_code)]

@@ -1,0 +1,3 @@
+//! Vehicle and analyst libraries for XYZ Privacy.
+
+#![forbid(unsafe_code)]

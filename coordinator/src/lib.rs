@@ -1,0 +1,3 @@
+//! The query registry and web pages of XYZ Privacy.
+
+#![forbid(unsafe_code)]

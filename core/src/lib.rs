@@ -1,0 +1,27 @@
+//! The mathematics and protocol rules of XYZ Privacy.
+//!
+//! Data flows one way: `domain → mechanism → table → dpf → report → audit → table → estimate`.
+//! Nothing here does I/O or reads a clock: time and randomness are arguments.
+//!
+//! This crate serves the other `xyz-*` crates. Programs use `xyz-client`, which re-exports the
+//! types they need.
+
+pub mod audit;
+pub mod closing;
+pub mod domain;
+pub mod dpf;
+pub mod estimate;
+pub mod mechanism;
+pub mod noise;
+pub mod privacy;
+pub mod query;
+pub mod report;
+pub mod table;
+
+mod ids;
+mod parameter;
+mod response;
+
+pub use ids::{Epoch, IdError, Parties, PartyName, QueryId, ReportId, Timestamp};
+pub use parameter::ParameterError;
+pub use response::{DomainSize, Response, Value, ValueSet};

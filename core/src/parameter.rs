@@ -1,0 +1,23 @@
+//! The error every parameter check gives.
+
+use std::fmt::Display;
+
+/// A parameter that cannot be used, named by its key in the query file.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{key} {problem}")]
+pub struct ParameterError {
+    key: String,
+    problem: String,
+}
+
+impl ParameterError {
+    /// `problem` continues the sentence that `key` starts: `= 0.6 must be below 0.5`.
+    pub fn new(key: impl Into<String>, problem: impl Display) -> Self {
+        Self { key: key.into(), problem: problem.to_string() }
+    }
+
+    /// The key at fault, such as `mechanism.sampling`.
+    pub fn key(&self) -> &str {
+        &self.key
+    }
+}

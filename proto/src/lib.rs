@@ -1,0 +1,3 @@
+//! The gRPC interface of XYZ Privacy.
+
+#![forbid(unsafe_code)]
