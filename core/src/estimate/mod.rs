@@ -1,1 +1,130 @@
-//! The estimate.
+//! From decoded tables to a noisy release, and from a release to estimates with 95 % intervals.
+//!
+//! A [`Tally`] is exact and secret. A [`Release`] is noisy and public, and is all that an
+//! [`Estimate`] is computed from: otherwise an interval's width would give the exact count away.
+
+mod interval;
+mod roll_up;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod trial;
+
+use serde::{Deserialize, Serialize};
+
+use self::interval::{ErrorModel, Sums};
+pub use self::{
+    roll_up::{RollUp, WrongLength},
+    tally::{DecodedRound, Tally},
+    trial::Census,
+};
+use crate::{
+    ParameterError, Value,
+    mechanism::Mechanism,
+    noise::{Laplace, NoiseSeed},
+    privacy::{Epsilon, loss},
+};
+
+/// A query's rules for releasing counts and reading them.
+#[derive(Clone, Debug)]
+pub struct Estimator {
+    mechanism: Mechanism,
+    count_noise: Option<Laplace>,
+    population_noise: Laplace,
+    errors: ErrorModel,
+}
+
+/// All that is published of one epoch.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Release {
+    /// Round 1 minus round 2 plus noise, for each value of the domain.
+    pub counts: Vec<i64>,
+    /// The number of participants plus noise.
+    pub population: i64,
+    /// If some table was jammed, the undecoded cells rounded up to a power of two; otherwise 0.
+    pub widening: u64,
+}
+
+impl Release {
+    /// Whether some table was jammed, so that the intervals are wider.
+    pub fn is_degraded(&self) -> bool {
+        self.widening > 0
+    }
+}
+
+/// An unbiased estimate of how many vehicles have a value. Noise can make any part negative.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    /// The number of vehicles.
+    pub estimate: f64,
+    /// The lower end of the 95 % interval.
+    pub low: f64,
+    /// The upper end.
+    pub high: f64,
+}
+
+impl Estimate {
+    /// Whether the interval holds `truth`.
+    pub fn covers(&self, truth: f64) -> bool {
+        (self.low..=self.high).contains(&truth)
+    }
+}
+
+impl Estimator {
+    /// Checks both ε, and works out the noise that they call for.
+    pub fn new(
+        mechanism: &Mechanism,
+        epsilon: Epsilon,
+        population_epsilon: f64,
+    ) -> Result<Self, ParameterError> {
+        let epsilon = epsilon.get().map(|number| Epsilon::check("epsilon", number)).transpose()?;
+        let count_noise = epsilon.map(|number| loss::noise_for_counts(mechanism.effects(), number));
+        let population_noise =
+            loss::noise_for_population(Epsilon::check("population_epsilon", population_epsilon)?);
+        let errors = ErrorModel::new(mechanism, count_noise, population_noise);
+        Ok(Self { mechanism: mechanism.clone(), count_noise, population_noise, errors })
+    }
+
+    /// Adds noise to every count, empty ones too. The same tally and seed give the same release.
+    pub fn release(&self, tally: &Tally, seed: &NoiseSeed) -> Release {
+        let mut counts = tally.differences().to_vec();
+        if let Some(noise) = self.count_noise {
+            let mut stream = seed.for_counts();
+            counts.iter_mut().for_each(|count| *count += noise.sample(&mut stream));
+        }
+        let noise = self.population_noise.sample(&mut seed.for_population());
+        let population = noise.saturating_add_unsigned(tally.reports());
+        Release { counts, population, widening: tally.widening() }
+    }
+
+    /// The estimate for one value.
+    ///
+    /// # Panics
+    ///
+    /// If the release has no count for `value`.
+    pub fn estimate(&self, release: &Release, value: Value) -> Estimate {
+        self.errors.estimate(Sums {
+            epochs: 1.0,
+            count: release.counts[value.index()] as f64,
+            population: release.population as f64,
+            widening: release.widening as f64,
+        })
+    }
+
+    /// The root-mean-square error of an estimate, when `truth` of `population` vehicles have the
+    /// value.
+    pub fn standard_error(&self, truth: f64, population: f64) -> f64 {
+        self.errors.standard_error(truth, population)
+    }
+
+    /// The estimate and interval of a release that happens to have no error.
+    pub fn typical_estimate(&self, truth: f64, population: f64) -> Estimate {
+        let count = self.errors.expected_count(truth, population);
+        self.errors.estimate(Sums { epochs: 1.0, count, population, widening: 0.0 })
+    }
+
+    /// The root-mean-square error of a release's population.
+    pub fn population_error(&self) -> f64 {
+        self.errors.population_error()
+    }
+}
