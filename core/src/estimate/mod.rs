@@ -28,9 +28,9 @@ use crate::{
 /// A query's rules for releasing counts and reading them.
 #[derive(Clone, Debug)]
 pub struct Estimator {
-    mechanism: Mechanism,
-    count_noise: Option<Laplace>,
-    population_noise: Laplace,
+    pub(crate) mechanism: Mechanism,
+    pub(crate) count_noise: Option<Laplace>,
+    pub(crate) population_noise: Laplace,
     errors: ErrorModel,
 }
 

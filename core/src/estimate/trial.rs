@@ -35,7 +35,7 @@ impl Estimator {
     }
 }
 
-fn tally(mechanism: &Mechanism, census: &Census, rng: &mut StdRng) -> Tally {
+pub(super) fn tally(mechanism: &Mechanism, census: &Census, rng: &mut StdRng) -> Tally {
     let mut tally = Tally::new(mechanism.size());
     let mut add = |answer, vehicles| {
         for _ in 0..vehicles {

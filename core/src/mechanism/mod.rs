@@ -3,7 +3,7 @@
 mod dice;
 mod spec;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 use rand::{CryptoRng, Rng};
 
@@ -113,6 +113,10 @@ impl Mechanism {
 
     pub(crate) fn size(&self) -> DomainSize {
         self.size
+    }
+
+    pub(crate) fn rates(&self) -> Rates {
+        self.rates
     }
 
     /// What a vehicle does to the count of its own value, and to that of any other.

@@ -1,7 +1,11 @@
 //! What a query costs in privacy, and how much noise keeps it to that.
 
 mod epsilon;
+mod guarantee;
 pub(crate) mod loss;
 pub(crate) mod series;
+#[cfg(test)]
+mod tests;
 
 pub use epsilon::Epsilon;
+pub use guarantee::Guarantee;
