@@ -1,1 +1,165 @@
-//! The query.
+//! Queries: what is asked, of whom and when, and whether a party agrees to take part.
+
+mod policy;
+mod question;
+mod schedule;
+
+use serde::{Deserialize, Serialize};
+
+pub use policy::Policy;
+pub use question::{QuerySpec, Question};
+pub use schedule::Schedule;
+
+use crate::report::Layout;
+use crate::{ParameterError, Parties, PartyName, QueryId, Timestamp};
+
+const DOCUMENT_VERSION: u32 = 1;
+
+/// A question with its aggregators and its absolute start and end.
+///
+/// It travels and is stored as one JSON document, and its ID is the hash of those bytes. So parties
+/// that agree on an ID agree on every parameter, and one that meets a key it does not know refuses
+/// the query instead of ignoring the key.
+#[derive(Debug)]
+pub struct Query {
+    id: QueryId,
+    document: Vec<u8>,
+    question: Question,
+    aggregators: Vec<PartyName>,
+    parties: Parties,
+    schedule: Schedule,
+    layout: Layout,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Document {
+    version: u32,
+    aggregators: Vec<PartyName>,
+    start: Timestamp,
+    end: Timestamp,
+    question: QuerySpec,
+}
+
+impl Query {
+    /// The size of the largest document.
+    pub const MAX_BYTES: usize = 16 << 20;
+
+    /// Fixes who aggregates a question and when it starts. The first aggregator leads.
+    pub fn new(
+        question: &Question,
+        aggregators: Vec<PartyName>,
+        start: Timestamp,
+    ) -> Result<Self, ParameterError> {
+        let document = Document {
+            version: DOCUMENT_VERSION,
+            aggregators,
+            start,
+            end: Schedule::new(question, start).end(),
+            question: question.spec().clone(),
+        };
+        Self::parse(
+            serde_json::to_vec(&document).map_err(|error| ParameterError::new("query", error))?,
+        )
+    }
+
+    /// Checks a document from any source.
+    pub fn parse(bytes: Vec<u8>) -> Result<Self, ParameterError> {
+        if bytes.len() > Self::MAX_BYTES {
+            let problem = format!("takes {} bytes, and may take {}", bytes.len(), Self::MAX_BYTES);
+            return Err(ParameterError::new("query", problem));
+        }
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u32,
+        }
+        let Versioned { version } = from_json(&bytes)?;
+        if version != DOCUMENT_VERSION {
+            let problem = format!(
+                "= {version} is unknown to this release, which reads version {DOCUMENT_VERSION}"
+            );
+            return Err(ParameterError::new("version", problem));
+        }
+        let Document { aggregators, start, end, question, .. } = from_json(&bytes)?;
+
+        let parties = Parties::new(aggregators.len())?;
+        if let Some((_, name)) =
+            aggregators.iter().enumerate().find(|(at, name)| aggregators[..*at].contains(name))
+        {
+            return Err(ParameterError::new("aggregators", format!("name {name} twice")));
+        }
+        let question = Question::new(question)?;
+        let schedule = Schedule::new(&question, start);
+        if end != schedule.end() || end >= Timestamp::MAX {
+            return Err(ParameterError::new(
+                "end",
+                "must be the end of the last whole epoch, before the year 10000",
+            ));
+        }
+        let id = QueryId(blake3::derive_key("xyz v1 query id", &bytes));
+        let layout = question.layout(parties);
+        Ok(Self { id, document: bytes, question, aggregators, parties, schedule, layout })
+    }
+
+    /// The hash of the document.
+    pub fn id(&self) -> QueryId {
+        self.id
+    }
+
+    /// The JSON document.
+    pub fn document(&self) -> &[u8] {
+        &self.document
+    }
+
+    /// What is asked.
+    pub fn question(&self) -> &Question {
+        &self.question
+    }
+
+    /// The aggregators, all distinct, in the order of a report's shares.
+    pub fn aggregators(&self) -> &[PartyName] {
+        &self.aggregators
+    }
+
+    /// The aggregator that names jobs and closes epochs.
+    pub fn leader(&self) -> &PartyName {
+        &self.aggregators[0]
+    }
+
+    /// The number of aggregators.
+    pub fn parties(&self) -> Parties {
+        self.parties
+    }
+
+    /// Its epochs.
+    pub fn schedule(&self) -> Schedule {
+        self.schedule
+    }
+
+    /// The layout of its reports and tables.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+}
+
+fn from_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, ParameterError> {
+    let mut json = serde_json::Deserializer::from_slice(bytes);
+    let value = serde_path_to_error::deserialize(&mut json).map_err(|error| {
+        let path = error.path().to_string();
+        let key = if path == "." { "query" } else { path.trim_start_matches("question.") };
+        ParameterError::new(
+            printable(key),
+            format!("cannot be read: {}", printable(&error.inner().to_string())),
+        )
+    })?;
+    json.end().map_err(|error| ParameterError::new("query", format!("cannot be read: {error}")))?;
+    Ok(value)
+}
+
+/// Parse errors quote the document, which may be long or hold terminal escapes.
+fn printable(text: &str) -> String {
+    text.chars().take(300).map(|c| if c.is_control() { '?' } else { c }).collect()
+}
+
+#[cfg(test)]
+mod tests;

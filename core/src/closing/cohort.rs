@@ -1,0 +1,133 @@
+//! Cohorts: the reports that share one pair of tables.
+
+use super::{Job, JobError};
+use crate::query::Question;
+
+/// A cohort's number within its epoch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct CohortId(pub u32);
+
+impl std::fmt::Display for CohortId {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A digest of a set of reports that does not depend on the order of jobs.
+///
+/// It shows that aggregators have drifted apart. Privacy does not rest on it: each aggregator
+/// counts to k in its own records.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SetDigest(pub [u8; 32]);
+
+impl SetDigest {
+    /// Adds a report, by the hash of its public part, or every report of a disjoint set.
+    pub fn add(&mut self, digest: &[u8; 32]) {
+        self.0.iter_mut().zip(digest).for_each(|(own, other)| *own ^= other);
+    }
+}
+
+/// What an aggregator has accepted into one cohort.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cohort {
+    /// Which cohort.
+    pub id: CohortId,
+    /// How many reports.
+    pub reports: u32,
+    /// Which reports.
+    pub set: SetDigest,
+}
+
+/// A query's bounds on how many reports share a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Crowd {
+    pub(super) threshold: u32,
+    pub(super) cohort_size: u32,
+}
+
+impl Crowd {
+    /// The most jobs an epoch has under way at once.
+    pub const MAX_OPEN_JOBS: usize = 64;
+
+    /// The bounds of a question.
+    pub fn of(question: &Question) -> Self {
+        Self {
+            threshold: question.spec().min_participants,
+            cohort_size: question.spec().cohort_size,
+        }
+    }
+
+    /// The first cohort with room once the jobs under way have committed, and how much room.
+    pub fn next_cohort(self, cohorts: &[Cohort], open_jobs: &[Job]) -> (CohortId, usize) {
+        let mut loads = std::collections::HashMap::new();
+        let accepted = cohorts.iter().map(|cohort| (cohort.id, cohort.reports as usize));
+        for (id, reports) in
+            accepted.chain(open_jobs.iter().map(|job| (job.cohort(), job.reports().len())))
+        {
+            *loads.entry(id).or_insert(0) += reports;
+        }
+        let mut id = CohortId(0);
+        loop {
+            match (self.cohort_size as usize).saturating_sub(loads.get(&id).copied().unwrap_or(0)) {
+                0 => id.0 += 1,
+                room => return (id, room),
+            }
+        }
+    }
+
+    /// The job's cohort with its accepted reports added.
+    ///
+    /// No table may overflow. Nor may the leader scatter reports over more cohorts than
+    /// [`Crowd::next_cohort`] could have opened, since each one costs a table on disk.
+    pub fn extend(
+        self,
+        cohorts: &[Cohort],
+        id: CohortId,
+        accepted: u32,
+        set: SetDigest,
+    ) -> Result<Cohort, JobError> {
+        let total: u64 = cohorts.iter().map(|cohort| u64::from(cohort.reports)).sum();
+        if u64::from(id.0) > total / u64::from(self.cohort_size) + Self::MAX_OPEN_JOBS as u64 {
+            return Err(JobError::CohortTooEarly(id));
+        }
+        let empty = Cohort { id, reports: 0, set: SetDigest::default() };
+        let mut cohort = cohorts.iter().find(|cohort| cohort.id == id).copied().unwrap_or(empty);
+        cohort.reports = cohort.reports.saturating_add(accepted);
+        cohort.set.add(&set.0);
+        if cohort.reports > self.cohort_size {
+            return Err(JobError::CohortFull(id));
+        }
+        Ok(cohort)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ReportId;
+    use crate::closing::JobId;
+
+    const CROWD: Crowd = Crowd { threshold: 5, cohort_size: 10 };
+
+    fn cohort(id: u32, reports: u32) -> Cohort {
+        Cohort { id: CohortId(id), reports, set: SetDigest::default() }
+    }
+
+    #[test]
+    fn jobs_under_way_keep_their_room_and_rejections_give_it_back() {
+        let job =
+            Job::new(JobId(0), CohortId(1), (0..3).map(|n| ReportId([n; 16])).collect()).unwrap();
+        assert_eq!(CROWD.next_cohort(&[cohort(0, 10), cohort(1, 7)], &[job]), (CohortId(2), 10));
+        assert_eq!(CROWD.next_cohort(&[cohort(0, 10), cohort(1, 9)], &[]), (CohortId(1), 1));
+    }
+
+    #[test]
+    fn refuses_to_overfill_or_scatter() {
+        let extend = |id, accepted| {
+            CROWD.extend(&[cohort(0, 7)], CohortId(id), accepted, SetDigest::default())
+        };
+        assert_eq!(extend(0, 3), Ok(cohort(0, 10)));
+        assert_eq!(extend(0, 4), Err(JobError::CohortFull(CohortId(0))));
+        assert_eq!(extend(65, 1), Err(JobError::CohortTooEarly(CohortId(65))));
+    }
+}
