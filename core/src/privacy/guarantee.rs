@@ -116,7 +116,7 @@ fn paper_epsilon(mechanism: &Mechanism) -> Option<f64> {
 }
 
 /// The chance that a given value is chaff, once the cap on a set of IDs has cut some.
-pub(super) fn chaff_after_cap(size: DomainSize, chaff: f64) -> f64 {
+fn chaff_after_cap(size: DomainSize, chaff: f64) -> f64 {
     if size.is_bit_vector() {
         return chaff;
     }

@@ -4,8 +4,10 @@ mod epsilon;
 mod guarantee;
 pub(crate) mod loss;
 pub(crate) mod series;
+mod statement;
 #[cfg(test)]
 mod tests;
 
 pub use epsilon::Epsilon;
 pub use guarantee::Guarantee;
+pub use statement::Statement;
