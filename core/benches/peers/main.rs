@@ -1,0 +1,110 @@
+//! Our cost a report beside Prio3Histogram's, and our evaluation beside the core's raw AES rate.
+//!
+//! One thread, three aggregators, the default cohort. The last line of output is JSON.
+
+#[path = "../harness/mod.rs"]
+mod harness;
+#[allow(unsafe_code)]
+mod limit;
+mod prio3;
+
+use std::io::{self, Write};
+
+use serde_json::{Map, Value as Json, json};
+use xyz_core::Value;
+use xyz_core::audit::Check;
+use xyz_core::dpf::Kernel;
+use xyz_core::report::Layout;
+
+use harness::{DEFAULT_WRITES, aggregator, evaluation, parties, race, vehicle};
+
+const DOMAINS: [usize; 4] = [2, 10, 3865, 65_536];
+/// Two rounds of three segments.
+const REPORT_KEYS: usize = 6;
+
+fn main() -> io::Result<()> {
+    let out = &mut io::stdout().lock();
+    let layout = Layout::new(DEFAULT_WRITES, parties(3), Check::Product);
+    let mut summary = Map::new();
+    summary.insert("kernel".into(), json!(Kernel::best()));
+    summary.insert("share_bytes".into(), json!(layout.share_bytes()));
+    against_prio3(layout, &mut summary, out)?;
+    against_raw_aes(layout, &mut summary, out)?;
+    writeln!(out, "{}", Json::Object(summary))
+}
+
+fn against_prio3(
+    layout: Layout,
+    summary: &mut Map<String, Json>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let histograms = DOMAINS.map(prio3::Histogram::new);
+    let mut works = vec![
+        aggregator(layout, Kernel::best()),
+        vehicle(layout, Some(Value(1))),
+        vehicle(layout, None),
+    ];
+    for histogram in &histograms {
+        works.extend([histogram.aggregator(0), histogram.aggregator(1), histogram.client()]);
+    }
+    let times = race(works);
+    let (&[ours, answering, silent], theirs) = times.as_chunks().0.split_first().expect("ours");
+
+    writeln!(out, "Microseconds a report. The ratio is Prio3's mean aggregator over ours.")?;
+    writeln!(out, "scheme        values    leader    helper      mean    ratio    client     bytes")?;
+    let bytes = 3 * layout.share_bytes();
+    writeln!(out, "xyz              any {ours:9.1} {ours:9.1} {ours:9.1} {:8.2} {answering:9.1} {bytes:9}", 1.0)?;
+    let mut rows = Vec::new();
+    for ((values, histogram), &[leader, helper, client]) in DOMAINS.iter().zip(&histograms).zip(theirs) {
+        let mean = (leader + 2.0 * helper) / 3.0;
+        let (ratio, bytes) = (mean / ours, histogram.upload_bytes());
+        writeln!(out, "Prio3 {values:14} {leader:9.1} {helper:9.1} {mean:9.1} {ratio:8.2} {client:9.1} {bytes:9}")?;
+        summary.insert(format!("prio3_ratio_{values}"), json!(ratio));
+        rows.push(json!({
+            "values": values, "leader_us": leader, "helper_us": helper, "client_us": client,
+            "upload_bytes": bytes, "cheapest_aggregator_ratio": leader.min(helper) / ours,
+        }));
+    }
+    writeln!(out, "A vehicle takes {answering:.1} with an answer and {silent:.1} with none.\n")?;
+    summary.insert("aggregator_us".into(), json!(ours));
+    summary.insert("vehicle_us".into(), json!(answering));
+    summary.insert("vehicle_empty_us".into(), json!(silent));
+    summary.insert("prio3".into(), rows.into());
+    Ok(())
+}
+
+fn against_raw_aes(
+    layout: Layout,
+    summary: &mut Map<String, Json>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let geometry = layout.shape().segment();
+    // Only keystream counts as AES done: expanding keys is overhead.
+    let blocks = REPORT_KEYS * geometry.cells() * geometry.row_seeds();
+    let rate = |blocks: usize, micros: f64| 16.0 * blocks as f64 / micros / 1e3;
+
+    writeln!(out, "kernel     report µs   evaluation µs   AES GB/s   raw GB/s   share")?;
+    let mut kernels = Map::new();
+    for kernel in Kernel::available() {
+        let works = [aggregator(layout, kernel), evaluation(geometry, REPORT_KEYS, kernel)];
+        let times = race(works.into_iter().chain(limit::raw_aes(kernel)).collect());
+        let (whole, evaluating, reached) = (times[0], times[1], rate(blocks, times[1]));
+        let raw = times.get(2).map(|&micros| rate(limit::BLOCKS, micros));
+        let share = raw.map(|raw| reached / raw);
+        write!(out, "{kernel:9} {whole:10.1} {evaluating:15.1} {reached:10.1}")?;
+        if let Some((raw, share)) = raw.zip(share) {
+            write!(out, " {raw:10.1} {share:7.2}")?;
+        }
+        writeln!(out)?;
+        let figures = json!({
+            "aggregator_us": whole, "evaluation_us": evaluating, "aes_gb_per_s": reached,
+            "raw_aes_gb_per_s": raw, "aes_limit_share": share,
+        });
+        kernels.insert(kernel.to_string(), figures);
+        if kernel == Kernel::best() {
+            summary.insert("aes_limit_share".into(), json!(share));
+        }
+    }
+    summary.insert("kernels".into(), kernels.into());
+    Ok(())
+}
