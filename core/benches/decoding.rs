@@ -20,7 +20,10 @@ const CASES: [(u32, u64); 6] =
 fn main() -> io::Result<()> {
     let out = &mut io::stdout().lock();
     let mut rng = SmallRng::seed_from_u64(1);
-    writeln!(out, "writes   cells   tables  undecoded  most at once     share  collisions     bound")?;
+    writeln!(
+        out,
+        "writes   cells   tables  undecoded  most at once     share  collisions     bound"
+    )?;
     let mut rows = Vec::new();
     for (writes, millions) in CASES {
         let shape = Shape::new(writes, Parties::new(3).expect("2 to 8"));

@@ -43,7 +43,8 @@ pub(crate) fn race(mut works: Vec<Work>) -> Vec<f64> {
             samples.push(start.elapsed().as_secs_f64() * 1e6 / f64::from(calls));
         }
     }
-    let median = |mut samples: Vec<f64>| *samples.select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1;
+    let median =
+        |mut samples: Vec<f64>| *samples.select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1;
     samples.into_iter().map(median).collect()
 }
 

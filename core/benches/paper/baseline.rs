@@ -37,7 +37,8 @@ impl PaperKeys {
                 }
             }
         }
-        let mut corrections = vec![vec![Cell::default(); row_cells]; (1 << (parties.get() - 1)) - 1];
+        let mut corrections =
+            vec![vec![Cell::default(); row_cells]; (1 << (parties.get() - 1)) - 1];
         for correction in &mut corrections {
             rng.fill(correction.as_flattened_mut());
             xor(&mut last, correction);
@@ -63,7 +64,8 @@ impl PaperKeys {
     /// The written value at a point, from all the keys.
     pub(crate) fn open(&self, position: usize) -> Cell {
         let mut sum = [Cell::default()];
-        (0..self.seeds.len()).for_each(|party| xor(&mut sum, &[self.evaluate_point(party, position)]));
+        (0..self.seeds.len())
+            .for_each(|party| xor(&mut sum, &[self.evaluate_point(party, position)]));
         sum[0]
     }
 }

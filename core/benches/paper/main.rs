@@ -66,14 +66,15 @@ fn point_functions(out: &mut impl Write) -> io::Result<Vec<Json>> {
 fn checks(out: &mut impl Write) -> io::Result<Vec<Json>> {
     writeln!(out, "\nThe three checks at the default cohort")?;
     let checks = [Check::Product, Check::Square, Check::Inverse];
-    let layouts = [3, 5].map(|z| checks.map(|check| Layout::new(DEFAULT_WRITES, parties(z), check)));
+    let layouts =
+        [3, 5].map(|z| checks.map(|check| Layout::new(DEFAULT_WRITES, parties(z), check)));
     costs(layouts.as_flattened(), out)
 }
 
 fn cohorts(out: &mut impl Write) -> io::Result<Vec<Json>> {
     writeln!(out, "\nCost against cohort size, with room for k = 100 more")?;
     let sizes = [256, 1024, 4096, 16_384, 65_536, 128_000];
-    let layout = |z, size| Layout::new(size + 100, parties(z), Check::Product);
+    let layout = |z, size: u32| Layout::new(size + 100, parties(z), Check::Product);
     costs([3, 5].map(|z| sizes.map(|size| layout(z, size))).as_flattened(), out)
 }
 
@@ -85,7 +86,10 @@ fn costs(layouts: &[Layout], out: &mut impl Write) -> io::Result<Vec<Json>> {
     for (layout, [aggregator, vehicle]) in layouts.iter().zip(times.as_chunks().0) {
         let (z, check, writes) = (layout.parties().get(), layout.check(), layout.shape().writes());
         let (share, table) = (layout.share_bytes(), TableShare::encoded_len(layout.shape()));
-        writeln!(out, "{z}  {check:8} {writes:7} {aggregator:14.1} {vehicle:11.1} {share:12} {table:12}")?;
+        writeln!(
+            out,
+            "{z}  {check:8} {writes:7} {aggregator:14.1} {vehicle:11.1} {share:12} {table:12}"
+        )?;
         rows.push(json!({
             "aggregators": z, "check": check, "writes": writes, "aggregator_us": aggregator,
             "vehicle_us": vehicle, "share_bytes": share, "table_bytes": table,

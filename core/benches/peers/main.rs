@@ -51,14 +51,26 @@ fn against_prio3(
     let (&[ours, answering, silent], theirs) = times.as_chunks().0.split_first().expect("ours");
 
     writeln!(out, "Microseconds a report. The ratio is Prio3's mean aggregator over ours.")?;
-    writeln!(out, "scheme        values    leader    helper      mean    ratio    client     bytes")?;
+    writeln!(
+        out,
+        "scheme        values    leader    helper      mean    ratio    client     bytes"
+    )?;
     let bytes = 3 * layout.share_bytes();
-    writeln!(out, "xyz              any {ours:9.1} {ours:9.1} {ours:9.1} {:8.2} {answering:9.1} {bytes:9}", 1.0)?;
+    writeln!(
+        out,
+        "xyz              any {ours:9.1} {ours:9.1} {ours:9.1} {:8.2} {answering:9.1} {bytes:9}",
+        1.0
+    )?;
     let mut rows = Vec::new();
-    for ((values, histogram), &[leader, helper, client]) in DOMAINS.iter().zip(&histograms).zip(theirs) {
+    for ((values, histogram), &[leader, helper, client]) in
+        DOMAINS.iter().zip(&histograms).zip(theirs)
+    {
         let mean = (leader + 2.0 * helper) / 3.0;
         let (ratio, bytes) = (mean / ours, histogram.upload_bytes());
-        writeln!(out, "Prio3 {values:14} {leader:9.1} {helper:9.1} {mean:9.1} {ratio:8.2} {client:9.1} {bytes:9}")?;
+        writeln!(
+            out,
+            "Prio3 {values:14} {leader:9.1} {helper:9.1} {mean:9.1} {ratio:8.2} {client:9.1} {bytes:9}"
+        )?;
         summary.insert(format!("prio3_ratio_{values}"), json!(ratio));
         rows.push(json!({
             "values": values, "leader_us": leader, "helper_us": helper, "client_us": client,
