@@ -1,0 +1,92 @@
+//! GPX 1.0 and 1.1.
+
+use quick_xml::Reader;
+use quick_xml::events::{BytesStart, Event};
+
+use super::{Entry, Reading, SourceError, iso_time, number, position};
+
+/// In order of preference: a track is where the vehicle went, a route only where it meant to go.
+const POINTS: [&str; 3] = ["trkpt", "rtept", "wpt"];
+
+/// The points of all tracks in order, or failing those the routes, or failing those the waypoints.
+pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
+    let xml = xml.trim_start_matches('\u{feff}');
+    let mut reader = Reader::from_str(xml);
+    reader.config_mut().expand_empty_elements = true;
+    let mut lines = Lines { text: xml.as_bytes(), offset: 0, line: 1 };
+    let mut found: [Vec<Entry>; 3] = Default::default();
+    let mut open: Option<(usize, Entry)> = None;
+    let (mut depth, mut text, mut seen_root) = (0_usize, String::new(), false);
+    loop {
+        let line = lines.at(reader.buffer_position());
+        match reader.read_event().map_err(|_| SourceError::Xml(line))? {
+            Event::Start(element) => {
+                let name = element.local_name().into_inner();
+                if depth == 0 && name != "gpx" {
+                    return Err(SourceError::NotGpx);
+                }
+                if let Some(kind) = POINTS.iter().position(|&point| point == name) {
+                    open = Some((kind, Entry { line, vehicle: None, reading: point(&element) }));
+                }
+                (depth, seen_root) = (depth + 1, true);
+                text.clear();
+            }
+            Event::Text(part) => text.push_str(&part),
+            Event::CData(part) => text.push_str(&part),
+            Event::End(element) => {
+                depth = depth.saturating_sub(1);
+                let name = element.local_name().into_inner();
+                if let Some((kind, entry)) = open.take_if(|(kind, _)| POINTS[*kind] == name) {
+                    found[kind].push(entry);
+                } else if let Some((_, entry)) = &mut open
+                    && let Ok(reading) = &mut entry.reading
+                    && let Err(error) = add_detail(reading, name, text.trim())
+                {
+                    entry.reading = Err(error);
+                }
+            }
+            Event::Eof if !seen_root => return Err(SourceError::NotGpx),
+            Event::Eof if depth > 0 => return Err(SourceError::Xml(line)),
+            Event::Eof => {
+                return Ok(found.into_iter().find(|points| !points.is_empty()).unwrap_or_default());
+            }
+            _ => {}
+        }
+    }
+}
+
+fn point(element: &BytesStart) -> Result<Reading, SourceError> {
+    let degrees = |name: &str| match element.try_get_attribute(name) {
+        Ok(Some(attribute)) => number(&attribute.value, "position"),
+        _ => Err(SourceError::Field("position")),
+    };
+    Ok(Reading { position: position(degrees("lat")?, degrees("lon")?)?, ..Reading::default() })
+}
+
+/// GPX 1.0 and the usual extensions all give `speed` in metres a second.
+fn add_detail(reading: &mut Reading, name: &str, text: &str) -> Result<(), SourceError> {
+    match (name, text) {
+        (_, "") => {}
+        ("time", _) => reading.time = Some(iso_time(text)?),
+        ("speed", _) => reading.speed = Some(number(text, "speed")?),
+        ("fix", "none") => reading.position = None,
+        _ => {}
+    }
+    Ok(())
+}
+
+/// Turns rising byte offsets into line numbers, in one pass over the text.
+struct Lines<'a> {
+    text: &'a [u8],
+    offset: usize,
+    line: usize,
+}
+
+impl Lines<'_> {
+    fn at(&mut self, offset: u64) -> usize {
+        let passed = self.text.get(self.offset..offset as usize).unwrap_or_default();
+        self.line += passed.iter().filter(|&&byte| byte == b'\n').count();
+        self.offset += passed.len();
+        self.line
+    }
+}

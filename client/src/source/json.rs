@@ -1,0 +1,87 @@
+//! JSON lines: `{"time": …, "latitude": …, "longitude": …, "speed": …, "value": …}`.
+//!
+//! Every key is optional, letter case does not matter, and other keys are ignored.
+
+use serde_json::{Map, Value as Json};
+use xyz_core::Timestamp;
+use xyz_core::domain::Observation;
+
+use super::{Entry, Reading, SourceError, iso_time, number, position, unix_time};
+
+const TIME: &[&str] = &["time", "timestamp", "ts", "datetime"];
+const LATITUDE: &[&str] = &["latitude", "lat"];
+const LONGITUDE: &[&str] = &["longitude", "lon", "lng", "long"];
+const VALUE: &[&str] = &["value", "answer"];
+const VEHICLE: &[&str] = &["vehicle", "vehicle_id", "vehicleid"];
+/// Each key with its unit, in metres a second.
+const SPEEDS: [(&str, f64); 4] =
+    [("speed", 1.0), ("speed_mps", 1.0), ("speed_kmh", 1.0 / 3.6), ("speed_mph", 0.447_04)];
+
+/// One line.
+pub fn read_line(line: &str) -> Result<Reading, SourceError> {
+    Object::parse(line)?.reading()
+}
+
+/// A whole file: one entry for each line that is not blank.
+pub fn read(text: &str) -> Vec<Entry> {
+    let entry = |(text, line)| {
+        let object = Object::parse(text);
+        let vehicle = object.as_ref().ok().and_then(|object| object.get(VEHICLE));
+        let vehicle = vehicle.map(|id| id.as_str().map_or_else(|| id.to_string(), str::to_owned));
+        Entry { line, vehicle, reading: object.and_then(|object| object.reading()) }
+    };
+    text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty()).map(entry).collect()
+}
+
+struct Object(Map<String, Json>);
+
+impl Object {
+    fn parse(line: &str) -> Result<Self, SourceError> {
+        let line = line.trim_start_matches('\u{feff}');
+        serde_json::from_str(line).map(Self).map_err(|_| SourceError::NotAnObject)
+    }
+
+    fn reading(&self) -> Result<Reading, SourceError> {
+        let position =
+            match (self.number(LATITUDE, "latitude")?, self.number(LONGITUDE, "longitude")?) {
+                (Some(latitude), Some(longitude)) => position(latitude, longitude)?,
+                _ => None,
+            };
+        let mut speed = None;
+        for (key, unit) in SPEEDS {
+            speed = speed.or(self.number(&[key], "speed")?.map(|speed| speed * unit));
+        }
+        let time = self.get(TIME).map(time).transpose()?;
+        Ok(Reading { time, position, speed, value: self.get(VALUE).map(value).transpose()? })
+    }
+
+    /// The first of the names that is present, and neither null nor empty.
+    fn get(&self, names: &[&str]) -> Option<&Json> {
+        let filled = || self.0.iter().filter(|(_, json)| !json.is_null() && *json != "");
+        let named = |name: &&str| filled().find(|(key, _)| key.trim().eq_ignore_ascii_case(name));
+        names.iter().find_map(named).map(|(_, json)| json)
+    }
+
+    fn number(&self, names: &[&str], field: &'static str) -> Result<Option<f64>, SourceError> {
+        let read = |json: &Json| match json {
+            Json::String(text) => number(text, field),
+            _ => json.as_f64().ok_or(SourceError::Field(field)),
+        };
+        self.get(names).map(read).transpose()
+    }
+}
+
+fn time(json: &Json) -> Result<Timestamp, SourceError> {
+    match json.as_f64().or_else(|| json.as_str()?.trim().parse().ok()) {
+        Some(number) => unix_time(number).ok_or(SourceError::Field("time")),
+        None => iso_time(json.as_str().unwrap_or_default()),
+    }
+}
+
+fn value(json: &Json) -> Result<Observation, SourceError> {
+    match json {
+        Json::Bool(flag) => Ok(Observation::Flag(*flag)),
+        Json::String(text) => Ok(Observation::Text(text.clone())),
+        _ => json.as_f64().map(Observation::Number).ok_or(SourceError::Field("value")),
+    }
+}
