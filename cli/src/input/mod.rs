@@ -1,1 +1,62 @@
-//! The input.
+//! The one reader of data files: tables as people save them, and GPX, NMEA and JSON lines.
+//!
+//! Bytes become text (`text`), text becomes a [`Table`], and a table becomes a [`Fleet`] or a
+//! [`Trace`]. Only `args` knows of clap and the file system.
+
+mod answers;
+mod args;
+mod delimiter;
+mod dialect;
+mod fleet;
+mod header;
+mod layout;
+mod names;
+mod number;
+mod recording;
+mod rows;
+mod skipped;
+mod table;
+#[cfg(test)]
+mod tests;
+pub(crate) mod text;
+mod time;
+mod trace;
+
+pub(crate) use self::answers::Selection;
+pub(crate) use self::args::{InputArgs, read_bytes, read_table};
+pub(crate) use self::dialect::Dialect;
+pub(crate) use self::fleet::Fleet;
+pub(crate) use self::table::Table;
+pub(crate) use self::trace::Trace;
+
+/// The most rows in a file, and the most vehicles in a fleet.
+const MAX_VEHICLES: usize = 20_000_000;
+
+/// What is wrong with a file and how to settle it. The caller puts the file's name in front.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct InputError(String);
+
+type Result<T> = std::result::Result<T, InputError>;
+
+fn refuse<T>(message: impl Into<String>) -> Result<T> {
+    Err(InputError(message.into()))
+}
+
+/// Text from a file, made short and safe for a terminal.
+pub(crate) fn quoted(text: &str) -> String {
+    const LONGEST: usize = 60;
+    match text.char_indices().nth(LONGEST) {
+        Some((end, _)) => format!("{:?}…", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// `1 row`, `2 rows`.
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn summary(headline: String, remarks: &[String]) -> String {
+    remarks.iter().fold(headline, |summary, remark| format!("{summary}\n  {remark}"))
+}

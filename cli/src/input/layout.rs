@@ -1,0 +1,154 @@
+//! Separates a file's data rows from its titles, header and remarks.
+
+use super::dialect::{Delimiter, Dialect, Header};
+use super::header::{Hints, Start, Survey};
+use super::rows::Rows;
+use super::skipped::{Lines, Reason};
+use super::{Result, counted, delimiter, names, refuse};
+
+pub(super) struct Layout {
+    /// Data rows only.
+    pub(super) rows: Rows,
+    /// One for each column, and empty where there is no name.
+    pub(super) names: Vec<String>,
+    /// `None` for GPX, NMEA and JSON lines.
+    pub(super) delimiter: Option<Delimiter>,
+    pub(super) notes: Vec<String>,
+}
+
+impl Layout {
+    pub(super) fn delimited(text: &str, dialect: &Dialect, hints: Hints) -> Result<Self> {
+        let is_control = |byte: &u8| matches!(byte, 1..=8 | 14..=26);
+        if text.bytes().take(4096).filter(is_control).count() > 16 {
+            return refuse("is not text; save it as CSV");
+        }
+        // Excel reads the delimiter from a first line such as `sep=;`.
+        let first_line = text.lines().next().unwrap_or_default();
+        let stated = first_line.strip_prefix("sep=").and_then(|mark| mark.parse().ok());
+        let text = if stated.is_some() { &text[first_line.len()..] } else { text };
+        let delimiter =
+            dialect.delimiter.or(stated).unwrap_or_else(|| delimiter::detect(text, dialect, hints));
+        let mut layout = Self {
+            rows: Rows::split(text, delimiter)?,
+            names: Vec::new(),
+            delimiter: Some(delimiter),
+            notes: Vec::new(),
+        };
+        layout.take_header(dialect.header, hints)?;
+        layout.drop_remarks(hints);
+        layout.mark_misshapen_rows()?;
+        Ok(layout)
+    }
+
+    fn take_header(&mut self, header: Option<Header>, hints: Hints) -> Result<()> {
+        let (rows, survey) = (&self.rows, Survey::new(&self.rows));
+        let start = match header {
+            None => survey.start(hints),
+            Some(Header::None) => Start::Data(0),
+            Some(Header::Line(line)) => match rows.list.iter().position(|row| row.line == line) {
+                Some(index) => Start::Header(index),
+                None => return refuse(format!("has nothing on line {line}; check --header-line")),
+            },
+        };
+        let (Start::Header(top) | Start::LikelyHeader(top) | Start::Data(top)) = start;
+        let Some(row) = rows.list.get(top) else { return Ok(()) };
+        if top > 0 {
+            let (line, titles) = (row.line, counted(top, "title row"));
+            self.notes.push(format!(
+                "the table starts on line {line}, below {titles}; --header-line overrides that"
+            ));
+        }
+        if let Start::LikelyHeader(_) = start {
+            self.notes.push(format!(
+                "line {} was taken as the header; if it is data, add --no-header",
+                row.line
+            ));
+        }
+        let mut body = top;
+        if let Start::Data(_) = start {
+            let full = || rows.list.iter().filter(|row| row.width() == survey.width);
+            self.names =
+                vec![String::new(); full().map(|row| rows.filled_width(row)).max().unwrap_or(0)];
+        } else {
+            self.names = rows.cells(row).map(str::to_owned).collect();
+            if self.delimiter == Some(Delimiter::Spaces)
+                && self.names[0] == "#"
+                && row.width() > survey.width
+            {
+                self.names.remove(0);
+            }
+            let unused = |column| {
+                rows.list[top..].iter().filter(|row| !rows.cell(row, column).is_empty()).count() * 2
+                    < rows.list.len() - top
+            };
+            if self.names.last().is_some_and(String::is_empty) && unused(rows.filled_width(row)) {
+                self.names.truncate(rows.filled_width(row));
+            }
+            body += 1;
+            if let Some(units) = rows.list.get(body).filter(|row| survey.is_units(row)) {
+                self.notes.push(format!("line {} gives units, and was left out", units.line));
+                body += 1;
+            }
+        }
+        self.rows.list.drain(..body);
+        Ok(())
+    }
+
+    /// Comments, code fences, repeats of the header, and a closing row of totals.
+    fn drop_remarks(&mut self, hints: Hints) {
+        let mut list = std::mem::take(&mut self.rows.list);
+        let mut remarks = Lines::default();
+        let last_line = list.last().map(|row| row.line);
+        list.retain(|row| {
+            let first = self.rows.cells(row).find(|cell| !cell.is_empty()).unwrap_or_default();
+            let comment = first.starts_with("# ")
+                || first == "#"
+                || first.starts_with('#') && row.width() < self.names.len();
+            let totals = Some(row.line) == last_line
+                && matches!(names::key(first).as_str(), "total" | "totals" | "grandtotal" | "sum");
+            let repeat = self.names.iter().any(|name| name == first)
+                && self.rows.cells(row).take(self.names.len()).eq(&self.names);
+            let remark = (comment || totals || repeat || first.starts_with("```"))
+                && !(hints.is_answer)(first);
+            if remark {
+                remarks.add(row.line);
+            }
+            !remark
+        });
+        self.rows.list = list;
+        if remarks.count() > 0 {
+            self.notes
+                .push(format!("comments, totals and repeated headers were left out ({remarks})"));
+        }
+    }
+
+    /// A row with too many cells has them in the wrong columns. One with too few usually just
+    /// leaves off empty ones, unless spaces delimit or the file was cut short.
+    fn mark_misshapen_rows(&mut self) -> Result<()> {
+        let (width, total) = (self.names.len(), self.rows.list.len());
+        let (mut misshapen, mut short) = (Lines::default(), Lines::default());
+        for index in 0..total {
+            let row = &self.rows.list[index];
+            let cut_off = index > 0 && index + 1 == total && short.count() == 0;
+            let is_short = row.width() < width;
+            if self.rows.filled_width(row) > width
+                || is_short && (cut_off || self.delimiter == Some(Delimiter::Spaces))
+            {
+                misshapen.add(row.line);
+                self.rows.list[index].fault = Some(Reason::WrongWidth);
+            } else if is_short {
+                short.add(row.line);
+            }
+        }
+        if 2 * misshapen.count() > total {
+            return refuse(format!(
+                "most rows do not fit its {} ({misshapen}); put quotes around cells that hold the delimiter, or set --delimiter or --header-line",
+                counted(width, "column")
+            ));
+        }
+        if short.count() > 0 {
+            self.notes.push(format!("short rows were read as ending in empty cells ({short})"));
+        }
+        Ok(())
+    }
+}
