@@ -1,0 +1,195 @@
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use xyz_core::domain::{Domain, Observation, Position};
+
+use super::*;
+
+const ZONES: &str = include_str!("../../../examples/queries/zones.geojson");
+
+fn examples() -> std::path::PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/queries")
+}
+
+/// A query with this `[domain]` section, in which every file named has this content.
+fn with_file(domain: &str, file: &[u8]) -> Result<Question, QueryFileError> {
+    from_bytes(format!("name = 'Q'\n[domain]\n{domain}").as_bytes(), &|_| Ok(file.to_vec()))
+}
+
+fn labels(domain: &Domain) -> Vec<String> {
+    domain.size().values().map(|value| domain.label(value)).collect()
+}
+
+fn at(domain: &Domain, latitude: f64, longitude: f64) -> Option<String> {
+    let position = Observation::Position(Position::new(latitude, longitude).unwrap());
+    domain.locate(&position).map(|value| domain.label(value))
+}
+
+#[track_caller]
+fn assert_refused(domain: &str, file: &str, expected: &str) {
+    let message = with_file(domain, file.as_bytes()).unwrap_err().to_string();
+    assert!(message.contains(expected), "{message}");
+}
+
+#[test]
+fn the_examples_load_and_show_every_kind_of_domain() {
+    let mut kinds = std::collections::BTreeSet::new();
+    for path in examples().read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+        if path.extension().is_some_and(|extension| extension == "toml") {
+            let spec = serde_json::to_value(&load(&path).unwrap().spec().domain).unwrap();
+            kinds.insert(spec["kind"].as_str().unwrap().to_owned());
+        }
+    }
+    assert_eq!(Vec::from_iter(kinds), ["binary", "buckets", "categories", "grid", "h3", "zones"]);
+}
+
+#[test]
+fn every_query_in_the_manual_loads() {
+    let blocks: Vec<_> =
+        include_str!("../../../docs/queries.md").split("```toml\n").skip(1).collect();
+    assert!(blocks.len() > 5);
+    for block in blocks {
+        let (text, _) = block.split_once("```").unwrap();
+        let name = if text.starts_with("name") { "" } else { "name = 'Q'\n" };
+        parse(&format!("{name}{text}"), &examples()).expect(text);
+    }
+}
+
+#[test]
+fn a_byte_order_mark_and_crlf_change_nothing() {
+    let clean =
+        "name = 'Café'\nepsilon = 2\n[domain]\nkind = 'categories'\nvalues = ['a, b', 417]\n";
+    let saved = format!("\u{feff}{}", clean.replace('\n', "\r\n"));
+    let utf16: Vec<_> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let expected = parse(clean, Path::new("")).unwrap();
+    for bytes in [saved.as_bytes(), &utf16] {
+        assert_eq!(from_bytes(bytes, &|_| unreachable!()).unwrap().spec(), expected.spec());
+    }
+    let listed =
+        with_file("kind = 'categories'\nvalues_file = 'v'", b"\xef\xbb\xbf\"a, b\"\r\n\r\n 417 ");
+    assert_eq!(labels(listed.unwrap().domain()), labels(expected.domain()));
+}
+
+#[test]
+fn errors_name_the_file_the_key_and_the_cause() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("speed.toml");
+    let binary = "[domain]\nkind = 'binary'\n";
+    let cases = [
+        (
+            format!("{binary}[mechanism]\nkind = 'xyz'\nsampling = 0.6"),
+            "sampling = 0.6 must be below 0.5",
+        ),
+        (format!("{binary}[mechanism]\nkind = 'xyz'\nsampling = nan"), "sampling = NaN"),
+        (format!("{binary}[mechanism]\nkind = 'xyz'\nsamplng = 0.4"), "unknown key `samplng`"),
+        (format!("epsilon = inf\n{binary}"), "epsilon = inf"),
+        (format!("epoch = 'soon'\n{binary}"), "epoch cannot be read"),
+        (format!("min_participants = -1\n{binary}"), "min_participants cannot be read"),
+        (format!("\"a\\u001b\" = 1\n{binary}"), "unknown key `a `"),
+        (format!("{binary}epsilon = 1"), "domain.epsilon cannot be read: unknown key"),
+        (format!("epsilon = 0,5\n{binary}"), "line 2 is not valid TOML"),
+        ("[domain]\nkind = 'hex'".to_owned(), "domain.kind = \"hex\" must be"),
+        ("[domain]\nkind = 'buckets'\nedges = [1, 'x']".to_owned(), "domain.edges[1]"),
+        ("[domain]\nkind = 'zones'\nzones_file = 'lost'".to_owned(), "relative to the query file"),
+        (String::new(), "[domain] is missing"),
+    ];
+    for (text, expected) in cases {
+        std::fs::write(&path, format!("name = 'Q'\n{text}")).unwrap();
+        let Err(Failure::Input(error)) = load(&path) else { panic!("{text}") };
+        let message = error.to_string();
+        assert!(message.contains("speed.toml: ") && message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn a_domain_is_given_in_exactly_one_way() {
+    assert_refused("kind = 'categories'", "", "exactly one of values or values_file");
+    assert_refused("kind = 'categories'\nvalues = ['a']\nvalues_file = 'v'", "b", "exactly one");
+    assert_refused(
+        "kind = 'categories'\nvalues_file = 'v'",
+        "a\nA",
+        "\"v\": entry 2, \"A\", repeats",
+    );
+    assert_refused("kind = 'h3'\nresolution = 5\nsouth = 1", "", "exactly one of a box");
+    assert_refused("kind = 'grid'\ncentre = [1, 2]\nside = 2\nrows = 2", "", "unknown key `rows`");
+}
+
+#[test]
+fn a_centred_grid_has_cells_of_the_size_asked_for() {
+    // At latitude 45 a degree is 111.132 km northwards and 78.847 km eastwards.
+    for size in ["cell_km = 1.609344", "cell_miles = 1"] {
+        let question =
+            with_file(&format!("kind = 'grid'\ncentre = [45, 7]\nside = 3\n{size}"), b"").unwrap();
+        let bounds = question.domain().bounds().unwrap();
+        assert!(((bounds.north - bounds.south) * 111.132 - 4.828).abs() < 0.001);
+        assert!(((bounds.east - bounds.west) * 78.847 - 4.828).abs() < 0.001);
+        assert_eq!(at(question.domain(), 45.0, 7.0).unwrap(), "5");
+    }
+    let refused =
+        |keys: &str, expected| assert_refused(&format!("kind = 'grid'\n{keys}"), "", expected);
+    refused("centre = [-97, 30]\nside = 3\ncell_km = 1", "must be [latitude, longitude]");
+    refused("centre = [0, 0]\nside = 3\ncell_km = nan", "domain.cell_km = NaN");
+    refused("centre = [0, 0]\nside = 1025\ncell_km = 1", "domain.side = 1025");
+    refused("centre = [0, 179.99]\nside = 9\ncell_km = 1", "antimeridian");
+}
+
+#[test]
+fn zones_come_from_geojson_under_any_name_property() {
+    let zones = |keys: &str| {
+        with_file(&format!("kind = 'zones'\nzones_file = 'z'\n{keys}"), ZONES.as_bytes())
+    };
+    let by_name = zones("").unwrap();
+    assert_eq!(labels(by_name.domain()), ["Centre", "Ring", "Depots"]);
+    assert_eq!(at(by_name.domain(), 30.27, -97.74).unwrap(), "Centre");
+    assert_eq!(at(by_name.domain(), 30.41, -97.69).unwrap(), "Depots");
+    let by_tariff = zones("name_property = 'TARIFF'").unwrap();
+    assert_eq!(labels(by_tariff.domain()), ["1", "2"]);
+    assert_eq!(at(by_tariff.domain(), 30.41, -97.69).unwrap(), "2");
+    assert!(
+        zones("name_property = 'id'")
+            .unwrap_err()
+            .to_string()
+            .contains("one of \"name\", \"tariff\"")
+    );
+}
+
+#[test]
+fn geojson_that_encloses_nothing_on_the_earth_is_refused() {
+    let refused = |geometry: &str, expected| {
+        let file =
+            format!(r#"{{"type":"Feature","properties":{{"name":"A"}},"geometry":{geometry}}}"#);
+        assert_refused("kind = 'zones'\nzones_file = 'z'", &file, expected);
+    };
+    refused("null", "feature 1 has no geometry");
+    refused(r#"{"type":"Point","coordinates":[1,2]}"#, "is a Point");
+    refused(r#"{"type":"Polygon","coordinates":[[[9e5,2e5],[9e5,3e5],[8e5,2e5]]]}"#, "WGS 84");
+    refused("{", "is not GeoJSON");
+}
+
+#[test]
+fn an_h3_area_comes_from_a_file_as_well_as_a_box() {
+    let question =
+        with_file("kind = 'h3'\nresolution = 7\narea_file = 'z'", ZONES.as_bytes()).unwrap();
+    assert!(at(question.domain(), 30.41, -97.69).is_some());
+    assert_eq!(at(question.domain(), 30.45, -97.85), None);
+}
+
+#[test]
+fn mangled_queries_and_geojson_give_errors_that_are_safe_to_print() {
+    let queries = [
+        "name = 'Q'\nepoch = '5m'\n[domain]\nkind = 'zones'\nzones_file = 'z'",
+        "name = 'Q'\n[domain]\nkind = 'grid'\ncentre = [1.5, 2]\ncell_km = 1\nside = 4",
+        "name = 'Q'\nepsilon = 1\n[domain]\nkind = 'buckets'\nedges = [1, 2]\n[mechanism]\nkind = 'xyz'",
+    ];
+    let splinters = ["", "-", "9", "e308", "nan", "[", "]", "\"", "\\u001b", "\x1b", "\n", "é"];
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    for query in queries.repeat(400) {
+        let mut files = [query.as_bytes().to_vec(), ZONES.as_bytes().to_vec()];
+        let file = &mut files[usize::from(query.contains("zones") && rng.random())];
+        let start = rng.random_range(0..file.len());
+        let end = (start + rng.random_range(0..3)).min(file.len());
+        file.splice(start..end, splinters[rng.random_range(0..splinters.len())].bytes());
+        if let Err(error) = from_bytes(&files[0], &|_| Ok(files[1].clone())) {
+            assert!(!error.to_string().contains(char::is_control), "{error:?}");
+        }
+    }
+}
