@@ -1,0 +1,160 @@
+//! `xyz plan`, `xyz simulate` and `xyz evaluate`, as an analyst runs them. All data is synthetic.
+
+use std::{fs, process::Command};
+
+use serde_json::Value as Json;
+use tempfile::TempDir;
+
+const COLOURS: &str =
+    "name = \"Colour\"\n[domain]\nkind = \"categories\"\nvalues = [\"red\", \"blue\"]\n";
+
+struct Desk(TempDir);
+
+impl Desk {
+    fn new() -> Self {
+        let desk = Self(tempfile::tempdir().unwrap());
+        desk.write("colours.toml", COLOURS);
+        desk
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    /// Standard output if the status is 0, and standard error otherwise.
+    #[track_caller]
+    fn run(&self, arguments: &str, status: i32) -> String {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_xyz"));
+        let done = command.args(arguments.split(' ')).current_dir(&self.0).output().unwrap();
+        let errors = String::from_utf8(done.stderr).unwrap();
+        assert_eq!(done.status.code(), Some(status), "{arguments}: {errors}");
+        if status == 0 { String::from_utf8(done.stdout).unwrap() } else { errors }
+    }
+
+    #[track_caller]
+    fn json(&self, arguments: &str) -> Json {
+        serde_json::from_str(&self.run(&format!("{arguments} --format json"), 0)).unwrap()
+    }
+}
+
+fn number(json: &Json) -> f64 {
+    json.as_f64().unwrap()
+}
+
+#[test]
+fn a_plan_shows_error_cost_and_three_lines_of_privacy() {
+    let plan = Desk::new().run("plan --query colours.toml --population 1000000 --count 100", 0);
+    for part in ["RMSE 11.2", "kB to each aggregator", "AES blocks", "(a) ", "(b) ", "(c) "] {
+        assert!(plan.contains(part), "no {part:?} in {plan}");
+    }
+    assert!(!plan.contains("Warning"));
+}
+
+#[test]
+fn a_plan_warns_of_no_noise_and_of_too_few_vehicles() {
+    let desk = Desk::new();
+    desk.write("bare.toml", &format!("epsilon = \"none\"\n{COLOURS}"));
+    let plan = desk.json("plan --query bare.toml --population 99");
+    assert!(plan["privacy"]["epoch_epsilon"].is_null());
+    for part in ["without noise", "withheld", "default policy"] {
+        assert!(plan["warnings"].to_string().contains(part), "{part}");
+    }
+}
+
+#[test]
+fn a_proposal_meets_its_target_when_it_is_read_back_and_simulated() {
+    let desk = Desk::new();
+    let proposal = desk.json("plan --query colours.toml --target-error 15 --output tuned.toml");
+    assert_eq!(desk.json("plan --query tuned.toml")["privacy"], proposal["privacy"]);
+    let simulated = desk.json("simulate --query tuned.toml --trials 2000 --seed 1");
+    assert!((14.0..15.6).contains(&number(&simulated["estimates"][0]["rmse"])));
+}
+
+#[test]
+fn a_plan_never_replaces_a_file() {
+    let desk = Desk::new();
+    let error = desk.run("plan --target-epsilon 0.5 --output colours.toml", 2);
+    assert!(error.contains("colours.toml"));
+    assert_eq!(desk.read("colours.toml"), COLOURS);
+}
+
+#[test]
+fn the_rates_are_calibrated_to_the_result_of_a_probe() {
+    let desk = Desk::new();
+    desk.run("plan --query colours.toml --probe --output probe.toml", 0);
+    assert!(number(&desk.json("plan --query probe.toml")["privacy"]["life_epsilon"]) < 0.31);
+    let calibrated_no = |population: u64| {
+        desk.write("probe.json", &format!("{{\"population\": {population}}}"));
+        let plan = desk.json("plan --mechanism calibrated --probe-result probe.json");
+        assert_eq!(plan["population"], population);
+        let warned = plan["warnings"].to_string().contains("protects almost nothing");
+        assert_eq!(warned, population == 1_000_000);
+        number(&plan["mechanism"]["no"])
+    };
+    assert!((80.0..125.0).contains(&(calibrated_no(10_000) / calibrated_no(1_000_000))));
+}
+
+#[test]
+fn a_simulation_of_a_file_reports_every_value_and_repeats_with_its_seed() {
+    let desk = Desk::new();
+    desk.write("fleet.csv", "colour,cars\nred,100\ngreen,30\n");
+    let command = "simulate --query colours.toml --input fleet.csv --column colour \
+                   --count-column cars --population 1000000 --trials 1000";
+    let first = desk.json(&format!("{command} --seed 4"));
+    let [red, blue] = first["estimates"].as_array().unwrap().as_slice() else { panic!("{first}") };
+    assert_eq!((red["value"].as_str(), red["truth"].as_u64()), (Some("red"), Some(100)));
+    assert!(
+        (number(&red["mean"]) - 100.0).abs() < 1.5 && (number(&red["rmse"]) - 11.2).abs() < 1.0
+    );
+    assert!(blue["truth"] == 0 && number(&blue["coverage"]) >= 0.93);
+    assert_eq!(desk.json(&format!("{command} --seed 4")), first);
+    assert_ne!(desk.json(&format!("{command} --seed 5"))["estimates"], first["estimates"]);
+}
+
+#[test]
+fn bad_input_has_status_2_and_names_its_cause() {
+    let desk = Desk::new();
+    desk.write("nan.toml", &format!("{COLOURS}[mechanism]\nkind = \"xyz\"\nsampling = nan\n"));
+    desk.write("short.csv", "Flow (Veh/5 Minutes)\n12\n");
+    for (arguments, cause) in [
+        ("plan --query nan.toml", "sampling"),
+        ("simulate --query nan.toml", "sampling"),
+        ("plan --population 10 --count 11", "--count"),
+        ("plan --aggregators 9", "aggregators"),
+        ("plan --target-error NaN", "--target-error"),
+        ("plan --target-error 1", "out of reach"),
+        ("plan --probe-result missing.json", "missing.json"),
+        ("simulate --trials 0", "--trials"),
+        ("simulate --count 11 --population 10", "--population"),
+        ("evaluate --output plots --station short.csv", "288 rows"),
+        ("evaluate --output plots --heart short.csv", "Sex"),
+    ] {
+        let error = desk.run(arguments, 2);
+        assert!(error.contains(cause), "{arguments}: {error}");
+    }
+}
+
+#[test]
+fn an_evaluation_draws_plots_and_fills_the_tables_of_a_page() {
+    let desk = Desk::new();
+    desk.write("speeds.csv", &format!("Lane 1 Speed (mph)\n{}", "12.5\n64\n".repeat(60)));
+    desk.write("heart.data", &"50.0,1.0,4.0\n61.0,0.0,2.0\n".repeat(70));
+    let names = ["error", "speed", "heart", "leakage", "key-size"];
+    let marks = names.map(|name| format!("Prose.\n<!-- {name} -->\n<!-- /{name} -->\n"));
+    desk.write("page.md", &marks.concat());
+    desk.run(
+        "evaluate --speeds speeds.csv --heart heart.data -o plots --page page.md --trials 4",
+        0,
+    );
+    for name in names {
+        let plot = desk.read(&format!("plots/{name}.svg"));
+        assert!(plot.contains("<polyline") && !plot.contains("NaN") && !plot.contains("inf"));
+    }
+    let page = desk.read("page.md");
+    assert_eq!(page.matches("Prose.").count(), names.len());
+    assert!(page.contains("RMSE of 120") && page.contains("RMSE of 140"));
+}
