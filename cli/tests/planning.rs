@@ -92,10 +92,10 @@ fn the_rates_are_calibrated_to_the_result_of_a_probe() {
         let plan = desk.json("plan --mechanism calibrated --probe-result probe.json");
         assert_eq!(plan["population"], population);
         let warned = plan["warnings"].to_string().contains("protects almost nothing");
-        assert_eq!(warned, population == 1_000_000);
+        assert_eq!(warned, population == 200_000);
         number(&plan["mechanism"]["no"])
     };
-    assert!((80.0..125.0).contains(&(calibrated_no(10_000) / calibrated_no(1_000_000))));
+    assert!((80.0..125.0).contains(&(calibrated_no(2000) / calibrated_no(200_000))));
 }
 
 #[test]
