@@ -1,3 +1,28 @@
-//! The gRPC interface of XYZ Privacy.
+//! The gRPC interface of XYZ Privacy (package `xyz.v1`), and its checked conversions to core types.
 
 #![forbid(unsafe_code)]
+
+mod convert;
+mod refusal;
+
+pub use convert::{join_report_ids, query_id, split_report_ids};
+pub use refusal::{Reason, Refusal};
+
+/// The generated messages, clients and servers. The `.proto` files document them.
+#[allow(missing_docs, unreachable_pub, clippy::all)]
+pub mod v1 {
+    tonic::include_proto!("xyz.v1");
+
+    impl std::fmt::Debug for UploadRequest {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("UploadRequest(..)")
+        }
+    }
+}
+
+/// The encoded descriptors of the `.proto` files, for reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The size of the largest message between parties. Table shares, transcripts, query documents and
+/// releases can each pass gRPC's default of 4 MiB.
+pub const MAX_MESSAGE_BYTES: usize = 20 << 20;

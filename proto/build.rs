@@ -1,0 +1,22 @@
+//! Generates the gRPC code with a compiler written in Rust, so that nobody needs `protoc`.
+
+use std::path::PathBuf;
+
+use prost::Message;
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=xyz");
+    let files = ["aggregator", "coordinator", "operator", "peer"]
+        .map(|name| format!("xyz/v1/{name}.proto"));
+    let descriptors = protox::compile(files, ["."])?;
+    let out = PathBuf::from(std::env::var("OUT_DIR")?);
+    std::fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
+    tonic_prost_build::configure()
+        .build_transport(false)
+        .bytes(".xyz.v1.UploadRequest.share")
+        .bytes(".xyz.v1.AuditShares.shares")
+        .btree_map(".")
+        .skip_debug([".xyz.v1.UploadRequest"])
+        .compile_fds(descriptors)?;
+    Ok(())
+}
