@@ -1,6 +1,76 @@
 //! Vehicle and analyst libraries for XYZ Privacy.
+//!
+//! A vehicle answers every query that its owner's [`Policy`] allows:
+//!
+//! ```no_run
+//! use xyz_client::{Credentials, Deployment, Observation, Policy, Position, Vehicle};
+//!
+//! # async fn run() -> Result<(), Box<dyn std::error::Error>> {
+//! let deployment = Deployment::load("deployment.toml")?;
+//! let vehicle = Vehicle::new(&deployment, Credentials::load("credentials.toml")?, Policy::default());
+//! let here = Observation::Position(Position::new(40.7316, -73.9873)?);
+//! for query in vehicle.queries().await?.approved {
+//!     vehicle.answer(&query, Some(&here)).await?;
+//! }
+//! # Ok(()) }
+//! ```
+//!
+//! An analyst reads estimates that every aggregator agrees on:
+//!
+//! ```no_run
+//! use xyz_client::{Analyst, Deployment, Epoch, EpochResult};
+//!
+//! # async fn run(id: xyz_client::QueryId) -> Result<(), Box<dyn std::error::Error>> {
+//! let analyst = Analyst::new(&Deployment::load("deployment.toml")?);
+//! let query = analyst.query(id).await?;
+//! if let EpochResult::Released(result) = analyst.estimates(&query, Epoch(0)).await? {
+//!     for (label, estimate) in &result.values {
+//!         println!("{label}: {:.0} ({:.0} to {:.0})", estimate.estimate, estimate.low, estimate.high);
+//!     }
+//! }
+//! # Ok(()) }
+//! ```
+//!
+//! Clients are made and used inside a Tokio runtime. Items hidden from this documentation serve the
+//! other `xyz-*` crates and are no part of the interface.
 
 #![forbid(unsafe_code)]
 
+mod analyst;
+mod credentials;
+mod deployment;
+mod error;
+mod registry;
+mod uplink;
+mod vehicle;
+
+#[doc(hidden)]
+pub mod connection;
+#[doc(hidden)]
+pub mod file;
+#[doc(hidden)]
+pub mod retry;
 #[doc(hidden)]
 pub mod source;
+
+pub use analyst::{Analyst, EpochResult, Estimates};
+pub use credentials::{Credentials, Token};
+pub use deployment::{Deployment, Party};
+#[doc(hidden)]
+pub use deployment::{DeploymentFile, PartyEntry};
+pub use error::Error;
+pub use registry::{QueryState, QuerySummary};
+pub use uplink::{SealedReport, Uplink};
+pub use vehicle::{Approved, Declined, Offers, Vehicle};
+pub use xyz_core::domain::{Observation, Position};
+pub use xyz_core::estimate::{Estimate, Release};
+pub use xyz_core::privacy::Epsilon;
+pub use xyz_core::query::{Policy, Query, QuerySpec, Question};
+pub use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
+pub use xyz_proto::{Reason, Refusal};
+
+/// The system clock.
+#[doc(hidden)]
+pub fn now() -> Timestamp {
+    std::time::SystemTime::now().into()
+}

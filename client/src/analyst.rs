@@ -1,0 +1,272 @@
+//! Publishing queries, and reading results from every aggregator.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use futures_util::future::try_join_all;
+use tonic::Status;
+use tonic::transport::Channel;
+use xyz_core::estimate::{Estimate, Release};
+use xyz_core::query::Query;
+use xyz_core::{Epoch, PartyName, QueryId};
+use xyz_proto::v1::results_client::ResultsClient;
+use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
+
+use crate::registry::Registry;
+use crate::retry::retry;
+use crate::{Deployment, Error, QuerySummary, Token, connection};
+
+/// An analyst's client. Every result is asked of all the aggregators, and returned only if they agree.
+#[derive(Clone)]
+pub struct Analyst {
+    registry: Registry,
+    aggregators: Vec<(PartyName, ResultsClient<Channel>)>,
+}
+
+/// Where an epoch stands.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum EpochResult<T> {
+    /// It is open, or some aggregator is still closing it.
+    Pending,
+    /// Fewer than `min_participants` reports were accepted, so nothing was opened.
+    Withheld,
+    /// Its result.
+    Released(T),
+}
+
+/// One epoch's estimates.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Estimates {
+    /// Every value of the domain, in order, by label.
+    pub values: Vec<(String, Estimate)>,
+    /// The noisy count of participants.
+    pub population: i64,
+    /// Part of a table could not be decoded, and the intervals are wider for it.
+    pub degraded: bool,
+    /// Who learns what, in plain words.
+    pub privacy_statement: Vec<String>,
+}
+
+impl Analyst {
+    /// Connects on first use.
+    pub fn new(deployment: &Deployment) -> Self {
+        let client = |party| {
+            ResultsClient::new(connection::public(party))
+                .max_decoding_message_size(MAX_MESSAGE_BYTES)
+        };
+        Self {
+            registry: Registry::new(deployment, Duration::from_secs(10)),
+            aggregators: deployment
+                .aggregators()
+                .iter()
+                .map(|party| (party.name().clone(), client(party)))
+                .collect(),
+        }
+    }
+
+    /// How long to keep retrying a server that is down or busy. The default is ten seconds.
+    pub fn with_patience(mut self, patience: Duration) -> Self {
+        self.registry.patience = patience;
+        self
+    }
+
+    /// Publishes a query. If an aggregator is down it stays pending, and the coordinator keeps offering it.
+    pub async fn publish(&self, query: &Query, token: &Token) -> Result<QuerySummary, Error> {
+        self.registry.publish(query, token).await
+    }
+
+    /// Ends a query early.
+    pub async fn retire(&self, id: QueryId, token: &Token) -> Result<QuerySummary, Error> {
+        self.registry.retire(id, token).await
+    }
+
+    /// Every query, oldest first.
+    pub async fn queries(&self) -> Result<Vec<QuerySummary>, Error> {
+        self.registry.list().await
+    }
+
+    /// One query, checked against its ID.
+    pub async fn query(&self, id: QueryId) -> Result<Query, Error> {
+        self.registry.get(id).await
+    }
+
+    /// The latest epoch that every aggregator has released or withheld.
+    pub async fn latest_epoch(&self, query: &Query) -> Result<Option<Epoch>, Error> {
+        let request = &v1::GetResultRequest { query_id: query.id().0.into(), epoch: None };
+        let latest = self.ask_all(|mut client| async move {
+            Ok(client
+                .get_release(request.clone())
+                .await?
+                .into_inner()
+                .epoch
+                .unwrap_or_default()
+                .epoch)
+        });
+        match latest.await {
+            Ok(epochs) => Ok(epochs.into_iter().min().map(Epoch)),
+            Err(refusal) if refusal.reason() == Reason::NoResult => Ok(None),
+            Err(refusal) => Err(refusal.into()),
+        }
+    }
+
+    /// The epochs in a range that have taken a report or closed, oldest first, as the leader lists them.
+    pub async fn epochs(
+        &self,
+        query: &Query,
+        range: RangeInclusive<Epoch>,
+    ) -> Result<Vec<(Epoch, EpochResult<()>)>, Error> {
+        let leader = self.aggregators.iter().find(|(name, _)| name == query.leader());
+        let (name, client) = leader.unwrap_or(&self.aggregators[0]);
+        let mut epochs = BTreeMap::new();
+        let mut next = Some(*range.start());
+        while let Some(first) =
+            next.filter(|first| range.contains(first) && query.schedule().contains(*first))
+        {
+            let request = v1::ListEpochsRequest { query_id: query.id().0.into(), first: first.0 };
+            let call = || async { client.clone().list_epochs(request.clone()).await };
+            let page = retry(name, self.registry.patience, call).await?.into_inner();
+            let listed = page
+                .epochs
+                .iter()
+                .map(|summary| (Epoch(summary.epoch), EpochResult::of(summary.status(), ())));
+            epochs.extend(
+                listed.filter(|(epoch, _)| {
+                    range.contains(epoch) && query.schedule().contains(*epoch)
+                }),
+            );
+            next = page.next.map(Epoch).filter(|next| *next > first);
+        }
+        Ok(epochs.into_iter().collect())
+    }
+
+    /// One epoch's estimates.
+    pub async fn estimates(
+        &self,
+        query: &Query,
+        epoch: Epoch,
+    ) -> Result<EpochResult<Estimates>, Error> {
+        let request = &v1::GetResultRequest { query_id: query.id().0.into(), epoch: Some(epoch.0) };
+        let domain = query.question().domain();
+        let results = self.ask_all(|mut client| async move {
+            let mut pages = client.get_estimates(request.clone()).await?.into_inner();
+            let (mut header, mut values) = (None, Vec::new());
+            while let Some(page) = pages.message().await? {
+                header = header.or(page.header);
+                let estimates = page.estimates.into_iter();
+                values.extend(estimates.map(|v1::Estimate { value, estimate, low, high }| {
+                    (value, Estimate { estimate, low, high })
+                }));
+                if values.len() > domain.size().get() {
+                    break;
+                }
+            }
+            let v1::EstimatesHeader { epoch, population, degraded, privacy_statement } =
+                header.unwrap_or_default();
+            let status = epoch.unwrap_or_default().status();
+            check_length(status, values.len(), query)?;
+            Ok(EpochResult::of(
+                status,
+                Estimates { values, population, degraded, privacy_statement },
+            ))
+        });
+        self.agreed(epoch, results.await?, Estimates::agrees_with)
+    }
+
+    /// The noisy counts behind one epoch's estimates: far smaller, and what roll-ups are made from.
+    pub async fn release(
+        &self,
+        query: &Query,
+        epoch: Epoch,
+    ) -> Result<EpochResult<Release>, Error> {
+        let request = &v1::GetResultRequest { query_id: query.id().0.into(), epoch: Some(epoch.0) };
+        let results = self.ask_all(|mut client| async move {
+            let v1::Release { epoch, counts, population, widening } =
+                client.get_release(request.clone()).await?.into_inner();
+            let status = epoch.unwrap_or_default().status();
+            check_length(status, counts.len(), query)?;
+            Ok(EpochResult::of(status, Release { counts, population, widening }))
+        });
+        self.agreed(epoch, results.await?, Release::eq)
+    }
+
+    async fn ask_all<T, F>(
+        &self,
+        call: impl Fn(ResultsClient<Channel>) -> F,
+    ) -> Result<Vec<T>, Refusal>
+    where
+        F: Future<Output = Result<T, Status>>,
+    {
+        let mut calls = Vec::new();
+        for (name, client) in &self.aggregators {
+            calls.push(retry(name, self.registry.patience, || call(client.clone())));
+        }
+        try_join_all(calls).await
+    }
+
+    /// One that is still closing is no disagreement, but the others must agree among themselves.
+    fn agreed<T>(
+        &self,
+        epoch: Epoch,
+        results: Vec<EpochResult<T>>,
+        same: impl Fn(&T, &T) -> bool,
+    ) -> Result<EpochResult<T>, Error> {
+        let mut pending = false;
+        let mut sides: Vec<(EpochResult<T>, Vec<PartyName>)> = Vec::new();
+        for ((name, _), result) in self.aggregators.iter().zip(results) {
+            let side = sides.iter_mut().find(|(other, _)| match (other, &result) {
+                (EpochResult::Released(other), EpochResult::Released(own)) => same(other, own),
+                (EpochResult::Withheld, EpochResult::Withheld) => true,
+                _ => false,
+            });
+            match (side, result) {
+                (_, EpochResult::Pending) => pending = true,
+                (Some((_, names)), _) => names.push(name.clone()),
+                (None, result) => sides.push((result, vec![name.clone()])),
+            }
+        }
+        if sides.len() > 1 {
+            return Err(Error::Disagreement {
+                epoch,
+                sides: sides.into_iter().map(|(_, names)| names).collect(),
+            });
+        }
+        Ok(sides.pop().filter(|_| !pending).map_or(EpochResult::Pending, |(result, _)| result))
+    }
+}
+
+fn check_length(status: v1::EpochStatus, values: usize, query: &Query) -> Result<(), Refusal> {
+    let expected = query.question().domain().size().get();
+    if status == v1::EpochStatus::Released && values != expected {
+        return Err(Refusal::new(
+            Reason::Violation,
+            format!("sent {values} values for a domain of {expected}"),
+        ));
+    }
+    Ok(())
+}
+
+impl<T> EpochResult<T> {
+    fn of(status: v1::EpochStatus, released: T) -> Self {
+        match status {
+            v1::EpochStatus::Unspecified | v1::EpochStatus::Pending => Self::Pending,
+            v1::EpochStatus::Withheld => Self::Withheld,
+            v1::EpochStatus::Released => Self::Released(released),
+        }
+    }
+}
+
+impl Estimates {
+    /// Intervals involve logarithms, whose last bits differ between machines.
+    fn agrees_with(&self, other: &Self) -> bool {
+        let close = |a: f64, b: f64| (a - b).abs() <= 1e-9 * a.abs().min(b.abs()).max(1.0);
+        (self.population, self.degraded) == (other.population, other.degraded)
+            && self.values.iter().zip(&other.values).all(|((label, a), (other_label, b))| {
+                label == other_label
+                    && close(a.estimate, b.estimate)
+                    && close(a.low, b.low)
+                    && close(a.high, b.high)
+            })
+    }
+}

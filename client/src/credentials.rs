@@ -1,0 +1,138 @@
+//! Bearer tokens, and the file in which a vehicle keeps one from each aggregator.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use xyz_core::PartyName;
+use zeroize::{ZeroizeOnDrop, Zeroizing};
+
+use crate::{Error, file};
+
+const CREDENTIALS_VERSION: u32 = 1;
+
+/// A vehicle's tokens, by the aggregator that issued them.
+#[derive(Clone, Debug, Default)]
+pub struct Credentials(BTreeMap<PartyName, Token>);
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CredentialsFile {
+    version: u32,
+    tokens: BTreeMap<PartyName, Token>,
+}
+
+impl Credentials {
+    /// Reads a credentials file, as `xyz enroll gather` writes it.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let file: CredentialsFile =
+            file::parse_versioned(&file::read_text(path)?, CREDENTIALS_VERSION)
+                .map_err(|problem| Error::file(path, problem))?;
+        Ok(Self(file.tokens))
+    }
+
+    /// Writes a credentials file with mode 0600.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        let file = CredentialsFile { version: CREDENTIALS_VERSION, tokens: self.0.clone() };
+        let text =
+            Zeroizing::new(toml::to_string(&file).map_err(|error| Error::file(path, error))?);
+        file::write_private(path, text.as_bytes())
+    }
+
+    /// The token for one aggregator.
+    pub fn token(&self, aggregator: &PartyName) -> Result<&Token, Error> {
+        self.0.get(aggregator).ok_or_else(|| Error::MissingToken(aggregator.clone()))
+    }
+}
+
+impl FromIterator<(PartyName, Token)> for Credentials {
+    fn from_iter<I: IntoIterator<Item = (PartyName, Token)>>(tokens: I) -> Self {
+        Self(tokens.into_iter().collect())
+    }
+}
+
+/// A bearer token. It is wiped when dropped, hidden from `Debug`, and compared in constant time.
+#[derive(Clone, Serialize, Deserialize, ZeroizeOnDrop)]
+#[serde(try_from = "String")]
+pub struct Token(String);
+
+impl Token {
+    /// A fresh token with 256 random bits.
+    #[doc(hidden)]
+    pub fn generate(prefix: &str) -> Self {
+        Self(format!("{prefix}_{}", hex::encode(Zeroizing::new(rand::random::<[u8; 32]>()))))
+    }
+
+    /// Reads a file that holds one token.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        Self::try_from(file::read_text(path)?.trim().to_owned())
+            .map_err(|problem| Error::file(path, problem))
+    }
+
+    /// The secret text.
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+
+    /// Whether a caller presented this token.
+    #[doc(hidden)]
+    pub fn matches(&self, presented: &str) -> bool {
+        // `Hash` compares in constant time, and hashing first hides the length.
+        blake3::hash(self.0.as_bytes()) == blake3::hash(presented.as_bytes())
+    }
+}
+
+impl TryFrom<String> for Token {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let token = Self(text);
+        if (16..=256).contains(&token.0.len())
+            && token.0.bytes().all(|byte| byte.is_ascii_graphic())
+        {
+            Ok(token)
+        } else {
+            Err("a token is 16 to 256 ASCII characters with no spaces")
+        }
+    }
+}
+
+impl std::fmt::Debug for Token {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Token(..)")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    #[test]
+    fn credentials_are_saved_for_their_owner_alone_and_load_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("credentials.toml");
+        let (name, token): (PartyName, _) = ("a".parse().unwrap(), Token::generate("test"));
+        Credentials::from_iter([(name.clone(), token.clone())]).save(&path).unwrap();
+        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+        assert!(Credentials::load(&path).unwrap().token(&name).unwrap().matches(token.expose()));
+        assert!(!token.matches(Token::generate("test").expose()));
+    }
+
+    #[test]
+    fn a_broken_file_is_named_without_quoting_its_token() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("credentials.toml");
+        std::fs::write(&path, "\u{feff}version = 1\r\n[tokens]\r\na = \"secret-secret-secret\r\n")
+            .unwrap();
+        let message = Credentials::load(&path).unwrap_err().to_string();
+        assert!(
+            message.contains("credentials.toml: line 3") && !message.contains("secret"),
+            "{message}"
+        );
+    }
+}
