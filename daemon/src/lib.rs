@@ -1,3 +1,19 @@
 //! What the servers of XYZ Privacy share: config, TLS, health, metrics and shutdown.
+//!
+//! This crate serves the other `xyz-*` crates and has no interface of its own.
 
 #![forbid(unsafe_code)]
+
+pub mod certificates;
+pub mod check;
+pub mod config;
+pub mod logging;
+pub mod metrics;
+pub mod server;
+pub mod shutdown;
+pub mod sqlite;
+pub mod tls;
+
+mod error;
+
+pub use error::StartError;

@@ -1,0 +1,105 @@
+//! The config check: what an operator should know before starting a daemon.
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::time::Duration;
+
+use xyz_core::{PartyName, Timestamp};
+use xyz_proto::Refusal;
+
+const DAY: Duration = Duration::from_secs(86_400);
+const NEAR_EXPIRY: Duration = DAY.saturating_mul(30);
+const CLOCK_LIMIT: Duration = Duration::from_secs(10);
+
+/// One line of the check's result.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Finding {
+    /// As it should be.
+    Good(String),
+    /// To be fixed.
+    Bad(String),
+}
+
+impl Finding {
+    /// Whether the certificate has 30 days left.
+    pub fn certificate(expires: Timestamp, now: Timestamp) -> Self {
+        let left = expires.since(now);
+        let days = left.as_secs() / DAY.as_secs();
+        if left < NEAR_EXPIRY {
+            Self::Bad(format!("the certificate expires in {days} days, at {expires}: renew it"))
+        } else {
+            Self::Good(format!("the certificate is valid for {days} more days"))
+        }
+    }
+
+    /// Whether only its owner can read a secret file.
+    pub fn secret(path: &Path) -> Self {
+        let shown = path.display();
+        match path.metadata().map(|metadata| metadata.permissions().mode() & 0o777) {
+            Ok(mode) if mode & 0o077 == 0 => Self::Good(format!("{shown} is private")),
+            Ok(mode) => {
+                Self::Bad(format!("{shown} has mode {mode:o}, so others can read it: chmod 600 it"))
+            }
+            Err(error) => Self::Bad(format!("{shown}: {error}")),
+        }
+    }
+
+    /// Whether a store file opens. One that is not there yet is left to the daemon, which may run
+    /// as another user.
+    pub fn store<T, E: std::fmt::Display>(
+        path: &Path,
+        open: impl FnOnce() -> Result<T, E>,
+    ) -> Self {
+        if path.exists() {
+            Self::opened(open())
+        } else {
+            Self::Good(format!("{} will be created", path.display()))
+        }
+    }
+
+    /// Whether a store opened.
+    pub fn opened<T, E: std::fmt::Display>(store: Result<T, E>) -> Self {
+        store.map_or_else(
+            |error| Self::Bad(error.to_string()),
+            |_| Self::Good("the store opens".into()),
+        )
+    }
+
+    /// Whether a party answered, and with a clock near ours.
+    pub fn peer(name: &PartyName, clock_offset_ms: Result<i64, Refusal>) -> Self {
+        match clock_offset_ms {
+            Err(refusal) => Self::Bad(format!("{name} is unreachable: {refusal}")),
+            Ok(offset) if Duration::from_millis(offset.unsigned_abs()) > CLOCK_LIMIT => {
+                let side = if offset > 0 { "ahead of" } else { "behind" };
+                Self::Bad(format!(
+                    "the clock of {name} is {} s {side} ours",
+                    offset.unsigned_abs() / 1000
+                ))
+            }
+            Ok(_) => Self::Good(format!("{name} answers, and its clock agrees with ours")),
+        }
+    }
+}
+
+/// Another party's clock minus ours, from its reading during a call between `asked` and `answered`.
+pub fn clock_offset_ms(theirs: Timestamp, asked: Timestamp, answered: Timestamp) -> i64 {
+    theirs.millis() as i64 - asked.millis().midpoint(answered.millis()) as i64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_a_clock_that_is_off() {
+        let at = Timestamp::from_millis;
+        let finding = |theirs| {
+            Finding::peer(
+                &"b".parse().unwrap(),
+                Ok(clock_offset_ms(at(theirs), at(500_000), at(502_000))),
+            )
+        };
+        assert_eq!(finding(381_000), Finding::Bad("the clock of b is 120 s behind ours".into()));
+        assert!(matches!(finding(505_000), Finding::Good(_)));
+    }
+}

@@ -1,0 +1,53 @@
+//! Logs on standard error.
+
+use std::io::IsTerminal;
+
+use serde::Deserialize;
+use tracing_subscriber::EnvFilter;
+
+/// The `[log]` table.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct LogConfig {
+    /// The least severity shown.
+    pub level: Level,
+    /// Lines for people, or for machines.
+    pub format: Format,
+}
+
+/// A severity.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[allow(missing_docs)]
+pub enum Level {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
+}
+
+/// The form of a log line.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[allow(missing_docs)]
+pub enum Format {
+    #[default]
+    Text,
+    Json,
+}
+
+/// Starts logging. Libraries stay at `warn` whatever the level: their debug output would show
+/// headers and SQL parameters, which hold tokens and shares.
+pub fn init(config: &LogConfig) {
+    let filter = EnvFilter::new(format!("warn,xyz={:?}", config.level).to_lowercase());
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(std::io::stderr)
+        .with_target(false);
+    // A second call keeps the first subscriber.
+    let _ = match config.format {
+        Format::Text => logs.with_ansi(std::io::stderr().is_terminal()).try_init(),
+        Format::Json => logs.json().flatten_event(true).try_init(),
+    };
+}

@@ -1,0 +1,191 @@
+//! Listeners that outlive any one connection, with standard gRPC health and reflection.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use axum::Router;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto;
+use rustls::pki_types::UnixTime;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tonic::service::Routes;
+use tonic_health::server::HealthReporter;
+use tower::ServiceExt;
+use xyz_client::Token;
+use xyz_proto::{Reason, Refusal};
+
+use crate::StartError;
+use crate::shutdown::DRAIN;
+use crate::tls::{Caller, Tls};
+
+const MAX_CONNECTIONS: usize = 8192;
+const MAX_STREAMS: u32 = 1024;
+const HANDSHAKE_DEADLINE: Duration = Duration::from_secs(10);
+/// A connection with no new request for this long is asked to leave, and as long after that is cut.
+const IDLE: Duration = Duration::from_secs(60);
+
+/// A daemon's listeners.
+pub struct Servers {
+    stop: CancellationToken,
+    tasks: TaskTracker,
+}
+
+impl Servers {
+    /// They run until `stop` is cancelled.
+    pub fn new(stop: CancellationToken) -> Self {
+        Self { stop, tasks: TaskTracker::new() }
+    }
+
+    /// Binds the address given by config key `key`, and serves HTTP/1.1 and HTTP/2 on it.
+    pub fn listen(
+        &self,
+        key: &'static str,
+        address: SocketAddr,
+        tls: Option<Tls>,
+        router: Router,
+    ) -> Result<(), StartError> {
+        let listener = bind(address).map_err(|cause| StartError::Listen { key, address, cause })?;
+        let (stop, tasks) = (self.stop.clone(), self.tasks.clone());
+        let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        let accept = async move {
+            while let Ok(slot) = slots.clone().acquire_owned().await {
+                match listener.accept().await {
+                    Ok((stream, _)) => {
+                        let connection =
+                            shake_hands(stream, tls.clone(), router.clone(), stop.clone());
+                        tasks.spawn(async move {
+                            connection.await;
+                            drop(slot);
+                        });
+                    }
+                    // Usually no file descriptor is free, until a connection ends.
+                    Err(error) => {
+                        tracing::warn!(%error, key, "cannot accept a connection");
+                        tokio::time::sleep(Duration::from_millis(250)).await;
+                    }
+                }
+            }
+        };
+        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(accept));
+        Ok(())
+    }
+
+    /// Waits for the order to stop, then for calls under way, for at most [`DRAIN`].
+    pub async fn stopped(self) {
+        self.stop.cancelled().await;
+        tracing::info!("stopping");
+        self.tasks.close();
+        if timeout(DRAIN, self.tasks.wait()).await.is_err() {
+            tracing::warn!("cutting off calls that did not finish");
+        }
+    }
+}
+
+fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(4096)
+}
+
+async fn shake_hands(stream: TcpStream, tls: Option<Tls>, router: Router, stop: CancellationToken) {
+    let _ = stream.set_nodelay(true);
+    let Some(tls) = tls else { return serve(stream, None, router, stop).await };
+    let handshake = timeout(HANDSHAKE_DEADLINE, TlsAcceptor::from(tls.config).accept(stream));
+    let stream = match stop.run_until_cancelled(handshake).await {
+        Some(Ok(Ok(stream))) => stream,
+        Some(Ok(Err(error))) => return tracing::debug!(%error, "a TLS handshake failed"),
+        Some(Err(_)) | None => return,
+    };
+    let chain = stream.get_ref().1.peer_certificates().and_then(<[_]>::split_first);
+    let caller = tls
+        .callers
+        .zip(chain)
+        .and_then(|(callers, (leaf, rest))| callers.identify(leaf, rest, UnixTime::now()).ok());
+    serve(stream, caller, router, stop).await;
+}
+
+async fn serve<S>(stream: S, caller: Option<Caller>, router: Router, stop: CancellationToken)
+where
+    S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+{
+    let used = Arc::new(AtomicBool::new(false));
+    let service = hyper::service::service_fn({
+        let used = used.clone();
+        move |mut request: http::Request<hyper::body::Incoming>| {
+            used.store(true, Ordering::Relaxed);
+            if let Some(caller) = &caller {
+                request.extensions_mut().insert(caller.clone());
+            }
+            router.clone().oneshot(request)
+        }
+    });
+    let mut builder = auto::Builder::new(TokioExecutor::new());
+    builder.http1().timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_DEADLINE);
+    builder
+        .http2()
+        .timer(TokioTimer::new())
+        .max_concurrent_streams(MAX_STREAMS)
+        .max_frame_size(1 << 18);
+    let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
+    let idle = async {
+        loop {
+            tokio::time::sleep(IDLE).await;
+            if !used.swap(false, Ordering::Relaxed) {
+                break;
+            }
+        }
+    };
+    tokio::select! {
+        _ = connection.as_mut() => return,
+        _ = stop.run_until_cancelled(idle) => connection.as_mut().graceful_shutdown(),
+    }
+    let _ = timeout(IDLE, connection).await;
+}
+
+/// Adds gRPC health and reflection to a daemon's public services.
+pub fn with_standard_services(routes: Routes) -> (Router, HealthReporter) {
+    let (reporter, health) = tonic_health::server::health_reporter();
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(xyz_proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let routes = routes
+        .add_service(health)
+        .add_service(reflection().build_v1().expect("the descriptors are compiled in"))
+        .add_service(reflection().build_v1alpha().expect("the descriptors are compiled in"));
+    (routes.prepare().into_axum_router(), reporter)
+}
+
+/// The token in a request's `authorization` header.
+pub fn bearer(headers: &http::HeaderMap) -> Option<&str> {
+    headers.get(http::header::AUTHORIZATION)?.to_str().ok()?.strip_prefix("Bearer ")
+}
+
+/// Checks that a request carries the token of `role`.
+pub fn require_token(headers: &http::HeaderMap, token: &Token, role: &str) -> Result<(), Refusal> {
+    if bearer(headers).is_some_and(|presented| token.matches(presented)) {
+        Ok(())
+    } else {
+        Err(Refusal::new(Reason::WrongToken, format!("this call needs the {role}'s token")))
+    }
+}
+
+/// Runs disk or CPU work off the async threads.
+pub async fn blocking<T, F>(work: F) -> Result<T, Refusal>
+where
+    T: Send + 'static,
+    F: FnOnce() -> Result<T, Refusal> + Send + 'static,
+{
+    let interrupted = |_| Err(Refusal::new(Reason::Unreachable, "the server was interrupted"));
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(interrupted)
+}

@@ -1,0 +1,185 @@
+//! Opening an SQLite store: private, durable, versioned, and left alone if it is not ours.
+
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rusqlite::{Connection, OpenFlags, TransactionBehavior};
+
+/// A kind of store.
+pub struct Schema {
+    /// Marks the file as this kind.
+    pub application_id: i32,
+    /// For messages: "an aggregator's".
+    pub owner: &'static str,
+    /// The page size of a new file.
+    pub page_size: u32,
+    /// Migration n takes version n to n + 1. Released ones never change.
+    pub migrations: &'static [&'static str],
+}
+
+/// A store that cannot be used. The file is as it was.
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {problem}", path.display())]
+pub struct OpenError {
+    path: PathBuf,
+    problem: Problem,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Problem {
+    #[error("is not {0} store")]
+    Foreign(&'static str),
+    #[error(
+        "has format version {found}, from a newer release; this one reads up to version {supported}"
+    )]
+    Newer { found: i64, supported: usize },
+    #[error("is damaged ({0}); it was left untouched")]
+    Damaged(String),
+    #[error(transparent)]
+    Sqlite(rusqlite::Error),
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+}
+
+impl From<rusqlite::Error> for Problem {
+    fn from(error: rusqlite::Error) -> Self {
+        use rusqlite::ErrorCode::{DatabaseCorrupt, NotADatabase};
+        match error.sqlite_error_code() {
+            Some(DatabaseCorrupt | NotADatabase) => Self::Damaged(error.to_string()),
+            _ => Self::Sqlite(error),
+        }
+    }
+}
+
+/// Checks the file, or creates it with mode 0600, and brings it to the current version.
+pub fn open(path: &Path, schema: &Schema) -> Result<Connection, OpenError> {
+    let open = || {
+        match std::fs::OpenOptions::new().write(true).create_new(true).mode(0o600).open(path) {
+            Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => {
+                inspect(path, schema)?
+            }
+            created => drop(created?),
+        }
+        let mut connection = connect(path)?;
+        // These two apply to a new file only.
+        if version(&connection)? == 0 {
+            connection.pragma_update(None, "page_size", schema.page_size)?;
+            connection.pragma_update(None, "auto_vacuum", "INCREMENTAL")?;
+        }
+        connection.pragma_update(None, "journal_mode", "WAL")?;
+        migrate(&mut connection, schema)?;
+        Ok(connection)
+    };
+    open().map_err(|problem| OpenError { path: path.to_owned(), problem })
+}
+
+/// One more connection to a store that [`open`] has checked. A commit returns once it is on disk.
+pub fn connect(path: &Path) -> rusqlite::Result<Connection> {
+    let connection = Connection::open_with_flags(
+        path,
+        OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+    )?;
+    connection.busy_timeout(Duration::from_secs(20))?;
+    connection.pragma_update(None, "synchronous", "FULL")?;
+    connection.pragma_update(None, "secure_delete", "FAST")?;
+    connection.pragma_update(None, "temp_store", "MEMORY")?;
+    Ok(connection)
+}
+
+/// Reads only: a connection that could write would fold the log into the file when it closed.
+fn inspect(path: &Path, schema: &Schema) -> Result<(), Problem> {
+    let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+    connection.busy_timeout(Duration::from_secs(20))?;
+    let (application_id, found, tables): (i32, i64, i64) = connection.query_row(
+        "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
+        [],
+        |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)),
+    )?;
+    if application_id != schema.application_id && (application_id, found, tables) != (0, 0, 0) {
+        return Err(Problem::Foreign(schema.owner));
+    }
+    if !(0..=schema.migrations.len() as i64).contains(&found) {
+        return Err(Problem::Newer { found, supported: schema.migrations.len() });
+    }
+    match connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))? {
+        verdict if verdict == "ok" => Ok(()),
+        damage => Err(Problem::Damaged(damage.replace('\n', " "))),
+    }
+}
+
+fn version(connection: &Connection) -> rusqlite::Result<u32> {
+    connection.pragma_query_value(None, "user_version", |row| row.get(0))
+}
+
+fn migrate(connection: &mut Connection, schema: &Schema) -> rusqlite::Result<()> {
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    for (reached, migration) in
+        (1u32..).zip(schema.migrations).skip(version(&transaction)? as usize)
+    {
+        transaction.execute_batch(migration)?;
+        transaction.pragma_update(None, "user_version", reached)?;
+        transaction.pragma_update(None, "application_id", schema.application_id)?;
+    }
+    transaction.commit()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    const FIRST: &str = "CREATE TABLE notes (note TEXT); INSERT INTO notes VALUES ('kept')";
+    const OLD: Schema =
+        Schema { application_id: 7, owner: "a test's", page_size: 4096, migrations: &[FIRST] };
+    const NEW: Schema = Schema {
+        migrations: &[FIRST, "ALTER TABLE notes ADD author TEXT DEFAULT 'nobody'"],
+        ..OLD
+    };
+
+    fn refusal_leaving_it_untouched(path: &Path, schema: &Schema) -> String {
+        let before = std::fs::read(path).unwrap();
+        let message = open(path, schema).unwrap_err().to_string();
+        assert!(message.contains("store.db"), "{message}");
+        assert!(std::fs::read(path).unwrap() == before, "the file changed");
+        message
+    }
+
+    #[test]
+    fn migrates_forward_and_refuses_to_go_back() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("store.db");
+        drop(open(&path, &OLD).unwrap());
+        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+        let note: String = open(&path, &NEW)
+            .unwrap()
+            .query_row("SELECT note || author FROM notes", [], |row| row.get(0))
+            .unwrap();
+        assert_eq!(note, "keptnobody");
+        assert!(
+            refusal_leaving_it_untouched(&path, &OLD).contains("version 2, from a newer release")
+        );
+    }
+
+    #[test]
+    fn refuses_a_foreign_or_damaged_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("store.db");
+        drop(open(&path, &OLD).unwrap());
+        assert!(
+            refusal_leaving_it_untouched(&path, &Schema { application_id: 8, ..OLD })
+                .contains("is not a test's store")
+        );
+
+        let mut bytes = std::fs::read(&path).unwrap();
+        let last_page = bytes.len() - 4096;
+        bytes[last_page..].fill(0xa5);
+        std::fs::write(&path, bytes).unwrap();
+        assert!(refusal_leaving_it_untouched(&path, &OLD).contains("is damaged"));
+
+        std::fs::write(&path, "not a database, but long enough to be taken for the start of one")
+            .unwrap();
+        assert!(refusal_leaving_it_untouched(&path, &OLD).contains("is damaged"));
+    }
+}
