@@ -1,3 +1,33 @@
 //! The aggregator daemon of XYZ Privacy.
+//!
+//! `node` is the protocol: blocking code over a store, a clock and a way to call peers, so that the
+//! simulation runs exactly what the daemon runs. `rpc` and `driver` connect it to the world.
+//!
+//! This crate serves the `xyz` command and has no interface of its own.
 
 #![forbid(unsafe_code)]
+
+mod config;
+mod daemon;
+mod driver;
+mod enrolment;
+mod metrics;
+mod node;
+mod rpc;
+mod store;
+mod token;
+
+#[cfg(test)]
+mod simulation;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use config::Config;
+pub use daemon::{check, run};
+pub use enrolment::Enrolment;
+pub use store::{EnrolledVehicle, StoreError};
+
+/// What these mutexes guard is a cache or a counter, still usable after a panic elsewhere.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,179 @@
+//! The aggregator's config file.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use xyz_client::Error;
+use xyz_core::PartyName;
+use xyz_core::dpf::Kernel;
+use xyz_core::privacy::Epsilon;
+use xyz_core::query::Policy;
+use xyz_daemon::config::{TlsConfig, anchor};
+use xyz_daemon::logging::LogConfig;
+
+use crate::node::Settings;
+
+/// An aggregator's checked config.
+pub struct Config {
+    /// Its name in the deployment.
+    pub name: PartyName,
+    /// The deployment file.
+    pub deployment: PathBuf,
+    /// The address for vehicles, analysts and the operator.
+    pub listen: SocketAddr,
+    /// The file that holds the operator's token.
+    pub operator_token: PathBuf,
+    /// Its certificate and key.
+    pub tls: TlsConfig,
+    /// How it logs.
+    pub log: LogConfig,
+    pub(crate) peer_listen: SocketAddr,
+    pub(crate) metrics_listen: SocketAddr,
+    pub(crate) store: StoreLocation,
+    pub(crate) settings: Settings,
+}
+
+#[derive(Clone)]
+pub(crate) enum StoreLocation {
+    Sqlite(PathBuf),
+    Postgres { url: String, ca: Option<PathBuf> },
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, default)]
+struct File {
+    name: Option<PartyName>,
+    deployment: PathBuf,
+    listen: SocketAddr,
+    peer_listen: SocketAddr,
+    metrics_listen: SocketAddr,
+    operator_token: PathBuf,
+    store: String,
+    store_ca: Option<PathBuf>,
+    kernel: String,
+    #[serde(with = "humantime_serde")]
+    grace: Duration,
+    #[serde(with = "humantime_serde")]
+    clock_tolerance: Duration,
+    #[serde(with = "humantime_serde")]
+    retention: Duration,
+    max_backlog_mb: u32,
+    policy: PolicyTable,
+    tls: TlsConfig,
+    log: LogConfig,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, default)]
+struct PolicyTable {
+    least_participants: u32,
+    greatest_epsilon: Epsilon,
+}
+
+impl Default for File {
+    fn default() -> Self {
+        Self {
+            name: None,
+            deployment: "deployment.toml".into(),
+            listen: (Ipv4Addr::UNSPECIFIED, 7400).into(),
+            peer_listen: (Ipv4Addr::UNSPECIFIED, 7401).into(),
+            metrics_listen: (Ipv4Addr::LOCALHOST, 7402).into(),
+            operator_token: "operator.token".into(),
+            store: "aggregator.db".into(),
+            store_ca: None,
+            kernel: "auto".into(),
+            grace: Settings::DEFAULT_GRACE,
+            clock_tolerance: Settings::DEFAULT_CLOCK_TOLERANCE,
+            retention: Duration::from_secs(30 * 86_400),
+            max_backlog_mb: 512,
+            policy: PolicyTable::default(),
+            tls: TlsConfig::default(),
+            log: LogConfig::default(),
+        }
+    }
+}
+
+impl Default for PolicyTable {
+    fn default() -> Self {
+        Self {
+            least_participants: Policy::DEFAULT_LEAST_PARTICIPANTS,
+            greatest_epsilon: Policy::DEFAULT_GREATEST_EPSILON,
+        }
+    }
+}
+
+impl Config {
+    /// Reads a config file, with overrides from `XYZ_AGGREGATOR_*`. Paths are relative to the file.
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        let mut file: File = xyz_daemon::config::load(path, "XYZ_AGGREGATOR")?;
+        let paths = [
+            &mut file.deployment,
+            &mut file.operator_token,
+            &mut file.tls.certificate,
+            &mut file.tls.key,
+        ];
+        paths.into_iter().chain(&mut file.store_ca).for_each(|relative| anchor(relative, path));
+        let settings = file.settings().map_err(|problem| Error::file(path, problem))?;
+        let store = match file.store.split_once("://") {
+            Some(("postgres" | "postgresql", _)) => {
+                StoreLocation::Postgres { url: file.store, ca: file.store_ca }
+            }
+            Some(_) => {
+                return Err(Error::file(path, "store must be a file's path or a postgres:// URL"));
+            }
+            None => {
+                let mut store = file.store.into();
+                anchor(&mut store, path);
+                StoreLocation::Sqlite(store)
+            }
+        };
+        Ok(Self {
+            name: file.name.ok_or_else(|| Error::file(path, "name is missing"))?,
+            deployment: file.deployment,
+            listen: file.listen,
+            operator_token: file.operator_token,
+            tls: file.tls,
+            log: file.log,
+            peer_listen: file.peer_listen,
+            metrics_listen: file.metrics_listen,
+            store,
+            settings,
+        })
+    }
+}
+
+impl File {
+    fn settings(&self) -> Result<Settings, String> {
+        let kernel = match self.kernel.as_str() {
+            "auto" => Kernel::best(),
+            name => name
+                .parse()
+                .map_err(|_| format!("kernel = {name:?} must be auto, portable, aesni or vaes"))?,
+        };
+        if !kernel.is_available() {
+            return Err(format!(
+                "kernel = \"{kernel}\" needs instructions that this CPU lacks: use \"auto\""
+            ));
+        }
+        if self.retention <= self.grace {
+            return Err(
+                "retention must be longer than grace, or epochs would be purged before they close"
+                    .into(),
+            );
+        }
+        if self.max_backlog_mb == 0 {
+            return Err("max_backlog_mb must be at least 1".into());
+        }
+        Ok(Settings {
+            kernel,
+            policy: Policy::new(self.policy.least_participants, self.policy.greatest_epsilon)
+                .map_err(|error| format!("policy.{error}"))?,
+            grace: self.grace,
+            clock_tolerance: self.clock_tolerance,
+            retention: self.retention,
+            max_backlog_bytes: u64::from(self.max_backlog_mb) * 1_000_000,
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! What the aggregator counts, for Prometheus and for `xyz status`.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::registry::Registry;
+use xyz_proto::{Refusal, v1};
+
+use crate::lock;
+
+type Labelled<M> = Family<[(&'static str, &'static str); 1], M>;
+type ByPeer<M> = Family<[(&'static str, String); 1], M>;
+
+const ACKNOWLEDGED: &str = "acknowledged";
+
+#[derive(Default)]
+pub(crate) struct Metrics {
+    uploads: Labelled<Counter>,
+    /// The same again, since a family cannot be listed.
+    upload_counts: Mutex<BTreeMap<&'static str, u64>>,
+    reports: Labelled<Counter>,
+    epochs: Labelled<Counter>,
+    pub(crate) leftover_cells: Counter,
+    pub(crate) violations: Counter,
+    pub(crate) backlog_bytes: Gauge,
+    pub(crate) max_backlog_bytes: Gauge,
+    pub(crate) close_delay: Gauge,
+    pub(crate) store_up: Gauge,
+    pub(crate) peer_up: ByPeer<Gauge>,
+    pub(crate) peer_clock_offset: ByPeer<Gauge<f64, AtomicU64>>,
+}
+
+impl Metrics {
+    pub(crate) fn registry(&self) -> Registry {
+        // Series that exist from the start let `increase` see their first event.
+        ["accepted", "rejected"].into_iter().for_each(|verdict| self.reports(verdict, 0));
+        for status in ["released", "degraded", "withheld"] {
+            self.epochs.get_or_create(&[("status", status)]).inc_by(0);
+        }
+        let mut registry = xyz_daemon::metrics::registry();
+        registry.register(
+            "uploads",
+            "Uploads, by outcome: acknowledged, or the reason for refusal",
+            self.uploads.clone(),
+        );
+        registry.register(
+            "reports",
+            "Reports, by verdict: accepted or rejected",
+            self.reports.clone(),
+        );
+        registry.register(
+            "epochs",
+            "Closed epochs, by status: released, degraded or withheld",
+            self.epochs.clone(),
+        );
+        registry.register(
+            "leftover_cells",
+            "Table cells that could not be decoded",
+            self.leftover_cells.clone(),
+        );
+        registry.register(
+            "peer_violations",
+            "Peer requests refused for breaking the protocol",
+            self.violations.clone(),
+        );
+        registry.register(
+            "backlog_bytes",
+            "Shares on disk that wait for the audit",
+            self.backlog_bytes.clone(),
+        );
+        registry.register(
+            "max_backlog_bytes",
+            "The backlog at which uploads are told to back off",
+            self.max_backlog_bytes.clone(),
+        );
+        registry.register(
+            "close_delay_seconds",
+            "How long the oldest result is overdue",
+            self.close_delay.clone(),
+        );
+        registry.register("store_up", "Whether the store answers", self.store_up.clone());
+        registry.register("peer_up", "Whether a peer answers", self.peer_up.clone());
+        registry.register(
+            "peer_clock_offset_seconds",
+            "A peer's clock minus ours",
+            self.peer_clock_offset.clone(),
+        );
+        registry
+    }
+
+    pub(crate) fn upload(&self, outcome: Result<(), &Refusal>) {
+        let outcome = outcome.map_or_else(|refusal| refusal.reason().name(), |()| ACKNOWLEDGED);
+        self.uploads.get_or_create(&[("outcome", outcome)]).inc();
+        *lock(&self.upload_counts).entry(outcome).or_default() += 1;
+    }
+
+    pub(crate) fn upload_counts(&self) -> v1::UploadCounts {
+        let mut counts = lock(&self.upload_counts).clone();
+        let acknowledged = counts.remove(ACKNOWLEDGED).unwrap_or(0);
+        v1::UploadCounts {
+            acknowledged,
+            refused: counts.into_iter().map(|(reason, count)| (reason.into(), count)).collect(),
+        }
+    }
+
+    pub(crate) fn reports(&self, verdict: &'static str, count: u64) {
+        self.reports.get_or_create(&[("verdict", verdict)]).inc_by(count);
+    }
+
+    pub(crate) fn epoch(&self, status: &'static str) {
+        self.epochs.get_or_create(&[("status", status)]).inc();
+    }
+}

@@ -1,0 +1,190 @@
+//! Admitting a query, and agreeing on its audit key.
+
+use std::sync::Arc;
+
+use xyz_core::audit::{AuditKey, Contribution};
+use xyz_core::closing::Crowd;
+use xyz_core::query::Query;
+use xyz_core::{Epoch, PartyName, QueryId};
+use xyz_proto::v1::peer_reply::Reply;
+use xyz_proto::v1::peer_request::Step;
+use xyz_proto::{Reason, Refusal, v1};
+
+use super::{Node, Result};
+use crate::lock;
+use crate::store::{Lock, QueryNumber, QueryRecord, Slot, StoreError};
+
+const MAX_RUNNING_QUERIES: usize = 64;
+const MAX_KEPT_QUERIES: usize = 1000;
+
+/// The parts of an admitted query that never change.
+pub(super) struct Admitted {
+    pub(super) number: QueryNumber,
+    pub(super) query: Query,
+    /// Our position among its aggregators.
+    pub(super) party: usize,
+}
+
+impl Admitted {
+    pub(super) fn leads(&self) -> bool {
+        self.party == 0
+    }
+
+    pub(super) fn crowd(&self) -> Crowd {
+        Crowd::of(self.query.question())
+    }
+}
+
+/// One epoch of a query that has its audit key. The epoch exists and is not purged.
+pub(super) struct Context {
+    pub(super) admitted: Arc<Admitted>,
+    pub(super) record: QueryRecord,
+    pub(super) key: AuditKey,
+    pub(super) slot: Slot,
+}
+
+impl Context {
+    pub(super) fn query(&self) -> &Query {
+        &self.admitted.query
+    }
+}
+
+impl Node {
+    /// Takes the coordinator's offer. It succeeds once every aggregator has taken it too.
+    pub(crate) fn offer(&self, document: Vec<u8>) -> Result<()> {
+        let query =
+            Query::parse(document).map_err(|error| Refusal::new(Reason::Malformed, error))?;
+        self.settings
+            .policy
+            .check(&query, &self.pinned)
+            .map_err(|error| Refusal::new(Reason::Policy, error))?;
+        self.admit(&query)?;
+        let (admitted, record) = self.find(query.id())?;
+        if record.retired.is_some() {
+            return Err(ended(record.id, "retired"));
+        }
+        if record.audit_key.is_some() {
+            return Ok(());
+        }
+        let contributions = self.ask_all(
+            &admitted,
+            Epoch(0),
+            Step::Contribution(v1::AskContribution {}),
+            |reply| {
+                let Reply::Contribution(bytes) = reply else { return None };
+                zeroize::Zeroizing::new(bytes).as_slice().try_into().ok().map(Contribution)
+            },
+        )?;
+        let mut transaction = self.store.write()?;
+        transaction.set_audit_key(
+            record.number,
+            &AuditKey::from_contributions(query.id(), &contributions),
+        )?;
+        transaction.commit()?;
+        tracing::info!(query = %format_args!("{:.12}", query.id()), "admitted a query");
+        Ok(())
+    }
+
+    fn admit(&self, query: &Query) -> Result<()> {
+        let now = self.now();
+        let mut transaction = self.store.write()?;
+        transaction.lock(Lock::Registry)?;
+        if transaction.query(query.id())?.is_some() {
+            return Ok(());
+        }
+        if now >= query.schedule().end() {
+            return Err(ended(query.id(), "expired").at(now));
+        }
+        let kept = transaction.queries()?;
+        if kept.len() >= MAX_KEPT_QUERIES
+            || kept
+                .iter()
+                .filter(|other| other.audit_key.is_some() && other.over_at() > now)
+                .count()
+                >= MAX_RUNNING_QUERIES
+        {
+            let limit = format!(
+                "an aggregator takes {MAX_RUNNING_QUERIES} running queries, and keeps {MAX_KEPT_QUERIES}: retire one"
+            );
+            return Err(Refusal::new(Reason::Policy, limit));
+        }
+        let next_epoch = Epoch(query.schedule().epochs_ended_by(now - self.settings.grace));
+        transaction.add_query(query, &Contribution(rand::random()), next_epoch)?;
+        Ok(transaction.commit()?)
+    }
+
+    /// Stops a query's uploads. One that was never admitted has none to stop.
+    pub(crate) fn withdraw(&self, id: QueryId) -> Result<()> {
+        let mut transaction = self.store.write()?;
+        if let Some(record) = transaction.query(id)? {
+            transaction.retire(record.number, self.now())?;
+        }
+        Ok(transaction.commit()?)
+    }
+
+    /// Our part of the audit key, for another of the query's aggregators.
+    pub(super) fn contribution(&self, caller: &PartyName, id: QueryId) -> Result<Vec<u8>> {
+        let (admitted, record) = self.find(id).map_err(|refusal| match refusal.reason() {
+            Reason::UnknownQuery => {
+                Refusal::new(Reason::NotReady, format!("query {id:.12} has not been admitted here"))
+            }
+            _ => refusal,
+        })?;
+        admitted.require_member(caller)?;
+        Ok(record.contribution.ok_or_else(|| ended(id, "purged"))?.0.to_vec())
+    }
+
+    pub(super) fn find(&self, id: QueryId) -> Result<(Arc<Admitted>, QueryRecord)> {
+        let unknown =
+            || Refusal::new(Reason::UnknownQuery, format!("query {id:.12} is unknown here"));
+        let record = self.store.read()?.query(id)?.ok_or_else(unknown)?;
+        if record.purged {
+            return Err(ended(id, "purged"));
+        }
+        Ok((self.admitted(&record)?, record))
+    }
+
+    pub(super) fn admitted(&self, record: &QueryRecord) -> Result<Arc<Admitted>> {
+        if let Some(admitted) = lock(&self.queries).get(&record.number) {
+            return Ok(admitted.clone());
+        }
+        let document = self.store.read()?.document(record.number)?;
+        let damaged =
+            || StoreError::Damaged(format!("the document of query {:.12} has changed", record.id));
+        let query = Query::parse(document)
+            .ok()
+            .filter(|query| query.id() == record.id)
+            .ok_or_else(damaged)?;
+        let party =
+            query.aggregators().iter().position(|name| *name == self.name).ok_or_else(damaged)?;
+        let admitted = Arc::new(Admitted { number: record.number, query, party });
+        lock(&self.queries).insert(record.number, admitted.clone());
+        Ok(admitted)
+    }
+
+    pub(super) fn context(&self, id: QueryId, epoch: Epoch) -> Result<Context> {
+        let (admitted, record) = self.find(id)?;
+        let waiting = || {
+            Refusal::new(
+                Reason::NotReady,
+                format!("query {id:.12} waits for its other aggregators"),
+            )
+        };
+        let key = record.audit_key.clone().ok_or_else(waiting)?;
+        let schedule = admitted.query.schedule();
+        if !schedule.contains(epoch) {
+            let message =
+                format!("query {id:.12} ends at {}, before epoch {epoch}", schedule.end());
+            return Err(Refusal::new(Reason::QueryEnded, message).at(self.now()));
+        }
+        if epoch < record.first_kept {
+            return Err(Refusal::new(Reason::EpochClosed, format!("epoch {epoch} is purged"))
+                .at(self.now()));
+        }
+        Ok(Context { slot: admitted.number.slot(epoch), admitted, record, key })
+    }
+}
+
+pub(super) fn ended(id: QueryId, how: &str) -> Refusal {
+    Refusal::new(Reason::QueryEnded, format!("query {id:.12} is {how}"))
+}

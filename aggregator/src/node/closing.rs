@@ -1,0 +1,145 @@
+//! Closing an epoch: stop uploads everywhere, finish the audit, and fix the grouping for good.
+
+use xyz_core::closing::{Grouping, Plan};
+use xyz_core::{Epoch, QueryId, Timestamp};
+use xyz_proto::v1::peer_request::Step;
+use xyz_proto::{Reason, Refusal, v1};
+
+use super::admission::Context;
+use super::audit::violation;
+use super::{Node, Result};
+use crate::store::{Lock, Stage, StoreError, Transaction};
+
+/// The reason given for a report that did not reach every aggregator.
+pub(super) const INCOMPLETE: &str = "incomplete";
+
+impl Node {
+    /// Closes an epoch on the operator's word.
+    pub(crate) fn close(&self, id: QueryId, epoch: Epoch) -> Result<()> {
+        let context = self.context(id, epoch)?;
+        if !context.admitted.leads() {
+            let message = format!(
+                "only {}, which leads this query, can close its epochs",
+                context.query().leader()
+            );
+            return Err(Refusal::new(Reason::Forbidden, message));
+        }
+        self.seal(&context)
+    }
+
+    /// Stops uploads here. Once it returns, every upload that was acknowledged is in the store.
+    pub(super) fn seal(&self, context: &Context) -> Result<()> {
+        self.require_started(context)?;
+        let mut transaction = self.store.write()?;
+        transaction.lock(Lock::Gate(context.slot))?;
+        transaction.ensure_epoch(context.slot)?;
+        transaction.advance(context.slot, Stage::Sealed)?;
+        Ok(transaction.commit()?)
+    }
+
+    /// On the leader: stops uploads everywhere.
+    pub(super) fn seal_helpers(&self, context: &Context) -> Result<bool> {
+        self.tell_helpers(&context.admitted, context.slot.epoch, Step::Seal(v1::Seal {}))?;
+        self.advance(context, Stage::Draining)
+    }
+
+    /// On the leader: once no report waits and no job is under way, proposes the grouping.
+    pub(super) fn propose(&self, context: &Context) -> Result<bool> {
+        let slot = context.slot;
+        let mut transaction = self.store.read()?;
+        // Sealed and empty, the queue stays empty: only a job under way could refill it.
+        if transaction.stage(slot)? != Stage::Draining
+            || !transaction.leases(slot)?.is_empty()
+            || !transaction.waiting(slot, Timestamp::MAX, 1)?.is_empty()
+        {
+            return Ok(false);
+        }
+        let (cohorts, rejections) = (transaction.cohorts(slot)?, transaction.rejections(slot)?);
+        drop(transaction);
+
+        let crowd = context.admitted.crowd();
+        let grouping = Grouping::propose(&cohorts, crowd);
+        let lacked = context.query().aggregators().iter().map(|name| {
+            let entry = rejections
+                .iter()
+                .find(|entry| entry.reason == INCOMPLETE && entry.aggregator == name.as_str());
+            entry.map_or(0, |entry| u32::try_from(entry.reports).unwrap_or(u32::MAX))
+        });
+        let plan_digest = grouping.check(&cohorts, crowd).map_err(violation)?.digest().0.into();
+        let mut freeze = v1::Freeze { groups: Vec::new(), plan_digest, lacked: lacked.collect() };
+        freeze.set_grouping(&grouping);
+        self.freeze(context, &freeze).map(|()| true)
+    }
+
+    /// Checks a grouping against our own records, and records it for good.
+    pub(super) fn freeze(&self, context: &Context, freeze: &v1::Freeze) -> Result<()> {
+        let slot = context.slot;
+        self.require_started(context)?;
+        let mut transaction = self.store.write()?;
+        transaction.lock(Lock::Gate(slot))?;
+        transaction.lock(Lock::Ledger(slot))?;
+        if let Some(recorded) = transaction.grouping(slot)? {
+            return if recorded == *freeze {
+                Ok(())
+            } else {
+                Err(violation("the leader proposes a second grouping, and the first is final"))
+            };
+        }
+        check(&mut transaction, context, freeze)?;
+        if freeze.lacked.len() != context.query().parties().get() {
+            return Err(Refusal::new(
+                Reason::Malformed,
+                "lacked must have one count for each aggregator",
+            ));
+        }
+        transaction.ensure_epoch(slot)?;
+        transaction.record_grouping(slot, freeze)?;
+        transaction.advance(slot, Stage::Frozen)?;
+        let dropped = transaction.drop_shares(slot)?;
+        transaction.count_reports(slot, 0, dropped)?;
+        if !context.admitted.leads() {
+            for (name, &lacked) in context
+                .query()
+                .aggregators()
+                .iter()
+                .zip(&freeze.lacked)
+                .filter(|(_, lacked)| **lacked > 0)
+            {
+                transaction.count_rejections(slot, INCOMPLETE, Some(name), lacked.into())?;
+            }
+        }
+        transaction.commit()?;
+        self.metrics.reports("rejected", dropped);
+        Ok(())
+    }
+
+    pub(super) fn advance(&self, context: &Context, stage: Stage) -> Result<bool> {
+        let mut transaction = self.store.write()?;
+        let moved = transaction.advance(context.slot, stage)?;
+        transaction.commit()?;
+        Ok(moved)
+    }
+}
+
+/// The recorded grouping of a frozen epoch.
+pub(super) fn recorded(transaction: &mut Transaction<'_>, context: &Context) -> Result<v1::Freeze> {
+    Ok(transaction
+        .grouping(context.slot)?
+        .ok_or_else(|| StoreError::Damaged("a frozen epoch has no grouping".into()))?)
+}
+
+/// The plan that a grouping makes of our own cohorts.
+pub(super) fn check(
+    transaction: &mut Transaction<'_>,
+    context: &Context,
+    freeze: &v1::Freeze,
+) -> Result<Plan> {
+    let plan = freeze
+        .grouping()
+        .check(&transaction.cohorts(context.slot)?, context.admitted.crowd())
+        .map_err(violation)?;
+    if plan.digest().0[..] != freeze.plan_digest {
+        return Err(violation("the leader's cohorts hold other reports than this aggregator's"));
+    }
+    Ok(plan)
+}

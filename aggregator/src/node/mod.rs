@@ -1,0 +1,121 @@
+//! One aggregator's part in the protocol.
+//!
+//! Every step reads the store, applies a rule from `core`, and commits; any step can be repeated,
+//! or cut short by a crash, and end the same. What is kept in memory is only ever a cache.
+
+mod admission;
+mod audit;
+mod closing;
+mod leading;
+mod opening;
+mod peers;
+mod results;
+mod schedule;
+mod status;
+mod upload;
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use xyz_core::dpf::Kernel;
+use xyz_core::query::Policy;
+use xyz_core::{PartyName, Timestamp};
+use xyz_proto::Refusal;
+
+use admission::Admitted;
+pub(crate) use peers::{Peers, Pending};
+pub(crate) use results::Published;
+pub(crate) use status::ping;
+pub(crate) use upload::Upload;
+
+use crate::metrics::Metrics;
+use crate::store::{self, QueryNumber, Slot, Store};
+use crate::token::{Bearer, TokenKey};
+
+pub(crate) type Result<T> = std::result::Result<T, Refusal>;
+
+pub(crate) type Clock = Box<dyn Fn() -> Timestamp + Send + Sync>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) kernel: Kernel,
+    pub(crate) policy: Policy,
+    /// How long after an epoch's end it takes uploads.
+    pub(crate) grace: Duration,
+    /// How long before an epoch's start it takes uploads.
+    pub(crate) clock_tolerance: Duration,
+    /// How long after its end an epoch is kept.
+    pub(crate) retention: Duration,
+    pub(crate) max_backlog_bytes: u64,
+}
+
+impl Settings {
+    /// Both leave half a minute to spare when an aggregator's clock is two minutes off.
+    pub(crate) const DEFAULT_GRACE: Duration = Duration::from_secs(150);
+    pub(crate) const DEFAULT_CLOCK_TOLERANCE: Duration = Duration::from_secs(150);
+}
+
+pub(crate) struct Node {
+    name: PartyName,
+    /// The deployment's aggregators, this one too.
+    pinned: Vec<PartyName>,
+    settings: Settings,
+    store: Store,
+    peers: Box<dyn Peers>,
+    clock: Clock,
+    token_key: TokenKey,
+    pub(crate) metrics: Metrics,
+    queries: Mutex<HashMap<QueryNumber, Arc<Admitted>>>,
+    evaluations: Mutex<VecDeque<audit::Evaluation>>,
+    backlog: Mutex<Option<upload::Backlog>>,
+    stalls: Mutex<HashMap<(Slot, schedule::Task), schedule::Stall>>,
+    /// Held while naming a job, so that two workers do not pick the same reports.
+    naming: Mutex<()>,
+}
+
+impl Node {
+    pub(crate) fn new(
+        name: PartyName,
+        pinned: Vec<PartyName>,
+        settings: Settings,
+        store: Store,
+        peers: Box<dyn Peers>,
+        clock: Clock,
+    ) -> store::Result<Self> {
+        let token_key = crate::enrolment::claim(&store, &name)?;
+        if !store.is_shared() {
+            // With no replicas, any lease was this aggregator's own before it stopped.
+            let mut transaction = store.write()?;
+            transaction.end_leases()?;
+            transaction.commit()?;
+        }
+        Ok(Self {
+            name,
+            pinned,
+            settings,
+            store,
+            peers,
+            clock,
+            token_key,
+            metrics: Metrics::default(),
+            queries: Mutex::default(),
+            evaluations: Mutex::default(),
+            backlog: Mutex::default(),
+            stalls: Mutex::default(),
+            naming: Mutex::default(),
+        })
+    }
+
+    pub(crate) fn now(&self) -> Timestamp {
+        (self.clock)()
+    }
+
+    pub(crate) fn authenticate(&self, token: Option<&str>) -> Result<Bearer> {
+        self.token_key.verify(token, self.now())
+    }
+
+    pub(crate) fn has_replicas(&self) -> bool {
+        self.store.is_shared()
+    }
+}

@@ -1,0 +1,163 @@
+//! Opening a frozen epoch. Each aggregator hears from every other directly that it froze the same
+//! plan, fetches their table shares, and works out the result for itself.
+
+use xyz_core::estimate::Tally;
+use xyz_core::noise::NoiseSeed;
+use xyz_core::table::{TableShare, decode};
+use xyz_proto::v1::peer_reply::Reply;
+use xyz_proto::v1::peer_request::Step;
+use xyz_proto::{Reason, Refusal, v1};
+
+use super::admission::Context;
+use super::audit::violation;
+use super::closing::{check, recorded};
+use super::{Node, Result};
+use crate::store::{Lock, Stage};
+
+impl Node {
+    /// How far we are with an epoch. With one that is purged, we have finished.
+    pub(super) fn progress(&self, context: Result<Context>) -> Result<v1::Progress> {
+        let slot = match context {
+            Err(refusal)
+                if matches!(refusal.reason(), Reason::EpochClosed | Reason::QueryEnded) =>
+            {
+                return Ok(v1::Progress { plan_digest: Vec::new(), finished: true });
+            }
+            context => context?.slot,
+        };
+        let mut transaction = self.store.read()?;
+        let plan_digest = transaction.grouping(slot)?.unwrap_or_default().plan_digest;
+        Ok(v1::Progress { plan_digest, finished: transaction.stage(slot)? >= Stage::Finished })
+    }
+
+    pub(super) fn agree(&self, context: &Context) -> Result<bool> {
+        let freeze = recorded(&mut self.store.read()?, context)?;
+        if context.admitted.leads() {
+            self.tell_helpers(&context.admitted, context.slot.epoch, Step::Freeze(freeze.clone()))?;
+        }
+        for (name, progress) in
+            context.query().aggregators().iter().zip(self.everyones_progress(context)?)
+        {
+            if progress.plan_digest.is_empty() {
+                return Err(
+                    Refusal::new(Reason::NotReady, "has not frozen the epoch yet").from_party(name)
+                );
+            }
+            if progress.plan_digest != freeze.plan_digest {
+                return Err(
+                    violation("froze another grouping, or holds other reports").from_party(name)
+                );
+            }
+        }
+        self.advance(context, Stage::Agreed)
+    }
+
+    /// One group's merged table share: the same bytes on every call, and none for a withheld epoch.
+    pub(super) fn table_share(&self, context: &Context, ask: &v1::AskTable) -> Result<Vec<u8>> {
+        let mut transaction = self.store.read()?;
+        match transaction.stage(context.slot)? {
+            Stage::Agreed | Stage::Finished => {}
+            Stage::Erased => {
+                return Err(Refusal::new(Reason::EpochClosed, "the epoch's tables are erased"));
+            }
+            _ => {
+                return Err(Refusal::new(
+                    Reason::NotReady,
+                    "not every aggregator has frozen the epoch yet",
+                ));
+            }
+        }
+        let freeze = recorded(&mut transaction, context)?;
+        let plan = check(&mut transaction, context, &freeze)?;
+        let group =
+            plan.groups().get(ask.group as usize).filter(|_| ask.plan_digest == freeze.plan_digest);
+        let group = group.ok_or_else(|| violation("the recorded grouping has no such group"))?;
+        Ok(transaction
+            .merged_table(context.slot, group, context.query().layout().shape())?
+            .to_bytes())
+    }
+
+    /// Decodes every group, adds the noise, and stores the result once.
+    pub(super) fn finish(&self, context: &Context) -> Result<bool> {
+        let (slot, query) = (context.slot, context.query());
+        let mut transaction = self.store.read()?;
+        if transaction.stage(slot)? != Stage::Agreed {
+            return Ok(false);
+        }
+        let freeze = recorded(&mut transaction, context)?;
+        let plan = check(&mut transaction, context, &freeze)?;
+        drop(transaction);
+
+        let (shape, size) = (query.layout().shape(), query.question().domain().size());
+        let mut tally = Tally::new(size);
+        for (number, group) in (0..).zip(plan.groups()) {
+            let ask = Step::Table(v1::AskTable {
+                plan_digest: freeze.plan_digest.clone(),
+                group: number,
+            });
+            let shares = self.ask_all(&context.admitted, slot.epoch, ask, |reply| {
+                let Reply::Table(bytes) = reply else { return None };
+                TableShare::from_bytes(shape, &zeroize::Zeroizing::new(bytes)).ok()
+            })?;
+            let mut table = TableShare::zero(shape);
+            shares.iter().for_each(|share| table.xor(share));
+            tally.add_group(
+                group.reports(),
+                decode(&table, query.id(), slot.epoch, size, group.reports()),
+            );
+        }
+        let seed = NoiseSeed(context.key.noise_seed(slot.epoch));
+        let release = (!plan.groups().is_empty())
+            .then(|| query.question().estimator().release(&tally, &seed));
+        let status = release.as_ref().map_or("withheld", |release| {
+            if release.is_degraded() { "degraded" } else { "released" }
+        });
+
+        let mut transaction = self.store.write()?;
+        transaction.lock(Lock::Ledger(slot))?;
+        if !transaction.advance(slot, Stage::Finished)? {
+            return Ok(false);
+        }
+        if let Some(release) = release {
+            transaction.record_release(slot, release, tally.leftover_cells())?;
+        }
+        transaction.commit()?;
+        self.metrics.epoch(status);
+        self.metrics.leftover_cells.inc_by(tally.leftover_cells());
+        tracing::info!(query = %format_args!("{:.12}", query.id()), epoch = slot.epoch.0, status, "closed an epoch");
+        Ok(true)
+    }
+
+    /// Erases tables and receipts once nobody needs them.
+    pub(super) fn erase(&self, context: &Context) -> Result<bool> {
+        let progress = self.everyones_progress(context)?;
+        if let Some((name, _)) = context
+            .query()
+            .aggregators()
+            .iter()
+            .zip(progress)
+            .find(|(_, progress)| !progress.finished)
+        {
+            return Err(Refusal::new(Reason::NotReady, "is still decoding").from_party(name));
+        }
+        let mut transaction = self.store.write()?;
+        transaction.lock(Lock::Ledger(context.slot))?;
+        transaction.erase(context.slot)?;
+        transaction.advance(context.slot, Stage::Erased)?;
+        transaction.commit()?;
+        self.store.reclaim()?;
+        Ok(true)
+    }
+
+    fn everyones_progress(&self, context: &Context) -> Result<Vec<v1::Progress>> {
+        self.ask_all(
+            &context.admitted,
+            context.slot.epoch,
+            Step::Progress(v1::AskProgress {}),
+            |reply| {
+                let Reply::Progress(progress) = reply else { return None };
+                Some(progress)
+            },
+        )
+    }
+}

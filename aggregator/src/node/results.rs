@@ -1,0 +1,123 @@
+//! What anyone may read: the stage of an epoch, and its noisy result. No exact count is here.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use xyz_core::estimate::{Estimate, Release};
+use xyz_core::privacy::Statement;
+use xyz_core::query::Schedule;
+use xyz_core::{Epoch, QueryId, Value};
+use xyz_proto::{Reason, Refusal, v1};
+
+use super::{Admitted, Node, Result};
+use crate::store::{EpochRecord, Stage};
+
+const EPOCHS_A_PAGE: u32 = 2000;
+
+/// One epoch as the public sees it.
+pub(crate) struct Published {
+    admitted: Arc<Admitted>,
+    summary: v1::EpochSummary,
+    release: Option<Release>,
+}
+
+impl Node {
+    pub(crate) fn list_epochs(&self, id: QueryId, first: Epoch) -> Result<v1::ListEpochsResponse> {
+        let (admitted, _) = self.find(id)?;
+        let mut records =
+            self.store.read()?.epochs_from(admitted.number.slot(first), EPOCHS_A_PAGE + 1)?;
+        let next = records.get(EPOCHS_A_PAGE as usize).map(|record| record.slot.epoch.0);
+        records.truncate(EPOCHS_A_PAGE as usize);
+        let schedule = admitted.query.schedule();
+        let epochs = records
+            .iter()
+            .map(|record| summary(schedule, record.slot.epoch, Some(record)))
+            .collect();
+        Ok(v1::ListEpochsResponse { epochs, next })
+    }
+
+    /// An epoch, or the latest that has a result.
+    pub(crate) fn published(&self, id: QueryId, epoch: Option<Epoch>) -> Result<Published> {
+        let (admitted, query) = self.find(id)?;
+        let schedule = admitted.query.schedule();
+        let no_result = |why: String| Refusal::new(Reason::NoResult, why);
+        let mut transaction = self.store.read()?;
+        let (epoch, record) = match epoch {
+            Some(epoch) if !schedule.contains(epoch) => {
+                return Err(no_result(format!("the query ends before epoch {epoch}")));
+            }
+            Some(epoch) if epoch < query.first_kept => {
+                return Err(no_result(format!("epoch {epoch} is past retention")));
+            }
+            Some(epoch) => (epoch, transaction.epoch(admitted.number.slot(epoch))?),
+            None => {
+                let latest = transaction.latest_epochs(admitted.number, Stage::Finished, 1)?.pop();
+                (
+                    latest.ok_or_else(|| no_result("no epoch has closed yet".into()))?.slot.epoch,
+                    latest,
+                )
+            }
+        };
+        let release = record
+            .filter(|record| record.released)
+            .map(|record| transaction.release(record.slot))
+            .transpose()?;
+        if release.as_ref().is_some_and(|release| {
+            release.counts.len() != admitted.query.question().domain().size().get()
+        }) {
+            return Err(crate::store::StoreError::Damaged(format!(
+                "the result of epoch {epoch} does not fit its domain"
+            ))
+            .into());
+        }
+        Ok(Published { summary: summary(schedule, epoch, record.as_ref()), release, admitted })
+    }
+}
+
+fn summary(schedule: Schedule, epoch: Epoch, record: Option<&EpochRecord>) -> v1::EpochSummary {
+    let status = match record.filter(|record| record.stage >= Stage::Finished) {
+        None => v1::EpochStatus::Pending,
+        Some(record) if record.released => v1::EpochStatus::Released,
+        Some(_) => v1::EpochStatus::Withheld,
+    };
+    v1::EpochSummary {
+        epoch: epoch.0,
+        status: status.into(),
+        start_ms: schedule.start_of(epoch).millis(),
+        end_ms: schedule.end_of(epoch).millis(),
+    }
+}
+
+impl Published {
+    pub(crate) fn into_release(self) -> v1::Release {
+        let Release { counts, population, widening } =
+            self.release.unwrap_or(Release { counts: Vec::new(), population: 0, widening: 0 });
+        v1::Release { epoch: Some(self.summary), counts, population, widening }
+    }
+
+    pub(crate) fn header(&self) -> v1::EstimatesHeader {
+        let statement =
+            Statement::new(self.admitted.query.question(), self.admitted.query.parties());
+        v1::EstimatesHeader {
+            epoch: Some(self.summary),
+            population: self.release.as_ref().map_or(0, |release| release.population),
+            degraded: self.release.as_ref().is_some_and(Release::is_degraded),
+            privacy_statement: statement.warning.into_iter().chain(statement.lines).collect(),
+        }
+    }
+
+    /// The number of estimates: none unless released.
+    pub(crate) fn values(&self) -> u32 {
+        self.release.as_ref().map_or(0, |release| release.counts.len() as u32)
+    }
+
+    pub(crate) fn estimates(&self, values: Range<u32>) -> Vec<v1::Estimate> {
+        let Some(release) = &self.release else { return Vec::new() };
+        let question = self.admitted.query.question();
+        let estimate = |value| {
+            let Estimate { estimate, low, high } = question.estimator().estimate(release, value);
+            v1::Estimate { value: question.domain().label(value), estimate, low, high }
+        };
+        (values.start..values.end.min(self.values())).map(Value).map(estimate).collect()
+    }
+}

@@ -1,0 +1,245 @@
+//! Taking uploads: one report a vehicle an epoch, on disk before it is acknowledged.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use bytes::Bytes;
+use xyz_core::report::{Header, Share};
+use xyz_core::{Epoch, QueryId, ReportId, Timestamp};
+use xyz_proto::{Reason, Refusal};
+
+use super::admission::{Context, ended};
+use super::{Node, Result};
+use crate::lock;
+use crate::store::{Lock, Stage, Transaction, Waiting};
+use crate::token::Bearer;
+
+/// How long a measure of the backlog is trusted. Replicas add to it unseen in that time.
+const BACKLOG_FRESH: Duration = Duration::from_millis(250);
+/// The leader is uploaded to first, so it waits this long before asking the others for a report.
+const HEAD_START: Duration = Duration::from_millis(250);
+
+pub(crate) struct Upload {
+    pub(crate) bearer: Bearer,
+    pub(crate) share: Bytes,
+}
+
+pub(super) struct Backlog {
+    measured: Timestamp,
+    bytes: u64,
+}
+
+/// An upload whose share matches its commitment.
+struct Parsed<'a> {
+    /// Its position in the batch.
+    at: usize,
+    upload: &'a Upload,
+    report: ReportId,
+    fingerprint: [u8; 16],
+}
+
+impl Node {
+    /// Stores a batch with one commit for each epoch in it, and gives each upload's outcome.
+    pub(crate) fn take_uploads(&self, uploads: &[Upload]) -> Vec<Result<()>> {
+        let mut outcomes = vec![Ok(()); uploads.len()];
+        let mut epochs: BTreeMap<(QueryId, Epoch), Vec<usize>> = BTreeMap::new();
+        for (at, upload) in uploads.iter().enumerate() {
+            match Header::peek(&upload.share) {
+                Ok(header) => epochs.entry((header.query, header.epoch)).or_default().push(at),
+                Err(error) => outcomes[at] = Err(Refusal::new(Reason::Malformed, error)),
+            }
+        }
+        for ((query, epoch), positions) in epochs {
+            let taken = self.open_context(query, epoch).and_then(|context| {
+                let parsed = parse(&context, uploads, &positions, &mut outcomes);
+                self.store_uploads(&context, parsed, &mut outcomes)
+            });
+            if let Err(refusal) = taken {
+                positions.iter().for_each(|&at| outcomes[at] = Err(refusal.clone()));
+            }
+        }
+        outcomes
+    }
+
+    /// The epoch, if by the clock it takes uploads.
+    fn open_context(&self, id: QueryId, epoch: Epoch) -> Result<Context> {
+        let context = self.context(id, epoch)?;
+        let (now, schedule) = (self.now(), context.query().schedule());
+        if context.record.retired.is_some() {
+            return Err(ended(id, "retired"));
+        }
+        if now >= schedule.end() + self.settings.grace {
+            return Err(ended(id, "expired").at(now));
+        }
+        if now >= schedule.end_of(epoch) + self.settings.grace {
+            let message = format!("epoch {epoch} ended at {}", schedule.end_of(epoch));
+            return Err(Refusal::new(Reason::EpochClosed, message).at(now));
+        }
+        self.require_started(&context)?;
+        Ok(context)
+    }
+
+    pub(super) fn require_started(&self, context: &Context) -> Result<()> {
+        let (now, epoch) = (self.now(), context.slot.epoch);
+        let start = context.query().schedule().start_of(epoch);
+        if now + self.settings.clock_tolerance < start {
+            return Err(Refusal::new(
+                Reason::EpochNotStarted,
+                format!("epoch {epoch} starts at {start}"),
+            )
+            .at(now));
+        }
+        Ok(())
+    }
+
+    /// Only ever turns an outcome into a refusal.
+    fn store_uploads(
+        &self,
+        context: &Context,
+        mut parsed: Vec<Parsed<'_>>,
+        outcomes: &mut [Result<()>],
+    ) -> Result<()> {
+        let slot = context.slot;
+        let share_bytes = context.query().layout().share_bytes() as u64;
+        let room =
+            self.settings.max_backlog_bytes.saturating_sub(self.backlog_bytes()?) / share_bytes;
+        // Replicas that lock the same rows in the same order cannot deadlock.
+        parsed.sort_by_key(|parsed| parsed.upload.bearer.vehicle());
+
+        let mut transaction = self.store.write()?;
+        transaction.lock(Lock::Uploads(slot))?;
+        let generations =
+            transaction.generations(parsed.iter().map(|parsed| parsed.upload.bearer.vehicle()))?;
+        let mut generations = generations.into_iter();
+        parsed.retain(|parsed| {
+            outcomes[parsed.at] =
+                parsed.upload.bearer.check_generation(generations.next().flatten());
+            outcomes[parsed.at].is_ok()
+        });
+
+        let (room, no_room) = match transaction.stage(slot)? {
+            Stage::Open => (
+                room,
+                Refusal::new(
+                    Reason::Busy,
+                    "the backlog is full: back off, then send the same share again",
+                ),
+            ),
+            _ => (
+                0,
+                Refusal::new(Reason::EpochClosed, format!("epoch {} is closed", slot.epoch))
+                    .at(self.now()),
+            ),
+        };
+        let mut others = parsed.split_off(parsed.len().min(room as usize));
+        let added = insert(&mut transaction, context, parsed, &mut others)?;
+
+        // A retry is acknowledged again, even when there is no room for a new report.
+        let receipts = transaction
+            .receipts(slot, others.iter().map(|parsed| parsed.upload.bearer.vehicle()))?;
+        let conflict = |message| Err(Refusal::new(Reason::AlreadyReported, message));
+        let had_no_room = others.len() - added.conflicts;
+        for (position, (parsed, receipt)) in others.iter().zip(receipts).enumerate() {
+            outcomes[parsed.at] = match receipt {
+                Some(fingerprint) if fingerprint == parsed.fingerprint => Ok(()),
+                Some(_) => conflict("this vehicle has already sent another report in this epoch"),
+                None if position < had_no_room => Err(no_room.clone()),
+                None => conflict("another vehicle has sent a report with this ID"),
+            };
+        }
+
+        if !added.reports.is_empty() {
+            transaction.ensure_epoch(slot)?;
+            if context.admitted.leads() {
+                let arrived = self.now();
+                let entry = |&report| Waiting { report, arrived, due: arrived + HEAD_START };
+                transaction.enqueue(slot, &added.reports.iter().map(entry).collect::<Vec<_>>())?;
+            }
+        }
+        transaction.commit()?;
+        if let Some(backlog) = &mut *lock(&self.backlog) {
+            backlog.bytes += added.reports.len() as u64 * share_bytes;
+        }
+        Ok(())
+    }
+
+    /// The bytes of the shares that wait for the audit, over all queries.
+    pub(super) fn backlog_bytes(&self) -> Result<u64> {
+        let now = self.now();
+        let fresh = |backlog: &&Backlog| {
+            (backlog.measured..backlog.measured + BACKLOG_FRESH).contains(&now)
+        };
+        if let Some(backlog) = lock(&self.backlog).as_ref().filter(fresh) {
+            return Ok(backlog.bytes);
+        }
+        let mut transaction = self.store.read()?;
+        let (counts, queries) = (transaction.backlog()?, transaction.queries()?);
+        drop(transaction);
+        let mut bytes = 0;
+        for (slot, shares) in counts {
+            if let Some(record) = queries.iter().find(|record| record.number == slot.query) {
+                bytes += shares * self.admitted(record)?.query.layout().share_bytes() as u64;
+            }
+        }
+        *lock(&self.backlog) = Some(Backlog { measured: now, bytes });
+        Ok(bytes)
+    }
+}
+
+fn parse<'a>(
+    context: &Context,
+    uploads: &'a [Upload],
+    positions: &[usize],
+    outcomes: &mut [Result<()>],
+) -> Vec<Parsed<'a>> {
+    let parse = |&at: &usize| {
+        let upload = &uploads[at];
+        Share::parse(context.query().layout(), context.admitted.party, &upload.share)
+            .map(|share| Parsed {
+                at,
+                upload,
+                report: share.header().report,
+                fingerprint: share.fingerprint(),
+            })
+            .map_err(|error| outcomes[at] = Err(Refusal::new(Reason::Malformed, error)))
+            .ok()
+    };
+    positions.iter().filter_map(parse).collect()
+}
+
+struct Added {
+    reports: Vec<ReportId>,
+    conflicts: usize,
+}
+
+/// Adds receipts and shares. Uploads that meet one already there are appended to `conflicts`.
+fn insert<'a>(
+    transaction: &mut Transaction<'_>,
+    context: &Context,
+    parsed: Vec<Parsed<'a>>,
+    conflicts: &mut Vec<Parsed<'a>>,
+) -> Result<Added> {
+    let (slot, before) = (context.slot, conflicts.len());
+    let receipts =
+        parsed.iter().map(|parsed| (parsed.upload.bearer.vehicle(), &parsed.fingerprint));
+    let first_of_vehicle = transaction.add_receipts(slot, receipts)?;
+    let mut fresh = Vec::with_capacity(parsed.len());
+    for (parsed, first) in parsed.into_iter().zip(first_of_vehicle) {
+        if first { fresh.push(parsed) } else { conflicts.push(parsed) }
+    }
+
+    let shares = fresh
+        .iter()
+        .map(|parsed| (&parsed.report, parsed.upload.bearer.vehicle(), &parsed.upload.share[..]));
+    let stored = transaction.add_shares(slot, shares)?;
+    let mut reports = Vec::with_capacity(fresh.len());
+    for (parsed, stored) in fresh.into_iter().zip(stored) {
+        if stored {
+            reports.push(parsed.report);
+        } else {
+            transaction.remove_receipt(slot, parsed.upload.bearer.vehicle())?;
+            conflicts.push(parsed);
+        }
+    }
+    Ok(Added { reports, conflicts: conflicts.len() - before })
+}

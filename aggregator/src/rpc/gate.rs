@@ -1,0 +1,264 @@
+//! What an upload must pass before its body is read: a valid token, a stated size within the limit,
+//! and room in memory.
+
+use std::collections::HashMap;
+use std::convert::Infallible;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use bytes::{Bytes, BytesMut};
+use futures_util::future::BoxFuture;
+use http_body_util::{BodyExt, Full};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tonic::body::Body;
+use tonic::server::NamedService;
+use tower::{Service, ServiceExt};
+use xyz_proto::{Reason, Refusal};
+
+use crate::lock;
+use crate::node::Node;
+use crate::store::VehicleId;
+
+/// Above the share of the largest cohort with eight aggregators.
+const MAX_UPLOAD_BYTES: usize = 1 << 20;
+/// All the uploads being read or waiting for a commit.
+const MEMORY_BYTES: usize = 48 << 20;
+/// What an upload is charged beside its body, so that tiny ones are bounded too.
+const OVERHEAD_BYTES: usize = 4096;
+const AT_ONCE_A_VEHICLE: u32 = 4;
+const A_SECOND_A_VEHICLE: u32 = 64;
+const BODY_DEADLINE: Duration = Duration::from_secs(20);
+/// A gRPC message begins with a compression flag and its length.
+const PREFIX_BYTES: usize = 5;
+
+/// The upload service behind the gate. Requests reach it with their `Bearer`.
+#[derive(Clone)]
+pub(super) struct Gated<S> {
+    gate: Arc<Gate>,
+    service: S,
+}
+
+struct Gate {
+    node: Arc<Node>,
+    memory: Arc<Semaphore>,
+    traffic: Mutex<Traffic>,
+}
+
+struct Traffic {
+    at_once: HashMap<VehicleId, u32>,
+    second_began: Instant,
+    this_second: HashMap<VehicleId, u32>,
+}
+
+/// One of a vehicle's uploads under way.
+struct Turn(Arc<Gate>, VehicleId);
+
+impl<S> Gated<S> {
+    pub(super) fn new(node: Arc<Node>, service: S) -> Self {
+        let traffic = Traffic {
+            at_once: HashMap::new(),
+            second_began: Instant::now(),
+            this_second: HashMap::new(),
+        };
+        let gate = Gate {
+            node,
+            memory: Arc::new(Semaphore::new(MEMORY_BYTES)),
+            traffic: Mutex::new(traffic),
+        };
+        Self { gate: Arc::new(gate), service }
+    }
+}
+
+impl<S: NamedService> NamedService for Gated<S> {
+    const NAME: &'static str = S::NAME;
+}
+
+impl<S> Service<http::Request<Body>> for Gated<S>
+where
+    S: Service<
+            http::Request<Body>,
+            Response = http::Response<Body>,
+            Error = Infallible,
+            Future: Send,
+        > + Clone
+        + Send
+        + 'static,
+{
+    type Response = S::Response;
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<S::Response, Infallible>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: http::Request<Body>) -> Self::Future {
+        let Self { gate, service } = self.clone();
+        Box::pin(async move {
+            match gate.pass(request).await {
+                Ok((request, _turn, _memory)) => service.oneshot(request).await,
+                Err(refusal) => {
+                    gate.node.metrics.upload(Err(&refusal));
+                    Ok(tonic::Status::from(refusal).into_http())
+                }
+            }
+        })
+    }
+}
+
+impl Gate {
+    async fn pass(
+        self: &Arc<Self>,
+        request: http::Request<Body>,
+    ) -> Result<(http::Request<Body>, Turn, OwnedSemaphorePermit), Refusal> {
+        let (mut parts, body) = request.into_parts();
+        let bearer = self.node.authenticate(xyz_daemon::server::bearer(&parts.headers))?;
+        if !lock(&self.traffic).begin(bearer.vehicle(), Instant::now()) {
+            return Err(Refusal::new(
+                Reason::Busy,
+                "this vehicle sends too much at once: back off",
+            ));
+        }
+        let turn = Turn(self.clone(), bearer.vehicle());
+        let too_slow = |_| Refusal::new(Reason::Unreachable, "the upload took too long to arrive");
+        let (message, memory) = tokio::time::timeout(BODY_DEADLINE, read(body, &self.memory))
+            .await
+            .map_err(too_slow)??;
+        parts.extensions.insert(bearer);
+        Ok((http::Request::from_parts(parts, Body::new(Full::new(message))), turn, memory))
+    }
+}
+
+/// Reads one gRPC message, having set its stated length aside first.
+async fn read(
+    mut body: Body,
+    memory: &Arc<Semaphore>,
+) -> Result<(Bytes, OwnedSemaphorePermit), Refusal> {
+    let mut next = async || match body.frame().await.transpose()? {
+        Some(frame) => Ok(frame.into_data().unwrap_or_default()),
+        None => Err(Refusal::new(Reason::Malformed, "the upload ends before its stated length")),
+    };
+    let mut start = next().await?;
+    while start.len() < PREFIX_BYTES {
+        start = [start, next().await?].concat().into();
+    }
+    let length = u32::from_be_bytes([start[1], start[2], start[3], start[4]]) as usize;
+    if length > MAX_UPLOAD_BYTES {
+        return Err(Refusal::new(
+            Reason::TooLarge,
+            format!("the upload has {length} bytes, and may have {MAX_UPLOAD_BYTES}"),
+        ));
+    }
+    let busy = |_| {
+        Refusal::new(
+            Reason::Busy,
+            "too many uploads are under way: back off, then send the same share again",
+        )
+    };
+    let permit =
+        memory.clone().try_acquire_many_owned((length + OVERHEAD_BYTES) as u32).map_err(busy)?;
+    let whole = PREFIX_BYTES + length;
+    if start.len() < whole {
+        let mut message = BytesMut::with_capacity(whole);
+        message.extend_from_slice(&start);
+        while message.len() < whole {
+            message.extend_from_slice(&next().await?);
+        }
+        start = message.freeze();
+    }
+    // Reading to the end lets the stream close cleanly, where dropping it would reset it.
+    while let Some(frame) = body.frame().await.transpose()? {
+        if frame.data_ref().is_some_and(|data| !data.is_empty()) {
+            return Err(Refusal::new(
+                Reason::Malformed,
+                "the upload goes on past its stated length",
+            ));
+        }
+    }
+    Ok((start.slice(..whole), permit))
+}
+
+impl Traffic {
+    fn begin(&mut self, vehicle: VehicleId, now: Instant) -> bool {
+        if now.duration_since(self.second_began) >= Duration::from_secs(1) {
+            self.second_began = now;
+            self.this_second.clear();
+        }
+        let this_second = self.this_second.entry(vehicle).or_default();
+        if *this_second >= A_SECOND_A_VEHICLE
+            || self.at_once.get(&vehicle).is_some_and(|count| *count >= AT_ONCE_A_VEHICLE)
+        {
+            return false;
+        }
+        *this_second += 1;
+        *self.at_once.entry(vehicle).or_default() += 1;
+        true
+    }
+
+    fn end(&mut self, vehicle: VehicleId) {
+        if let Some(count) = self.at_once.remove(&vehicle).filter(|count| *count > 1) {
+            self.at_once.insert(vehicle, count - 1);
+        }
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        lock(&self.0.traffic).end(self.1);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use xyz_core::Parties;
+    use xyz_core::audit::Check;
+    use xyz_core::report::Layout;
+
+    use super::*;
+
+    async fn read_frames(frames: &[&[u8]], memory: usize) -> Result<Bytes, Reason> {
+        let frames: Vec<_> = frames
+            .iter()
+            .map(|frame| Ok::<_, Infallible>(http_body::Frame::data(Bytes::copy_from_slice(frame))))
+            .collect();
+        let body = Body::new(http_body_util::StreamBody::new(futures_util::stream::iter(frames)));
+        read(body, &Arc::new(Semaphore::new(memory)))
+            .await
+            .map(|(message, _)| message)
+            .map_err(|refusal| refusal.reason())
+    }
+
+    #[tokio::test]
+    async fn a_body_is_judged_by_its_stated_length_before_it_is_read() {
+        let message = [0, 0, 0, 0, 3, 7, 8, 9];
+        assert_eq!(
+            read_frames(&[&message[..2], &message[2..6], &message[6..]], MEMORY_BYTES).await,
+            Ok(Bytes::from(message.to_vec()))
+        );
+        assert_eq!(read_frames(&[&message[..7]], MEMORY_BYTES).await, Err(Reason::Malformed));
+        assert_eq!(read_frames(&[&message, &[1]], MEMORY_BYTES).await, Err(Reason::Malformed));
+        assert_eq!(read_frames(&[&[0, 0, 0x10, 0, 1]], MEMORY_BYTES).await, Err(Reason::TooLarge));
+        assert_eq!(read_frames(&[&message[..5]], OVERHEAD_BYTES + 2).await, Err(Reason::Busy));
+    }
+
+    #[test]
+    fn the_largest_share_is_within_the_limit() {
+        let largest = Layout::new(131_072 + 65_536, Parties::new(8).unwrap(), Check::Product);
+        assert!(largest.share_bytes() + 16 < MAX_UPLOAD_BYTES);
+    }
+
+    #[test]
+    fn one_vehicle_is_held_to_its_limits_and_others_are_not() {
+        let now = Instant::now();
+        let mut traffic =
+            Traffic { at_once: HashMap::new(), second_began: now, this_second: HashMap::new() };
+        let (greedy, other) = (VehicleId(1), VehicleId(2));
+        assert_eq!((0..10).filter(|_| traffic.begin(greedy, now)).count(), 4);
+        (0..4).for_each(|_| traffic.end(greedy));
+        let mut one_by_one = || traffic.begin(greedy, now).then(|| traffic.end(greedy));
+        assert_eq!((0..100).filter_map(|_| one_by_one()).count(), 60);
+        assert!(traffic.begin(other, now));
+        assert!(traffic.begin(greedy, now + Duration::from_secs(1)));
+    }
+}

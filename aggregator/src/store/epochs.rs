@@ -1,0 +1,191 @@
+//! Epochs: their stage, counts, grouping and result.
+
+use prost::Message;
+use xyz_core::estimate::Release;
+use xyz_core::{Epoch, PartyName};
+use xyz_proto::v1;
+
+use super::database::{Row, message, params};
+use super::{QueryNumber, Result, Slot, StoreError, Transaction};
+
+const COLUMNS: &str = "slot, stage, accepted, rejected, released, leftover_cells";
+
+/// What an epoch needs only until every aggregator has its result.
+pub(super) const WORKING_TABLES: [&str; 8] =
+    ["receipts", "shares", "waiting", "jobs", "decisions", "commits", "cohorts", "table_shares"];
+
+/// How far an epoch has come. It only moves forward. The numbers are stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Stage {
+    /// Uploads are taken.
+    Open = 0,
+    /// Uploads have stopped here.
+    Sealed = 1,
+    /// On the leader: uploads have stopped everywhere, so a report that is missing will stay so.
+    Draining = 2,
+    /// The grouping is recorded for good, and no job commits.
+    Frozen = 3,
+    /// Every aggregator has said that it recorded the same. Table shares may leave.
+    Agreed = 4,
+    /// The result is stored.
+    Finished = 5,
+    /// Every aggregator has its result, and tables and receipts are gone.
+    Erased = 6,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct EpochRecord {
+    pub(crate) slot: Slot,
+    pub(crate) stage: Stage,
+    pub(crate) accepted: u64,
+    pub(crate) rejected: u64,
+    pub(crate) released: bool,
+    pub(crate) leftover_cells: u64,
+}
+
+impl EpochRecord {
+    fn read(row: &mut Row) -> Result<Self> {
+        use Stage::{Agreed, Draining, Erased, Finished, Frozen, Open, Sealed};
+        let (slot, number) = (row.next()?, row.next::<u32>()?);
+        let stage = [Open, Sealed, Draining, Frozen, Agreed, Finished, Erased]
+            .into_iter()
+            .find(|stage| *stage as u32 == number);
+        Ok(Self {
+            slot,
+            stage: stage.ok_or_else(|| StoreError::damaged("an epoch has an unknown stage"))?,
+            accepted: row.next()?,
+            rejected: row.next()?,
+            released: row.next()?,
+            leftover_cells: row.next()?,
+        })
+    }
+}
+
+impl Transaction<'_> {
+    pub(crate) fn epoch(&mut self, slot: Slot) -> Result<Option<EpochRecord>> {
+        self.optional(
+            &format!("SELECT {COLUMNS} FROM epochs WHERE slot = $1"),
+            params![slot],
+            EpochRecord::read,
+        )
+    }
+
+    /// An epoch with no record is open.
+    pub(crate) fn stage(&mut self, slot: Slot) -> Result<Stage> {
+        Ok(self.epoch(slot)?.map_or(Stage::Open, |epoch| epoch.stage))
+    }
+
+    /// Every epoch that is not erased, oldest first.
+    pub(crate) fn unfinished_epochs(&mut self) -> Result<Vec<EpochRecord>> {
+        self.rows(
+            &format!("SELECT {COLUMNS} FROM epochs WHERE stage < 6 ORDER BY slot"),
+            params![],
+            EpochRecord::read,
+        )
+    }
+
+    pub(crate) fn epochs_from(&mut self, first: Slot, limit: u32) -> Result<Vec<EpochRecord>> {
+        let sql = format!(
+            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 ORDER BY slot LIMIT $3"
+        );
+        self.rows(&sql, params![first, first.query.slot(Epoch(u32::MAX)), limit], EpochRecord::read)
+    }
+
+    /// The latest epochs that have reached a stage, newest first.
+    pub(crate) fn latest_epochs(
+        &mut self,
+        query: QueryNumber,
+        reached: Stage,
+        limit: u32,
+    ) -> Result<Vec<EpochRecord>> {
+        let sql = format!(
+            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 AND stage >= $3 ORDER BY slot DESC LIMIT $4"
+        );
+        self.rows(
+            &sql,
+            params![query.slot(Epoch(0)), query.slot(Epoch(u32::MAX)), reached as u32, limit],
+            EpochRecord::read,
+        )
+    }
+
+    pub(crate) fn ensure_epoch(&mut self, slot: Slot) -> Result<()> {
+        self.execute("INSERT INTO epochs (slot) VALUES ($1) ON CONFLICT DO NOTHING", params![slot])
+            .map(drop)
+    }
+
+    /// Whether the epoch moved: it does not if it is there already, or beyond.
+    pub(crate) fn advance(&mut self, slot: Slot, stage: Stage) -> Result<bool> {
+        Ok(self.execute(
+            "UPDATE epochs SET stage = $2 WHERE slot = $1 AND stage < $2",
+            params![slot, stage as u32],
+        )? > 0)
+    }
+
+    pub(crate) fn count_reports(&mut self, slot: Slot, accepted: u64, rejected: u64) -> Result<()> {
+        let sql =
+            "UPDATE epochs SET accepted = accepted + $2, rejected = rejected + $3 WHERE slot = $1";
+        self.execute(sql, params![slot, accepted, rejected]).map(drop)
+    }
+
+    pub(crate) fn count_rejections(
+        &mut self,
+        slot: Slot,
+        reason: &str,
+        blamed: Option<&PartyName>,
+        reports: u64,
+    ) -> Result<()> {
+        let sql = "INSERT INTO rejections VALUES ($1, $2, $3, $4)
+                   ON CONFLICT (slot, reason, aggregator) DO UPDATE SET reports = rejections.reports + $4";
+        self.execute(sql, params![slot, reason, blamed.map_or("", PartyName::as_str), reports])
+            .map(drop)
+    }
+
+    pub(crate) fn rejections(&mut self, slot: Slot) -> Result<Vec<v1::Rejection>> {
+        self.rows(
+            "SELECT reason, aggregator, reports FROM rejections WHERE slot = $1 ORDER BY reason, aggregator",
+            params![slot],
+            |row| Ok(v1::Rejection { reason: row.next()?, aggregator: row.next()?, reports: row.next()? }),
+        )
+    }
+
+    pub(crate) fn grouping(&mut self, slot: Slot) -> Result<Option<v1::Freeze>> {
+        self.optional("SELECT proposal FROM groupings WHERE slot = $1", params![slot], message)
+    }
+
+    /// Fails if the epoch has one.
+    pub(crate) fn record_grouping(&mut self, slot: Slot, freeze: &v1::Freeze) -> Result<()> {
+        let bytes = freeze.encode_to_vec();
+        self.execute("INSERT INTO groupings VALUES ($1, $2)", params![slot, bytes.as_slice()])
+            .map(drop)
+    }
+
+    pub(crate) fn release(&mut self, slot: Slot) -> Result<Release> {
+        let mut row = self.row("SELECT result FROM releases WHERE slot = $1", params![slot])?;
+        let v1::Release { counts, population, widening, .. } = message(&mut row)?;
+        Ok(Release { counts, population, widening })
+    }
+
+    /// Fails if the epoch has one.
+    pub(crate) fn record_release(
+        &mut self,
+        slot: Slot,
+        release: Release,
+        leftover_cells: u64,
+    ) -> Result<()> {
+        let Release { counts, population, widening } = release;
+        let bytes = v1::Release { epoch: None, counts, population, widening }.encode_to_vec();
+        self.execute("INSERT INTO releases VALUES ($1, $2)", params![slot, bytes.as_slice()])?;
+        self.execute(
+            "UPDATE epochs SET released = 1, leftover_cells = $2 WHERE slot = $1",
+            params![slot, leftover_cells],
+        )
+        .map(drop)
+    }
+
+    pub(crate) fn erase(&mut self, slot: Slot) -> Result<()> {
+        for table in WORKING_TABLES {
+            self.execute(&format!("DELETE FROM {table} WHERE slot = $1"), params![slot])?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,177 @@
+//! The aggregator's durable state.
+//!
+//! A [`Transaction`] reads and writes records and decides nothing. Its SQL is written once, over the
+//! narrow [`Database`] interface that SQLite and PostgreSQL each implement.
+
+mod cohorts;
+mod database;
+mod epochs;
+mod inbox;
+mod jobs;
+mod postgres;
+mod queries;
+mod sqlite;
+mod vehicles;
+
+#[cfg(test)]
+mod conformance;
+#[cfg(test)]
+pub(crate) mod scratch;
+
+use xyz_core::Epoch;
+use xyz_proto::{Reason, Refusal};
+
+use database::params;
+pub(crate) use database::{Access, Database, Session};
+#[cfg(test)]
+pub(crate) use database::{Param, Row};
+pub(crate) use epochs::{EpochRecord, Stage};
+pub(crate) use inbox::{Held, Waiting};
+pub(crate) use queries::QueryRecord;
+pub use vehicles::EnrolledVehicle;
+pub(crate) use vehicles::VehicleId;
+
+use crate::config::StoreLocation;
+
+/// The store failed, or holds something it should not.
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    /// The file cannot be used.
+    #[error(transparent)]
+    Open(#[from] xyz_daemon::sqlite::OpenError),
+    /// SQLite failed.
+    #[error("the store failed: {0}")]
+    Sqlite(#[from] rusqlite::Error),
+    /// PostgreSQL failed, or cannot be reached.
+    #[error("the PostgreSQL store failed: {0}")]
+    Postgres(String),
+    /// A record cannot be read.
+    #[error("the store is damaged: {0}")]
+    Damaged(String),
+    /// The store is sound, but not for this aggregator or release.
+    #[error("the store {0}; it was left untouched")]
+    Unsuitable(String),
+}
+
+impl StoreError {
+    fn damaged(problem: impl std::fmt::Display) -> Self {
+        Self::Damaged(problem.to_string())
+    }
+}
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Self {
+        Self::new(Reason::Storage, error)
+    }
+}
+
+pub(crate) type Result<T> = std::result::Result<T, StoreError>;
+
+pub(crate) struct Store(Box<dyn Database>);
+
+impl Store {
+    /// Opens or creates a store, and migrates it to the current version. It blocks.
+    pub(crate) fn open(location: &StoreLocation) -> Result<Self> {
+        Ok(Self(match location {
+            StoreLocation::Sqlite(path) => Box::new(sqlite::Sqlite::open(path)?),
+            StoreLocation::Postgres { url, ca } => {
+                Box::new(postgres::Postgres::open(url, ca.as_deref())?)
+            }
+        }))
+    }
+
+    #[cfg(test)]
+    pub(crate) fn wrap<D: Database + 'static>(
+        self,
+        wrapper: impl FnOnce(Box<dyn Database>) -> D,
+    ) -> Self {
+        Self(Box::new(wrapper(self.0)))
+    }
+
+    /// A consistent view. Hold one transaction at a time, and none across a call to a peer.
+    pub(crate) fn read(&self) -> Result<Transaction<'_>> {
+        self.0.begin(Access::Read).map(Transaction)
+    }
+
+    /// Changes that happen together, on [`Transaction::commit`], or not at all.
+    pub(crate) fn write(&self) -> Result<Transaction<'_>> {
+        self.0.begin(Access::Write).map(Transaction)
+    }
+
+    /// Gives the space of deleted records back, and with it their content.
+    pub(crate) fn reclaim(&self) -> Result<()> {
+        self.0.reclaim()
+    }
+
+    /// Whether replicas may be using it too.
+    pub(crate) fn is_shared(&self) -> bool {
+        self.0.is_shared()
+    }
+}
+
+pub(crate) struct Transaction<'a>(Box<dyn Session + 'a>);
+
+/// What a writer must hold before it reads what it will act on. Take them in this order.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Lock {
+    /// Admitting a query, or enrolling vehicles.
+    Registry,
+    /// Adding uploads to an epoch. Many can hold it at once.
+    Uploads(Slot),
+    /// Ending an epoch's uploads: it waits for those under way.
+    Gate(Slot),
+    /// An epoch's jobs, cohorts and stage.
+    Ledger(Slot),
+}
+
+impl Transaction<'_> {
+    pub(crate) fn lock(&mut self, lock: Lock) -> Result<()> {
+        match lock {
+            Lock::Registry => self.0.lock(0, Access::Write),
+            Lock::Uploads(slot) => self.0.lock(slot.key(), Access::Read),
+            Lock::Gate(slot) => self.0.lock(slot.key(), Access::Write),
+            Lock::Ledger(slot) => self.0.lock(-slot.key(), Access::Write),
+        }
+    }
+
+    /// Returns once the changes are on disk.
+    pub(crate) fn commit(self) -> Result<()> {
+        self.0.commit()
+    }
+
+    /// A value that is set once: the stored one, or else `fresh`, now stored.
+    pub(crate) fn setting(&mut self, name: &str, fresh: &[u8]) -> Result<Vec<u8>> {
+        self.execute(
+            "INSERT INTO settings VALUES ($1, $2) ON CONFLICT DO NOTHING",
+            params![name, fresh],
+        )?;
+        self.row("SELECT value FROM settings WHERE name = $1", params![name])?.next()
+    }
+}
+
+/// A query's short name within one store, from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct QueryNumber(u32);
+
+/// One epoch of one query.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Slot {
+    pub(crate) query: QueryNumber,
+    pub(crate) epoch: Epoch,
+}
+
+impl QueryNumber {
+    pub(crate) fn slot(self, epoch: Epoch) -> Slot {
+        Slot { query: self, epoch }
+    }
+}
+
+impl Slot {
+    fn key(self) -> i64 {
+        i64::from(self.query.0) << 32 | i64::from(self.epoch.0)
+    }
+
+    fn from_key(key: i64) -> Self {
+        Self { query: QueryNumber((key >> 32) as u32), epoch: Epoch(key as u32) }
+    }
+}

@@ -1,0 +1,341 @@
+//! The store that an operator's replicas share. They coordinate through its locks alone.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::{Condvar, LazyLock, Mutex, PoisonError};
+use std::time::Duration;
+
+use futures_util::future::try_join_all;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use tokio::runtime::Runtime;
+use tokio_postgres::config::{Host, SslMode};
+use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres::{Client, Config, Statement};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::database::{Column, Param, Row};
+use super::{Access, Database, Result, Session, StoreError};
+use crate::lock;
+
+/// Migration n takes version n to n + 1. Released ones never change.
+const MIGRATIONS: &[&str] = &[include_str!("../../migrations/postgres-1.sql")];
+const MAX_CONNECTIONS: usize = 12;
+const DEADLINE: Duration = Duration::from_secs(60);
+
+/// The first two free the locks of a replica that vanished without closing its connections. The
+/// last keeps an acknowledgement meaning "on disk" on a server that is set to reply sooner.
+/// Every statement looks rows up by key, in tables that swing between empty and large faster than
+/// their statistics do, so a plan made while one was empty must still use the index.
+const SESSION_SETTINGS: &str = "
+    SET idle_in_transaction_session_timeout = '15s';
+    SET statement_timeout = '50s';
+    SET enable_seqscan = off;
+    SET jit = off;
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+
+/// Drives the sockets. It is apart from the daemon's runtime so that commands without one can
+/// use the store, and is never dropped.
+static DRIVER: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+    tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .thread_name("postgres")
+        .enable_all()
+        .build()
+});
+
+pub(super) struct Postgres {
+    config: Config,
+    tls: MakeRustlsConnect,
+    pool: Mutex<Pool>,
+    returned: Condvar,
+}
+
+#[derive(Default)]
+struct Pool {
+    idle: Vec<Connection>,
+    lent: usize,
+}
+
+struct Connection {
+    client: Client,
+    statements: HashMap<String, Statement>,
+}
+
+impl Postgres {
+    pub(super) fn open(url: &str, ca: Option<&Path>) -> Result<Self> {
+        let mut config: Config = url.parse().map_err(failure)?;
+        let tls = secure(&mut config, ca)?;
+        config.application_name("xyz").connect_timeout(Duration::from_secs(10));
+        let postgres = Self { config, tls, pool: Mutex::default(), returned: Condvar::new() };
+        postgres.migrate(MIGRATIONS)?;
+        Ok(postgres)
+    }
+
+    pub(super) fn migrate(&self, migrations: &[&str]) -> Result<()> {
+        let mut session = self.session(Access::Write)?;
+        session.lock(0, Access::Write)?;
+        session.batch("CREATE TABLE IF NOT EXISTS xyz_versions (version BIGINT PRIMARY KEY)")?;
+        let mut rows =
+            session.query("SELECT coalesce(max(version), 0) FROM xyz_versions", &[vec![]])?;
+        let found = rows.iter_mut().flatten().next().map_or(Ok(0), Row::next::<u32>)? as usize;
+        if found > migrations.len() {
+            return Err(StoreError::Unsuitable(format!(
+                "in database {} has format version {found}, from a newer release; this one reads up to version {}",
+                self.config.get_dbname().unwrap_or_default(),
+                migrations.len()
+            )));
+        }
+        for (reached, migration) in (1..).zip(migrations).skip(found) {
+            session.batch(migration)?;
+            session.execute(
+                "INSERT INTO xyz_versions VALUES ($1)",
+                &[vec![Param::Integer(reached)]],
+            )?;
+        }
+        Box::new(session).commit()
+    }
+
+    fn session(&self, access: Access) -> Result<PostgresSession<'_>> {
+        let pool = self.returned.wait_while(lock(&self.pool), |pool| pool.lent == MAX_CONNECTIONS);
+        let mut pool = pool.unwrap_or_else(PoisonError::into_inner);
+        pool.lent += 1;
+        pool.idle.retain(|connection| !connection.client.is_closed());
+        let mut session =
+            PostgresSession { postgres: self, connection: pool.idle.pop(), open: true };
+        drop(pool);
+        if session.connection.is_none() {
+            session.connection = Some(wait(self.connect())?);
+        }
+        session.batch(match access {
+            Access::Read => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
+            // Each statement must see what was committed before its lock was granted.
+            Access::Write => "BEGIN ISOLATION LEVEL READ COMMITTED",
+        })?;
+        Ok(session)
+    }
+
+    async fn connect(&self) -> std::result::Result<Connection, tokio_postgres::Error> {
+        let (client, socket) = self.config.connect(self.tls.clone()).await?;
+        tokio::spawn(socket);
+        client.batch_execute(SESSION_SETTINGS).await?;
+        Ok(Connection { client, statements: HashMap::new() })
+    }
+}
+
+/// Shares and keys cross this connection, so it leaves the machine in the clear only on request.
+fn secure(config: &mut Config, ca: Option<&Path>) -> Result<MakeRustlsConnect> {
+    let is_local = |host: &Host| match host {
+        Host::Unix(_) => true,
+        Host::Tcp(name) => {
+            name == "localhost" || name.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
+        }
+    };
+    let local = config.get_hosts().iter().all(is_local)
+        && config.get_hostaddrs().iter().all(|ip| ip.is_loopback());
+    let mut roots = rustls::RootCertStore::empty();
+    match (ca, config.get_ssl_mode()) {
+        (Some(path), _) => {
+            let unusable = |error: &dyn std::fmt::Display| {
+                StoreError::Postgres(format!("store_ca = {path:?}: {error}"))
+            };
+            for certificate in
+                CertificateDer::pem_file_iter(path).map_err(|error| unusable(&error))?
+            {
+                roots
+                    .add(certificate.map_err(|error| unusable(&error))?)
+                    .map_err(|error| unusable(&error))?;
+            }
+            config.ssl_mode(SslMode::Require);
+        }
+        (None, SslMode::Disable) => {}
+        (None, SslMode::Prefer) if local => drop(config.ssl_mode(SslMode::Disable)),
+        (None, _) => {
+            let remedy = "set store_ca to the server's CA, or add sslmode=disable to send shares in the clear";
+            return Err(StoreError::Postgres(remedy.into()));
+        }
+    }
+    let tls = rustls::ClientConfig::builder_with_provider(xyz_client::connection::provider())
+        .with_safe_default_protocol_versions()
+        .map_err(|error| StoreError::Postgres(error.to_string()))?;
+    Ok(MakeRustlsConnect::new(tls.with_root_certificates(roots).with_no_client_auth()))
+}
+
+/// The server's DETAIL line is left out, since it quotes rows.
+fn failure(error: tokio_postgres::Error) -> StoreError {
+    StoreError::Postgres(match (error.as_db_error(), std::error::Error::source(&error)) {
+        (Some(refusal), _) => refusal.message().to_owned(),
+        (None, Some(cause)) => format!("{error}: {cause}"),
+        (None, None) => error.to_string(),
+    })
+}
+
+fn wait<T>(work: impl Future<Output = std::result::Result<T, tokio_postgres::Error>>) -> Result<T> {
+    let driver = DRIVER.as_ref().map_err(|error| StoreError::Postgres(error.to_string()))?;
+    match driver.block_on(async { tokio::time::timeout(DEADLINE, work).await }) {
+        Ok(result) => result.map_err(failure),
+        Err(_) => Err(StoreError::Postgres(format!("no answer within {} s", DEADLINE.as_secs()))),
+    }
+}
+
+impl Database for Postgres {
+    fn begin(&self, access: Access) -> Result<Box<dyn Session + '_>> {
+        Ok(Box::new(self.session(access)?))
+    }
+
+    /// Autovacuum does it.
+    fn reclaim(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn is_shared(&self) -> bool {
+        true
+    }
+}
+
+struct PostgresSession<'a> {
+    postgres: &'a Postgres,
+    /// Gone after any failure: closing the connection is the one sure way to roll back.
+    connection: Option<Connection>,
+    open: bool,
+}
+
+impl PostgresSession<'_> {
+    fn with<T>(
+        &mut self,
+        work: impl AsyncFnOnce(&mut Connection) -> std::result::Result<T, tokio_postgres::Error>,
+    ) -> Result<T> {
+        let mut connection = self
+            .connection
+            .take()
+            .ok_or_else(|| StoreError::Postgres("the connection was lost".into()))?;
+        let result = wait(work(&mut connection))?;
+        self.connection = Some(connection);
+        Ok(result)
+    }
+
+    fn batch(&mut self, sql: &str) -> Result<()> {
+        self.with(async |connection| connection.client.batch_execute(sql).await)
+    }
+}
+
+impl Connection {
+    async fn prepare(
+        &mut self,
+        sql: &str,
+        params: &[Param<'_>],
+    ) -> std::result::Result<Statement, tokio_postgres::Error> {
+        if let Some(statement) = self.statements.get(sql) {
+            return Ok(statement.clone());
+        }
+        let kind = |param: &Param<'_>| match param {
+            Param::Integer(_) => Type::INT8,
+            Param::Bytes(_) => Type::BYTEA,
+            Param::Text(_) => Type::TEXT,
+        };
+        let statement =
+            self.client.prepare_typed(sql, &params.iter().map(kind).collect::<Vec<_>>()).await?;
+        self.statements.insert(sql.to_owned(), statement.clone());
+        Ok(statement)
+    }
+}
+
+fn bind<'a>(params: &'a [Param<'a>]) -> Vec<&'a (dyn ToSql + Sync)> {
+    let one = |param: &'a Param<'a>| -> &'a (dyn ToSql + Sync) {
+        match param {
+            Param::Integer(integer) => integer,
+            Param::Bytes(bytes) => bytes,
+            Param::Text(text) => text,
+        }
+    };
+    params.iter().map(one).collect()
+}
+
+fn row(row: tokio_postgres::Row) -> std::result::Result<Row, tokio_postgres::Error> {
+    let column = |(at, column): (usize, &tokio_postgres::Column)| {
+        let value = match *column.type_() {
+            Type::BYTEA => row.try_get::<_, Option<_>>(at)?.map(Column::Bytes),
+            Type::TEXT => row.try_get::<_, Option<_>>(at)?.map(Column::Text),
+            _ => row.try_get::<_, Option<_>>(at)?.map(Column::Integer),
+        };
+        Ok(value.unwrap_or(Column::Null))
+    };
+    Ok(Row(row
+        .columns()
+        .iter()
+        .enumerate()
+        .map(column)
+        .collect::<std::result::Result<Vec<_>, _>>()?
+        .into_iter()))
+}
+
+impl Session for PostgresSession<'_> {
+    fn execute(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<u64>> {
+        let Some(first) = runs.first() else { return Ok(Vec::new()) };
+        self.with(async |connection| {
+            let statement = connection.prepare(sql, first).await?;
+            try_join_all(
+                runs.iter()
+                    .map(async |params| connection.client.execute(&statement, &bind(params)).await),
+            )
+            .await
+        })
+    }
+
+    fn query(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<Vec<Row>>> {
+        let Some(first) = runs.first() else { return Ok(Vec::new()) };
+        self.with(async |connection| {
+            let statement = connection.prepare(sql, first).await?;
+            let run = async |params: &Vec<Param<'_>>| {
+                connection
+                    .client
+                    .query(&statement, &bind(params))
+                    .await?
+                    .into_iter()
+                    .map(row)
+                    .collect()
+            };
+            try_join_all(runs.iter().map(run)).await
+        })
+    }
+
+    fn lock(&mut self, key: i64, access: Access) -> Result<()> {
+        let sql = match access {
+            Access::Read => "SELECT pg_advisory_xact_lock_shared($1)",
+            Access::Write => "SELECT pg_advisory_xact_lock($1)",
+        };
+        self.execute(sql, &[vec![Param::Integer(key)]]).map(drop)
+    }
+
+    fn commit(mut self: Box<Self>) -> Result<()> {
+        self.open = false;
+        self.batch("COMMIT")
+    }
+}
+
+impl Drop for PostgresSession<'_> {
+    fn drop(&mut self) {
+        if self.open {
+            // A failure closes the connection, which rolls back as well.
+            let _ = self.batch("ROLLBACK");
+        }
+        let mut pool = lock(&self.postgres.pool);
+        pool.lent -= 1;
+        pool.idle.extend(self.connection.take());
+        self.postgres.returned.notify_one();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shares_leave_the_machine_in_the_clear_only_on_request() {
+        let allowed = |url: &str| secure(&mut url.parse().unwrap(), None).is_ok();
+        assert!(allowed("postgres://xyz@127.0.0.1/xyz"));
+        assert!(allowed("postgres://xyz@db.invalid/xyz?sslmode=disable"));
+        assert!(!allowed("postgres://xyz@db.invalid/xyz"));
+        assert!(!allowed("postgres://xyz@localhost/xyz?sslmode=require"));
+    }
+}

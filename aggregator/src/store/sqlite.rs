@@ -1,0 +1,127 @@
+//! The embedded store. One connection serves every thread in turn, so no reader can keep the
+//! write-ahead log from being reused.
+
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard};
+
+use rusqlite::types::ValueRef;
+use rusqlite::{CachedStatement, Connection};
+use xyz_daemon::sqlite::Schema;
+
+use super::database::{Column, Param, Row};
+use super::{Access, Database, Result, Session, StoreError};
+use crate::lock;
+
+const SCHEMA: Schema = Schema {
+    application_id: i32::from_be_bytes(*b"xyzA"),
+    owner: "an aggregator's",
+    // Five default shares fit a page, and each page costs two system calls.
+    page_size: 65_536,
+    migrations: &[include_str!("../../migrations/sqlite-1.sql")],
+};
+
+pub(super) struct Sqlite(Mutex<Connection>);
+
+impl Sqlite {
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let connection = xyz_daemon::sqlite::open(path, &SCHEMA)?;
+        connection.set_prepared_statement_cache_capacity(128);
+        connection.pragma_update(None, "cache_size", -48_000)?;
+        Ok(Self(Mutex::new(connection)))
+    }
+}
+
+impl Database for Sqlite {
+    fn begin(&self, access: Access) -> Result<Box<dyn Session + '_>> {
+        let connection = lock(&self.0);
+        connection.execute_batch(if access == Access::Write {
+            "BEGIN IMMEDIATE"
+        } else {
+            "BEGIN"
+        })?;
+        Ok(Box::new(SqliteSession(connection)))
+    }
+
+    fn reclaim(&self) -> Result<()> {
+        let connection = lock(&self.0);
+        // It frees one page for each row that is read from it.
+        connection.pragma_query(None, "incremental_vacuum", |_| Ok(()))?;
+        Ok(connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))?)
+    }
+
+    fn is_shared(&self) -> bool {
+        false
+    }
+}
+
+struct SqliteSession<'a>(MutexGuard<'a, Connection>);
+
+impl SqliteSession<'_> {
+    fn prepare(&self, sql: &str) -> Result<CachedStatement<'_>> {
+        // SQLite numbers `$n` by first appearance, and `?n` by n.
+        Ok(self.0.prepare_cached(&sql.replace('$', "?"))?)
+    }
+}
+
+fn bind(statement: &mut CachedStatement<'_>, params: &[Param<'_>]) -> rusqlite::Result<()> {
+    (1..).zip(params).try_for_each(|(at, param): (usize, _)| match param {
+        Param::Integer(integer) => statement.raw_bind_parameter(at, integer),
+        Param::Bytes(bytes) => statement.raw_bind_parameter(at, bytes),
+        Param::Text(text) => statement.raw_bind_parameter(at, text),
+    })
+}
+
+fn column(value: ValueRef<'_>) -> Result<Column> {
+    Ok(match value {
+        ValueRef::Null => Column::Null,
+        ValueRef::Integer(integer) => Column::Integer(integer),
+        ValueRef::Blob(bytes) => Column::Bytes(bytes.to_vec()),
+        ValueRef::Text(text) => Column::Text(String::from_utf8_lossy(text).into_owned()),
+        ValueRef::Real(_) => return Err(StoreError::damaged("a column holds a fraction")),
+    })
+}
+
+impl Session for SqliteSession<'_> {
+    fn execute(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<u64>> {
+        let mut statement = self.prepare(sql)?;
+        let run = |params: &Vec<Param<'_>>| {
+            bind(&mut statement, params)?;
+            Ok(statement.raw_execute()? as u64)
+        };
+        runs.iter().map(run).collect()
+    }
+
+    fn query(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<Vec<Row>>> {
+        let mut statement = self.prepare(sql)?;
+        let columns = statement.column_count();
+        let run = |params: &Vec<Param<'_>>| {
+            bind(&mut statement, params)?;
+            let (mut cursor, mut rows) = (statement.raw_query(), Vec::new());
+            while let Some(row) = cursor.next()? {
+                let row: Vec<_> =
+                    (0..columns).map(|at| column(row.get_ref(at)?)).collect::<Result<_>>()?;
+                rows.push(Row(row.into_iter()));
+            }
+            Ok(rows)
+        };
+        runs.iter().map(run).collect()
+    }
+
+    /// A writer already excludes all others.
+    fn lock(&mut self, _: i64, _: Access) -> Result<()> {
+        Ok(())
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        Ok(self.0.execute_batch("COMMIT")?)
+    }
+}
+
+impl Drop for SqliteSession<'_> {
+    fn drop(&mut self) {
+        if !self.0.is_autocommit() {
+            // Should this fail, the next `BEGIN` fails too and says why.
+            let _ = self.0.execute_batch("ROLLBACK");
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Enrolled vehicles.
+
+use xyz_core::Timestamp;
+
+use super::database::{Row, params};
+use super::{Result, Transaction};
+
+/// A vehicle's number within one store. It keeps it through revocation and new tokens, so that it
+/// never gets a second report in an epoch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct VehicleId(pub(crate) i64);
+
+/// A vehicle as its aggregator's operator sees it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct EnrolledVehicle {
+    /// The operator's name for it.
+    pub name: String,
+    /// When its longest-lived token expires.
+    pub expires: Timestamp,
+    /// Whether its tokens are revoked.
+    pub revoked: bool,
+}
+
+impl Transaction<'_> {
+    /// Adds or renews vehicles, and gives each one's number and generation. Needs the registry lock.
+    pub(crate) fn enrol(
+        &mut self,
+        names: &[String],
+        expires: Timestamp,
+    ) -> Result<Vec<(VehicleId, u32)>> {
+        let last: VehicleId =
+            self.row("SELECT coalesce(max(id), 0) FROM vehicles", params![])?.next()?;
+        self.execute_each(
+            "INSERT INTO vehicles (id, name, expires) VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET revoked = 0,
+             expires = CASE WHEN vehicles.revoked = 0 AND vehicles.expires > $3 THEN vehicles.expires ELSE $3 END",
+            names.iter().zip(last.0 + 1..).map(|(name, id)| params![VehicleId(id), name.as_str(), expires]),
+        )?;
+        let enrolled = self.optional_each(
+            "SELECT id, generation FROM vehicles WHERE name = $1",
+            names.iter().map(|name| params![name.as_str()]),
+            |row| Ok((row.next()?, row.next()?)),
+        )?;
+        enrolled
+            .into_iter()
+            .collect::<Option<_>>()
+            .ok_or_else(|| super::StoreError::damaged("a vehicle vanished"))
+    }
+
+    /// Ends every token issued so far. Tells which of the names are enrolled.
+    pub(crate) fn revoke(&mut self, names: &[String]) -> Result<Vec<bool>> {
+        self.execute_each(
+            "UPDATE vehicles SET revoked = 1, generation = generation + 1 WHERE name = $1",
+            names.iter().map(|name| params![name.as_str()]),
+        )
+    }
+
+    /// The generation that each vehicle's tokens must have.
+    pub(crate) fn generations(
+        &mut self,
+        vehicles: impl Iterator<Item = VehicleId>,
+    ) -> Result<Vec<Option<u32>>> {
+        self.optional_each(
+            "SELECT generation FROM vehicles WHERE id = $1",
+            vehicles.map(|id| params![id]),
+            Row::next,
+        )
+    }
+
+    /// A page of vehicles, by name.
+    pub(crate) fn vehicles(&mut self, after: &str, limit: u32) -> Result<Vec<EnrolledVehicle>> {
+        self.rows(
+            "SELECT name, expires, revoked FROM vehicles WHERE name > $1 ORDER BY name LIMIT $2",
+            params![after, limit],
+            |row| {
+                Ok(EnrolledVehicle {
+                    name: row.next()?,
+                    expires: row.next()?,
+                    revoked: row.next()?,
+                })
+            },
+        )
+    }
+}

@@ -1,0 +1,136 @@
+//! Vehicle tokens. Each carries its own MAC, so a stranger is turned away before the store is
+//! touched or an upload is read. Revocation is checked later, in the store.
+
+use subtle::ConstantTimeEq;
+use xyz_client::Token;
+use xyz_core::Timestamp;
+use xyz_proto::{Reason, Refusal};
+use zeroize::{ZeroizeOnDrop, Zeroizing};
+
+use crate::store::{Transaction, VehicleId};
+
+const PREFIX: &str = "xyzv1_";
+const CLAIMS_BYTES: usize = 8 + 4 + 8;
+const MAC_BYTES: usize = 16;
+
+/// The secret with which one aggregator, and all its replicas, issue tokens.
+#[derive(ZeroizeOnDrop)]
+pub(crate) struct TokenKey([u8; 32]);
+
+/// A vehicle whose token this aggregator issued, and which has not expired.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Bearer {
+    vehicle: VehicleId,
+    generation: u32,
+}
+
+impl Bearer {
+    pub(crate) fn vehicle(self) -> VehicleId {
+        self.vehicle
+    }
+
+    /// Revoking a vehicle raises its generation in the store.
+    pub(crate) fn check_generation(self, current: Option<u32>) -> Result<(), Refusal> {
+        if current == Some(self.generation) {
+            Ok(())
+        } else {
+            Err(Refusal::new(
+                Reason::TokenRevoked,
+                "this token is revoked: ask the aggregator's operator for a new one",
+            ))
+        }
+    }
+}
+
+impl TokenKey {
+    /// The store's key, made on first use.
+    pub(crate) fn load(transaction: &mut Transaction<'_>) -> crate::store::Result<Self> {
+        let fresh = Zeroizing::new(rand::random::<[u8; 32]>());
+        let stored = Zeroizing::new(transaction.setting("token_key", &*fresh)?);
+        Ok(Self(blake3::derive_key("xyz v1 vehicle token", &stored)))
+    }
+
+    pub(crate) fn issue(&self, vehicle: VehicleId, generation: u32, expires: Timestamp) -> Token {
+        let claims = [
+            &vehicle.0.to_be_bytes()[..],
+            &generation.to_be_bytes(),
+            &expires.millis().to_be_bytes(),
+        ]
+        .concat();
+        let text = format!("{PREFIX}{}{}", hex::encode(&claims), hex::encode(self.mac(&claims)));
+        Token::try_from(text).expect("78 letters and digits are a token")
+    }
+
+    pub(crate) fn verify(&self, token: Option<&str>, now: Timestamp) -> Result<Bearer, Refusal> {
+        let wrong =
+            || Refusal::new(Reason::WrongToken, "this is not a vehicle token from this aggregator");
+        let (bearer, expires) = token.and_then(|token| self.read(token)).ok_or_else(wrong)?;
+        if now >= expires {
+            return Err(Refusal::new(
+                Reason::TokenExpired,
+                format!("this token expired at {expires}"),
+            )
+            .at(now));
+        }
+        Ok(bearer)
+    }
+
+    fn read(&self, token: &str) -> Option<(Bearer, Timestamp)> {
+        let mut bytes = Zeroizing::new([0; CLAIMS_BYTES + MAC_BYTES]);
+        hex::decode_to_slice(token.strip_prefix(PREFIX)?, &mut *bytes).ok()?;
+        let (claims, mac) = bytes.split_at(CLAIMS_BYTES);
+        if !bool::from(self.mac(claims).ct_eq(mac)) {
+            return None;
+        }
+        let (vehicle, rest) = claims.split_first_chunk()?;
+        let (generation, expires) = rest.split_first_chunk()?;
+        let bearer = Bearer {
+            vehicle: VehicleId(i64::from_be_bytes(*vehicle)),
+            generation: u32::from_be_bytes(*generation),
+        };
+        Some((bearer, Timestamp::from_millis(u64::from_be_bytes(*expires.first_chunk()?))))
+    }
+
+    fn mac(&self, claims: &[u8]) -> [u8; MAC_BYTES] {
+        let mut mac = [0; MAC_BYTES];
+        blake3::Hasher::new_keyed(&self.0).update(claims).finalize_xof().fill(&mut mac);
+        mac
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const KEY: TokenKey = TokenKey([7; 32]);
+    /// Version 1 of the token, as every later release must still accept it.
+    const TOKEN: &str = "PINNED";
+
+    fn verify(key: &TokenKey, token: &str, millis: u64) -> Result<VehicleId, Reason> {
+        key.verify(Some(token), Timestamp::from_millis(millis))
+            .map(Bearer::vehicle)
+            .map_err(|refusal| refusal.reason())
+    }
+
+    #[test]
+    fn a_token_works_for_its_issuer_until_it_expires() {
+        assert_eq!(KEY.issue(VehicleId(5), 2, Timestamp::from_millis(1000)).expose(), TOKEN);
+        assert_eq!(verify(&KEY, TOKEN, 999), Ok(VehicleId(5)));
+        assert_eq!(verify(&KEY, TOKEN, 1000), Err(Reason::TokenExpired));
+        assert_eq!(verify(&TokenKey([8; 32]), TOKEN, 999), Err(Reason::WrongToken));
+    }
+
+    #[test]
+    fn no_changed_or_shortened_token_works() {
+        for at in 0..TOKEN.len() {
+            let other = if &TOKEN[at..=at] == "0" { "1" } else { "0" };
+            for changed in [
+                format!("{}{other}{}", &TOKEN[..at], &TOKEN[at + 1..]),
+                format!("{}é", &TOKEN[..at]),
+                TOKEN[..at].into(),
+            ] {
+                assert_eq!(verify(&KEY, &changed, 0), Err(Reason::WrongToken), "{changed}");
+            }
+        }
+    }
+}
