@@ -1,0 +1,61 @@
+//! The coordinator's config file.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use xyz_client::Error;
+use xyz_daemon::config::{TlsConfig, anchor};
+use xyz_daemon::logging::LogConfig;
+
+/// The coordinator's config.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Config {
+    /// The deployment file.
+    pub deployment: PathBuf,
+    /// Its certificate and key.
+    pub tls: TlsConfig,
+    /// How it logs.
+    pub log: LogConfig,
+    pub(crate) listen: SocketAddr,
+    pub(crate) metrics_listen: SocketAddr,
+    pub(crate) publisher_token: PathBuf,
+    pub(crate) store: PathBuf,
+    #[serde(with = "humantime_serde")]
+    pub(crate) retention: Duration,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            deployment: "deployment.toml".into(),
+            tls: TlsConfig::default(),
+            log: LogConfig::default(),
+            listen: (Ipv4Addr::UNSPECIFIED, 7410).into(),
+            metrics_listen: (Ipv4Addr::LOCALHOST, 7412).into(),
+            publisher_token: "publisher.token".into(),
+            store: "coordinator.db".into(),
+            retention: Duration::from_secs(30 * 86_400),
+        }
+    }
+}
+
+impl Config {
+    /// Reads a config file, with overrides from `XYZ_COORDINATOR_*`. Paths are relative to the file.
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        let mut config: Self = xyz_daemon::config::load(path, "XYZ_COORDINATOR")?;
+        if config.store.to_string_lossy().contains("://") {
+            return Err(Error::file(
+                path,
+                "store must be a file's path: the coordinator uses SQLite only",
+            ));
+        }
+        let Self { deployment, tls, publisher_token, store, .. } = &mut config;
+        for relative in [deployment, &mut tls.certificate, &mut tls.key, publisher_token, store] {
+            anchor(relative, path);
+        }
+        Ok(config)
+    }
+}

@@ -1,0 +1,89 @@
+//! Starting the coordinator, and checking its config.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio_util::sync::CancellationToken;
+use tonic_health::ServingStatus;
+use xyz_client::{Deployment, Error, Party, Token, connection, now, retry};
+use xyz_core::Timestamp;
+use xyz_daemon::StartError;
+use xyz_daemon::check::{Finding, clock_offset_ms};
+use xyz_daemon::server::Servers;
+use xyz_daemon::tls::{Identity, Tls};
+use xyz_proto::v1::results_client::ResultsClient;
+use xyz_proto::{Refusal, v1};
+
+use crate::offers::Aggregators;
+use crate::registry::Registry;
+use crate::store::Store;
+use crate::{Config, rpc};
+
+/// The files that a config names.
+struct Files {
+    deployment: Deployment,
+    identity: Arc<Identity>,
+    publisher_token: Token,
+}
+
+impl Files {
+    fn load(config: &Config) -> Result<Self, Error> {
+        let deployment = Deployment::load(&config.deployment)?;
+        let identity = Identity::load(&config.tls, deployment.coordinator())?;
+        Ok(Self { identity, publisher_token: Token::load(&config.publisher_token)?, deployment })
+    }
+}
+
+/// Serves until `stop` is cancelled.
+pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartError> {
+    let Files { deployment, identity, publisher_token } = Files::load(&config)?;
+    let registry = Arc::new(Registry {
+        store: Store::open(&config.store).map_err(|error| StartError::Store(error.into()))?,
+        aggregators: Aggregators::new(&deployment, &identity),
+        pinned: deployment.aggregator_names(),
+        retention: config.retention,
+        queries_by_state: Default::default(),
+    });
+    let mut metrics = xyz_daemon::metrics::registry();
+    metrics.register("queries", "Queries, by state", registry.queries_by_state.clone());
+
+    let (public, health) = rpc::router(registry.clone(), publisher_token);
+    let servers = Servers::new(stop.clone());
+    servers.listen(
+        "metrics_listen",
+        config.metrics_listen,
+        None,
+        xyz_daemon::metrics::router(metrics, identity.clone()),
+    )?;
+    servers.listen("listen", config.listen, Some(Tls::public(identity.clone())), public)?;
+    tokio::spawn(identity.keep_fresh(stop.clone()));
+    tracing::info!(listen = %config.listen, "the coordinator is serving");
+    stop.run_until_cancelled(registry.keep_up()).await;
+    health.set_service_status("", ServingStatus::NotServing).await;
+    servers.stopped().await;
+    Ok(())
+}
+
+/// Looks at everything that a start needs, and at the aggregators.
+pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
+    let Files { deployment, identity, .. } = Files::load(&config)?;
+    let mut findings = vec![
+        Finding::certificate(identity.expires(), now()),
+        Finding::secret(&config.tls.key),
+        Finding::secret(&config.publisher_token),
+        Finding::store(&config.store, || Store::open(&config.store)),
+    ];
+    let aggregators = Aggregators::new(&deployment, &identity);
+    for (party, (name, probe)) in deployment.aggregators().iter().zip(aggregators.probe().await) {
+        let offset = async { probe.map(|()| clock_offset(party))?.await };
+        findings.push(Finding::peer(name, offset.await));
+    }
+    Ok(findings)
+}
+
+async fn clock_offset(aggregator: &Party) -> Result<i64, Refusal> {
+    let (mut client, asked) = (ResultsClient::new(connection::public(aggregator)), now());
+    let theirs =
+        retry::once(Duration::from_secs(3), client.get_time(v1::GetTimeRequest {})).await?;
+    Ok(clock_offset_ms(Timestamp::from_millis(theirs.get_ref().time_ms), asked, now()))
+}

@@ -1,0 +1,174 @@
+//! A query's life at the coordinator: offered until all have admitted it, then active until it
+//! expires or is retired.
+
+use std::time::Duration;
+
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use xyz_client::now;
+use xyz_client::retry::backoff;
+use xyz_core::privacy::Epsilon;
+use xyz_core::query::{Policy, Query};
+use xyz_core::{PartyName, QueryId};
+use xyz_daemon::server::blocking;
+use xyz_proto::v1::{QueryState, QuerySummary};
+use xyz_proto::{Reason, Refusal};
+
+use crate::offers::Aggregators;
+use crate::store::{Entry, Stage, Store};
+
+const MAX_QUERIES: usize = 1000;
+
+pub(crate) struct Registry {
+    pub(crate) store: Store,
+    pub(crate) aggregators: Aggregators,
+    pub(crate) pinned: Vec<PartyName>,
+    pub(crate) retention: Duration,
+    pub(crate) queries_by_state: Family<[(&'static str, &'static str); 1], Gauge>,
+}
+
+impl Registry {
+    /// Stores a query, then offers it. If an aggregator cannot be reached it stays pending.
+    pub(crate) async fn publish(&self, document: Vec<u8>) -> Result<QuerySummary, Refusal> {
+        let query = blocking(|| {
+            Query::parse(document).map_err(|error| Refusal::new(Reason::Malformed, error))
+        })
+        .await?;
+        // Limits on k and ε are each aggregator's own to set.
+        Policy::new(0, Epsilon::None)
+            .and_then(|any| any.check(&query, &self.pinned))
+            .map_err(|error| Refusal::new(Reason::Policy, error))?;
+        let id = query.id();
+        if query.schedule().end() <= now() {
+            return Err(Refusal::new(
+                Reason::QueryEnded,
+                format!("the query ended at {}", query.schedule().end()),
+            )
+            .at(now()));
+        }
+        let entries = self.store.entries().await?;
+        match entries.iter().find(|entry| entry.id == id).map(|entry| entry.stage) {
+            None if entries.len() >= MAX_QUERIES => {
+                return Err(Refusal::new(
+                    Reason::Policy,
+                    format!("the coordinator keeps at most {MAX_QUERIES} queries"),
+                ));
+            }
+            None => self.store.add(query).await?,
+            Some(Stage::Refused) => {
+                self.store.advance(id, Stage::Refused, Stage::Pending, String::new()).await?
+            }
+            Some(Stage::Withdrawing | Stage::Retired) => {
+                let message = format!(
+                    "query {id:.12} is retired for good: publish it with another name or start"
+                );
+                return Err(Refusal::new(Reason::QueryEnded, message));
+            }
+            Some(Stage::Pending | Stage::Active) => {}
+        }
+        self.settle(id).await
+    }
+
+    /// Stores the retirement, then tells the aggregators.
+    pub(crate) async fn retire(&self, id: QueryId) -> Result<QuerySummary, Refusal> {
+        self.store.retire(id, now()).await?;
+        self.settle(id).await
+    }
+
+    /// Every query, oldest first.
+    pub(crate) async fn list(&self) -> Result<Vec<QuerySummary>, Refusal> {
+        Ok(self.store.entries().await?.into_iter().map(summary).collect())
+    }
+
+    pub(crate) async fn summary(&self, id: QueryId) -> Result<QuerySummary, Refusal> {
+        self.store.entry(id).await?.map(summary).ok_or_else(|| unknown(id))
+    }
+
+    pub(crate) async fn document(&self, id: QueryId) -> Result<Vec<u8>, Refusal> {
+        self.store.document(id).await?.ok_or_else(|| unknown(id))
+    }
+
+    /// Makes one attempt to bring the aggregators up to date on a query.
+    async fn settle(&self, id: QueryId) -> Result<QuerySummary, Refusal> {
+        let from = self.store.entry(id).await?.ok_or_else(|| unknown(id))?.stage;
+        let (outcome, goal) = match from {
+            Stage::Pending => {
+                (self.aggregators.offer(&self.document(id).await?).await, Stage::Active)
+            }
+            Stage::Withdrawing => (self.aggregators.withdraw(id).await, Stage::Retired),
+            Stage::Active | Stage::Refused | Stage::Retired => return self.summary(id).await,
+        };
+        match outcome {
+            Ok(()) => {
+                self.store.advance(id, from, goal, String::new()).await?;
+                tracing::info!(query = %format_args!("{id:.12}"), stage = ?goal, "every aggregator is up to date");
+            }
+            Err(refusal) if from == Stage::Pending && !refusal.is_retryable() => {
+                self.store.advance(id, from, Stage::Refused, refusal.to_string()).await?;
+                return Err(refusal);
+            }
+            Err(refusal) => self.store.advance(id, from, from, refusal.to_string()).await?,
+        }
+        self.summary(id).await
+    }
+
+    /// Keeps offering and withdrawing for as long as it takes, and purges old queries.
+    pub(crate) async fn keep_up(&self) {
+        loop {
+            if let Err(refusal) = self.tend().await {
+                tracing::warn!(%refusal, "could not bring the queries up to date");
+            }
+            tokio::time::sleep(backoff(5)).await;
+        }
+    }
+
+    async fn tend(&self) -> Result<(), Refusal> {
+        self.store.purge(now() - self.retention).await?;
+        let entries = self.store.entries().await?;
+        let states: Vec<_> = entries.iter().map(state).collect();
+        for (label, counted) in [
+            ("pending", QueryState::Pending),
+            ("active", QueryState::Active),
+            ("refused", QueryState::Refused),
+            ("retired", QueryState::Retired),
+            ("expired", QueryState::Expired),
+        ] {
+            self.queries_by_state
+                .get_or_create(&[("state", label)])
+                .set(states.iter().filter(|state| **state == counted).count() as i64);
+        }
+        for entry in entries.iter().filter(|entry| {
+            matches!(entry.stage, Stage::Pending | Stage::Withdrawing) && entry.end > now()
+        }) {
+            if let Err(refusal) = self.settle(entry.id).await {
+                tracing::warn!(query = %format_args!("{:.12}", entry.id), %refusal, "a query was not taken");
+            }
+        }
+        Ok(())
+    }
+}
+
+fn state(entry: &Entry) -> QueryState {
+    match entry.stage {
+        Stage::Refused => QueryState::Refused,
+        Stage::Withdrawing | Stage::Retired => QueryState::Retired,
+        Stage::Pending | Stage::Active if entry.end <= now() => QueryState::Expired,
+        Stage::Pending => QueryState::Pending,
+        Stage::Active => QueryState::Active,
+    }
+}
+
+fn summary(entry: Entry) -> QuerySummary {
+    QuerySummary {
+        state: state(&entry).into(),
+        query_id: entry.id.0.into(),
+        name: entry.name,
+        detail: entry.detail,
+        start_ms: entry.start.millis(),
+        end_ms: entry.end.millis(),
+    }
+}
+
+fn unknown(id: QueryId) -> Refusal {
+    Refusal::new(Reason::UnknownQuery, format!("there is no query {id:.12}"))
+}
