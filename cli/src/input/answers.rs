@@ -135,10 +135,10 @@ impl<'a> Answers<'a> {
         let kept = rows - skipped.rows();
         if kept == 0 {
             let reasons = skipped.describe().collect::<Vec<_>>().join("; ");
-            let example =
-                self.example().map(|cell| format!(", which starts {cell}")).unwrap_or_default();
+            let first = self.table.across(&self.columns).flatten().next().unwrap_or_default();
+            let first = first.into_iter().map(quoted).collect::<Vec<_>>().join(", ");
             return refuse(format!(
-                "has no usable row: {reasons}. The answer was read from column {titles}{example}; --column chooses another"
+                "has no usable row: {reasons}. The answer was read from column {titles}, which starts {first}; --column chooses another"
             ));
         }
         let mut remarks =
@@ -158,10 +158,6 @@ impl<'a> Answers<'a> {
             remarks.push("warning: most rows were skipped; check --column".to_owned());
         }
         Ok(Account { skipped, remarks })
-    }
-
-    fn example(&self) -> Option<String> {
-        self.table.texts(*self.columns.first()?).find_map(Cell::ok).map(quoted)
     }
 }
 

@@ -60,6 +60,7 @@ impl<'a> Survey<'a> {
             return Start::Header(header);
         }
         if self.figure_columns.is_empty() {
+            let first_full = first_full + usize::from(self.is_lone_title(first_full, hints));
             return if self.could_name_words(first_full, hints) {
                 Start::LikelyHeader(first_full)
             } else {
@@ -175,8 +176,21 @@ impl<'a> Survey<'a> {
         self.sample[..first_full].iter().position(is_data).unwrap_or(first_full)
     }
 
+    /// In one column of words, only a phrase with a gap below it stands out as a title.
+    fn is_lone_title(&self, index: usize, hints: Hints) -> bool {
+        let Some([row, _, _]) = self.sample.get(index..index + 3) else { return false };
+        let cell = self.rows.cell(row, 0);
+        self.filled == 1
+            && cell.contains(' ')
+            && !(hints.is_answer)(cell)
+            && self.follows_gap(index + 1)
+            && !self.follows_gap(index + 2)
+    }
+
     fn is_full(&self, row: &Row) -> bool {
-        row.width() >= self.filled && 2 * count_filled(self.rows, row) > self.filled
+        let (filled, first) = (count_filled(self.rows, row), self.rows.cell(row, 0));
+        let is_comment = filled == 1 && (first.starts_with("# ") || first.starts_with("```"));
+        row.width() >= self.filled && 2 * filled > self.filled && !is_comment
     }
 
     fn follows_gap(&self, index: usize) -> bool {

@@ -13,7 +13,10 @@ pub(super) const COLUMNS: [&str; 8] =
 
 /// `None` if the text is in none of these formats. Its content decides, never its file name.
 pub(super) fn read(text: &str) -> Result<Option<Rows>> {
-    let start = text.trim_start();
+    let mut start = text.trim_start();
+    while ["#", "//", "```"].iter().any(|remark| start.starts_with(remark)) {
+        start = start.split_once('\n').unwrap_or_default().1.trim_start();
+    }
     let opens = |bracket: char, next: &[char]| {
         start.strip_prefix(bracket).is_some_and(|rest| rest.trim_start().starts_with(next))
     };

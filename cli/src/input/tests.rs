@@ -146,6 +146,14 @@ fn a_header_that_is_only_a_guess_is_reported_and_can_be_overruled() {
 }
 
 #[test]
+fn one_column_may_have_a_title_or_comments_above_it() {
+    for above in ["Fleet report\n\n", "# Exported: 2025-01-02\n# By: us\n", "```csv\n"] {
+        assert_eq!(answers(format!("{above}kind\nbus\ntram\ncafé\n"), "", &kinds()), "bus - café");
+        assert_eq!(fleet(format!("{above}speed\n1\n3\n"), "", &speeds()).skipped.rows(), 0);
+    }
+}
+
+#[test]
 fn one_column_is_not_split_at_its_commas_or_spaces() {
     assert_eq!(answers("speed\n12,5\n1,5\n", "--column 1", &speeds()), "12.25-100 0-2");
     assert_eq!(answers("12,5\n1,5\n", "--decimal comma", &speeds()), "12.25-100 0-2");
@@ -264,6 +272,7 @@ fn a_code_page_is_reported_and_can_be_named() {
     let file = encoding_rs::WINDOWS_1251.encode("city\nОмск\n").0;
     assert!(fleet(&file, "", &cities).summary().contains("line 2 is not UTF-8"));
     assert_eq!(answers(&file, "--encoding windows-1251", &cities), "Омск");
+    assert_eq!(answers(b"a,b\nCaf\xc3\xa9,\xe9\n", "--column a", &kinds()), "café");
 }
 
 #[test]
@@ -286,6 +295,7 @@ fn the_usual_spellings_of_a_time_agree() {
         "1490101500",
         "1490101500000",
         "42815.5451389",
+        "42815 13:05",
     ];
     for spelling in spellings {
         assert_eq!(times(&[spelling], "").expect(spelling), ["2017-03-21T13:05:00Z"], "{spelling}");

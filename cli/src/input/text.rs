@@ -88,19 +88,14 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|&(side, _)| mostly(side)).map(|(_, it)| it)
 }
 
-/// Line by line, so that one stray byte does not garble a UTF-8 file's other accents.
+/// Only the bytes that are not UTF-8, so that one stray byte does not garble the other accents.
 fn utf8_or_windows_1252(bytes: &[u8]) -> (String, Option<usize>) {
-    if let Ok(content) = str::from_utf8(bytes) {
-        return (content.to_owned(), None);
-    }
     let (mut content, mut guessed_at) = (String::with_capacity(bytes.len()), None);
-    for (line, number) in bytes.split_inclusive(|&byte| byte == b'\n').zip(1..) {
-        match str::from_utf8(line) {
-            Ok(line) => content.push_str(line),
-            Err(_) => {
-                guessed_at.get_or_insert(number);
-                content.push_str(&WINDOWS_1252.decode_without_bom_handling(line).0);
-            }
+    for chunk in bytes.utf8_chunks() {
+        content.push_str(chunk.valid());
+        if !chunk.invalid().is_empty() {
+            guessed_at.get_or_insert_with(|| content.matches('\n').count() + 1);
+            content.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
         }
     }
     (content, guessed_at)

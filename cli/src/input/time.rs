@@ -80,7 +80,6 @@ impl Spelling {
 
     /// `20170321`, `20170321080000`, a spreadsheet's day number, or Unix time.
     fn from_number(cell: &str, number: f64) -> Option<Self> {
-        const SPREADSHEET_1970: f64 = 25_569.0;
         if matches!(cell.len(), 8 | 12 | 14) && cell.bytes().all(|byte| byte.is_ascii_digit()) {
             let (date, clock) = cell.split_at(8);
             let local = format!("{date}T{clock:0<6}").parse::<DateTime>().ok();
@@ -88,11 +87,8 @@ impl Spelling {
                 return Some(Self::local(local));
             }
         }
-        if (SPREADSHEET_1970..80_000.0).contains(&number) {
-            let seconds = ((number - SPREADSHEET_1970) * 86_400.0).round() as i64;
-            return Some(Self::local(
-                TimeZone::UTC.to_datetime(jiff::Timestamp::from_second(seconds).ok()?),
-            ));
+        if let Some(local) = spreadsheet_time(number) {
+            return Some(Self::local(local));
         }
         let millis = unix_time(number)?.millis();
         Some(Self::instant(jiff::Timestamp::from_millisecond(millis as i64).ok()?))
@@ -130,6 +126,13 @@ pub(super) fn zone(name: &str) -> Result<TimeZone, &'static str> {
     zone.map_err(|_| "use a name such as America/Chicago, or an offset such as -05:00")
 }
 
+/// Days since 30 December 1899, for the years 1970 to 2119.
+fn spreadsheet_time(days: f64) -> Option<DateTime> {
+    let since_1970 = Some(days - 25_569.0).filter(|days| (0.0..54_786.0).contains(days))?;
+    let instant = jiff::Timestamp::from_second((since_1970 * 86_400.0).round() as i64).ok()?;
+    Some(TimeZone::UTC.to_datetime(instant))
+}
+
 /// The date read day first, and read month first.
 fn dates(text: &str) -> Option<[Option<Date>; 2]> {
     let abbreviates = |word: &str, name: &str| word.len() >= 3 && name.starts_with(word);
@@ -139,7 +142,11 @@ fn dates(text: &str) -> Option<[Option<Date>; 2]> {
             !matches!(*word, "" | "at") && !WEEKDAYS.iter().any(|day| abbreviates(word, day))
         })
         .collect();
-    let &[first, second, third] = &words[..] else { return None };
+    let (first, second, third) = match words[..] {
+        [first, second, third] => (first, second, third),
+        [serial] => return Some([spreadsheet_time(serial.parse().ok()?).map(DateTime::date); 2]),
+        _ => return None,
+    };
     let named =
         |word: &str| MONTHS.iter().position(|name| abbreviates(word, name)).map(|at| at as i8 + 1);
     let date = |year: &str, month: &str, day: &str| {

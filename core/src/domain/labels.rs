@@ -75,13 +75,13 @@ fn steers_display(character: char) -> bool {
         )
 }
 
-/// Lower case, composed accents, single spaces and no idle zeros after a decimal point, in each of
+/// Lower case, Unicode form NFKC, single spaces and no idle zeros after a decimal point, in each of
 /// the parts that `/` joins.
 pub(super) fn matching_key(label: &str) -> String {
-    let mut lower = label.to_lowercase();
-    if !lower.is_ascii() {
-        lower = lower.nfc().collect();
-    }
+    let lower = match label.is_ascii() {
+        true => label.to_ascii_lowercase(),
+        false => label.nfkc().collect::<String>().to_lowercase(),
+    };
     let mut key = String::with_capacity(lower.len());
     for (index, part) in lower.split('/').enumerate() {
         if index > 0 {

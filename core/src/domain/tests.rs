@@ -59,7 +59,7 @@ fn binary_holds_only_yes() {
 fn categories_match_despite_case_padding_accents_and_idle_zeros() {
     let domain = Domain::new(&categories(&["417", "1/Typical pain", "Café", "0417", "0"])).unwrap();
     let spellings =
-        [(" 417.00", 0), ("1.0 / TYPICAL  pain ", 1), ("CAFE\u{301}", 2), ("0417", 3), ("0.0", 4)];
+        [(" 417.00", 0), ("1.0 / TYPICAL  pain ", 1), ("CAFE\u{301}", 2), ("０417", 3), ("0.0", 4)];
     for (spelling, value) in spellings {
         assert_eq!(domain.find(spelling), Some(Value(value)), "{spelling}");
     }
