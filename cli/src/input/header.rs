@@ -94,7 +94,7 @@ impl<'a> Survey<'a> {
             .map_or_else(|| Start::Data(self.first_untitled(first_full)), Start::Header)
     }
 
-    /// Whether a row gives units, such as `(km/h)`, where figures belong.
+    /// Whether a row gives units, such as `(km/h)`, where figures belong, or only dashes.
     pub(super) fn is_units(&self, row: &Row) -> bool {
         const UNITS: [&str; 22] = [
             "deg", "degree", "degrees", "°", "m", "km", "mi", "ft", "m/s", "km/h", "kph", "mph",
@@ -102,7 +102,9 @@ impl<'a> Survey<'a> {
         ];
         let is_unit =
             |cell: &str| cell.starts_with(['(', '[']) || UNITS.contains(&&*cell.to_lowercase());
-        self.figure_cells(row).any(is_unit) && !self.rows.cells(row).any(is_figure)
+        let dashes =
+            row.width() > 1 && self.rows.cells(row).all(|cell| cell.bytes().all(|it| it == b'-'));
+        dashes || self.figure_cells(row).any(is_unit) && !self.rows.cells(row).any(is_figure)
     }
 
     /// The row that holds the most of the names asked for.
@@ -173,7 +175,11 @@ impl<'a> Survey<'a> {
             row.width() >= self.width
                 && (self.has_figures(row) || is_missing(self.rows.cell(row, 0)))
         };
-        self.sample[..first_full].iter().position(is_data).unwrap_or(first_full)
+        let is_long_title =
+            |row: &&Row| self.has_words(row) && self.rows.filled_width(row) > self.width;
+        self.sample[..first_full].iter().position(is_data).unwrap_or_else(|| {
+            first_full + self.sample[first_full..].iter().take_while(is_long_title).count()
+        })
     }
 
     /// In one column of words, only a phrase with a gap below it stands out as a title.

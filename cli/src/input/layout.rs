@@ -86,7 +86,10 @@ impl Layout {
             }
             body += 1;
             if let Some(units) = rows.list.get(body).filter(|row| survey.is_units(row)) {
-                self.notes.push(format!("line {} gives units, and was left out", units.line));
+                self.notes.push(format!(
+                    "line {} holds only units or dashes, and was left out",
+                    units.line
+                ));
                 body += 1;
             }
         }

@@ -101,6 +101,7 @@ fn files_as_people_save_them_read_like_the_clean_one() {
         CLEAN.replace('\n', ",,\n\n,,,,,\n"),
         CLEAN.replace("-97.75", "97.75° W").replace('-', "\u{2212}"),
         CLEAN.replace("kind\n", "kind\n,deg,deg,\n"),
+        CLEAN.replace("kind\n", "kind\n--,---,-,\n"),
         format!("Fleet report\nExported,2025-01-02\n\n{CLEAN}Total,91.75,-292.75,\n"),
         format!("Fleet report,,,\n,Place,Place,\n{CLEAN}# the end\n"),
         format!("sep=|\n{}", CLEAN.replace(',', "|")),
