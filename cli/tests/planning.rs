@@ -75,6 +75,20 @@ fn a_proposal_meets_its_target_when_it_is_read_back_and_simulated() {
 }
 
 #[test]
+fn a_written_query_keeps_every_kind_of_domain() {
+    let desk = Desk::new();
+    let examples = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/queries");
+    for file in fs::read_dir(examples).unwrap().map(Result::unwrap) {
+        fs::copy(file.path(), desk.0.path().join(file.file_name())).unwrap();
+    }
+    for name in ["austin_grid", "austin_h3", "powertrain", "speed_kmh", "wipers", "zones"] {
+        desk.run(&format!("plan --query {name}.toml --output copy-{name}.toml"), 0);
+        let simulate = |query| desk.json(&format!("simulate --query {query} --trials 1 --seed 1"));
+        assert_eq!(simulate(format!("copy-{name}.toml")), simulate(format!("{name}.toml")));
+    }
+}
+
+#[test]
 fn a_plan_never_replaces_a_file() {
     let desk = Desk::new();
     let error = desk.run("plan --target-epsilon 0.5 --output colours.toml", 2);
@@ -132,6 +146,7 @@ fn bad_input_has_status_2_and_names_its_cause() {
         ("simulate --count 11 --population 10", "--population"),
         ("evaluate --output plots --station short.csv", "288 rows"),
         ("evaluate --output plots --heart short.csv", "Sex"),
+        ("evaluate --output plots --speeds missing.csv", "missing.csv"),
     ] {
         let error = desk.run(arguments, 2);
         assert!(error.contains(cause), "{arguments}: {error}");

@@ -2,7 +2,7 @@
 
 const WIDTH: f64 = 760.0;
 const LEFT: f64 = 70.0;
-const RIGHT: f64 = WIDTH - 30.0;
+const RIGHT: f64 = WIDTH - 42.0;
 const LEGEND_ROW: f64 = 18.0;
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -45,7 +45,7 @@ pub(super) fn speeds(path: &Path) -> Outcome<Histogram> {
         axis: "mph",
         members: "vehicles",
         labels: domain.size().values().map(|value| domain.label(value)).collect(),
-        census: census(path, &read_bytes(path)?, &[SPEED], &domain)?,
+        census: census(path, &read(path)?, &[SPEED], &domain)?,
     })
 }
 
@@ -53,7 +53,7 @@ pub(super) fn heart(path: &Path) -> Outcome<Histogram> {
     let by_sex = |sexes: [&str; 2], pains: [&str; 4]| -> Vec<String> {
         sexes.iter().flat_map(|sex| pains.map(|pain| format!("{sex}{pain}"))).collect()
     };
-    let bytes = read_bytes(path)?;
+    let bytes = read(path)?;
     let named = ["Sex", "ChestPain"];
     let table = Table::parse(&bytes, &Dialect::default(), &named).map_err(|e| about(path, e))?;
     // UCI's file has no header, and numbers the kinds of pain.
@@ -84,6 +84,10 @@ fn census(path: &Path, bytes: &[u8], columns: &[&str], domain: &Domain) -> Outco
         return Err(about(path, "no row has one of the expected values; see --help for its form"));
     }
     Ok(census)
+}
+
+fn read(path: &Path) -> Outcome<Vec<u8>> {
+    read_bytes(path).map_err(|error| about(path, error))
 }
 
 fn about(path: &Path, problem: impl Display) -> Failure {

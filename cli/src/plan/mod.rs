@@ -1,17 +1,13 @@
 //! `xyz plan`: what a query costs in privacy, error and bytes, before it is published.
 
 mod cost;
+mod output;
 mod probe;
 mod proposal;
 mod summary;
 
-use std::{
-    fs::File,
-    io::Write,
-    path::{Path, PathBuf},
-};
+use std::{io::Write, path::PathBuf};
 
-use anyhow::Context;
 use clap::ValueEnum;
 use xyz_core::{
     Parties,
@@ -161,8 +157,7 @@ pub(crate) fn run(args: Args) -> Outcome {
 
     let summary = Summary::new(question, proposed.is_some(), args.probe, fleet, parties)?;
     if let Some(path) = &args.output {
-        write_query(path, question.spec(), if args.probe { probe::PREAMBLE } else { "" })?;
-        eprintln!("wrote {}", path.display());
+        output::write_query(path, question.spec(), if args.probe { probe::PREAMBLE } else { "" })?;
     }
     let mut out = std::io::stdout().lock();
     match args.format {
@@ -207,15 +202,6 @@ impl Args {
         };
         Ok(Some(Question::new(spec).bad_input()?))
     }
-}
-
-fn write_query(path: &Path, spec: &QuerySpec, preamble: &str) -> Outcome {
-    let text = format!("{preamble}{}", toml::to_string(spec)?);
-    let mut file = File::create_new(path)
-        .with_context(|| format!("cannot create {}: give --output a new file", path.display()))
-        .bad_input()?;
-    file.write_all(text.as_bytes()).with_context(|| format!("cannot write {}", path.display()))?;
-    Ok(())
 }
 
 fn positive(text: &str) -> Result<f64, &'static str> {

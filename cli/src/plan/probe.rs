@@ -6,7 +6,10 @@ use anyhow::{Context, bail};
 use serde_json::Value as Json;
 use xyz_core::{mechanism::MechanismSpec, privacy::Epsilon, query::QuerySpec};
 
-use crate::failure::{BadInput, Outcome};
+use crate::{
+    failure::{BadInput, Outcome},
+    input,
+};
 
 pub(super) const PREAMBLE: &str = "\
 # A probe. Only the population of its result means anything: vehicles all but never give their
@@ -29,13 +32,14 @@ pub(super) fn query(of: &QuerySpec) -> QuerySpec {
 
 /// The greatest population of any epoch in a result: the error is greatest then too.
 pub(super) fn read_population(path: &Path) -> Outcome<u64> {
-    let read = || population(&std::fs::read(path)?);
+    let read = || population(&input::read_bytes(path)?);
     read().with_context(|| path.display().to_string()).bad_input()
 }
 
 fn population(json: &[u8]) -> anyhow::Result<u64> {
-    let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
-    let results = serde_json::Deserializer::from_slice(json)
+    // PowerShell saves a command's output as UTF-16.
+    let json = input::text::decode(json, None)?.content;
+    let results = serde_json::Deserializer::from_str(&json)
         .into_iter()
         .collect::<Result<Vec<Json>, _>>()
         .context("is not the JSON of `xyz estimate --format json`")?;
@@ -90,7 +94,7 @@ mod tests {
     fn a_result_without_a_usable_population_says_what_to_do() {
         for (json, remedy) in [
             (r#"{"status": "withheld", "population": null}"#, "released"),
-            ("", "released"),
+            ("[]", "released"),
             (r#"{"population": -3}"#, "population_epsilon"),
             ("value  estimate", "--format json"),
         ] {
