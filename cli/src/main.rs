@@ -2,20 +2,34 @@
 
 #![forbid(unsafe_code)]
 
+mod daemons;
+mod demo;
+mod enroll;
 mod evaluation;
 mod failure;
+mod fleet;
+mod init;
 mod input;
+mod operator;
+mod output;
 mod plan;
+mod query;
 mod query_file;
+mod runtime;
 mod simulate;
+mod target;
 
+use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Count where vehicles are without anyone learning where a vehicle is.
 #[derive(Parser)]
-#[command(name = "xyz", version)]
+#[command(name = "xyz", version, max_term_width = 110)]
+#[command(after_help = "Examples:
+  xyz demo            a whole deployment on this machine
+  xyz help plan       any command's flags and examples")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -23,16 +37,76 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Demo(demo::Args),
     Plan(plan::Args),
     Simulate(simulate::Args),
+    Query(query::Args),
+    Fleet(fleet::Args),
+    Init(init::Args),
+    Enroll(enroll::Args),
+    /// Run an aggregator
+    #[command(after_help = "Examples:
+  xyz aggregator --config aggregator.toml --check
+  XYZ_AGGREGATOR_LOG__FORMAT=json xyz aggregator --config aggregator.toml")]
+    Aggregator(daemons::Args),
+    /// Run the coordinator
+    #[command(after_help = "Examples:
+  xyz coordinator --config coordinator.toml --check
+  xyz coordinator --config coordinator.toml")]
+    Coordinator(daemons::Args),
+    Status(operator::status::Args),
+    Close(operator::close::Args),
     Evaluate(evaluation::Args),
+    /// Print a completion script for a shell
+    #[command(after_help = "Examples:
+  xyz completions bash > ~/.local/share/bash-completion/completions/xyz
+  xyz completions fish > ~/.config/fish/completions/xyz.fish")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Demo(args) => demo::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Simulate(args) => simulate::run(args),
+        Command::Query(args) => query::run(args),
+        Command::Fleet(args) => fleet::run(args),
+        Command::Init(args) => init::run(args),
+        Command::Enroll(args) => enroll::run(args),
+        Command::Aggregator(args) => daemons::aggregator(args),
+        Command::Coordinator(args) => daemons::coordinator(args),
+        Command::Status(args) => operator::status::run(args),
+        Command::Close(args) => operator::close::run(args),
         Command::Evaluate(args) => evaluation::run(args),
+        Command::Completions { shell } => completions(shell),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn completions(shell: clap_complete::Shell) -> failure::Outcome {
+    // Through a buffer, since the generator panics when a write fails.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "xyz", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_is_well_formed_and_shows_examples() {
+        Cli::command().debug_assert();
+        for command in Cli::command().get_subcommands() {
+            let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(
+                examples.contains(&format!("xyz {}", command.get_name())),
+                "{}",
+                command.get_name()
+            );
+        }
+    }
 }

@@ -68,16 +68,19 @@ impl Finding {
     /// Whether a party answered, and with a clock near ours.
     pub fn peer(name: &PartyName, clock_offset_ms: Result<i64, Refusal>) -> Self {
         match clock_offset_ms {
+            Ok(offset) => Self::clock(name.as_str(), offset),
             Err(refusal) => Self::Bad(format!("{name} is unreachable: {refusal}")),
-            Ok(offset) if Duration::from_millis(offset.unsigned_abs()) > CLOCK_LIMIT => {
-                let side = if offset > 0 { "ahead of" } else { "behind" };
-                Self::Bad(format!(
-                    "the clock of {name} is {} s {side} ours",
-                    offset.unsigned_abs() / 1000
-                ))
-            }
-            Ok(_) => Self::Good(format!("{name} answers, and its clock agrees with ours")),
         }
+    }
+
+    /// Whether a party's clock is within ten seconds of ours.
+    pub fn clock(name: &str, offset_ms: i64) -> Self {
+        let offset = Duration::from_millis(offset_ms.unsigned_abs());
+        if offset <= CLOCK_LIMIT {
+            return Self::Good(format!("{name} answers, and its clock agrees with ours"));
+        }
+        let side = if offset_ms > 0 { "ahead of" } else { "behind" };
+        Self::Bad(format!("the clock of {name} is {} s {side} ours", offset.as_secs()))
     }
 }
 

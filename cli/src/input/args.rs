@@ -145,6 +145,11 @@ pub(crate) fn read_table<T>(
     with_bytes(path, |bytes| read(&Table::parse(bytes, &Dialect::default(), columns)?))
 }
 
+/// A whole file as text, in whatever encoding it was saved.
+pub(crate) fn read_text(path: &Path) -> Outcome<String> {
+    with_bytes(path, |bytes| Ok(text::decode(bytes, None)?.content))
+}
+
 /// A file, or standard input for `-`. It stops just past the size that [`text::decode`] refuses.
 pub(crate) fn read_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
     let source: Box<dyn Read> = if path == Path::new("-") {

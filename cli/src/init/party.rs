@@ -1,0 +1,186 @@
+//! One party's folder. Nothing in it comes from another party, and only the descriptor leaves it.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use xyz_client::file::{read_text, write_private, write_public};
+use xyz_client::{DeploymentFile, PartyEntry, PartyName, Token};
+use xyz_daemon::certificates::{self, Pem};
+use xyz_daemon::config::TlsConfig;
+use xyz_daemon::tls::Identity;
+
+use crate::failure::{BadInput, Failure, Outcome};
+
+pub(super) const CERTIFICATE_DAYS: u16 = 365;
+pub(super) const CA_CERTIFICATE: &str = "ca.crt";
+pub(super) const CA_KEY: &str = "ca.key";
+
+pub(crate) struct NewParty {
+    pub(crate) name: PartyName,
+    pub(crate) role: Role,
+    pub(crate) host: String,
+    pub(crate) bind: IpAddr,
+    pub(crate) port: u16,
+    pub(crate) metrics_port: u16,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Role {
+    Aggregator { peer_port: u16 },
+    Coordinator { web_port: u16 },
+}
+
+/// A certificate from an existing CA.
+#[derive(clap::Args)]
+#[group(requires_all = ["certificate", "key", "ca"])]
+#[command(next_help_heading = "With a certificate from an existing CA")]
+pub(crate) struct Existing {
+    /// The chain in PEM: valid for --host, as a server and as a client
+    #[arg(long, value_name = "FILE", required = false)]
+    certificate: PathBuf,
+    /// Its private key in PEM
+    #[arg(long, value_name = "FILE", required = false)]
+    key: PathBuf,
+    /// The CA's certificate in PEM, which the others will pin
+    #[arg(long, value_name = "FILE", required = false)]
+    ca: PathBuf,
+}
+
+pub(crate) struct PartyFiles {
+    pub(crate) config: PathBuf,
+    pub(crate) descriptor: PathBuf,
+    /// The operator's token, or the publisher's.
+    pub(crate) token: Token,
+    pub(crate) entry: PartyEntry,
+}
+
+impl NewParty {
+    /// Writes the party's files. It checks everything first, and replaces no file.
+    pub(crate) fn create(&self, dir: &Path, existing: Option<&Existing>) -> Outcome<PartyFiles> {
+        let (config_name, token_name, token) = match self.role {
+            Role::Aggregator { .. } => {
+                ("aggregator.toml", "operator.token", Token::generate("xyzo1"))
+            }
+            Role::Coordinator { .. } => {
+                ("coordinator.toml", "publisher.token", Token::generate("xyzp1"))
+            }
+        };
+        let (config, descriptor) =
+            (dir.join(config_name), dir.join(format!("{}.descriptor.toml", self.name)));
+        let TlsConfig { certificate, key } = TlsConfig::default();
+        let (certificate, key) = (dir.join(certificate), dir.join(key));
+        let paths = [
+            &config,
+            &descriptor,
+            &certificate,
+            &key,
+            &dir.join(token_name),
+            &dir.join(CA_KEY),
+            &dir.join(CA_CERTIFICATE),
+        ];
+        if let Some(taken) = paths.into_iter().find(|path| path.exists()) {
+            return Err(Failure::input(format!(
+                "{} exists, and is never replaced: choose another --dir",
+                taken.display()
+            )));
+        }
+
+        let (entry, own, authority) = match existing {
+            Some(existing) => {
+                let entry = self.entry(&public_part(&existing.ca)?);
+                let files = TlsConfig {
+                    certificate: existing.certificate.clone(),
+                    key: existing.key.clone(),
+                };
+                Identity::load(&files, &entry.check().map_err(Failure::input)?).bad_input()?;
+                (
+                    entry,
+                    Pem {
+                        certificate: public_part(&files.certificate)?,
+                        key: read_text(&files.key)?,
+                    },
+                    None,
+                )
+            }
+            None => {
+                let authority = certificates::authority(self.name.as_str())?;
+                let entry = self.entry(&authority.certificate);
+                entry.check().map_err(|problem| {
+                    Failure::input(format!("--host {:?} cannot be used: {problem}", self.host))
+                })?;
+                (
+                    entry,
+                    certificates::issue(&authority, &self.host, CERTIFICATE_DAYS)?,
+                    Some(authority),
+                )
+            }
+        };
+
+        std::fs::create_dir_all(dir).with_context(|| dir.display().to_string())?;
+        if let Some(authority) = authority {
+            write_private(&dir.join(CA_KEY), authority.key.as_bytes())?;
+            write_public(&dir.join(CA_CERTIFICATE), authority.certificate.as_bytes())?;
+        }
+        write_private(&key, own.key.as_bytes())?;
+        write_public(&certificate, own.certificate.as_bytes())?;
+        write_private(&dir.join(token_name), token.expose().as_bytes())?;
+        // The operator may add a database password.
+        write_private(&config, self.config().as_bytes())?;
+        let file = match self.role {
+            Role::Aggregator { .. } => DeploymentFile::new(None, vec![entry.clone()]),
+            Role::Coordinator { .. } => DeploymentFile::new(Some(entry.clone()), Vec::new()),
+        };
+        file.save(&descriptor, "One party's descriptor. It is public: hand it to the others.")?;
+        Ok(PartyFiles { config, descriptor, token, entry })
+    }
+
+    fn entry(&self, ca: &str) -> PartyEntry {
+        let address = |port| match self.host.parse::<Ipv6Addr>() {
+            Ok(ip) => format!("[{ip}]:{port}"),
+            Err(_) => format!("{}:{port}", self.host),
+        };
+        PartyEntry {
+            name: self.name.clone(),
+            address: address(self.port),
+            peer_address: match self.role {
+                Role::Aggregator { peer_port } => Some(address(peer_port)),
+                Role::Coordinator { .. } => None,
+            },
+            tls_name: self.host.clone(),
+            ca: ca.to_owned(),
+        }
+    }
+
+    fn config(&self) -> String {
+        let bound = |port| SocketAddr::new(self.bind, port).to_string();
+        let loopback = |port| {
+            SocketAddr::new(
+                if self.bind.is_loopback() { self.bind } else { Ipv4Addr::LOCALHOST.into() },
+                port,
+            )
+            .to_string()
+        };
+        let template = match self.role {
+            Role::Aggregator { peer_port } => {
+                include_str!("aggregator.toml").replace("{peer_listen}", &bound(peer_port))
+            }
+            Role::Coordinator { web_port } => {
+                include_str!("coordinator.toml").replace("{web_listen}", &loopback(web_port))
+            }
+        };
+        template
+            .replace("{name}", self.name.as_str())
+            .replace("{listen}", &bound(self.port))
+            .replace("{metrics_listen}", &loopback(self.metrics_port))
+    }
+}
+
+/// The certificates in a PEM file. Some tools put the private key in the same file.
+fn public_part(path: &Path) -> Outcome<String> {
+    const BEGIN: &str = "-----BEGIN CERTIFICATE-----";
+    const END: &str = "-----END CERTIFICATE-----";
+    let text = read_text(path).bad_input()?;
+    let bodies = text.split(BEGIN).skip(1).filter_map(|rest| rest.split_once(END));
+    Ok(bodies.map(|(body, _)| format!("{BEGIN}{}{END}\n", body.replace('\r', ""))).collect())
+}

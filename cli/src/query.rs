@@ -1,0 +1,199 @@
+//! `xyz query`: publish, list, show and retire.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+use xyz_client::{
+    Analyst, Deployment, PartyName, Query, QueryState, QuerySummary, Timestamp, Token, now,
+};
+use xyz_core::privacy::Statement;
+use xyz_core::query::Schedule;
+
+use crate::failure::{BadInput, Failure, Outcome};
+use crate::output::{Format, print_json};
+use crate::query_file;
+use crate::runtime::block_on;
+use crate::target::{DeploymentArgs, failure, find_query, find_summary};
+
+/// Publish, list, show and retire queries
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  xyz query publish wipers.toml --token-file publisher.token
+  xyz query list
+  xyz query show 3fa9c2
+  xyz query retire 'Wipers on?' --token-file publisher.token")]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    deployment: DeploymentArgs,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t, global = true)]
+    format: Format,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Publish a query file, and print its ID
+    Publish {
+        /// The query file
+        file: PathBuf,
+        /// When the first epoch begins, as 2027-01-31T08:00:00Z [default: the start of the current one]
+        #[arg(long, value_name = "TIME")]
+        start: Option<jiff::Timestamp>,
+        /// The aggregator that leads [default: the first in the deployment file]
+        #[arg(long, value_name = "NAME")]
+        leader: Option<PartyName>,
+        #[command(flatten)]
+        publisher: Publisher,
+    },
+    /// List every query
+    List,
+    /// Show a query's parameters and its privacy statement
+    Show {
+        /// The query's name, or the start of its ID
+        query: String,
+    },
+    /// End a query early. Reports already acknowledged still count
+    Retire {
+        /// The query's name, or the start of its ID
+        query: String,
+        #[command(flatten)]
+        publisher: Publisher,
+    },
+}
+
+#[derive(clap::Args)]
+struct Publisher {
+    /// The file that holds the publisher's token
+    #[arg(long, value_name = "FILE", env = "XYZ_TOKEN_FILE", default_value = "publisher.token")]
+    token_file: PathBuf,
+}
+
+pub(crate) fn run(args: Args) -> Outcome {
+    let deployment = args.deployment.load()?;
+    block_on(async {
+        let analyst = Analyst::new(&deployment);
+        let changed = match args.action {
+            Action::List => return list(&analyst.queries().await?, args.format),
+            Action::Show { query } => {
+                let (summary, query) = find_query(&analyst, &query).await?;
+                return show(&summary, &query, args.format);
+            }
+            Action::Publish { file, start, leader, publisher } => {
+                let question = query_file::load(&file)?;
+                let start = start.map_or_else(
+                    || Schedule::aligned_start(&question, now()),
+                    |start| Timestamp::from_millis(start.as_millisecond().max(0).unsigned_abs()),
+                );
+                let query =
+                    Query::new(&question, led_by(&deployment, leader)?, start).bad_input()?;
+                let token = Token::load(&publisher.token_file).bad_input()?;
+                if let Some(warning) = Statement::new(&question, query.parties()).warning {
+                    eprintln!("warning: {warning}");
+                }
+                analyst.publish(&query, &token).await.map_err(failure)?
+            }
+            Action::Retire { query, publisher } => {
+                let token = Token::load(&publisher.token_file).bad_input()?;
+                analyst
+                    .retire(find_summary(&analyst, &query).await?.id, &token)
+                    .await
+                    .map_err(failure)?
+            }
+        };
+        match (changed.state, changed.detail.as_str()) {
+            (QueryState::Active | QueryState::Retired, "") => {
+                eprintln!("{:?} is {}", changed.name, changed.state)
+            }
+            (state, detail) => eprintln!(
+                "{:?} is {state}, and the coordinator will keep trying: {detail}",
+                changed.name
+            ),
+        }
+        match args.format {
+            Format::Table => Ok(writeln!(std::io::stdout(), "{}", changed.id)?),
+            Format::Json => print_json(&to_json(&changed)),
+        }
+    })
+}
+
+fn led_by(deployment: &Deployment, leader: Option<PartyName>) -> Outcome<Vec<PartyName>> {
+    let mut names = deployment.aggregator_names();
+    if let Some(leader) = leader {
+        let position = names.iter().position(|name| *name == leader);
+        names.rotate_left(position.ok_or_else(|| {
+            Failure::input(format!("--leader {leader} is not in the deployment file"))
+        })?);
+    }
+    Ok(names)
+}
+
+fn list(queries: &[QuerySummary], format: Format) -> Outcome {
+    if format == Format::Json {
+        return print_json(&json!({ "queries": queries.iter().map(to_json).collect::<Value>() }));
+    }
+    let mut out = std::io::stdout().lock();
+    writeln!(out, "{:12}  {:7}  {:20}  {:20}  name", "ID", "state", "start", "end")?;
+    for QuerySummary { id, name, state, start, end, .. } in queries {
+        writeln!(out, "{id:.12}  {state:7}  {start}  {end}  {name}")?;
+    }
+    Ok(())
+}
+
+fn show(summary: &QuerySummary, query: &Query, format: Format) -> Outcome {
+    let (spec, statement) =
+        (query.question().spec(), Statement::new(query.question(), query.parties()));
+    if format == Format::Json {
+        let mut shown = to_json(summary);
+        shown["aggregators"] = json!(query.aggregators());
+        shown["question"] = json!(spec);
+        shown["report_bytes_per_aggregator"] = json!(query.layout().share_bytes());
+        shown["privacy"] = json!(statement);
+        return print_json(&shown);
+    }
+    let (schedule, domain) = (query.schedule(), json!(spec.domain));
+    let names: Vec<_> = query.aggregators().iter().map(PartyName::as_str).collect();
+    let mut out = std::io::stdout().lock();
+    writeln!(out, "{}", spec.name)?;
+    writeln!(out, "  ID           {}", query.id())?;
+    writeln!(out, "  state        {}", format!("{} {}", summary.state, summary.detail).trim_end())?;
+    writeln!(
+        out,
+        "  epochs       {} of {}, from {} to {}",
+        query.question().epochs(),
+        humantime::format_duration(spec.epoch),
+        schedule.start(),
+        schedule.end()
+    )?;
+    writeln!(out, "  aggregators  {} ({} leads)", names.join(", "), query.leader())?;
+    writeln!(
+        out,
+        "  domain       {}, {} value(s)",
+        domain["kind"].as_str().unwrap_or_default(),
+        query.question().domain().size().get()
+    )?;
+    writeln!(out, "  mechanism    {}", json!(spec.mechanism))?;
+    writeln!(
+        out,
+        "  crowd        at least {}, in cohorts of {}",
+        spec.min_participants, spec.cohort_size
+    )?;
+    writeln!(
+        out,
+        "  report       {} bytes for each aggregator, under the {} check",
+        query.layout().share_bytes(),
+        spec.check
+    )?;
+    statement
+        .warning
+        .iter()
+        .chain(&statement.lines)
+        .try_for_each(|line| Ok(writeln!(out, "\n{line}")?))
+}
+
+fn to_json(summary: &QuerySummary) -> Value {
+    let QuerySummary { id, name, state, detail, start, end, .. } = summary;
+    json!({ "id": id, "name": name, "state": state, "detail": detail, "start": start.to_string(), "end": end.to_string() })
+}

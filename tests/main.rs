@@ -1,0 +1,4 @@
+//! End-to-end tests: real `xyz` processes on loopback.
+
+mod demo;
+mod harness;
