@@ -104,7 +104,8 @@ mod tests {
 
     const KEY: TokenKey = TokenKey([7; 32]);
     /// Version 1 of the token, as every later release must still accept it.
-    const TOKEN: &str = "PINNED";
+    const TOKEN: &str =
+        "xyzv1_00000000000000050000000200000000000003e87906c5bc639d2083742f1b00ce20b42e";
 
     fn verify(key: &TokenKey, token: &str, millis: u64) -> Result<VehicleId, Reason> {
         key.verify(Some(token), Timestamp::from_millis(millis))

@@ -1,1 +1,291 @@
-//! C.
+//! What the node relies on, checked on SQLite and, where there is a server, on PostgreSQL.
+
+use std::sync::Barrier;
+
+use xyz_core::audit::{AuditKey, Contribution};
+use xyz_core::closing::{Cohort, CohortId, Crowd, Grouping, Job, JobId, SetDigest};
+use xyz_core::estimate::Release;
+use xyz_core::table::TableShare;
+use xyz_core::{Epoch, ReportId, Timestamp};
+use xyz_proto::v1;
+
+use super::scratch::Scratch;
+use super::{Lock, QueryNumber, Slot, Stage, Store, StoreError, Transaction, VehicleId, Waiting};
+use crate::Enrolment;
+use crate::simulation::test_query;
+
+const SLOT: Slot = Slot { query: QueryNumber(1), epoch: Epoch(7) };
+const REPORT: ReportId = ReportId([1; 16]);
+
+fn on_each_store(test: impl Fn(&Scratch)) {
+    std::iter::once(Scratch::sqlite())
+        .chain(Scratch::postgres())
+        .for_each(|scratch| test(&scratch));
+}
+
+fn change<T>(store: &Store, change: impl FnOnce(&mut Transaction<'_>) -> super::Result<T>) -> T {
+    let mut transaction = store.write().unwrap();
+    let result = change(&mut transaction).unwrap();
+    transaction.commit().unwrap();
+    result
+}
+
+fn at(millis: u64) -> Timestamp {
+    Timestamp::from_millis(millis)
+}
+
+fn add_share(
+    transaction: &mut Transaction<'_>,
+    slot: Slot,
+    vehicle: i64,
+    share: &[u8],
+) -> super::Result<bool> {
+    Ok(transaction.add_shares(slot, [(&REPORT, VehicleId(vehicle), share)].into_iter())? == [true])
+}
+
+#[test]
+fn what_is_committed_survives_reopening_and_what_is_dropped_does_not() {
+    on_each_store(|scratch| {
+        let store = scratch.open();
+        let large: Vec<u8> = (0..500_000u32).map(|n| (n * 7 % 251) as u8).collect();
+        assert!(change(&store, |transaction| add_share(transaction, SLOT, 1, &large)));
+        assert!(
+            store
+                .write()
+                .unwrap()
+                .take_shares(SLOT, [(&REPORT, VehicleId(1))].into_iter())
+                .unwrap()
+        );
+        drop(store);
+        let held =
+            scratch.open().read().unwrap().shares(SLOT, &[REPORT, ReportId([2; 16])]).unwrap();
+        assert!(matches!(&held[..], [Some(held), None] if *held.share == large));
+    });
+}
+
+#[test]
+fn a_share_is_added_once_and_taken_once_by_its_own_vehicle() {
+    on_each_store(|scratch| {
+        change(&scratch.open(), |transaction| {
+            assert!(add_share(transaction, SLOT, 1, b"first")?);
+            assert!(!add_share(transaction, SLOT, 2, b"second")?);
+            assert!(add_share(transaction, SLOT.query.slot(Epoch(8)), 2, b"later")?);
+            let mut take = |vehicle| {
+                transaction.take_shares(SLOT, [(&REPORT, VehicleId(vehicle))].into_iter()).unwrap()
+            };
+            assert_eq!([take(2), take(1), take(1)], [false, true, false]);
+            assert_eq!(transaction.backlog()?, [(SLOT.query.slot(Epoch(8)), 1)]);
+            Ok(())
+        });
+    });
+}
+
+#[test]
+fn among_replicas_at_once_one_receipt_wins_and_no_table_delta_is_lost() {
+    let query = test_query(3, 4, 8, at(0));
+    let shape = query.layout().shape();
+    let delta = |replica: u8| {
+        let mut bytes = TableShare::zero(shape).to_bytes();
+        *bytes.last_mut().unwrap() = replica;
+        TableShare::from_bytes(shape, &bytes).unwrap()
+    };
+    on_each_store(|scratch| {
+        let (replicas, together) = ([(); 8].map(|()| scratch.open()), Barrier::new(8));
+        let race = |(store, replica): (&Store, u8)| {
+            together.wait();
+            let won = change(store, |transaction| {
+                transaction.add_receipts(SLOT, [(VehicleId(1), &[replica; 16])].into_iter())
+            });
+            together.wait();
+            change(store, |transaction| {
+                transaction.lock(Lock::Ledger(SLOT))?;
+                let reports =
+                    transaction.cohorts(SLOT)?.first().map_or(0, |cohort| cohort.reports) + 1;
+                transaction.extend_cohort(
+                    SLOT,
+                    &Cohort { id: CohortId(0), reports, set: SetDigest::default() },
+                    shape,
+                    delta(1 << replica),
+                )
+            });
+            won == [true]
+        };
+        let winners = std::thread::scope(|scope| {
+            let threads: Vec<_> = replicas
+                .iter()
+                .zip(0..)
+                .map(|replica| scope.spawn(move || race(replica)))
+                .collect();
+            threads.into_iter().filter_map(|thread| thread.join().unwrap().then_some(())).count()
+        });
+        assert_eq!(winners, 1);
+
+        let mut transaction = replicas[0].read().unwrap();
+        let (cohorts, crowd) = (transaction.cohorts(SLOT).unwrap(), Crowd::of(query.question()));
+        assert_eq!(cohorts[0].reports, 8);
+        let plan = Grouping::propose(&cohorts, crowd).check(&cohorts, crowd).unwrap();
+        assert!(transaction.merged_table(SLOT, &plan.groups()[0], shape).unwrap() == delta(0xff));
+    });
+}
+
+#[test]
+fn the_gate_waits_for_an_upload_under_way() {
+    on_each_store(|scratch| {
+        let (uploader, sealer) = (scratch.open(), scratch.open());
+        let mut upload = uploader.write().unwrap();
+        upload.lock(Lock::Uploads(SLOT)).unwrap();
+        std::thread::scope(|scope| {
+            let seal = scope.spawn(|| {
+                change(&sealer, |transaction| {
+                    transaction
+                        .lock(Lock::Gate(SLOT))
+                        .and_then(|()| transaction.holds(SLOT, &[REPORT]))
+                })
+            });
+            // Gives a gate that did not wait the time to show it.
+            std::thread::sleep(std::time::Duration::from_millis(100));
+            add_share(&mut upload, SLOT, 1, b"share").unwrap();
+            upload.commit().unwrap();
+            assert_eq!(seal.join().unwrap(), [true]);
+        });
+    });
+}
+
+#[test]
+fn a_job_is_leased_by_one_and_decided_once() {
+    on_each_store(|scratch| {
+        change(&scratch.open(), |transaction| {
+            transaction.ensure_epoch(SLOT)?;
+            let job = Job::new(transaction.next_job_id(SLOT)?, CohortId(3), vec![REPORT]).unwrap();
+            transaction.add_job(SLOT, &job, at(10))?;
+            assert!(transaction.move_lease(SLOT, job.id(), at(10), at(20))?);
+            assert!(!transaction.move_lease(SLOT, job.id(), at(10), at(30))?);
+            assert_eq!(
+                (transaction.leases(SLOT)?, transaction.jobs(SLOT)?),
+                (vec![(job.id(), at(20))], vec![job.clone()])
+            );
+
+            let first = v1::Commit { job: Some((&job).into()), transcript: Vec::new() };
+            assert!(transaction.decide(SLOT, job.id(), &first)?);
+            assert!(!transaction.decide(SLOT, job.id(), &v1::Commit::default())?);
+            assert_eq!(transaction.decision(SLOT, job.id())?.as_ref(), Some(&first));
+            assert!(transaction.remove_job(SLOT, job.id())?);
+            assert!(!transaction.decide(SLOT, job.id(), &first)?);
+            assert_eq!(transaction.next_job_id(SLOT)?, JobId(job.id().0 + 1));
+            Ok(())
+        });
+    });
+}
+
+#[test]
+fn the_queue_gives_what_is_due_earliest_first() {
+    on_each_store(|scratch| {
+        change(&scratch.open(), |transaction| {
+            let [late, early, middle] = [30, 10, 20].map(|due| Waiting {
+                report: ReportId([due; 16]),
+                arrived: at(1),
+                due: at(due.into()),
+            });
+            transaction.enqueue(SLOT, &[late, early, middle])?;
+            assert_eq!(transaction.waiting(SLOT, at(20), 9)?, [early, middle]);
+            assert_eq!(transaction.dequeue(SLOT, [early, early].iter())?, [true, false]);
+            assert_eq!(transaction.waiting(SLOT, Timestamp::MAX, 1)?, [middle]);
+            Ok(())
+        });
+    });
+}
+
+#[test]
+fn a_stage_a_key_and_a_result_never_go_back_and_a_purge_leaves_only_the_id() {
+    let query = test_query(3, 4, 8, at(0));
+    let release = Release { counts: vec![-3, 0, 1 << 40], population: -1, widening: 64 };
+    on_each_store(|scratch| {
+        let store = scratch.open();
+        change(&store, |transaction| {
+            transaction.add_query(&query, &Contribution([1; 32]), Epoch(0))?;
+            let [first, second] = [2, 3].map(|byte| AuditKey::from_bytes(&[byte; 32]).unwrap());
+            transaction.set_audit_key(SLOT.query, &first)?;
+            transaction.set_audit_key(SLOT.query, &second)?;
+            assert_eq!(transaction.query(query.id())?.unwrap().audit_key, Some(first));
+            transaction.ensure_epoch(SLOT)?;
+            assert!(
+                transaction.advance(SLOT, Stage::Finished)?
+                    && !transaction.advance(SLOT, Stage::Sealed)?
+            );
+            transaction.record_release(SLOT, release.clone(), 5)
+        });
+        assert!(store.write().unwrap().record_release(SLOT, release.clone(), 0).is_err());
+        change(&store, |transaction| {
+            assert_eq!(
+                (transaction.stage(SLOT)?, transaction.release(SLOT)?),
+                (Stage::Finished, release.clone())
+            );
+            transaction.purge_query(SLOT.query)?;
+            let record = transaction.query(query.id())?.unwrap();
+            assert!(record.purged && record.audit_key.is_none() && record.contribution.is_none());
+            assert!(transaction.queries()?.is_empty() && transaction.epoch(SLOT)?.is_none());
+            assert!(
+                transaction.release(SLOT).is_err() && transaction.document(SLOT.query).is_err()
+            );
+            Ok(())
+        });
+    });
+}
+
+#[test]
+fn a_vehicle_keeps_its_number_and_its_name_stays_text() {
+    on_each_store(|scratch| {
+        change(&scratch.open(), |transaction| {
+            let names = ["x'); DROP TABLE vehicles; --$1".to_owned(), "bus".to_owned()];
+            let first = transaction.enrol(&names, at(50))?;
+            assert_eq!(transaction.revoke(&[names[0].clone(), "ghost".into()])?, [true, false]);
+            assert_eq!(transaction.enrol(&names, at(40))?, [(first[0].0, 1), first[1]]);
+            let listed: Vec<_> = transaction
+                .vehicles("", 9)?
+                .into_iter()
+                .map(|vehicle| (vehicle.name, vehicle.expires, vehicle.revoked))
+                .collect();
+            assert_eq!(
+                listed,
+                [(names[1].clone(), at(50), false), (names[0].clone(), at(40), false)]
+            );
+            Ok(())
+        });
+    });
+}
+
+#[test]
+fn another_aggregators_store_and_a_newer_one_are_refused_by_name() {
+    on_each_store(|scratch| {
+        let open_as = |name: &str| Enrolment::over(scratch.open(), &name.parse().unwrap()).err();
+        assert!(open_as("a").is_none());
+        assert!(
+            matches!(open_as("b"), Some(error @ StoreError::Unsuitable(_)) if error.to_string().contains("aggregator a, not b"))
+        );
+        scratch.tamper(match scratch {
+            Scratch::Sqlite(_) => "PRAGMA user_version = 99",
+            Scratch::Postgres { .. } => "INSERT INTO xyz_versions VALUES (99)",
+        });
+        let error = Store::open(&scratch.location()).err().unwrap().to_string();
+        assert!(error.contains("format version 99, from a newer release"), "{error}");
+    });
+}
+
+#[test]
+fn a_postgres_migration_keeps_the_data_or_changes_nothing() {
+    let Some(scratch) = Scratch::postgres() else {
+        return eprintln!("skipped: XYZ_TEST_POSTGRES is not set");
+    };
+    let crate::config::StoreLocation::Postgres { url, .. } = scratch.location() else {
+        unreachable!()
+    };
+    let store = scratch.open();
+    change(&store, |transaction| transaction.setting("note", b"kept"));
+    let migrate = |next| {
+        super::postgres::Postgres::open(&url, None)?
+            .migrate(&[super::postgres::MIGRATIONS, &[next]].concat())
+    };
+    assert!(migrate("DELETE FROM settings; SELECT 1 / 0").is_err());
+    migrate("UPDATE settings SET name = 'renamed'").unwrap();
+    assert_eq!(change(&store, |transaction| transaction.setting("renamed", b"fresh")), b"kept");
+}
