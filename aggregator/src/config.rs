@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use xyz_client::Error;
 use xyz_core::PartyName;
 use xyz_core::dpf::Kernel;
@@ -41,7 +41,7 @@ pub(crate) enum StoreLocation {
     Postgres { url: String, ca: Option<PathBuf> },
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 struct File {
     name: Option<PartyName>,
@@ -65,7 +65,7 @@ struct File {
     log: LogConfig,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 struct PolicyTable {
     least_participants: u32,
@@ -107,14 +107,7 @@ impl Default for PolicyTable {
 impl Config {
     /// Reads a config file, with overrides from `XYZ_AGGREGATOR_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let mut file: File = xyz_daemon::config::load(path, "XYZ_AGGREGATOR")?;
-        let paths = [
-            &mut file.deployment,
-            &mut file.operator_token,
-            &mut file.tls.certificate,
-            &mut file.tls.key,
-        ];
-        paths.into_iter().chain(&mut file.store_ca).for_each(|relative| anchor(relative, path));
+        let file = File::load(path)?;
         let settings = file.settings().map_err(|problem| Error::file(path, problem))?;
         let store = match file.store.split_once("://") {
             Some(("postgres" | "postgresql", _)) => {
@@ -123,6 +116,11 @@ impl Config {
             Some(_) => {
                 return Err(Error::file(path, "store must be a file's path or a postgres:// URL"));
             }
+            // It would become the name of a file, password and all.
+            None if file.store.contains("host=") || file.store.contains("dbname=") => {
+                return Err(Error::file(path, "store must name PostgreSQL by a postgres:// URL"));
+            }
+            None if file.store.is_empty() => return Err(Error::file(path, "store is empty")),
             None => {
                 let mut store = file.store.into();
                 anchor(&mut store, path);
@@ -142,9 +140,26 @@ impl Config {
             settings,
         })
     }
+
+    /// Every key with its value in effect, to show the operator. A URL may hold a password, and is hidden.
+    pub fn in_effect(path: &Path) -> Result<impl Serialize, Error> {
+        let store = match Self::load(path)?.store {
+            StoreLocation::Sqlite(store) => store.display().to_string(),
+            StoreLocation::Postgres { .. } => "postgres://(hidden)".into(),
+        };
+        Ok(File { store, ..File::load(path)? })
+    }
 }
 
 impl File {
+    fn load(path: &Path) -> Result<Self, Error> {
+        let mut file: Self = xyz_daemon::config::load(path, "XYZ_AGGREGATOR")?;
+        let Self { deployment, operator_token, tls, store_ca, .. } = &mut file;
+        let paths = [deployment, operator_token, &mut tls.certificate, &mut tls.key];
+        paths.into_iter().chain(store_ca).for_each(|relative| anchor(relative, path));
+        Ok(file)
+    }
+
     fn settings(&self) -> Result<Settings, String> {
         let kernel = match self.kernel.as_str() {
             "auto" => Kernel::best(),

@@ -8,7 +8,7 @@ use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
-use xyz_proto::{Refusal, v1};
+use xyz_proto::{Reason, Refusal, v1};
 
 use crate::lock;
 
@@ -40,6 +40,10 @@ impl Metrics {
         ["accepted", "rejected"].into_iter().for_each(|verdict| self.reports(verdict, 0));
         for status in ["released", "degraded", "withheld"] {
             self.epochs.get_or_create(&[("status", status)]).inc_by(0);
+        }
+        let refusals = [Reason::WrongToken, Reason::TokenExpired, Reason::Busy, Reason::Storage];
+        for outcome in refusals.map(Reason::name).into_iter().chain([ACKNOWLEDGED]) {
+            self.uploads.get_or_create(&[("outcome", outcome)]).inc_by(0);
         }
         let mut registry = xyz_daemon::metrics::registry();
         registry.register(

@@ -1,11 +1,12 @@
 //! `xyz aggregator` and `xyz coordinator`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tokio_util::sync::CancellationToken;
 use xyz_daemon::StartError;
 use xyz_daemon::check::Finding;
+use xyz_daemon::logging::{self, LogConfig};
 
 use crate::failure::{BadInput, Failure, Outcome};
 use crate::runtime::block_on;
@@ -20,6 +21,10 @@ pub(crate) struct Args {
     #[arg(long)]
     check: bool,
 
+    /// Print the config with the environment's overrides and every default filled in, and exit
+    #[arg(long, conflicts_with = "check")]
+    print_config: bool,
+
     /// Stop when standard input closes, so as not to outlive the process that started this one
     #[arg(long, hide = true)]
     supervised: bool,
@@ -27,27 +32,60 @@ pub(crate) struct Args {
 
 pub(crate) fn aggregator(args: Args) -> Outcome {
     let config = xyz_aggregator::Config::load(&args.config).bad_input()?;
-    xyz_daemon::logging::init(&config.log);
-    block_on(async {
-        if args.check {
-            return report(&xyz_aggregator::check(config).await.map_err(failure)?);
-        }
-        xyz_aggregator::run(config, args.prepare()?).await.map_err(failure)
-    })
+    if args.print_config {
+        return print(&xyz_aggregator::Config::in_effect(&args.config).bad_input()?);
+    }
+    require_deployment(&config.deployment)?;
+    if args.check {
+        return block_on(async { report(&xyz_aggregator::check(config).await.map_err(failure)?) });
+    }
+    args.serve(&config.log.clone(), |stop| xyz_aggregator::run(config, stop))
 }
 
 pub(crate) fn coordinator(args: Args) -> Outcome {
     let config = xyz_coordinator::Config::load(&args.config).bad_input()?;
-    xyz_daemon::logging::init(&config.log);
-    block_on(async {
-        if args.check {
-            return report(&xyz_coordinator::check(config).await.map_err(failure)?);
-        }
-        xyz_coordinator::run(config, args.prepare()?).await.map_err(failure)
-    })
+    if args.print_config {
+        return print(&config);
+    }
+    require_deployment(&config.deployment)?;
+    if args.check {
+        return block_on(async { report(&xyz_coordinator::check(config).await.map_err(failure)?) });
+    }
+    args.serve(&config.log.clone(), |stop| xyz_coordinator::run(config, stop))
+}
+
+fn print(config: &impl serde::Serialize) -> Outcome {
+    Ok(write!(std::io::stdout(), "{}", toml::to_string(config)?)?)
+}
+
+/// The one file that `xyz init` cannot write alone.
+fn require_deployment(path: &Path) -> Outcome {
+    if matches!(path.try_exists(), Ok(false)) {
+        return Err(Failure::input(format!(
+            "{} is not there: make it from every party's descriptor with `xyz init deployment`",
+            path.display()
+        )));
+    }
+    Ok(())
 }
 
 impl Args {
+    fn serve<F>(&self, log: &LogConfig, run: impl FnOnce(CancellationToken) -> F) -> Outcome
+    where
+        F: Future<Output = Result<(), StartError>>,
+    {
+        logging::init(log);
+        let outcome = block_on(async { run(self.prepare()?).await.map_err(failure) });
+        // A reader of JSON logs would drop the usual last line, which matters most.
+        let (error, status) = match (&outcome, log.format) {
+            (Err(Failure::Input(error)), logging::Format::Json) => (error, 2),
+            (Err(Failure::Other(error)), logging::Format::Json) => (error, 1),
+            _ => return outcome,
+        };
+        tracing::error!(error = format!("{error:#}"), "cannot start");
+        std::process::exit(status)
+    }
+
     /// Readies the process to serve, and gives the order to stop.
     fn prepare(&self) -> Outcome<CancellationToken> {
         raise_file_limit();

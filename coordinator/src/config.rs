@@ -10,7 +10,7 @@ use xyz_daemon::config::{TlsConfig, anchor};
 use xyz_daemon::logging::LogConfig;
 
 /// The coordinator's config.
-#[derive(Deserialize)]
+#[derive(serde::Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Config {
     /// The deployment file.

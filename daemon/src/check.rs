@@ -25,7 +25,9 @@ impl Finding {
     pub fn certificate(expires: Timestamp, now: Timestamp) -> Self {
         let left = expires.since(now);
         let days = left.as_secs() / DAY.as_secs();
-        if left < NEAR_EXPIRY {
+        if left.is_zero() {
+            Self::Bad(format!("the certificate expired at {expires}: renew it"))
+        } else if left < NEAR_EXPIRY {
             Self::Bad(format!("the certificate expires in {days} days, at {expires}: renew it"))
         } else {
             Self::Good(format!("the certificate is valid for {days} more days"))
@@ -52,6 +54,8 @@ impl Finding {
     ) -> Self {
         if path.exists() {
             Self::opened(open())
+        } else if !path.with_file_name(".").is_dir() {
+            Self::Bad(format!("{} cannot be created: make its folder", path.display()))
         } else {
             Self::Good(format!("{} will be created", path.display()))
         }
@@ -69,7 +73,7 @@ impl Finding {
     pub fn peer(name: &PartyName, clock_offset_ms: Result<i64, Refusal>) -> Self {
         match clock_offset_ms {
             Ok(offset) => Self::clock(name.as_str(), offset),
-            Err(refusal) => Self::Bad(format!("{name} is unreachable: {refusal}")),
+            Err(refusal) => Self::Bad(unreachable(name.as_str(), &refusal.to_string())),
         }
     }
 
@@ -80,8 +84,23 @@ impl Finding {
             return Self::Good(format!("{name} answers, and its clock agrees with ours"));
         }
         let side = if offset_ms > 0 { "ahead of" } else { "behind" };
-        Self::Bad(format!("the clock of {name} is {} s {side} ours", offset.as_secs()))
+        Self::Bad(format!(
+            "the clock of {name} is {} s {side} ours: synchronise both with NTP",
+            offset.as_secs()
+        ))
     }
+}
+
+/// Why a party cannot be reached, and what to try. Only the text tells a TLS error from the rest.
+pub fn unreachable(name: &str, cause: &str) -> String {
+    let remedy = if cause.contains("invalid peer certificate") {
+        "its certificate has expired, or is not the one that our deployment file pins"
+    } else if cause.contains("fatal alert") {
+        "it refuses our certificate, so compare `xyz init fingerprints` with its operator"
+    } else {
+        "check that it runs, that its peer port is open to this machine, and that it pins the same deployment file"
+    };
+    format!("{name} is unreachable ({cause}): {remedy}")
 }
 
 /// Another party's clock minus ours, from its reading during a call between `asked` and `answered`.
@@ -102,7 +121,9 @@ mod tests {
                 Ok(clock_offset_ms(at(theirs), at(500_000), at(502_000))),
             )
         };
-        assert_eq!(finding(381_000), Finding::Bad("the clock of b is 120 s behind ours".into()));
+        assert!(
+            matches!(finding(381_000), Finding::Bad(text) if text.contains("b is 120 s behind ours"))
+        );
         assert!(matches!(finding(505_000), Finding::Good(_)));
     }
 }

@@ -6,13 +6,17 @@ use axum::Router;
 use axum::routing::get;
 use http::header::CONTENT_TYPE;
 use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::Registry;
 
 use crate::tls::Identity;
 
 /// A registry for names that begin `xyz_`.
 pub fn registry() -> Registry {
-    Registry::with_prefix("xyz")
+    let mut registry = Registry::with_prefix("xyz");
+    let version = Info::new([("version", env!("CARGO_PKG_VERSION"))]);
+    registry.register("build", "The release that is running", version);
+    registry
 }
 
 /// Serves `/metrics`, adding the certificate's expiry.

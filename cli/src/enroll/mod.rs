@@ -1,5 +1,6 @@
 //! `xyz enroll`: vehicle tokens, for operators and for the vehicles that gather them.
 
+mod names;
 mod token_file;
 
 use std::io::Write;
@@ -8,16 +9,17 @@ use std::time::Duration;
 
 use serde::Serialize;
 use xyz_aggregator::{Config, Enrolment};
-use xyz_client::now;
+use xyz_client::{Credentials, now};
 
 pub(crate) use token_file::FleetTokens;
 
+use self::names::Vehicles;
 use crate::failure::{BadInput, Failure, Outcome};
-use crate::input::{self, quoted};
+use crate::input::quoted;
 use crate::output::{Format, print_json};
 use crate::target::DeploymentArgs;
 
-const LONGEST_NAME: usize = 100;
+const LONGEST_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
 
 /// Issue, list and revoke vehicle tokens, or gather a vehicle's into one file
 #[derive(clap::Args)]
@@ -36,32 +38,29 @@ pub(crate) struct Args {
 enum Action {
     /// Issue tokens. A vehicle's earlier tokens last until they expire
     Issue {
-        /// The aggregator's config file
-        #[arg(long, value_name = "FILE")]
-        config: PathBuf,
         #[command(flatten)]
-        vehicles: Vehicles,
+        aggregator: Aggregator,
         /// How long the tokens last
-        #[arg(long, value_name = "DURATION", default_value = "365d", value_parser = humantime::parse_duration)]
+        #[arg(long, value_name = "DURATION", default_value = "365d", value_parser = validity)]
         valid_for: Duration,
         /// A new file for the tokens, with mode 0600 [default: standard output]
         #[arg(long, value_name = "FILE")]
         output: Option<PathBuf>,
+        #[command(flatten)]
+        vehicles: Vehicles,
     },
     /// List enrolled vehicles
     List {
-        /// The aggregator's config file
-        #[arg(long, value_name = "FILE")]
-        config: PathBuf,
+        #[command(flatten)]
+        aggregator: Aggregator,
         /// JSON is one line for each vehicle
         #[arg(long, value_enum, default_value_t)]
         format: Format,
     },
     /// End all of a vehicle's tokens at once
     Revoke {
-        /// The aggregator's config file
-        #[arg(long, value_name = "FILE")]
-        config: PathBuf,
+        #[command(flatten)]
+        aggregator: Aggregator,
         #[command(flatten)]
         vehicles: Vehicles,
     },
@@ -75,34 +74,49 @@ enum Action {
         vehicle: Option<String>,
         #[command(flatten)]
         deployment: DeploymentArgs,
-        /// The file to write, with mode 0600
+        /// The file to write, with mode 0600. Earlier credentials there are replaced
         #[arg(long, value_name = "FILE", default_value = "credentials.toml")]
         output: PathBuf,
     },
 }
 
 #[derive(clap::Args)]
-struct Vehicles {
-    /// A vehicle's name. Repeat it for several
-    #[arg(long, value_name = "NAME", required_unless_present = "file")]
-    vehicle: Vec<String>,
-    /// A file of names, one a line
-    #[arg(long, value_name = "FILE")]
-    file: Option<PathBuf>,
-    /// Read --file as a table, with the names in this column
-    #[arg(long, value_name = "NAME", requires = "file")]
-    column: Option<String>,
+struct Aggregator {
+    /// The aggregator's config file
+    #[arg(long, value_name = "FILE", default_value = "aggregator.toml")]
+    config: PathBuf,
+}
+
+impl Aggregator {
+    fn load(&self) -> Outcome<Config> {
+        Config::load(&self.config).bad_input()
+    }
+}
+
+fn validity(text: &str) -> Result<Duration, String> {
+    match humantime::parse_duration(text).map_err(|error| error.to_string())? {
+        duration if duration.is_zero() || duration > LONGEST_VALIDITY => {
+            Err("must be more than 0s and at most 100y".into())
+        }
+        duration => Ok(duration),
+    }
 }
 
 pub(crate) fn run(args: Args) -> Outcome {
     match args.action {
-        Action::Issue { config, vehicles, valid_for, output } => {
-            let (config, names) = (Config::load(&config).bad_input()?, vehicles.names()?);
+        Action::Issue { aggregator, vehicles, valid_for, output } => {
+            let (config, names) = (aggregator.load()?, vehicles.names()?);
             if let Some(taken) = output.as_ref().filter(|path| path.exists()) {
                 return Err(Failure::input(format!(
                     "{} exists, and may hold tokens: choose another --output",
                     taken.display()
                 )));
+            }
+            // Found out afterwards, it would leave vehicles enrolled whose tokens nobody has.
+            if let Some(path) = &output {
+                tempfile::tempfile_in(path.with_file_name(".")).map_err(|error| {
+                    Failure::input(format!("{}: {}", path.display(), error.kind()))
+                })?;
             }
             let expires = now() + valid_for;
             let tokens = Enrolment::open(&config)?.issue(&names, expires)?;
@@ -111,15 +125,19 @@ pub(crate) fn run(args: Args) -> Outcome {
                 Some(path) => xyz_client::file::write_private(&path, &csv)?,
                 None => std::io::stdout().write_all(&csv)?,
             }
-            eprintln!("{} issued {} token(s), valid until {expires}", config.name, tokens.len());
+            let whose = match &names[..] {
+                [first, .., last] => {
+                    format!("{} vehicles, {} to {}", names.len(), quoted(first), quoted(last))
+                }
+                only => quoted(&only.concat()),
+            };
+            eprintln!("{} enrolled {whose}, until {expires}", config.name);
             Ok(())
         }
-        Action::List { config, format } => {
-            list(&Enrolment::open(&Config::load(&config).bad_input()?)?, format)
-        }
-        Action::Revoke { config, vehicles } => {
+        Action::List { aggregator, format } => list(&Enrolment::open(&aggregator.load()?)?, format),
+        Action::Revoke { aggregator, vehicles } => {
             let names = vehicles.names()?;
-            let found = Enrolment::open(&Config::load(&config).bad_input()?)?.revoke(&names)?;
+            let found = Enrolment::open(&aggregator.load()?)?.revoke(&names)?;
             let unknown: Vec<_> =
                 names.iter().zip(found).filter(|(_, found)| !found).map(|(name, _)| name).collect();
             writeln!(std::io::stdout(), "Revoked {} vehicle(s)", names.len() - unknown.len())?;
@@ -133,6 +151,12 @@ pub(crate) fn run(args: Args) -> Outcome {
             }
         }
         Action::Gather { files, vehicle, deployment, output } => {
+            if output.exists() && Credentials::load(&output).is_err() {
+                return Err(Failure::input(format!(
+                    "{} exists, and is not a credentials file: choose another --output",
+                    output.display()
+                )));
+            }
             token_file::gather(&files, &deployment.load()?, vehicle.as_deref())?.save(&output)?;
             Ok(writeln!(std::io::stdout(), "Wrote {}", output.display())?)
         }
@@ -145,6 +169,9 @@ fn list(enrolment: &Enrolment, format: Format) -> Outcome {
         vehicle: &'a str,
         state: &'a str,
         expires: String,
+    }
+    if format == Format::Table {
+        writeln!(std::io::stdout(), "{:8} {:20}  vehicle", "state", "expires")?;
     }
     let mut after = String::new();
     loop {
@@ -170,65 +197,5 @@ fn list(enrolment: &Enrolment, format: Format) -> Outcome {
         }
         let Some(last) = page.last() else { return Ok(()) };
         after.clone_from(&last.name);
-    }
-}
-
-impl Vehicles {
-    /// Distinct names, in the order given.
-    fn names(self) -> Outcome<Vec<String>> {
-        let mut names = self.vehicle;
-        match (&self.file, &self.column) {
-            (Some(path), Some(column)) => {
-                names.extend(input::read_table(path, &[column], |table| {
-                    let cells: Vec<_> =
-                        table.texts(table.column(column)?).zip(table.lines()).collect();
-                    if let Some((_, line)) = cells.iter().find(|(cell, _)| cell.is_err()) {
-                        let skipped = cells.iter().filter(|(cell, _)| cell.is_err()).count();
-                        eprintln!(
-                            "{}: skipped {skipped} row(s) with no name, the first on line {line}",
-                            path.display()
-                        );
-                    }
-                    Ok(cells
-                        .into_iter()
-                        .filter_map(|(cell, _)| cell.ok().map(str::to_owned))
-                        .collect::<Vec<_>>())
-                })?)
-            }
-            (Some(path), None) => {
-                let text = input::read_text(path)?;
-                let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
-                if let Some(row) = lines.clone().find(|line| line.contains([',', ';', '\t'])) {
-                    let problem = format!(
-                        "{}: {} looks like a row of a table: name the vehicles' column with --column",
-                        path.display(),
-                        quoted(row)
-                    );
-                    return Err(Failure::input(problem));
-                }
-                names.extend(lines.map(|line| line.trim_matches('"').to_owned()));
-            }
-            (None, _) => {}
-        }
-        // Starting with a letter or a digit, a name cannot become a formula in a spreadsheet.
-        let usable = |name: &String| {
-            name.starts_with(char::is_alphanumeric)
-                && name.trim_end() == name
-                && name.chars().count() <= LONGEST_NAME
-                && !name.contains(char::is_control)
-        };
-        if let Some(name) = names.iter().find(|name| !usable(name)) {
-            let rule = format!(
-                "start with a letter or a digit, not end with a space, and have at most {LONGEST_NAME} printable characters"
-            );
-            return Err(Failure::input(format!("the vehicle name {} must {rule}", quoted(name))));
-        }
-        let mut seen = std::collections::HashSet::new();
-        names.retain(|name| seen.insert(name.clone()));
-        if names.is_empty() {
-            Err(Failure::input("--file holds no vehicle's name"))
-        } else {
-            Ok(names)
-        }
     }
 }

@@ -116,6 +116,10 @@ fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Vec<(PartyName, I
         }
         for row in rows.records() {
             let row = row?;
+            // Spreadsheets leave empty rows, and files joined end to end repeat the header.
+            if row.iter().all(str::is_empty) || row.iter().eq(COLUMNS) {
+                continue;
+            }
             let at_fault = |problem: &str| {
                 Failure::input(format!(
                     "{}: line {}: {problem}",

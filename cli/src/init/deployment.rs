@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use xyz_client::{DeploymentFile, PartyEntry};
+use xyz_client::{Deployment, DeploymentFile, PartyEntry};
 
 use crate::failure::{BadInput, Failure, Outcome};
+use crate::output::printable;
 
 /// Put the deployment file together from every party's descriptor
 #[derive(clap::Args)]
@@ -16,19 +17,52 @@ pub(super) struct Args {
     /// The file to write
     #[arg(long, value_name = "FILE", default_value = "deployment.toml")]
     output: PathBuf,
+    /// Replace a deployment file that is there
+    #[arg(long)]
+    replace: bool,
+}
+
+/// Show the parties in a deployment file or a descriptor, each with its fingerprint
+#[derive(clap::Args)]
+pub(super) struct FingerprintArgs {
+    /// The file
+    #[arg(default_value = "deployment.toml")]
+    file: PathBuf,
 }
 
 pub(super) fn run(args: Args) -> Outcome {
-    let file = assemble(&args.descriptors, &args.output)?;
-    let mut out = std::io::stdout().lock();
-    for entry in file.coordinator.iter().chain(&file.aggregators) {
-        writeln!(out, "{}  {}  {}", fingerprint(entry), entry.name, entry.address)?;
+    let output = args.output.display();
+    if args.output.exists() {
+        if Deployment::load(&args.output).is_err() {
+            return Err(Failure::input(format!(
+                "{output} exists, and is not a deployment file: choose another --output"
+            )));
+        }
+        if !args.replace {
+            return Err(Failure::input(format!(
+                "{output} exists: add --replace to change who is trusted"
+            )));
+        }
     }
+    print_parties(&assemble(&args.descriptors, &args.output)?)?;
     Ok(writeln!(
-        out,
-        "\nWrote {}. Confirm each fingerprint with its party before anyone pins this file.",
-        args.output.display()
+        std::io::stdout(),
+        "\nWrote {output}. Confirm each fingerprint with its party before anyone pins this file."
     )?)
+}
+
+pub(super) fn fingerprints(args: FingerprintArgs) -> Outcome {
+    print_parties(&DeploymentFile::load(&args.file).bad_input()?)
+}
+
+fn print_parties(file: &DeploymentFile) -> Outcome {
+    let entries = || file.coordinator.iter().chain(&file.aggregators);
+    let width = entries().map(|entry| entry.name.as_str().len()).max().unwrap_or(0);
+    for entry in entries() {
+        let (name, address) = (entry.name.as_str(), printable(&entry.address));
+        writeln!(std::io::stdout(), "{}  {name:width$}  {address}", fingerprint(entry))?;
+    }
+    Ok(())
 }
 
 pub(crate) fn assemble(descriptors: &[PathBuf], output: &Path) -> Outcome<DeploymentFile> {
@@ -48,8 +82,16 @@ pub(crate) fn assemble(descriptors: &[PathBuf], output: &Path) -> Outcome<Deploy
                 path.display()
             )));
         }
+        for entry in part.coordinator.iter().chain(&part.aggregators) {
+            entry
+                .check()
+                .map_err(|problem| Failure::input(format!("{}: {problem}", path.display())))?;
+        }
         whole.coordinator = whole.coordinator.or(part.coordinator);
         whole.aggregators.extend(part.aggregators);
+    }
+    if whole.coordinator.is_none() {
+        return Err(Failure::input("none of the descriptors is a coordinator's: add it"));
     }
     whole
         .check()

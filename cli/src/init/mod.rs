@@ -13,7 +13,7 @@ use xyz_client::PartyName;
 pub(crate) use deployment::assemble;
 pub(crate) use party::{NewParty, Role};
 
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 
 /// Set up a party, put a deployment together, or renew a certificate
 #[derive(clap::Args)]
@@ -21,6 +21,7 @@ use crate::failure::Outcome;
   xyz init aggregator --name city --host xyz.city.example --dir city
   xyz init coordinator --host queries.example --dir coordinator
   xyz init deployment coordinator.descriptor.toml city.descriptor.toml watchdog.descriptor.toml
+  xyz init fingerprints deployment.toml
   xyz init certificate --dir city")]
 pub(crate) struct Args {
     #[command(subcommand)]
@@ -38,7 +39,7 @@ enum What {
         #[arg(long, default_value_t = 7400, value_parser = port())]
         port: u16,
         /// The port for the other parties [default: --port + 1]
-        #[arg(long)]
+        #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
         peer_port: Option<u16>,
         #[command(flatten)]
         party: PartyArgs,
@@ -52,12 +53,13 @@ enum What {
         #[arg(long, default_value_t = 7410, value_parser = port())]
         port: u16,
         /// The loopback port for the web pages [default: --port + 1]
-        #[arg(long)]
+        #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
         web_port: Option<u16>,
         #[command(flatten)]
         party: PartyArgs,
     },
     Deployment(deployment::Args),
+    Fingerprints(deployment::FingerprintArgs),
     Certificate(renewal::Args),
 }
 
@@ -78,7 +80,7 @@ struct PartyArgs {
     #[arg(long, value_name = "IP")]
     bind: Option<IpAddr>,
     /// The loopback port for metrics [default: --port + 2]
-    #[arg(long, value_name = "PORT")]
+    #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
     metrics_port: Option<u16>,
     #[command(flatten)]
     existing: Option<party::Existing>,
@@ -87,6 +89,7 @@ struct PartyArgs {
 pub(crate) fn run(args: Args) -> Outcome {
     let (name, port, role, party) = match args.what {
         What::Deployment(args) => return deployment::run(args),
+        What::Fingerprints(args) => return deployment::fingerprints(args),
         What::Certificate(args) => return renewal::run(args),
         What::Aggregator { name, port, peer_port, party } => {
             (name, port, Role::Aggregator { peer_port: peer_port.unwrap_or(port + 1) }, party)
@@ -102,6 +105,12 @@ pub(crate) fn run(args: Args) -> Outcome {
         _ => Ipv4Addr::UNSPECIFIED.into(),
     });
     let metrics_port = party.metrics_port.unwrap_or(port + 2);
+    let (Role::Aggregator { peer_port: second } | Role::Coordinator { web_port: second }) = role;
+    if second == port || [port, second].contains(&metrics_port) {
+        return Err(Failure::input(format!(
+            "the three ports must differ, and are {port}, {second} and {metrics_port}"
+        )));
+    }
     let files = NewParty { name, role, host: party.host, bind, port, metrics_port }
         .create(&party.dir, party.existing.as_ref())?;
 

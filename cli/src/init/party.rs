@@ -70,19 +70,28 @@ impl NewParty {
             (dir.join(config_name), dir.join(format!("{}.descriptor.toml", self.name)));
         let TlsConfig { certificate, key } = TlsConfig::default();
         let (certificate, key) = (dir.join(certificate), dir.join(key));
-        let paths = [
-            &config,
-            &descriptor,
-            &certificate,
-            &key,
-            &dir.join(token_name),
-            &dir.join(CA_KEY),
-            &dir.join(CA_CERTIFICATE),
-        ];
-        if let Some(taken) = paths.into_iter().find(|path| path.exists()) {
+        let mut paths = vec![config.clone(), descriptor.clone(), dir.join(token_name)];
+        // A certificate that the operator has already put in its place stays as it is.
+        let in_place = existing.is_some_and(|existing| {
+            is_same_file(&existing.certificate, &certificate) && is_same_file(&existing.key, &key)
+        });
+        if !in_place {
+            paths.extend([certificate.clone(), key.clone()]);
+        }
+        if existing.is_none() {
+            paths.extend([dir.join(CA_KEY), dir.join(CA_CERTIFICATE)]);
+        }
+        if let Some(taken) = paths.iter().find(|path| path.symlink_metadata().is_ok()) {
             return Err(Failure::input(format!(
                 "{} exists, and is never replaced: choose another --dir",
                 taken.display()
+            )));
+        }
+
+        if self.host.contains([':', '/']) && self.host.parse::<Ipv6Addr>().is_err() {
+            return Err(Failure::input(format!(
+                "--host {:?} must be a DNS name or an IP address, with no scheme or port",
+                self.host
             )));
         }
 
@@ -93,7 +102,11 @@ impl NewParty {
                     certificate: existing.certificate.clone(),
                     key: existing.key.clone(),
                 };
-                Identity::load(&files, &entry.check().map_err(Failure::input)?).bad_input()?;
+                Identity::load(&files, &entry.check().map_err(Failure::input)?).map_err(|error| {
+                    Failure::input(format!(
+                        "{error}\nThe certificate must be for --host, as a server and as a client, and be followed by any intermediates up to --ca."
+                    ))
+                })?;
                 (
                     entry,
                     Pem {
@@ -122,8 +135,10 @@ impl NewParty {
             write_private(&dir.join(CA_KEY), authority.key.as_bytes())?;
             write_public(&dir.join(CA_CERTIFICATE), authority.certificate.as_bytes())?;
         }
-        write_private(&key, own.key.as_bytes())?;
-        write_public(&certificate, own.certificate.as_bytes())?;
+        if !in_place {
+            write_private(&key, own.key.as_bytes())?;
+            write_public(&certificate, own.certificate.as_bytes())?;
+        }
         write_private(&dir.join(token_name), token.expose().as_bytes())?;
         // The operator may add a database password.
         write_private(&config, self.config().as_bytes())?;
@@ -176,11 +191,18 @@ impl NewParty {
     }
 }
 
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    one.canonicalize().is_ok_and(|one| other.canonicalize().is_ok_and(|other| one == other))
+}
+
 /// The certificates in a PEM file. Some tools put the private key in the same file.
 fn public_part(path: &Path) -> Outcome<String> {
     const BEGIN: &str = "-----BEGIN CERTIFICATE-----";
     const END: &str = "-----END CERTIFICATE-----";
     let text = read_text(path).bad_input()?;
+    if !text.contains(END) {
+        return Err(Failure::input(format!("{}: holds no certificate in PEM", path.display())));
+    }
     let bodies = text.split(BEGIN).skip(1).filter_map(|rest| rest.split_once(END));
     Ok(bodies.map(|(body, _)| format!("{BEGIN}{}{END}\n", body.replace('\r', ""))).collect())
 }

@@ -28,18 +28,32 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Outcome {
     let aggregator = args.dir.join("aggregator.toml");
+    let coordinator = args.dir.join("coordinator.toml");
+    if !aggregator.exists() && !coordinator.exists() {
+        return Err(Failure::input(format!(
+            "{} holds neither aggregator.toml nor coordinator.toml: name the party's folder with --dir",
+            args.dir.display()
+        )));
+    }
     let (tls, pinned) = if aggregator.exists() {
         let config = xyz_aggregator::Config::load(&aggregator).bad_input()?;
         let deployment = DeploymentFile::load(&config.deployment).bad_input()?;
         (config.tls, deployment.aggregators.into_iter().find(|entry| entry.name == config.name))
     } else {
-        let config =
-            xyz_coordinator::Config::load(&args.dir.join("coordinator.toml")).bad_input()?;
+        let config = xyz_coordinator::Config::load(&coordinator).bad_input()?;
         (config.tls, DeploymentFile::load(&config.deployment).bad_input()?.coordinator)
     };
     let pinned =
         pinned.ok_or_else(|| Failure::input("the deployment file does not hold this party"))?;
     let ca_key = args.ca_key.unwrap_or_else(|| args.dir.join(CA_KEY));
+    if !ca_key.exists() {
+        return Err(Failure::input(format!(
+            "{} is not there: name the CA's key with --ca-key, or, under an existing CA, have it issue a certificate and replace {} and {}",
+            ca_key.display(),
+            tls.certificate.display(),
+            tls.key.display()
+        )));
+    }
     let authority = Pem {
         key: read_text(&ca_key).bad_input()?,
         certificate: read_text(&args.dir.join(CA_CERTIFICATE)).bad_input()?.to_string(),

@@ -24,7 +24,7 @@ mod trace;
 
 pub(crate) use self::answers::Selection;
 pub(crate) use self::args::{InputArgs, read_bytes, read_table, read_text};
-pub(crate) use self::dialect::Dialect;
+pub(crate) use self::dialect::{Delimiter, Dialect, Header};
 pub(crate) use self::fleet::Fleet;
 pub(crate) use self::table::Table;
 pub(crate) use self::trace::Trace;

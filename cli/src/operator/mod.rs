@@ -12,7 +12,7 @@ use xyz_client::connection::{self, authorised};
 use xyz_client::retry::retry;
 use xyz_client::{Deployment, Epoch, PartyName, QueryId, Token};
 use xyz_proto::v1::operator_client::OperatorClient;
-use xyz_proto::{MAX_MESSAGE_BYTES, Refusal, v1};
+use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
 
 use crate::failure::{BadInput, Failure, Outcome};
 
@@ -34,6 +34,7 @@ impl OperatorArgs {
 
 pub(crate) struct Operator {
     name: PartyName,
+    address: String,
     client: OperatorClient<Channel>,
     token: Token,
     patience: Duration,
@@ -57,11 +58,13 @@ impl Operator {
             IpAddr::V6(ip) if ip.is_unspecified() => own.set_ip(Ipv6Addr::LOCALHOST.into()),
             _ => {}
         }
-        let channel = connection::open(party, address.unwrap_or(&own.to_string()), None);
+        let address = address.map_or_else(|| own.to_string(), str::to_owned);
+        let channel = connection::open(party, &address, None);
         Ok(Self {
             client: OperatorClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES),
             token: Token::load(&config.operator_token).bad_input()?,
             name: config.name,
+            address,
             patience,
         })
     }
@@ -74,7 +77,17 @@ impl Operator {
                 .get_status(authorised(v1::GetStatusRequest { epochs }, &self.token))
                 .await
         };
-        Ok(retry(&self.name, self.patience, call).await?.into_inner())
+        let reply = retry(&self.name, self.patience, call).await;
+        Ok(reply.map_err(|refusal| self.explain(refusal))?.into_inner())
+    }
+
+    fn explain(&self, refusal: Refusal) -> Refusal {
+        let remedy = match refusal.reason() {
+            Reason::Unreachable => format!("is the aggregator running at {}?", self.address),
+            Reason::WrongToken => "restart the aggregator if its token file has changed".into(),
+            _ => return refusal,
+        };
+        Refusal::new(refusal.reason(), format!("{refusal}: {remedy}"))
     }
 
     pub(crate) async fn close(&self, query: QueryId, epoch: Epoch) -> Result<(), Refusal> {

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::{Value, json};
 use xyz_client::{Timestamp, now};
-use xyz_daemon::check::Finding;
+use xyz_daemon::check::{Finding, unreachable};
 use xyz_proto::v1::{EpochDetail, GetStatusResponse, QueryStatus, UploadCounts};
 
 use super::OperatorArgs;
@@ -48,7 +48,7 @@ fn problems(status: &GetStatusResponse) -> Vec<String> {
     }
     for peer in &status.peers {
         if !peer.error.is_empty() {
-            problems.push(format!("{} is unreachable: {}", peer.name, peer.error));
+            problems.push(unreachable(&peer.name, &peer.error));
         } else if let Finding::Bad(problem) = Finding::clock(&peer.name, peer.clock_offset_ms) {
             problems.push(problem);
         }

@@ -32,12 +32,12 @@ impl Identity {
         Ok(Arc::new(Self { files: files.clone(), party: party.clone(), current }))
     }
 
-    /// When the certificate expires.
+    /// When the first certificate of the chain to expire does so.
     pub fn expires(&self) -> Timestamp {
         let current = self.current();
-        let leaf =
-            current.cert.first().and_then(|leaf| x509_parser::parse_x509_certificate(leaf).ok());
-        let seconds = leaf.map_or(0, |(_, leaf)| leaf.validity().not_after.timestamp());
+        let chain =
+            current.cert.iter().filter_map(|it| x509_parser::parse_x509_certificate(it).ok());
+        let seconds = chain.map(|(_, it)| it.validity().not_after.timestamp()).min().unwrap_or(0);
         Timestamp::from_millis(u64::try_from(seconds).unwrap_or(0).saturating_mul(1000))
     }
 
@@ -84,7 +84,7 @@ fn read(files: &TlsConfig, party: &Party) -> Result<CertifiedKey, Error> {
         Error::file(&files.certificate, problem)
     })?;
     let key = PrivateKeyDer::from_pem_slice(file::read_text(&files.key)?.as_bytes())
-        .map_err(|_| Error::file(&files.key, "holds no private key in PEM"))?;
+        .map_err(|_| Error::file(&files.key, "holds no unencrypted private key in PEM"))?;
     CertifiedKey::from_der(chain, key, &connection::provider()).map_err(|error| {
         Error::file(
             &files.key,
