@@ -1,0 +1,99 @@
+# Alerts for one operator's daemons. docs/operations.md says what to do about each.
+groups:
+  - name: xyz
+    rules:
+      - alert: XyzDown
+        expr: up{job=~"xyz-.*"} == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer"
+
+      - alert: XyzStoreFailing
+        # A full disk fails writes and still answers reads.
+        expr: >
+          xyz_store_up == 0
+          or ignoring (outcome) increase(xyz_uploads_total{outcome="storage"}[5m]) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its store"
+
+      - alert: XyzPeerDown
+        expr: xyz_peer_up == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.peer }} is unreachable, and no epoch closes without it"
+
+      - alert: XyzPeerViolation
+        expr: increase(xyz_peer_violations_total[15m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A peer broke the protocol, or its records differ from ours
+
+      - alert: XyzResultOverdue
+        expr: xyz_close_delay_seconds > 600
+        labels: { severity: critical }
+        annotations:
+          summary: A result is more than ten minutes late
+
+      - alert: XyzBacklogHigh
+        expr: xyz_backlog_bytes / xyz_max_backlog_bytes > 0.8
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The backlog is near the limit at which vehicles are told to back off
+
+      - alert: XyzUploadsRefused
+        expr: >
+          sum without (outcome) (rate(xyz_uploads_total{outcome!="acknowledged", outcome!="busy"}[15m]))
+          / sum without (outcome) (rate(xyz_uploads_total[15m])) > 0.2
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: More than a fifth of uploads are refused
+
+      - alert: XyzReportsRejected
+        expr: >
+          sum without (verdict) (increase(xyz_reports_total{verdict="rejected"}[1h]))
+          / sum without (verdict) (increase(xyz_reports_total[1h])) > 0.05
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: More than one report in twenty is rejected
+
+      - alert: XyzEpochDegraded
+        expr: increase(xyz_epochs_total{status="degraded"}[1h]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Part of a table could not be decoded
+
+      - alert: XyzEpochsWithheld
+        expr: >
+          increase(xyz_epochs_total{status="withheld"}[1h]) > 0
+          unless ignoring (status) increase(xyz_epochs_total{status="released"}[1h]) > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: Every epoch is withheld for too few reports
+
+      - alert: XyzClockSkew
+        expr: abs(xyz_peer_clock_offset_seconds) > 10
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The clock of {{ $labels.peer }} differs from ours"
+
+      - alert: XyzCertificateExpiring
+        expr: xyz_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "The certificate of {{ $labels.instance }} expires within 30 days"
+
+      - alert: XyzQueryPending
+        expr: xyz_queries{state="pending"} > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A query waits for an aggregator to admit it
