@@ -14,38 +14,42 @@ use xyz_core::{DomainSize, Epoch, Parties, QueryId, Response, Value, ValueSet};
 pub(crate) const DEFAULT_WRITES: u32 = 4096 + 100;
 
 const QUERY: QueryId = QueryId([1; 32]);
-const ROUNDS: usize = 31;
-const BATCH: Duration = Duration::from_millis(10);
 /// Inputs are taken in turn from a pool of this size, too large to stay in a core's own cache.
 pub(crate) const POOL_BYTES: usize = 4 << 20;
 
 /// Something to time.
 pub(crate) type Work = Box<dyn FnMut()>;
 
-/// The median time of each work in microseconds. They take turns in short batches, so that a slow
-/// spell of the machine falls on all alike.
-pub(crate) fn race(mut works: Vec<Work>) -> Vec<f64> {
+/// The median time of each work in microseconds.
+pub(crate) fn race(works: Vec<Work>) -> Vec<f64> {
+    let samples = sample(works, 31, Duration::from_millis(10));
+    samples.iter().map(|times| times[times.len() / 2]).collect()
+}
+
+/// The times of each work in microseconds, least first. The works take turns, a batch of calls
+/// each, so that a slow spell of the machine falls on all alike.
+pub(crate) fn sample(mut works: Vec<Work>, rounds: usize, batch: Duration) -> Vec<Vec<f64>> {
     let calibrate = |work: &mut Work| {
+        work();
         let start = Instant::now();
         let mut calls = 0;
-        while start.elapsed() < BATCH {
+        while start.elapsed() < batch {
             work();
             calls += 1;
         }
-        calls
+        calls.max(1)
     };
     let calls: Vec<u32> = works.iter_mut().map(calibrate).collect();
     let mut samples = vec![Vec::new(); works.len()];
-    for _ in 0..ROUNDS {
-        for ((work, &calls), samples) in works.iter_mut().zip(&calls).zip(&mut samples) {
+    for _ in 0..rounds {
+        for ((work, &calls), times) in works.iter_mut().zip(&calls).zip(&mut samples) {
             let start = Instant::now();
             (0..calls).for_each(|_| work());
-            samples.push(start.elapsed().as_secs_f64() * 1e6 / f64::from(calls));
+            times.push(start.elapsed().as_secs_f64() * 1e6 / f64::from(calls));
         }
     }
-    let median =
-        |mut samples: Vec<f64>| *samples.select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1;
-    samples.into_iter().map(median).collect()
+    samples.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+    samples
 }
 
 pub(crate) fn parties(count: usize) -> Parties {

@@ -9,6 +9,7 @@ mod limit;
 mod prio3;
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use serde_json::{Map, Value as Json, json};
 use xyz_core::Value;
@@ -16,7 +17,7 @@ use xyz_core::audit::Check;
 use xyz_core::dpf::Kernel;
 use xyz_core::report::Layout;
 
-use harness::{DEFAULT_WRITES, aggregator, evaluation, parties, race, vehicle};
+use harness::{DEFAULT_WRITES, aggregator, evaluation, parties, race, sample, vehicle};
 
 const DOMAINS: [usize; 4] = [2, 10, 3865, 65_536];
 /// Two rounds of three segments.
@@ -50,7 +51,7 @@ fn against_prio3(
     let times = race(works);
     let (&[ours, answering, silent], theirs) = times.as_chunks().0.split_first().expect("ours");
 
-    writeln!(out, "Microseconds a report. The ratio is Prio3's mean aggregator over ours.")?;
+    writeln!(out, "Median microseconds a report. The ratio is Prio3's mean aggregator over ours.")?;
     writeln!(
         out,
         "scheme        values    leader    helper      mean    ratio    client     bytes"
@@ -85,6 +86,8 @@ fn against_prio3(
     Ok(())
 }
 
+/// Compares the best batch of evaluation with the best batch of raw AES, since a limit is a best
+/// case. The ratio of medians is given too: it is lower when another guest shares the core.
 fn against_raw_aes(
     layout: Layout,
     summary: &mut Map<String, Json>,
@@ -93,29 +96,39 @@ fn against_raw_aes(
     let geometry = layout.shape().segment();
     // Only keystream counts as AES done: expanding keys is overhead.
     let blocks = REPORT_KEYS * geometry.cells() * geometry.row_seeds();
-    let rate = |blocks: usize, micros: f64| 16.0 * blocks as f64 / micros / 1e3;
+    let rates = |blocks: usize, times: Vec<f64>| {
+        [times[0], times[times.len() / 2]].map(|micros| 16.0 * blocks as f64 / micros / 1e3)
+    };
 
-    writeln!(out, "kernel     report µs   evaluation µs   AES GB/s   raw GB/s   share")?;
+    let available = Kernel::available();
+    let reports = race(available.iter().map(|&kernel| aggregator(layout, kernel)).collect());
+    let works = available.iter().flat_map(|&kernel| {
+        [evaluation(geometry, REPORT_KEYS, kernel)].into_iter().chain(limit::raw_aes(kernel))
+    });
+    let mut samples = sample(works.collect(), 5000, Duration::from_micros(500)).into_iter();
+
+    writeln!(out, "           median     best batch                                    median")?;
+    writeln!(out, "kernel     report µs  evaluation µs  AES GB/s  raw GB/s   share      share")?;
     let mut kernels = Map::new();
-    for kernel in Kernel::available() {
-        let works = [aggregator(layout, kernel), evaluation(geometry, REPORT_KEYS, kernel)];
-        let times = race(works.into_iter().chain(limit::raw_aes(kernel)).collect());
-        let (whole, evaluating, reached) = (times[0], times[1], rate(blocks, times[1]));
-        let raw = times.get(2).map(|&micros| rate(limit::BLOCKS, micros));
-        let share = raw.map(|raw| reached / raw);
-        write!(out, "{kernel:9} {whole:10.1} {evaluating:15.1} {reached:10.1}")?;
-        if let Some((raw, share)) = raw.zip(share) {
-            write!(out, " {raw:10.1} {share:7.2}")?;
+    for (kernel, report) in available.into_iter().zip(reports) {
+        let times = samples.next().expect("its evaluation");
+        let (evaluating, [best, median]) = (times[0], rates(blocks, times));
+        write!(out, "{kernel:9} {report:10.1} {evaluating:14.1} {best:9.1}")?;
+        let mut figures =
+            json!({ "aggregator_us": report, "evaluation_us": evaluating, "aes_gb_per_s": best });
+        if limit::raw_aes(kernel).is_some() {
+            let [raw, raw_median] = rates(limit::BLOCKS, samples.next().expect("its limit"));
+            let (share, median_share) = (best / raw, median / raw_median);
+            write!(out, " {raw:9.1} {share:7.2} {median_share:10.2}")?;
+            figures["raw_aes_gb_per_s"] = json!(raw);
+            figures["aes_limit_share"] = json!(share);
+            figures["median_aes_limit_share"] = json!(median_share);
         }
         writeln!(out)?;
-        let figures = json!({
-            "aggregator_us": whole, "evaluation_us": evaluating, "aes_gb_per_s": reached,
-            "raw_aes_gb_per_s": raw, "aes_limit_share": share,
-        });
-        kernels.insert(kernel.to_string(), figures);
         if kernel == Kernel::best() {
-            summary.insert("aes_limit_share".into(), json!(share));
+            summary.insert("aes_limit_share".into(), figures["aes_limit_share"].clone());
         }
+        kernels.insert(kernel.to_string(), figures);
     }
     summary.insert("kernels".into(), kernels.into());
     Ok(())

@@ -4,7 +4,6 @@ mod portable;
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
-#[expect(clippy::modulo_one, reason = "its vectors have one lane")]
 mod aesni;
 #[cfg(target_arch = "x86_64")]
 mod fused;

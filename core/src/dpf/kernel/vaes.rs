@@ -1,15 +1,15 @@
-//! The VAES kernel: four cells an instruction, sixteen in flight.
+//! The VAES kernel: four cells an instruction.
 
 use std::arch::x86_64::{
-    _mm512_aesenc_epi128 as round, _mm512_aesenclast_epi128 as last_round, _mm512_and_si512 as and,
+    _mm512_aesenc_epi128 as round, _mm512_aesenclast_epi128 as last_round,
     _mm512_shuffle_epi8 as shuffle, _mm512_xor_si512 as xor, *,
 };
 
-use crate::dpf::{Cell, Key};
+use super::fused::{BATCH, CHAINS, ROUND_CONSTANTS, RoundKeys, WIDTH, fused_kernel};
+use crate::dpf::{Cell, Cells, Key};
 
 type Vector = __m512i;
 const LANES: usize = 4;
-const WIDTH: usize = 4;
 
 pub(super) fn is_available() -> bool {
     is_x86_feature_detected!("avx512f")
@@ -23,7 +23,28 @@ pub(super) fn evaluate(key: Key<'_>, table: &mut [Cell], fold: &mut [Cell]) {
     unsafe { fused(key, table, fold) }
 }
 
-super::fused::fused_kernel!("avx512f,avx512bw,vaes");
+fused_kernel!("avx512f,avx512bw,vaes");
+
+/// Adds the correction word under `control` to the keystream, and XORs that into both outputs.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,vaes")]
+fn emit(
+    sums: &[Vector; WIDTH],
+    control: i64,
+    correction: &Stretch,
+    cells: &mut Stretch,
+    fold: &mut Stretch,
+) {
+    let control = _mm512_set1_epi64(control);
+    let outputs = cells.as_chunks_mut().0.iter_mut().zip(fold.as_chunks_mut().0);
+    for ((&sum, correction), (cells, fold)) in
+        sums.iter().zip(correction.as_chunks().0).zip(outputs)
+    {
+        let row = xor(sum, _mm512_and_si512(control, load(correction)));
+        store(cells, xor(load(cells), row));
+        store(fold, xor(load(fold), row));
+    }
+}
 
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,vaes")]
@@ -44,13 +65,6 @@ fn store(cells: &mut [Cell; LANES], vector: Vector) {
 fn splat(cell: &Cell) -> Vector {
     // SAFETY: `cell` is 16 readable bytes, and the load needs no alignment.
     _mm512_broadcast_i32x4(unsafe { _mm_loadu_si128(cell.as_ptr().cast()) })
-}
-
-/// The big-endian counter block, in every lane.
-#[inline]
-#[target_feature(enable = "avx512f,avx512bw,vaes")]
-fn counter(value: u32) -> Vector {
-    _mm512_set4_epi32(value.swap_bytes() as i32, 0, 0, 0)
 }
 
 #[inline]
