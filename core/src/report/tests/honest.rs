@@ -112,11 +112,13 @@ fn every_byte_of_a_share_is_refused_if_changed_or_changes_the_fingerprint_and_ve
     let layout = cohort.layout;
     for index in 0..layout.share_bytes() {
         report.shares[1][index] ^= 1;
-        let unbound = layout.private().contains(&index) || layout.commitment(1).contains(&index);
+        let checked = index == 0
+            || layout.private().contains(&index)
+            || layout.commitment(1).contains(&index);
         match Share::parse(&layout, 1, &report.shares[1]) {
-            Err(_) => assert!(index == 0 || unbound, "byte {index}"),
+            Err(_) => assert!(checked, "byte {index}"),
             Ok(share) => {
-                assert!(!unbound && share.fingerprint() != fingerprint, "byte {index}");
+                assert!(!checked && share.fingerprint() != fingerprint, "byte {index}");
                 let ours = cohort.auditor.add(&share, &mut cohort.tables[1]);
                 assert!(audit::verdict(&[theirs.clone(), ours]).is_err(), "byte {index}");
             }
