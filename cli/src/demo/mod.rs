@@ -1,6 +1,7 @@
 //! `xyz demo`: a whole deployment on loopback, with a simulated fleet.
 
 mod cluster;
+mod replay;
 mod session;
 mod summary;
 mod synthetic;
@@ -26,6 +27,7 @@ use crate::{fleet, query_file};
 #[command(after_help = "Examples:
   xyz demo
   xyz demo --query grid.toml --input positions.csv
+  xyz demo --query grid.toml --input buses.csv --replay
   xyz demo --query speed.toml --input speeds.csv --column mph --population 10000 --aggregators 5 --format json")]
 pub(crate) struct Args {
     /// The query file [default: a map of a synthetic city]
@@ -47,6 +49,8 @@ pub(crate) struct Args {
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
+    replay: fleet::ReplayArgs,
+    #[command(flatten)]
     input: InputArgs,
 }
 
@@ -66,7 +70,10 @@ pub(crate) fn run(args: Args) -> Outcome {
             return Err(Failure::input("--input needs a --query that says what to count"));
         }
     };
-    once(&args, &question, parties, started)
+    match args.replay.read(&args.input, &question)? {
+        Some(trace) => replay::run(&args, &question, parties, &trace),
+        None => once(&args, &question, parties, started),
+    }
 }
 
 /// One epoch, from start to end.

@@ -1,5 +1,6 @@
 //! `xyz fleet`: simulated vehicles against a running deployment.
 
+mod replay;
 mod uploader;
 
 use std::io::Write;
@@ -7,8 +8,9 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use xyz_client::{Analyst, Approved, Epoch, Epsilon, Policy, now};
+use xyz_client::{Analyst, Approved, Epoch, Epsilon, Policy, Query, Timestamp, now};
 
+pub(crate) use replay::{Replay, ReplayArgs, truth};
 pub(crate) use uploader::{Options, Uploader, progress_bar};
 
 use crate::enroll::FleetTokens;
@@ -22,6 +24,7 @@ use crate::target::{DeploymentArgs, find_query};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xyz fleet --query 3fa9c2 --tokens city.csv watchdog.csv --input positions.csv
+  xyz fleet --query 3fa9c2 --tokens *.tokens.csv --input buses.csv --replay --replay-span 15m
   xyz fleet --query 3fa9c2 --tokens *.tokens.csv --population 10000 --own-connections")]
 pub(crate) struct Args {
     /// The published query's name, or the start of its ID
@@ -32,7 +35,7 @@ pub(crate) struct Args {
     tokens: Vec<PathBuf>,
     #[command(flatten)]
     deployment: DeploymentArgs,
-    /// The epoch to answer [default: the current one]
+    /// The epoch to answer, or the first of a replay [default: the current one]
     #[arg(long, value_name = "N")]
     epoch: Option<u32>,
     /// Repeatable dice
@@ -51,6 +54,8 @@ pub(crate) struct Args {
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
+    replay: ReplayArgs,
+    #[command(flatten)]
     input: InputArgs,
 }
 
@@ -60,24 +65,7 @@ pub(crate) fn run(args: Args) -> Outcome {
     block_on(async {
         let (_, query) = find_query(&Analyst::new(&deployment), &args.query).await?;
         let approved = approve(query, &deployment)?;
-        let (query, domain) = (approved.query(), approved.query().question().domain());
-        let fleet = match args.input.population {
-            Some(_) => args.input.read_or(domain, Vec::new)?,
-            None => args.input.read(domain)?,
-        };
-        eprintln!("{}", fleet.summary());
-        let schedule = query.schedule();
-        let not_running = || {
-            Failure::other(format!(
-                "the query runs from {} to {}, and it is {}",
-                schedule.start(),
-                schedule.end(),
-                now()
-            ))
-        };
-        let epoch =
-            args.epoch.map(Epoch).or_else(|| schedule.epoch_at(now())).ok_or_else(not_running)?;
-
+        let query = approved.query();
         let options = Options {
             seed: args.seed,
             own_connections: args.own_connections,
@@ -85,37 +73,86 @@ pub(crate) fn run(args: Args) -> Outcome {
             at_once: args.at_once,
         };
         let mut uploader = Uploader::new(&deployment, approved.clone(), tokens, &options);
-        let (vehicles, started) = (fleet.answers.len(), Instant::now());
-        let tally = uploader.upload(epoch, &fleet.answers, &progress_bar(vehicles)).await?;
+
+        if let Some(replay) = args.replay.read(&args.input, query.question())? {
+            let first = args.first_epoch(query)?;
+            replay.check_fits(query.question().epochs().saturating_sub(first.0))?;
+            for (span, epoch) in replay.epochs(first) {
+                tokio::time::sleep(query.schedule().start_of(epoch).since(now())).await;
+                let origin = Origin {
+                    skipped_rows: replay.skipped_rows(),
+                    time: Some(replay.time_of(span)),
+                };
+                args.answer(&mut uploader, query, epoch, &replay.answers(span), origin).await?;
+            }
+            return Ok(());
+        }
+        let fleet = match args.input.population {
+            Some(_) => args.input.read_or(query.question().domain(), Vec::new)?,
+            None => args.input.read(query.question().domain())?,
+        };
+        eprintln!("{}", fleet.summary());
+        let origin = Origin { skipped_rows: fleet.skipped.rows(), time: None };
+        args.answer(&mut uploader, query, args.first_epoch(query)?, &fleet.answers, origin).await
+    })
+}
+
+/// Where an epoch's answers came from.
+struct Origin {
+    skipped_rows: usize,
+    /// In a trace.
+    time: Option<Timestamp>,
+}
+
+impl Args {
+    fn first_epoch(&self, query: &Query) -> Outcome<Epoch> {
+        let schedule = query.schedule();
+        self.epoch.map(Epoch).or_else(|| schedule.epoch_at(now())).ok_or_else(|| {
+            let (start, end) = (schedule.start(), schedule.end());
+            Failure::other(format!("the query runs from {start} to {end}, and it is {}", now()))
+        })
+    }
+
+    /// Uploads one epoch, and prints a line about it.
+    async fn answer(
+        &self,
+        uploader: &mut Uploader,
+        query: &Query,
+        epoch: Epoch,
+        answers: &[Option<xyz_client::Value>],
+        origin: Origin,
+    ) -> Outcome {
+        let (vehicles, started) = (answers.len(), Instant::now());
+        let tally = uploader.upload(epoch, answers, &progress_bar(vehicles)).await?;
         let seconds = started.elapsed().as_secs_f64();
 
         let (rate, connections) =
-            (vehicles as f64 / seconds, if args.own_connections { "own" } else { "pooled" });
-        if args.format == Format::Table {
+            (vehicles as f64 / seconds, if self.own_connections { "own" } else { "pooled" });
+        if self.format == Format::Table {
+            let from = origin.time.map_or(String::new(), |time| format!(" ({time} of the trace)"));
             let summary = format!(
-                "{vehicles} vehicles answered epoch {epoch} in {seconds:.1} s: {rate:.0} a second, over {connections} connections"
+                "{vehicles} vehicles answered epoch {epoch}{from} in {seconds:.1} s: {rate:.0} a second, over {connections} connections"
             );
             return Ok(writeln!(std::io::stdout(), "{summary}")?);
         }
+        let domain = query.question().domain();
         let count = |(value, truth)| json!({ "value": domain.label(value), "truth": truth, "sampled": tally.difference(value) });
         print_json(&json!({
             "query": query.id(),
             "epoch": epoch,
+            "trace_time": origin.time.map(|time| time.to_string()),
             "vehicles": vehicles,
-            "skipped_rows": fleet.skipped.rows(),
+            "skipped_rows": origin.skipped_rows,
             "seconds": seconds,
             "vehicles_a_second": rate,
             "connections": connections,
-            "counts": domain.size().values().zip(fleet.truth()).map(count).collect::<Value>(),
+            "counts": domain.size().values().zip(truth(answers, query.question())).map(count).collect::<Value>(),
         }))
-    })
+    }
 }
 
 /// Simulated vehicles have no owner to set limits on k or ε, but they do pin the aggregators.
-pub(crate) fn approve(
-    query: xyz_client::Query,
-    deployment: &xyz_client::Deployment,
-) -> Outcome<Approved> {
+pub(crate) fn approve(query: Query, deployment: &xyz_client::Deployment) -> Outcome<Approved> {
     Approved::new(query, &Policy::new(0, Epsilon::None)?, &deployment.aggregator_names())
         .bad_input()
 }
