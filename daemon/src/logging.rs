@@ -44,6 +44,8 @@ pub fn init(config: &LogConfig) {
     let logs = tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_writer(std::io::stderr)
+        // Reporting a failed write to standard error would panic, as when its disk is full.
+        .log_internal_errors(false)
         .with_target(false);
     // A second call keeps the first subscriber.
     let _ = match config.format {
