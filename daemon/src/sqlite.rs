@@ -42,6 +42,14 @@ enum Problem {
     Io(#[from] std::io::Error),
 }
 
+impl Problem {
+    /// A crash while the store was being created leaves a journal that only a writer can roll back.
+    fn is_unfinished_write(&self) -> bool {
+        matches!(self, Self::Sqlite(rusqlite::Error::SqliteFailure(failure, _))
+            if failure.extended_code.get() == rusqlite::ffi::SQLITE_READONLY_ROLLBACK)
+    }
+}
+
 impl From<rusqlite::Error> for Problem {
     fn from(error: rusqlite::Error) -> Self {
         use rusqlite::ErrorCode::{DatabaseCorrupt, NotADatabase};
@@ -57,7 +65,13 @@ pub fn open(path: &Path, schema: &Schema) -> Result<Connection, OpenError> {
     let open = || {
         match std::fs::OpenOptions::new().write(true).create_new(true).mode(0o600).open(path) {
             Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => {
-                inspect(path, schema)?
+                match inspect(path, schema) {
+                    Err(problem) if problem.is_unfinished_write() => {
+                        version(&connect(path)?)?;
+                        inspect(path, schema)?
+                    }
+                    inspected => inspected?,
+                }
             }
             created => drop(created?),
         }
@@ -160,6 +174,19 @@ mod tests {
         assert!(
             refusal_leaving_it_untouched(&path, &OLD).contains("version 2, from a newer release")
         );
+    }
+
+    #[test]
+    fn a_crash_while_creating_a_store_does_not_block_the_next_start() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |name| folder.path().join(name);
+        let writer = Connection::open(path("live.db")).unwrap();
+        writer.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; BEGIN").unwrap();
+        writer.execute_batch("CREATE TABLE half (done); INSERT INTO half VALUES (1)").unwrap();
+        writer.cache_flush().unwrap();
+        std::fs::copy(path("live.db"), path("store.db")).unwrap();
+        std::fs::copy(path("live.db-journal"), path("store.db-journal")).unwrap();
+        assert_eq!(version(&open(&path("store.db"), &OLD).unwrap()).unwrap(), 1);
     }
 
     #[test]
