@@ -11,6 +11,7 @@ use bytes::{Bytes, BytesMut};
 use futures_util::future::BoxFuture;
 use http_body_util::{BodyExt, Full};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tonic::Status;
 use tonic::body::Body;
 use tonic::server::NamedService;
 use tower::{Service, ServiceExt};
@@ -22,7 +23,9 @@ use crate::store::VehicleId;
 
 /// Above the share of the largest cohort with eight aggregators.
 const MAX_UPLOAD_BYTES: usize = 1 << 20;
-/// All the uploads being read or waiting for a commit.
+/// Above the share of the default cohort with five aggregators.
+const USUAL_UPLOAD_BYTES: usize = 32 << 10;
+/// For the usual uploads being read or waiting for a commit, and as much again for larger ones.
 const MEMORY_BYTES: usize = 48 << 20;
 /// What an upload is charged beside its body, so that tiny ones are bounded too.
 const OVERHEAD_BYTES: usize = 4096;
@@ -41,8 +44,14 @@ pub(super) struct Gated<S> {
 
 struct Gate {
     node: Arc<Node>,
-    memory: Arc<Semaphore>,
+    memory: Memory,
     traffic: Mutex<Traffic>,
+}
+
+/// In one pool, a dozen vehicles could state the largest size, stall, and shut out all the others.
+struct Memory {
+    usual: Arc<Semaphore>,
+    large: Arc<Semaphore>,
 }
 
 struct Traffic {
@@ -61,11 +70,7 @@ impl<S> Gated<S> {
             second_began: Instant::now(),
             this_second: HashMap::new(),
         };
-        let gate = Gate {
-            node,
-            memory: Arc::new(Semaphore::new(MEMORY_BYTES)),
-            traffic: Mutex::new(traffic),
-        };
+        let gate = Gate { node, memory: Memory::new(MEMORY_BYTES), traffic: Mutex::new(traffic) };
         Self { gate: Arc::new(gate), service }
     }
 }
@@ -97,10 +102,19 @@ where
         let Self { gate, service } = self.clone();
         Box::pin(async move {
             match gate.pass(request).await {
-                Ok((request, _turn, _memory)) => service.oneshot(request).await,
+                // A vehicle that hangs up leaves its share in the queue, so the call is seen through
+                // on a task of its own, and keeps its turn and its memory until then.
+                Ok((request, turn, memory)) => {
+                    let call = tokio::spawn(async move {
+                        let _held = (turn, memory);
+                        service.oneshot(request).await
+                    });
+                    let interrupted = || Status::unavailable("the server was interrupted");
+                    call.await.unwrap_or_else(|_| Ok(interrupted().into_http()))
+                }
                 Err(refusal) => {
                     gate.node.metrics.upload(Err(&refusal));
-                    Ok(tonic::Status::from(refusal).into_http())
+                    Ok(Status::from(refusal).into_http())
                 }
             }
         })
@@ -131,10 +145,7 @@ impl Gate {
 }
 
 /// Reads one gRPC message, having set its stated length aside first.
-async fn read(
-    mut body: Body,
-    memory: &Arc<Semaphore>,
-) -> Result<(Bytes, OwnedSemaphorePermit), Refusal> {
+async fn read(mut body: Body, memory: &Memory) -> Result<(Bytes, OwnedSemaphorePermit), Refusal> {
     let mut next = async || match body.frame().await.transpose()? {
         Some(frame) => Ok(frame.into_data().unwrap_or_default()),
         None => Err(Refusal::new(Reason::Malformed, "the upload ends before its stated length")),
@@ -150,14 +161,7 @@ async fn read(
             format!("the upload has {length} bytes, and may have {MAX_UPLOAD_BYTES}"),
         ));
     }
-    let busy = |_| {
-        Refusal::new(
-            Reason::Busy,
-            "too many uploads are under way: back off, then send the same share again",
-        )
-    };
-    let permit =
-        memory.clone().try_acquire_many_owned((length + OVERHEAD_BYTES) as u32).map_err(busy)?;
+    let permit = memory.set_aside(length)?;
     let whole = PREFIX_BYTES + length;
     if start.len() < whole {
         let mut message = BytesMut::with_capacity(whole);
@@ -167,16 +171,31 @@ async fn read(
         }
         start = message.freeze();
     }
+    let too_long = || Refusal::new(Reason::Malformed, "the upload goes on past its stated length");
+    if start.len() > whole {
+        return Err(too_long());
+    }
     // Reading to the end lets the stream close cleanly, where dropping it would reset it.
     while let Some(frame) = body.frame().await.transpose()? {
         if frame.data_ref().is_some_and(|data| !data.is_empty()) {
-            return Err(Refusal::new(
-                Reason::Malformed,
-                "the upload goes on past its stated length",
-            ));
+            return Err(too_long());
         }
     }
-    Ok((start.slice(..whole), permit))
+    Ok((start, permit))
+}
+
+impl Memory {
+    fn new(bytes: usize) -> Self {
+        Self { usual: Arc::new(Semaphore::new(bytes)), large: Arc::new(Semaphore::new(bytes)) }
+    }
+
+    fn set_aside(&self, length: usize) -> Result<OwnedSemaphorePermit, Refusal> {
+        let pool = if length <= USUAL_UPLOAD_BYTES { &self.usual } else { &self.large };
+        pool.clone().try_acquire_many_owned((length + OVERHEAD_BYTES) as u32).map_err(|_| {
+            let advice = "too many uploads are under way: back off, then send the same share again";
+            Refusal::new(Reason::Busy, advice)
+        })
+    }
 }
 
 impl Traffic {
@@ -223,7 +242,7 @@ mod tests {
             .map(|frame| Ok::<_, Infallible>(http_body::Frame::data(Bytes::copy_from_slice(frame))))
             .collect();
         let body = Body::new(http_body_util::StreamBody::new(futures_util::stream::iter(frames)));
-        read(body, &Arc::new(Semaphore::new(memory)))
+        read(body, &Memory::new(memory))
             .await
             .map(|(message, _)| message)
             .map_err(|refusal| refusal.reason())
@@ -238,6 +257,7 @@ mod tests {
         );
         assert_eq!(read_frames(&[&message[..7]], MEMORY_BYTES).await, Err(Reason::Malformed));
         assert_eq!(read_frames(&[&message, &[1]], MEMORY_BYTES).await, Err(Reason::Malformed));
+        assert_eq!(read_frames(&[&[0; 6]], MEMORY_BYTES).await, Err(Reason::Malformed));
         assert_eq!(read_frames(&[&[0, 0, 0x10, 0, 1]], MEMORY_BYTES).await, Err(Reason::TooLarge));
         assert_eq!(read_frames(&[&message[..5]], OVERHEAD_BYTES + 2).await, Err(Reason::Busy));
     }
@@ -246,6 +266,8 @@ mod tests {
     fn the_largest_share_is_within_the_limit() {
         let largest = Layout::new(131_072 + 65_536, Parties::new(8).unwrap(), Check::Product);
         assert!(largest.share_bytes() + 16 < MAX_UPLOAD_BYTES);
+        let usual = Layout::new(4096 + 100, Parties::new(5).unwrap(), Check::Product);
+        assert!(usual.share_bytes() + 16 < USUAL_UPLOAD_BYTES);
     }
 
     #[test]
