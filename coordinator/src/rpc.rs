@@ -5,12 +5,13 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::State;
 use axum::middleware::{Next, from_fn_with_state};
-use http_body_util::Limited;
+use axum::response::IntoResponse;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 use tonic_health::server::HealthReporter;
+use tower::ServiceExt;
 use xyz_client::Token;
-use xyz_daemon::server::{require_token, with_standard_services};
+use xyz_daemon::server::{MAX_REQUEST_BYTES, require_token, with_standard_services};
 use xyz_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
 use xyz_proto::{MAX_MESSAGE_BYTES, query_id, v1};
 
@@ -18,29 +19,33 @@ use crate::registry::Registry;
 
 const PUBLISHER_CALLS: [&str; 2] =
     ["/xyz.v1.Coordinator/PublishQuery", "/xyz.v1.Coordinator/RetireQuery"];
-/// The size of a request that needs no token.
-const MAX_PUBLIC_BYTES: usize = 4096;
 
-pub(crate) fn router(registry: Arc<Registry>, publisher_token: Token) -> (Router, HealthReporter) {
-    let service =
-        CoordinatorServer::new(Service(registry)).max_decoding_message_size(MAX_MESSAGE_BYTES);
-    let (router, health) = with_standard_services(Routes::new(service));
-    (router.layer(from_fn_with_state(Arc::new(publisher_token), guard)), health)
+/// The service again, taking larger requests.
+struct ForPublishers {
+    token: Token,
+    server: CoordinatorServer<Service>,
+}
+
+pub(crate) fn router(registry: Arc<Registry>, token: Token) -> (Router, HealthReporter) {
+    let server = CoordinatorServer::new(Service(registry));
+    let public = server.clone().max_decoding_message_size(MAX_REQUEST_BYTES);
+    let publishers =
+        ForPublishers { token, server: server.max_decoding_message_size(MAX_MESSAGE_BYTES) };
+    let (router, health) = with_standard_services(Routes::new(public));
+    (router.layer(from_fn_with_state(Arc::new(publishers), guard)), health)
 }
 
 /// Checks the token before the body is read, so that only a publisher can send a large one.
 async fn guard(
-    State(token): State<Arc<Token>>,
+    State(publishers): State<Arc<ForPublishers>>,
     request: axum::extract::Request,
     next: Next,
 ) -> axum::response::Response {
     if !PUBLISHER_CALLS.contains(&request.uri().path()) {
-        return next
-            .run(request.map(|body| axum::body::Body::new(Limited::new(body, MAX_PUBLIC_BYTES))))
-            .await;
+        return next.run(request).await;
     }
-    match require_token(request.headers(), &token, "publisher") {
-        Ok(()) => next.run(request).await,
+    match require_token(request.headers(), &publishers.token, "publisher") {
+        Ok(()) => publishers.server.clone().oneshot(request).await.into_response(),
         Err(refusal) => Status::from(refusal).into_http(),
     }
 }

@@ -15,5 +15,6 @@ pub mod sqlite;
 pub mod tls;
 
 mod error;
+mod replies;
 
 pub use error::StartError;

@@ -22,9 +22,12 @@ use tower::ServiceExt;
 use xyz_client::Token;
 use xyz_proto::{Reason, Refusal};
 
-use crate::StartError;
 use crate::shutdown::DRAIN;
 use crate::tls::{Caller, Tls};
+use crate::{StartError, replies};
+
+/// The size of a request that needs no token.
+pub const MAX_REQUEST_BYTES: usize = 1024;
 
 const MAX_CONNECTIONS: usize = 8192;
 const MAX_STREAMS: u32 = 1024;
@@ -151,7 +154,7 @@ where
     let _ = timeout(IDLE, connection).await;
 }
 
-/// Adds gRPC health and reflection to a daemon's public services.
+/// Adds gRPC health and reflection to a daemon's public services, and bounds their unsent replies.
 pub fn with_standard_services(routes: Routes) -> (Router, HealthReporter) {
     let (reporter, health) = tonic_health::server::health_reporter();
     let reflection = || {
@@ -159,11 +162,13 @@ pub fn with_standard_services(routes: Routes) -> (Router, HealthReporter) {
             .register_encoded_file_descriptor_set(xyz_proto::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
+    let v1 = reflection().build_v1().expect("the descriptors are compiled in");
+    let v1alpha = reflection().build_v1alpha().expect("the descriptors are compiled in");
     let routes = routes
-        .add_service(health)
-        .add_service(reflection().build_v1().expect("the descriptors are compiled in"))
-        .add_service(reflection().build_v1alpha().expect("the descriptors are compiled in"));
-    (routes.prepare().into_axum_router(), reporter)
+        .add_service(health.max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(v1.max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(v1alpha.max_decoding_message_size(MAX_REQUEST_BYTES));
+    (replies::bounded(routes.prepare().into_axum_router()), reporter)
 }
 
 /// The token in a request's `authorization` header.

@@ -13,6 +13,7 @@ use axum::Router;
 use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
 use xyz_client::Token;
+use xyz_daemon::server::MAX_REQUEST_BYTES;
 use xyz_daemon::tls::Identity;
 use xyz_proto::MAX_MESSAGE_BYTES;
 use xyz_proto::v1::admission_server::AdmissionServer;
@@ -24,9 +25,6 @@ use xyz_proto::v1::uploads_server::UploadsServer;
 pub(crate) use network::Network;
 
 use crate::node::Node;
-
-/// The size of any public request but an upload.
-const MAX_REQUEST_BYTES: usize = 1024;
 
 /// What vehicles, analysts and the operator reach.
 pub(crate) fn public(
