@@ -1,5 +1,16 @@
 //! End-to-end tests: real `xyz` processes on loopback.
 
+mod cheating_coordinator;
+mod crashes;
 mod demo;
+#[cfg(target_os = "linux")]
+mod demo_faults;
 mod harness;
+mod limits;
+mod listeners;
 mod operators;
+mod overload;
+mod replicas;
+mod results;
+mod stores;
+mod uploads;

@@ -148,6 +148,16 @@ impl Cluster {
         drop(self.take(name));
     }
 
+    /// A SIGKILL, and a new start.
+    pub(crate) fn restart(&mut self, name: &str) {
+        self.kill(name);
+        self.start_daemon(name);
+    }
+
+    pub(crate) fn daemon(&self, name: &str) -> &Running {
+        &self.daemons[name]
+    }
+
     /// Enrols vehicles `car-0`, `car-1`… everywhere, into `a.csv`, `b.csv`…
     pub(crate) fn enroll(&self, vehicles: usize) {
         self.write(

@@ -1,15 +1,44 @@
 //! Runs the real binary the way its users do.
 
 mod cluster;
+mod parties;
+mod postgres;
 mod process;
+mod raw;
+mod relay;
+mod scene;
 
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
+use tokio::runtime::Runtime;
+
 pub(crate) use cluster::Cluster;
+pub(crate) use parties::{exchange, mock};
+pub(crate) use postgres::Databases;
 pub(crate) use process::{Ran, Running, xyz};
+pub(crate) use raw::{UPLOAD, stalled_call};
+pub(crate) use relay::{Phase, Relay};
+pub(crate) use scene::{Scene, only_to, refusal};
 
 /// A bound on hangs, not a measure of speed.
 const GIVE_UP: Duration = Duration::from_secs(120);
+
+/// Runs the tests' own clients and mocks.
+pub(crate) fn runtime() -> &'static Runtime {
+    static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| Runtime::new().unwrap());
+    &RUNTIME
+}
+
+#[track_caller]
+pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> T {
+    runtime().block_on(async { tokio::time::timeout(GIVE_UP, work).await }).expect("gave up")
+}
+
+/// Whether to run the tests that take long, as `.ci/steps/slow` does.
+pub(crate) fn slow_tests() -> bool {
+    std::env::var_os("XYZ_TEST_SLOW").is_some()
+}
 
 /// Asks until there is an answer.
 #[track_caller]
