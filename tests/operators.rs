@@ -22,10 +22,6 @@ fn mode(path: impl AsRef<Path>) -> u32 {
     path.as_ref().metadata().unwrap().permissions().mode() & 0o777
 }
 
-fn block_on<T>(work: impl Future<Output = T>) -> T {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
-}
-
 /// Runs a party's config check.
 fn check(cluster: &Cluster, name: &str) -> Ran {
     Ran::of(cluster.daemon_command(name).arg("--check"))

@@ -95,10 +95,10 @@ impl Finding {
 pub fn unreachable(name: &str, cause: &str) -> String {
     let remedy = if cause.contains("invalid peer certificate") {
         "its certificate has expired, or is not the one that our deployment file pins"
-    } else if cause.contains("fatal alert") {
-        "it refuses our certificate, so compare `xyz init fingerprints` with its operator"
+    } else if cause.contains("fatal alert") || cause.contains("connection closed") {
+        "it may be refusing our certificate, so compare `xyz init fingerprints` with its operator"
     } else {
-        "check that it runs, that its peer port is open to this machine, and that it pins the same deployment file"
+        "check that it runs, that its peer port is open to us, and that it pins our descriptor"
     };
     format!("{name} is unreachable ({cause}): {remedy}")
 }

@@ -131,8 +131,7 @@ fn every_party_rotates_in_mid_epoch_and_the_result_is_exact() {
         });
     }
     // The leader, still running, must now shake hands with its new key.
-    cluster.kill("b");
-    cluster.start_daemon("b");
+    cluster.restart("b");
     let after = upload(&cluster, "taxi");
     assert_exact(&cluster, &query, &[before, after]);
     check(&cluster, "coordinator").ok();

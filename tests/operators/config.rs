@@ -5,16 +5,14 @@ use std::os::unix::fs::PermissionsExt;
 use std::time::Duration;
 
 use tempfile::TempDir;
-use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
-use xyz_daemon::server::Servers;
-use xyz_daemon::tls::{Identity, Tls};
+use xyz_daemon::tls::Tls;
 use xyz_proto::v1::peer_server::{Peer, PeerServer};
 use xyz_proto::v1::{PeerReply, PeerRequest, Pong, peer_reply};
 
 use super::{assert_problem, check, read};
-use crate::harness::{Cluster, Ran, xyz};
+use crate::harness::{Cluster, Ran, mock, xyz};
 
 /// A party's folder as `xyz init` leaves it, with the default ports.
 struct Party {
@@ -142,6 +140,17 @@ fn the_check_passes_a_sound_deployment_and_names_what_goes_wrong_in_it() {
     assert_problem(&cluster, "coordinator", "b is unreachable");
 }
 
+#[test]
+fn the_check_names_a_peer_that_is_not_the_one_pinned() {
+    let mut cluster = Cluster::init(2);
+    cluster.start_daemon("b");
+    let ca = |name: &str| read(cluster.path(&format!("{name}/ca.crt")));
+    cluster.run("init aggregator --name b --host 127.0.0.1 --dir other").ok();
+    let pinned = read(cluster.path("deployment.toml")).replace(&ca("b"), &ca("other"));
+    cluster.write("a/deployment.toml", pinned);
+    assert_problem(&cluster, "a", "not the one that our deployment file pins");
+}
+
 struct TwoMinutesSlow;
 
 #[tonic::async_trait]
@@ -156,15 +165,9 @@ impl Peer for TwoMinutesSlow {
 #[test]
 fn the_check_and_the_status_name_a_peer_whose_clock_is_off() {
     let mut cluster = Cluster::init(2);
-    let deployment = cluster.deployment();
-    let (b, runtime) = (&deployment.aggregators()[1], tokio::runtime::Runtime::new().unwrap());
-    let files = xyz_aggregator::Config::load(&cluster.path("b/aggregator.toml")).unwrap().tls;
-    let tls = Tls::mutual(Identity::load(&files, b).unwrap(), &deployment);
-    let router = Routes::new(PeerServer::new(TwoMinutesSlow)).prepare().into_axum_router();
-    let _inside = runtime.enter();
-    Servers::new(CancellationToken::new())
-        .listen("peer_listen", b.peer_address().parse().unwrap(), Some(tls), router)
-        .unwrap();
+    let tls = Tls::mutual(cluster.identity("b"), &cluster.deployment());
+    let address = cluster.party("b").peer_address().parse().unwrap();
+    let _b = mock(address, tls, Routes::new(PeerServer::new(TwoMinutesSlow)));
 
     assert_problem(&cluster, "a", "the clock of b is 12");
     cluster.start_daemon("a");

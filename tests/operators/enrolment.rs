@@ -3,8 +3,8 @@
 use serde_json::Value;
 use xyz_client::{Analyst, Approved, Credentials, Epoch, Epsilon, Error, Policy, Reason, Uplink};
 
-use super::{block_on, mode, read};
-use crate::harness::{Cluster, Ran, eventually, exact_query};
+use super::{mode, read};
+use crate::harness::{Cluster, Ran, block_on, eventually, exact_query};
 
 fn enroll(cluster: &Cluster, aggregator: &str, args: &str) -> Ran {
     cluster.run(&format!("enroll {args} --config {aggregator}/aggregator.toml"))

@@ -15,8 +15,8 @@ use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 use xyz_client::connection;
 
-use super::{assert_exact, block_on, read};
-use crate::harness::{Cluster, Ran, eventually, exact_query, fleet_csv};
+use super::{assert_exact, read};
+use crate::harness::{Cluster, Ran, block_on, eventually, exact_query, fleet_csv};
 
 fn run_an_epoch(cluster: &Cluster) {
     cluster.enroll(60);

@@ -12,10 +12,6 @@ fn listed(cluster: &Cluster) -> Value {
 #[test]
 fn only_the_publisher_publishes_and_retires_and_both_survive_a_restart() {
     let mut cluster = Cluster::start(2);
-    let restart = |cluster: &mut Cluster| {
-        cluster.kill("coordinator");
-        cluster.start_daemon("coordinator");
-    };
     let wrong = "--token-file a/operator.token";
     cluster.write("query.toml", exact_query(3, ""));
     cluster.run(&format!("query publish query.toml {wrong}")).fails(1, "publisher's token");
@@ -23,14 +19,14 @@ fn only_the_publisher_publishes_and_retires_and_both_survive_a_restart() {
 
     let id = cluster.publish(&exact_query(3, ""));
     cluster.run(&format!("query retire Test {wrong}")).fails(1, "publisher's token");
-    restart(&mut cluster);
+    cluster.restart("coordinator");
     let shown = cluster.run(&format!("query show {} --format json", &id[..6])).json();
     assert_eq!([&shown["id"], &shown["state"]], [id.as_str(), "active"]);
     assert!(cluster.run("query show Test").ok().contains("a, b (a leads)"));
     cluster.run("query show Tset").fails(2, "xyz query list");
 
     cluster.run("query retire Test").ok();
-    restart(&mut cluster);
+    cluster.restart("coordinator");
     assert!(cluster.run("query list").ok().contains(&format!("{}  retired", &id[..12])));
     cluster.enroll(1);
     Ran::of(&mut cluster.fleet(&id, 0, &fleet_csv(1, 3))).fails(1, "retired");
