@@ -3,10 +3,12 @@ CREATE TABLE settings (name TEXT PRIMARY KEY, value BYTEA NOT NULL);
 CREATE TABLE vehicles (
     id BIGINT PRIMARY KEY,
     name TEXT NOT NULL UNIQUE,
-    generation BIGINT NOT NULL DEFAULT 0,
     expires BIGINT NOT NULL,
     revoked BIGINT NOT NULL DEFAULT 0
 );
+
+-- Every upload looks here, so it holds only vehicles that were ever revoked. Others are at generation 0.
+CREATE TABLE revocations (vehicle BIGINT PRIMARY KEY, generation BIGINT NOT NULL);
 
 -- A purged query keeps its row, so that its ID is never admitted afresh.
 CREATE TABLE queries (

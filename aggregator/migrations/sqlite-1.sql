@@ -3,10 +3,12 @@ CREATE TABLE settings (name TEXT PRIMARY KEY, value BLOB NOT NULL) STRICT;
 CREATE TABLE vehicles (
     id INTEGER PRIMARY KEY,
     name TEXT NOT NULL UNIQUE,
-    generation INTEGER NOT NULL DEFAULT 0,
     expires INTEGER NOT NULL,
     revoked INTEGER NOT NULL DEFAULT 0
 ) STRICT;
+
+-- Every upload looks here, so it holds only vehicles that were ever revoked. Others are at generation 0.
+CREATE TABLE revocations (vehicle INTEGER PRIMARY KEY, generation INTEGER NOT NULL) STRICT;
 
 -- A purged query keeps its row, so that its ID is never admitted afresh.
 CREATE TABLE queries (
@@ -35,12 +37,13 @@ CREATE TABLE epochs (
 ) STRICT;
 CREATE INDEX unfinished_epochs ON epochs (slot) WHERE stage < 6;
 
-CREATE TABLE receipts (
+-- Read into the temporary table `receipts`. An entry's number is never used again.
+CREATE TABLE receipt_log (
+    entry INTEGER PRIMARY KEY AUTOINCREMENT,
     slot INTEGER NOT NULL,
     vehicle INTEGER NOT NULL,
-    fingerprint BLOB NOT NULL,
-    PRIMARY KEY (slot, vehicle)
-) STRICT, WITHOUT ROWID;
+    fingerprint BLOB NOT NULL
+) STRICT;
 
 -- Ordered by arrival, so that a group commit appends.
 CREATE TABLE shares (

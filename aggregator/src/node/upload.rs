@@ -112,8 +112,7 @@ impl Node {
             transaction.generations(parsed.iter().map(|parsed| parsed.upload.bearer.vehicle()))?;
         let mut generations = generations.into_iter();
         parsed.retain(|parsed| {
-            outcomes[parsed.at] =
-                parsed.upload.bearer.check_generation(generations.next().flatten());
+            outcomes[parsed.at] = parsed.upload.bearer.check_generation(generations.next());
             outcomes[parsed.at].is_ok()
         });
 

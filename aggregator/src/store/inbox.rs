@@ -38,7 +38,7 @@ impl Transaction<'_> {
         slot: Slot,
         receipts: impl Iterator<Item = (VehicleId, &'a [u8; 16])>,
     ) -> Result<Vec<bool>> {
-        let sql = "INSERT INTO receipts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO receipts (slot, vehicle, fingerprint) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
         self.execute_each(
             sql,
             receipts.map(|(vehicle, fingerprint)| params![slot, vehicle, fingerprint]),

@@ -36,7 +36,7 @@ impl Transaction<'_> {
             names.iter().zip(last.0 + 1..).map(|(name, id)| params![VehicleId(id), name.as_str(), expires]),
         )?;
         let enrolled = self.optional_each(
-            "SELECT id, generation FROM vehicles WHERE name = $1",
+            "SELECT id, coalesce(generation, 0) FROM vehicles LEFT JOIN revocations ON vehicle = id WHERE name = $1",
             names.iter().map(|name| params![name.as_str()]),
             |row| Ok((row.next()?, row.next()?)),
         )?;
@@ -48,9 +48,12 @@ impl Transaction<'_> {
 
     /// Ends every token issued so far. Tells which of the names are enrolled.
     pub(crate) fn revoke(&mut self, names: &[String]) -> Result<Vec<bool>> {
+        let runs = || names.iter().map(|name| params![name.as_str()]);
+        self.execute_each("UPDATE vehicles SET revoked = 1 WHERE name = $1", runs())?;
         self.execute_each(
-            "UPDATE vehicles SET revoked = 1, generation = generation + 1 WHERE name = $1",
-            names.iter().map(|name| params![name.as_str()]),
+            "INSERT INTO revocations SELECT id, 1 FROM vehicles WHERE name = $1
+             ON CONFLICT (vehicle) DO UPDATE SET generation = revocations.generation + 1",
+            runs(),
         )
     }
 
@@ -58,12 +61,10 @@ impl Transaction<'_> {
     pub(crate) fn generations(
         &mut self,
         vehicles: impl Iterator<Item = VehicleId>,
-    ) -> Result<Vec<Option<u32>>> {
-        self.optional_each(
-            "SELECT generation FROM vehicles WHERE id = $1",
-            vehicles.map(|id| params![id]),
-            Row::next,
-        )
+    ) -> Result<Vec<u32>> {
+        let sql = "SELECT generation FROM revocations WHERE vehicle = $1";
+        let revoked = self.optional_each(sql, vehicles.map(|id| params![id]), Row::next)?;
+        Ok(revoked.into_iter().map(Option::unwrap_or_default).collect())
     }
 
     /// A page of vehicles, by name.

@@ -1,6 +1,8 @@
 //! The embedded store. One connection serves every thread in turn, so no reader can keep the
 //! write-ahead log from being reused.
 
+mod receipts;
+
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard};
 
@@ -17,7 +19,7 @@ const SCHEMA: Schema = Schema {
     owner: "an aggregator's",
     // Five default shares fit a page, and each page costs two system calls.
     page_size: 65_536,
-    migrations: &[include_str!("../../migrations/sqlite-1.sql")],
+    migrations: &[include_str!("../../../migrations/sqlite-1.sql")],
 };
 
 pub(super) struct Sqlite(Mutex<Connection>);
@@ -27,6 +29,9 @@ impl Sqlite {
         let connection = xyz_daemon::sqlite::open(path, &SCHEMA)?;
         connection.set_prepared_statement_cache_capacity(128);
         connection.pragma_update(None, "cache_size", -48_000)?;
+        // 128 MiB of log: most pages are rewritten several times in that span, and copied once.
+        connection.pragma_update(None, "wal_autocheckpoint", 2048)?;
+        receipts::create(&connection)?;
         Ok(Self(Mutex::new(connection)))
     }
 }
@@ -39,11 +44,12 @@ impl Database for Sqlite {
         } else {
             "BEGIN"
         })?;
-        Ok(Box::new(SqliteSession(connection)))
+        Ok(Box::new(SqliteSession { connection, uses_receipts: false }))
     }
 
     fn reclaim(&self) -> Result<()> {
         let connection = lock(&self.0);
+        receipts::trim(&connection)?;
         // It frees one page for each row that is read from it.
         connection.pragma_query(None, "incremental_vacuum", |_| Ok(()))?;
         Ok(connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))?)
@@ -54,12 +60,19 @@ impl Database for Sqlite {
     }
 }
 
-struct SqliteSession<'a>(MutexGuard<'a, Connection>);
+struct SqliteSession<'a> {
+    connection: MutexGuard<'a, Connection>,
+    uses_receipts: bool,
+}
 
 impl SqliteSession<'_> {
-    fn prepare(&self, sql: &str) -> Result<CachedStatement<'_>> {
+    fn prepare(&mut self, sql: &str) -> Result<CachedStatement<'_>> {
+        if !self.uses_receipts && receipts::are_used_by(sql) {
+            receipts::catch_up(&self.connection)?;
+            self.uses_receipts = true;
+        }
         // SQLite numbers `$n` by first appearance, and `?n` by n.
-        Ok(self.0.prepare_cached(&sql.replace('$', "?"))?)
+        Ok(self.connection.prepare_cached(&sql.replace('$', "?"))?)
     }
 }
 
@@ -113,15 +126,18 @@ impl Session for SqliteSession<'_> {
     }
 
     fn commit(self: Box<Self>) -> Result<()> {
-        Ok(self.0.execute_batch("COMMIT")?)
+        if self.uses_receipts {
+            receipts::log(&self.connection)?;
+        }
+        Ok(self.connection.execute_batch("COMMIT")?)
     }
 }
 
 impl Drop for SqliteSession<'_> {
     fn drop(&mut self) {
-        if !self.0.is_autocommit() {
+        if !self.connection.is_autocommit() {
             // Should this fail, the next `BEGIN` fails too and says why.
-            let _ = self.0.execute_batch("ROLLBACK");
+            let _ = self.connection.execute_batch("ROLLBACK");
         }
     }
 }
