@@ -14,9 +14,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     tonic_prost_build::configure()
         .build_transport(false)
         .bytes(".xyz.v1.UploadRequest.share")
+        .bytes(".xyz.v1.VehicleUpload.share")
         .bytes(".xyz.v1.AuditShares.shares")
         .btree_map(".")
-        .skip_debug([".xyz.v1.UploadRequest"])
+        .skip_debug([".xyz.v1.UploadRequest", ".xyz.v1.VehicleUpload"])
         .compile_fds(descriptors)?;
     Ok(())
 }

@@ -18,10 +18,22 @@ pub mod v1 {
             f.write_str("UploadRequest(..)")
         }
     }
+
+    impl std::fmt::Debug for VehicleUpload {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("VehicleUpload(..)")
+        }
+    }
 }
 
 /// The encoded descriptors of the `.proto` files, for reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The size of the largest upload call: above the share of the largest cohort with eight aggregators.
+pub const MAX_UPLOAD_BYTES: usize = 1 << 20;
+
+/// The most uploads in one batch.
+pub const MAX_BATCH_UPLOADS: usize = 64;
 
 /// The size of the largest message between parties. Table shares, transcripts, query documents and
 /// releases can each pass gRPC's default of 4 MiB.

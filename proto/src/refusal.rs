@@ -5,6 +5,8 @@ use std::fmt::Display;
 use tonic::{Code, Status};
 use xyz_core::Timestamp;
 
+use crate::v1::UploadOutcome;
+
 const REASON_KEY: &str = "xyz-reason";
 const TIME_KEY: &str = "xyz-time-ms";
 const MAX_MESSAGE_CHARS: usize = 1000;
@@ -172,6 +174,24 @@ impl From<Status> for Refusal {
         let server_time =
             text(TIME_KEY).and_then(|millis| millis.parse().ok()).map(Timestamp::from_millis);
         Self { server_time, ..Self::new(reason, message) }
+    }
+}
+
+impl From<Result<(), Refusal>> for UploadOutcome {
+    fn from(outcome: Result<(), Refusal>) -> Self {
+        match outcome {
+            Ok(()) => Self { acknowledged: true, ..Self::default() },
+            Err(Refusal { reason, message, .. }) => {
+                Self { acknowledged: false, reason: reason.name().into(), message }
+            }
+        }
+    }
+}
+
+impl From<UploadOutcome> for Result<(), Refusal> {
+    fn from(outcome: UploadOutcome) -> Self {
+        let reason = Reason::from_name(&outcome.reason).unwrap_or(Reason::Malformed);
+        if outcome.acknowledged { Ok(()) } else { Err(Refusal::new(reason, outcome.message)) }
     }
 }
 

@@ -15,14 +15,12 @@ use tonic::Status;
 use tonic::body::Body;
 use tonic::server::NamedService;
 use tower::{Service, ServiceExt};
-use xyz_proto::{Reason, Refusal};
+use xyz_proto::{MAX_UPLOAD_BYTES, Reason, Refusal};
 
 use crate::lock;
 use crate::node::Node;
 use crate::store::VehicleId;
 
-/// Above the share of the largest cohort with eight aggregators.
-const MAX_UPLOAD_BYTES: usize = 1 << 20;
 /// Above the share of the default cohort with five aggregators.
 const USUAL_UPLOAD_BYTES: usize = 32 << 10;
 /// For the usual uploads being read or waiting for a commit, and as much again for larger ones.

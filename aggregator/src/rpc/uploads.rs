@@ -4,10 +4,12 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use tokio::sync::oneshot;
 use tonic::{Request, Response, Status};
 use xyz_proto::v1::uploads_server::Uploads;
-use xyz_proto::{Reason, Refusal, v1};
+use xyz_proto::{MAX_BATCH_UPLOADS, Reason, Refusal, v1};
+use zeroize::Zeroizing;
 
 use crate::lock;
 use crate::node::{Node, Upload};
@@ -41,18 +43,27 @@ impl UploadsService {
         Ok(Self { node: node.clone(), queue })
     }
 
-    async fn store(&self, request: Request<v1::UploadRequest>) -> Result<(), Refusal> {
-        let bearer = request.extensions().get::<Bearer>().copied();
-        let bearer =
-            bearer.ok_or_else(|| Refusal::new(Reason::WrongToken, "the upload has no token"))?;
+    /// Queues an upload at once. The future gives its outcome.
+    fn store(
+        &self,
+        bearer: Result<Bearer, Refusal>,
+        share: Bytes,
+    ) -> impl Future<Output = Result<(), Refusal>> {
         let (reply, outcome) = oneshot::channel();
-        let upload = Upload { bearer, share: request.into_inner().share };
-        self.queue
-            .try_send((upload, reply))
-            .map_err(|_| Refusal::new(Reason::Busy, "the inbox is busy: back off"))?;
-        outcome
-            .await
-            .unwrap_or_else(|_| Err(Refusal::new(Reason::Storage, "the inbox was interrupted")))
+        let busy = |_| Refusal::new(Reason::Busy, "the inbox is busy: back off");
+        let queued = bearer.and_then(|bearer| {
+            self.queue.try_send((Upload { bearer, share }, reply)).map_err(busy)
+        });
+        async move {
+            let interrupted = |_| Err(Refusal::new(Reason::Storage, "the inbox was interrupted"));
+            let outcome = async {
+                queued?;
+                outcome.await.unwrap_or_else(interrupted)
+            }
+            .await;
+            self.node.metrics.upload(outcome.as_ref().copied());
+            outcome.map_err(super::results::for_the_public)
+        }
     }
 }
 
@@ -96,10 +107,33 @@ impl Uploads for UploadsService {
         &self,
         request: Request<v1::UploadRequest>,
     ) -> Result<Response<v1::UploadResponse>, Status> {
-        let outcome = self.store(request).await;
-        self.node.metrics.upload(outcome.as_ref().copied());
-        Ok(Response::new(
-            outcome.map(|()| v1::UploadResponse {}).map_err(super::results::for_the_public)?,
-        ))
+        let bearer = request.extensions().get::<Bearer>().copied();
+        let bearer =
+            bearer.ok_or_else(|| Refusal::new(Reason::WrongToken, "the upload has no token"));
+        self.store(bearer, request.into_inner().share).await?;
+        Ok(Response::new(v1::UploadResponse {}))
+    }
+
+    async fn upload_batch(
+        &self,
+        request: Request<v1::UploadBatchRequest>,
+    ) -> Result<Response<v1::UploadBatchResponse>, Status> {
+        let uploads = request.into_inner().uploads;
+        if uploads.len() > MAX_BATCH_UPLOADS {
+            return Err(Refusal::new(
+                Reason::TooLarge,
+                format!("a batch holds at most {MAX_BATCH_UPLOADS} uploads"),
+            )
+            .into());
+        }
+        let queue = |v1::VehicleUpload { token, share }| {
+            self.store(self.node.authenticate(Some(&Zeroizing::new(token))), share)
+        };
+        let queued: Vec<_> = uploads.into_iter().map(queue).collect();
+        let mut outcomes = Vec::with_capacity(queued.len());
+        for outcome in queued {
+            outcomes.push(outcome.await.into());
+        }
+        Ok(Response::new(v1::UploadBatchResponse { outcomes }))
     }
 }

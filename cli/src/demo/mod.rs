@@ -42,9 +42,9 @@ pub(crate) struct Args {
     /// Force the aggregators' kernel: vaes, aesni or portable [default: the fastest]
     #[arg(long, value_name = "NAME")]
     kernel: Option<Kernel>,
-    /// Every vehicle makes its own TLS connections, as real ones do, instead of sharing one
-    #[arg(long)]
-    own_connections: bool,
+    /// How the reports travel
+    #[arg(long, value_enum, default_value_t)]
+    connections: fleet::Connections,
     /// How to print the result
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -125,7 +125,7 @@ impl Args {
     fn fleet_options(&self) -> fleet::Options {
         fleet::Options {
             seed: self.seed,
-            own_connections: self.own_connections,
+            connections: self.connections,
             patience: PATIENCE,
             at_once: None,
         }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use xyz_client::{Analyst, Approved, Epoch, Epsilon, Policy, Query, Timestamp, now};
 
 pub(crate) use replay::{Replay, ReplayArgs, truth};
-pub(crate) use uploader::{Options, Uploader, progress_bar};
+pub(crate) use uploader::{Connections, Options, Uploader, progress_bar};
 
 use crate::enroll::FleetTokens;
 use crate::failure::{BadInput, Failure, Outcome};
@@ -25,7 +25,7 @@ use crate::target::{DeploymentArgs, find_query};
 #[command(after_help = "Examples:
   xyz fleet --query 3fa9c2 --tokens city.csv watchdog.csv --input positions.csv
   xyz fleet --query 3fa9c2 --tokens *.tokens.csv --input buses.csv --replay --replay-span 15m
-  xyz fleet --query 3fa9c2 --tokens *.tokens.csv --population 10000 --own-connections")]
+  xyz fleet --query 3fa9c2 --tokens *.tokens.csv --population 10000 --connections own")]
 pub(crate) struct Args {
     /// The published query's name, or the start of its ID
     #[arg(long)]
@@ -41,10 +41,10 @@ pub(crate) struct Args {
     /// Repeatable dice
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// Every vehicle makes its own TLS connections, as real ones do, instead of sharing one
-    #[arg(long)]
-    own_connections: bool,
-    /// How many vehicles upload at once [default: up to 2048]
+    /// How the reports travel
+    #[arg(long, value_enum, default_value_t)]
+    connections: Connections,
+    /// How many vehicles upload at once [default: as many as fit in 40 MiB]
     #[arg(long, value_name = "N")]
     at_once: Option<usize>,
     /// How long a vehicle retries an aggregator that is down or busy
@@ -68,7 +68,7 @@ pub(crate) fn run(args: Args) -> Outcome {
         let query = approved.query();
         let options = Options {
             seed: args.seed,
-            own_connections: args.own_connections,
+            connections: args.connections,
             patience: args.patience,
             at_once: args.at_once,
         };
@@ -126,8 +126,8 @@ impl Args {
         let tally = uploader.upload(epoch, answers, &progress_bar(vehicles)).await?;
         let seconds = started.elapsed().as_secs_f64();
 
-        let (rate, connections) =
-            (vehicles as f64 / seconds, if self.own_connections { "own" } else { "pooled" });
+        let rate = vehicles as f64 / seconds;
+        let connections = format!("{:?}", self.connections).to_lowercase();
         if self.format == Format::Table {
             let from = origin.time.map_or(String::new(), |time| format!(" ({time} of the trace)"));
             let summary = format!(

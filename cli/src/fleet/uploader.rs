@@ -1,6 +1,5 @@
-//! Many simulated vehicles answering one epoch, each with its own dice, report, token and calls.
+//! Many simulated vehicles answering one epoch, each with its own dice, report and tokens.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
@@ -18,28 +17,40 @@ use crate::enroll::FleetTokens;
 use crate::failure::{Failure, Outcome};
 
 /// The reports under way at once take at most about this much memory.
-const WINDOW_BYTES: usize = 64 << 20;
-const MAX_WINDOW: usize = 2048;
+const WINDOW_BYTES: usize = 40 << 20;
 /// Vehicles that connect for themselves hold a socket to each aggregator.
 const OWN_CONNECTIONS_WINDOW: usize = 512;
-/// Reports built in one turn on a blocking thread.
-const BUILD_BATCH: usize = 32;
+/// Reports built in one turn on a blocking thread, and sent in one batch.
+const BATCH: usize = 32;
 
 pub(crate) struct Uploader {
-    deployment: Arc<Deployment>,
+    deployment: Deployment,
     query: Approved,
     tokens: FleetTokens,
-    /// `None` when every vehicle makes its own connections.
-    pooled: Option<Uplink>,
+    connections: Connections,
+    shared: Uplink,
     patience: Duration,
     dice: ChaCha12Rng,
     window: usize,
+    batch: usize,
+}
+
+/// How the fleet's reports travel. Each is authenticated, stored and acknowledged by itself in all three.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Connections {
+    /// One TLS connection to each aggregator, with up to 32 vehicles a call, as from a gateway
+    #[default]
+    Batched,
+    /// One TLS connection to each aggregator, with a call for each vehicle
+    Pooled,
+    /// Every vehicle makes its own TLS connections, as real ones do
+    Own,
 }
 
 pub(crate) struct Options {
     /// Repeats the dice. Keys and masks stay random.
     pub(crate) seed: Option<u64>,
-    pub(crate) own_connections: bool,
+    pub(crate) connections: Connections,
     /// How long a vehicle retries one aggregator.
     pub(crate) patience: Duration,
     pub(crate) at_once: Option<usize>,
@@ -52,17 +63,24 @@ impl Uploader {
         tokens: FleetTokens,
         options: &Options,
     ) -> Self {
-        let report_bytes = query.query().layout().share_bytes() * query.query().parties().get();
-        let largest = if options.own_connections { OWN_CONNECTIONS_WINDOW } else { MAX_WINDOW };
+        let share_bytes = query.query().layout().share_bytes();
+        let fitting = WINDOW_BYTES / (share_bytes * query.query().parties().get());
+        let usual = match options.connections {
+            Connections::Own => fitting.min(OWN_CONNECTIONS_WINDOW),
+            Connections::Batched | Connections::Pooled => fitting,
+        };
+        let window = options.at_once.unwrap_or(usual).max(1);
         crate::daemons::raise_file_limit();
         Self {
-            deployment: Arc::new(deployment.clone()),
+            deployment: deployment.clone(),
             query,
             tokens,
-            pooled: (!options.own_connections).then(|| Uplink::new(deployment)),
+            connections: options.connections,
+            shared: Uplink::new(deployment).with_patience(options.patience),
             patience: options.patience,
             dice: options.seed.map_or_else(rand::make_rng, ChaCha12Rng::seed_from_u64),
-            window: options.at_once.unwrap_or((WINDOW_BYTES / report_bytes).min(largest)).max(1),
+            window,
+            batch: BATCH.min(Uplink::batch_capacity(share_bytes)).min(window),
         }
     }
 
@@ -87,7 +105,7 @@ impl Uploader {
         let mut vehicles: Vec<usize> = (0..answers.len()).collect();
         vehicles.shuffle(&mut self.dice);
 
-        let builds = vehicles.chunks(BUILD_BATCH.min(self.window)).map(|batch| {
+        let builds = vehicles.chunks(self.batch).map(|batch| {
             let mut respond = |&vehicle: &usize| {
                 (vehicle, question.mechanism().respond(answers[vehicle], &mut self.dice))
             };
@@ -100,15 +118,23 @@ impl Uploader {
             .buffer_unordered(std::thread::available_parallelism().map_or(1, usize::from));
         let mut uploads = JoinSet::new();
         while let Some(batch) = batches.next().await {
-            for (vehicle, report) in batch? {
+            let with_tokens = |(vehicle, report)| (report, self.tokens.credentials(vehicle));
+            let batch: Vec<_> = batch?.into_iter().map(with_tokens).collect();
+            if self.connections == Connections::Batched {
+                wait_for(&mut uploads, self.window / self.batch - 1, progress).await?;
+                let uplink = self.shared.clone();
+                uploads
+                    .spawn(async move { uplink.upload_batch(&batch).await.map(|()| batch.len()) });
+                continue;
+            }
+            for (report, credentials) in batch {
                 wait_for(&mut uploads, self.window - 1, progress).await?;
-                let (pooled, deployment, patience) =
-                    (self.pooled.clone(), self.deployment.clone(), self.patience);
-                let credentials = self.tokens.credentials(vehicle);
-                uploads.spawn(async move {
-                    let uplink = pooled.unwrap_or_else(|| Uplink::new(&deployment));
-                    uplink.with_patience(patience).upload(&report, &credentials).await
-                });
+                let uplink = match self.connections {
+                    Connections::Own => Uplink::new(&self.deployment).with_patience(self.patience),
+                    Connections::Batched | Connections::Pooled => self.shared.clone(),
+                };
+                uploads
+                    .spawn(async move { uplink.upload(&report, &credentials).await.map(|()| 1) });
             }
         }
         wait_for(&mut uploads, 0, progress).await?;
@@ -133,16 +159,15 @@ fn build(
     responses.iter().map(|(vehicle, response)| (*vehicle, seal(response))).collect()
 }
 
-/// Waits until at most `left` uploads are under way.
+/// Waits until at most `left` calls are under way. Each gives how many vehicles it carried.
 async fn wait_for(
-    uploads: &mut JoinSet<Result<(), xyz_client::Error>>,
+    uploads: &mut JoinSet<Result<usize, xyz_client::Error>>,
     left: usize,
     progress: &ProgressBar,
 ) -> Outcome {
     while uploads.len() > left {
         if let Some(upload) = uploads.join_next().await {
-            upload??;
-            progress.inc(1);
+            progress.inc(upload?? as u64);
         }
     }
     Ok(())

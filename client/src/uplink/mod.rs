@@ -1,5 +1,7 @@
 //! Sending a report's shares to their aggregators.
 
+mod batch;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
