@@ -47,6 +47,8 @@ mod vehicle;
 #[doc(hidden)]
 pub mod connection;
 #[doc(hidden)]
+pub mod export;
+#[doc(hidden)]
 pub mod file;
 #[doc(hidden)]
 pub mod retry;
