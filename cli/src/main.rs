@@ -5,6 +5,7 @@
 mod daemons;
 mod demo;
 mod enroll;
+mod estimate;
 mod evaluation;
 mod failure;
 mod fleet;
@@ -41,6 +42,7 @@ enum Command {
     Plan(plan::Args),
     Simulate(simulate::Args),
     Query(query::Args),
+    Estimate(estimate::Args),
     Fleet(fleet::Args),
     Init(init::Args),
     Enroll(enroll::Args),
@@ -73,6 +75,7 @@ fn main() -> ExitCode {
         Command::Plan(args) => plan::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Query(args) => query::run(args),
+        Command::Estimate(args) => estimate::run(args),
         Command::Fleet(args) => fleet::run(args),
         Command::Init(args) => init::run(args),
         Command::Enroll(args) => enroll::run(args),

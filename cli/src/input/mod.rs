@@ -27,6 +27,7 @@ pub(crate) use self::args::{InputArgs, read_bytes, read_table, read_text};
 pub(crate) use self::dialect::{Delimiter, Dialect, Header};
 pub(crate) use self::fleet::Fleet;
 pub(crate) use self::table::Table;
+pub(crate) use self::time::zone;
 pub(crate) use self::trace::Trace;
 
 /// The most rows in a file, and the most vehicles in a fleet.

@@ -121,7 +121,7 @@ pub(super) fn is_clock(cell: &str) -> bool {
 }
 
 /// `UTC`, an offset such as `-05:00`, or a name such as `America/Chicago`.
-pub(super) fn zone(name: &str) -> Result<TimeZone, &'static str> {
+pub(crate) fn zone(name: &str) -> Result<TimeZone, &'static str> {
     let zone = DateTimeParser::new().parse_time_zone(name);
     zone.map_err(|_| "use a name such as America/Chicago, or an offset such as -05:00")
 }

@@ -1,0 +1,98 @@
+//! Periods on standard output, as they come.
+
+use std::io::{self, Write};
+
+use jiff::tz::TimeZone;
+use xyz_client::Query;
+use xyz_client::export::{self, Export, Period, Selection};
+
+use super::table::Table;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Format {
+    #[default]
+    Table,
+    Csv,
+    Json,
+    Geojson,
+}
+
+/// How many periods the flags ask for, which decides the form of the JSON.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Shape {
+    /// One epoch.
+    One,
+    /// One roll-up.
+    Whole,
+    Many,
+    /// Periods with no known end.
+    Stream,
+}
+
+pub(super) enum Printer<'a, W> {
+    Table(Table<'a, W>),
+    /// Begun with the first period, so that a failure before it prints nothing.
+    Document {
+        unused: Option<Target<'a, W>>,
+        export: Option<Box<Export<'a, W>>>,
+    },
+    /// A whole document for each period.
+    Lines(Target<'a, W>),
+}
+
+pub(super) struct Target<'a, W> {
+    out: W,
+    format: export::Format,
+    query: &'a Query,
+    zone: TimeZone,
+}
+
+impl<'a, W: Write> Printer<'a, W> {
+    pub(super) fn new(
+        out: W,
+        format: Format,
+        shape: Shape,
+        query: &'a Query,
+        zone: &TimeZone,
+    ) -> Self {
+        let zone = zone.clone();
+        let format = match (format, shape) {
+            (Format::Table, _) => return Self::Table(Table::new(out, query, zone, shape)),
+            (Format::Csv, _) => export::Format::Csv,
+            (Format::Json, Shape::Many) => export::Format::JsonPeriods,
+            (Format::Json, _) => export::Format::Json,
+            (Format::Geojson, _) => export::Format::GeoJson,
+        };
+        let target = Target { out, format, query, zone };
+        if shape == Shape::Stream && format != export::Format::Csv {
+            Self::Lines(target)
+        } else {
+            Self::Document { unused: Some(target), export: None }
+        }
+    }
+
+    pub(super) fn print(&mut self, period: &Period, selection: &Selection) -> io::Result<()> {
+        match self {
+            Self::Table(table) => table.print(period, selection),
+            Self::Document { unused, export } => {
+                if let Some(Target { out, format, query, zone }) = unused.take() {
+                    *export = Some(Box::new(Export::begin(out, format, query, zone)?));
+                }
+                export.iter_mut().try_for_each(|export| export.write(period, selection))
+            }
+            Self::Lines(Target { out, format, query, zone }) => {
+                let mut export = Export::begin(out, *format, query, zone.clone())?;
+                export.write(period, selection)?;
+                export.finish()
+            }
+        }
+    }
+
+    pub(super) fn finish(self) -> io::Result<()> {
+        match self {
+            Self::Table(table) => table.finish(),
+            Self::Document { export: Some(export), .. } => export.finish(),
+            Self::Document { export: None, .. } | Self::Lines(_) => Ok(()),
+        }
+    }
+}
