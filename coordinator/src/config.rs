@@ -9,6 +9,8 @@ use xyz_client::Error;
 use xyz_daemon::config::{TlsConfig, anchor};
 use xyz_daemon::logging::LogConfig;
 
+use crate::web::TileUrl;
+
 /// The coordinator's config.
 #[derive(serde::Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
@@ -21,6 +23,10 @@ pub struct Config {
     pub log: LogConfig,
     pub(crate) listen: SocketAddr,
     pub(crate) metrics_listen: SocketAddr,
+    pub(crate) web_listen: SocketAddr,
+    pub(crate) web_tls: bool,
+    pub(crate) web_tiles: Option<TileUrl>,
+    pub(crate) web_tiles_credit: String,
     pub(crate) publisher_token: PathBuf,
     pub(crate) store: PathBuf,
     #[serde(with = "humantime_serde")]
@@ -35,6 +41,10 @@ impl Default for Config {
             log: LogConfig::default(),
             listen: (Ipv4Addr::UNSPECIFIED, 7410).into(),
             metrics_listen: (Ipv4Addr::LOCALHOST, 7412).into(),
+            web_listen: (Ipv4Addr::LOCALHOST, 7411).into(),
+            web_tls: false,
+            web_tiles: None,
+            web_tiles_credit: String::new(),
             publisher_token: "publisher.token".into(),
             store: "coordinator.db".into(),
             retention: Duration::from_secs(30 * 86_400),

@@ -17,7 +17,7 @@ use xyz_proto::{Refusal, v1};
 use crate::offers::Aggregators;
 use crate::registry::Registry;
 use crate::store::Store;
-use crate::{Config, rpc};
+use crate::{Config, rpc, web};
 
 /// The files that a config names.
 struct Files {
@@ -55,9 +55,15 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         None,
         xyz_daemon::metrics::router(metrics, identity.clone()),
     )?;
+    servers.listen(
+        "web_listen",
+        config.web_listen,
+        config.web_tls.then(|| Tls::public(identity.clone())),
+        web::router(&config, &deployment, registry.clone()),
+    )?;
     servers.listen("listen", config.listen, Some(Tls::public(identity.clone())), public)?;
     tokio::spawn(identity.keep_fresh(stop.clone()));
-    tracing::info!(listen = %config.listen, "the coordinator is serving");
+    tracing::info!(listen = %config.listen, web_listen = %config.web_listen, "the coordinator is serving");
     stop.run_until_cancelled(registry.keep_up()).await;
     health.set_service_status("", ServingStatus::NotServing).await;
     servers.stopped().await;

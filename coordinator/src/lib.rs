@@ -13,6 +13,7 @@ mod offers;
 mod registry;
 mod rpc;
 mod store;
+mod web;
 
 pub use config::Config;
 pub use daemon::{check, run};

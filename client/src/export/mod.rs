@@ -20,7 +20,7 @@ use xyz_core::privacy::Statement;
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Timestamp, Value};
 
-pub use period::{Epochs, Heading, Period, Reading, Row, Selection, Statistic, Status};
+pub use period::{Epochs, Heading, Period, Reading, Row, Selection, Statistic, Status, spell};
 
 /// The version of the JSON and GeoJSON documents.
 pub const VERSION: u32 = 1;

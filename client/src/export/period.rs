@@ -255,7 +255,8 @@ impl<'a> Period<'a> {
     }
 }
 
-fn spell(time: Timestamp, zone: &TimeZone) -> String {
+/// RFC 3339, on the clocks of a zone.
+pub fn spell(time: Timestamp, zone: &TimeZone) -> String {
     match super::zoned(time, zone) {
         local if local.offset().is_zero() => time.to_string(),
         local => local.strftime("%Y-%m-%dT%H:%M:%S%:z").to_string(),

@@ -1,0 +1,166 @@
+// The heat map. Only places that can be told from zero get a colour.
+
+import { BaseMap } from "./basemap.js";
+import { Colours, hatching, themed } from "./colours.js";
+import { byId, element, inWords, say, whole } from "./dom.js";
+import { listen } from "./gestures.js";
+import { drawGraticule } from "./graticule.js";
+import { coordinates } from "./places.js";
+import { Viewport, overlap } from "./viewport.js";
+
+/** A fitted view may leave out this share of the vehicles on each side, so that strays do not widen it. */
+const STRAY_SHARE = 0.02;
+
+export class HeatMap {
+  /** `{ index, box, estimate }` for each coloured place, smallest estimate first. */
+  spots = [];
+  /** Until the visitor moves the view, it is fitted to the first data and to the window. */
+  isMoved = false;
+
+  /** `onChoose` gets a point of the world. */
+  constructor(values, tiles, onChoose) {
+    Object.assign(this, { values, places: values.places, canvas: byId("map"), colours: new Colours() });
+    this.view = new Viewport(this.places.extent);
+    this.baseMap = tiles && new BaseMap(tiles.url, () => this.redraw());
+    say("credit", tiles?.credit);
+
+    const moving = (move) => (...how) => {
+      move(...how);
+      this.isMoved = true;
+      this.redraw();
+    };
+    const zoom = moving((...how) => this.view.zoom(...how));
+    const fit = moving(() => this.view.fit(this.dataBox()));
+    const hover = (pixel) => {
+      this.pointer = pixel;
+      this.describe();
+    };
+    const choose = (pixel) => {
+      hover(pixel);
+      onChoose(this.view.point(...pixel));
+    };
+    listen(this.canvas, { pan: moving((...by) => this.view.pan(...by)), zoom, fit, hover, choose });
+    byId("zoom-in").onclick = () => zoom(2);
+    byId("zoom-out").onclick = () => zoom(0.5);
+    byId("fit").onclick = fit;
+    new ResizeObserver(() => this.resize()).observe(this.canvas);
+    matchMedia("(prefers-color-scheme: dark)").onchange = () => {
+      this.colours.readTheme();
+      this.redraw();
+    };
+  }
+
+  /** `result` is null if the epoch could not be fetched. */
+  show(result) {
+    const standing = result?.standing ?? [];
+    const spot = (index) => ({ index, box: this.places.box(index), estimate: result.level(index).estimate });
+    this.result = result;
+    this.spots = standing.map(spot).filter(({ box }) => box).reverse();
+    if (this.spots.length) {
+      this.colours.cover(this.spots[0].estimate, this.spots.at(-1).estimate);
+      this.firstBox ??= this.dataBox();
+    }
+    const isPartial = this.spots.length < standing.length;
+    say("map-note", isPartial ? `Only the ${whole(this.spots.length)} largest of ${whole(standing.length)} places are drawn.` : "");
+    this.resize();
+  }
+
+  /** Outlines a place, and with `reveal` brings it into view. */
+  mark(index, reveal) {
+    this.chosen = index;
+    const box = this.places.box(index);
+    if (reveal && box && !overlap(box, this.view.box())) {
+      this.view.centre(box);
+      this.isMoved = true;
+    }
+    this.redraw();
+  }
+
+  dataBox() {
+    if (!this.spots.length) return this.places.extent;
+    const strays = STRAY_SHARE * this.spots.reduce((sum, { estimate }) => sum + estimate, 0);
+    const edge = (side) => {
+      let passed = 0;
+      const inwards = this.spots.toSorted((a, b) => (a.box[side] - b.box[side]) * (side < 2 ? 1 : -1));
+      return inwards.find(({ estimate }) => (passed += estimate) > strays).box[side];
+    };
+    // Some cells' width around it, so that one busy cell does not fill the view.
+    const [largest, { extent }] = [this.spots.at(-1).box, this.places];
+    const margin = 2 * (largest[2] - largest[0]);
+    return [0, 1, 2, 3].map((side) =>
+      side < 2 ? Math.max(edge(side) - margin, extent[side]) : Math.min(edge(side) + margin, extent[side]));
+  }
+
+  resize() {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    if (!width || !height) return;
+    Object.assign(this.view, { width, height });
+    if (!this.isMoved) this.view.fit(this.firstBox ?? this.places.extent);
+    this.redraw();
+  }
+
+  redraw() {
+    this.frame ??= requestAnimationFrame(() => {
+      this.frame = null;
+      this.draw();
+      this.describe();
+    });
+  }
+
+  draw() {
+    const { canvas, view, places } = this;
+    canvas.width = Math.round(view.width * devicePixelRatio);
+    canvas.height = Math.round(view.height * devicePixelRatio);
+    const context = canvas.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    this.baseMap?.draw(context, view);
+
+    // With no result, nothing is known to be near zero either.
+    const hasResult = this.result?.status === "released";
+    context.globalAlpha = this.baseMap ? 0.75 : 1;
+    const ground = (context.fillStyle = hasResult ? hatching(context, !this.baseMap) : themed("ground"));
+    places.fillGround(context, view);
+    for (const { index, box, estimate } of this.layers()) {
+      context.fillStyle = estimate === undefined ? ground : this.colours.of(estimate);
+      context.beginPath();
+      places.trace(context, view, index, box);
+      context.fill();
+    }
+    Object.assign(context, { globalAlpha: 0.55, strokeStyle: themed(this.values.isNumbered ? "card" : "soft"), lineWidth: 1 });
+    places.strokeBorders(context, view);
+    context.globalAlpha = 1;
+
+    const box = this.chosen !== undefined && places.box(this.chosen);
+    for (const [colour, lineWidth] of box ? [["card", 4], ["chosen", 2]] : []) {
+      Object.assign(context, { strokeStyle: themed(colour), lineWidth, lineJoin: "round" }).beginPath();
+      places.trace(context, view, this.chosen, box);
+      context.stroke();
+    }
+    drawGraticule(context, view);
+  }
+
+  /** What to paint, from the bottom up. Where zones overlap the earlier one counts, coloured or not. */
+  layers() {
+    const [visible, { isNumbered, known }] = [this.view.box(), this.values];
+    const isInView = ({ box }) => overlap(box, visible);
+    if (isNumbered) return this.spots.filter(isInView);
+    const spots = new Map(this.spots.map((spot) => [spot.index, spot]));
+    const zone = (index) => spots.get(index) ?? { index, box: this.places.box(index) };
+    return [...known.keys()].sort((a, b) => b - a).map(zone).filter(isInView);
+  }
+
+  /** Says what is under the pointer. */
+  describe() {
+    const readout = byId("readout");
+    readout.hidden = !this.pointer;
+    if (!this.pointer) return;
+    const point = this.view.point(...this.pointer);
+    const index = this.places.at(point);
+    const level = this.result?.level(index);
+    readout.replaceChildren(
+      ...(index === undefined ? [] : [element("b", { dir: "auto" }, this.values.label(index))]),
+      ...(level ? [element("span", {}, inWords(level))] : []),
+      element("span", { class: "small" }, coordinates(point.degrees)),
+    );
+  }
+}

@@ -1,0 +1,96 @@
+//! A cache with a bound on its bytes and on the age of what it holds.
+
+use std::collections::{BTreeMap, HashMap};
+use std::hash::Hash;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+/// What an entry costs beside its value's own heap.
+const ENTRY_BYTES: usize = 1024;
+
+pub(super) struct Cache<K, V> {
+    budget: usize,
+    shelf: Mutex<Shelf<K, V>>,
+}
+
+struct Shelf<K, V> {
+    entries: HashMap<K, Entry<V>>,
+    /// Keys by when they were last used.
+    order: BTreeMap<u64, K>,
+    uses: u64,
+    bytes: usize,
+}
+
+struct Entry<V> {
+    value: V,
+    bytes: usize,
+    expires: Instant,
+    used: u64,
+}
+
+impl<K: Copy + Eq + Hash, V: Clone> Cache<K, V> {
+    pub(super) fn new(budget: usize) -> Self {
+        let shelf = Shelf { entries: HashMap::new(), order: BTreeMap::new(), uses: 0, bytes: 0 };
+        Self { budget, shelf: Mutex::new(shelf) }
+    }
+
+    pub(super) fn get(&self, key: K, now: Instant) -> Option<V> {
+        let mut shelf = self.lock();
+        let entry = shelf.remove(key).filter(|entry| now < entry.expires)?;
+        let value = entry.value.clone();
+        shelf.insert(key, entry);
+        Some(value)
+    }
+
+    /// Drops the least recently used until the value fits, or is alone.
+    pub(super) fn put(&self, key: K, value: V, bytes: usize, expires: Instant) {
+        let (mut shelf, bytes) = (self.lock(), bytes + ENTRY_BYTES);
+        shelf.remove(key);
+        while shelf.bytes + bytes > self.budget
+            && let Some((_, &oldest)) = shelf.order.first_key_value()
+        {
+            shelf.remove(oldest);
+        }
+        shelf.insert(key, Entry { value, bytes, expires, used: 0 });
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Shelf<K, V>> {
+        self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<K: Copy + Eq + Hash, V> Shelf<K, V> {
+    fn remove(&mut self, key: K) -> Option<Entry<V>> {
+        let entry = self.entries.remove(&key)?;
+        self.order.remove(&entry.used);
+        self.bytes -= entry.bytes;
+        Some(entry)
+    }
+
+    fn insert(&mut self, key: K, entry: Entry<V>) {
+        self.uses += 1;
+        self.bytes += entry.bytes;
+        self.order.insert(self.uses, key);
+        self.entries.insert(key, Entry { used: self.uses, ..entry });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn the_least_recently_used_makes_room_and_the_old_are_forgotten() {
+        let (cache, now) = (Cache::new(3 * (ENTRY_BYTES + 10)), Instant::now());
+        let later = now + Duration::from_secs(1);
+        (0..3).for_each(|key| cache.put(key, key, 10, later));
+        cache.get(0, now);
+        cache.put(3, 3, 10, later);
+        assert_eq!([0, 1, 2, 3].map(|key| cache.get(key, now)), [Some(0), None, Some(2), Some(3)]);
+        assert_eq!(cache.get(3, later), None);
+        cache.put(4, 4, 1 << 20, later);
+        assert_eq!([0, 2, 4].map(|key| cache.get(key, now)), [None, None, Some(4)]);
+    }
+}

@@ -1,0 +1,121 @@
+//! One epoch's result, in about a byte a value.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::tz::TimeZone;
+use serde::Serialize;
+use xyz_client::export::{Heading, Period, Reading};
+use xyz_client::{Epoch, Estimate, Query, Release, Value};
+use xyz_proto::{Reason, Refusal};
+
+/// Stands for a count that is kept apart.
+const LARGE: i8 = i8::MIN;
+
+pub(super) struct Packed {
+    pub(super) heading: Heading,
+    /// A release here has lost its counts.
+    reading: Reading,
+    small: Vec<i8>,
+    large: BTreeMap<u32, i64>,
+    noise_floor: f64,
+}
+
+/// What a noisy count means. Within an epoch, that is the same for every value.
+#[derive(Serialize)]
+pub(super) struct Level {
+    count: i64,
+    #[serde(flatten)]
+    estimate: Estimate,
+    pub(super) above_noise: bool,
+}
+
+impl Packed {
+    pub(super) fn new(query: &Query, epoch: Epoch, mut reading: Reading) -> Result<Self, Refusal> {
+        let period = Period::of(query, epoch, &reading)
+            .map_err(|error| Refusal::new(Reason::Violation, error))?;
+        let (counts, noise_floor) = match &mut reading {
+            Reading::Released(release) => {
+                (std::mem::take(&mut release.counts), period.noise_floor())
+            }
+            _ => (Vec::new(), f64::INFINITY),
+        };
+        let small: Vec<_> = counts.iter().map(|&count| count.try_into().unwrap_or(LARGE)).collect();
+        let large = (0..).zip(counts).filter(|&(at, _)| small[at as usize] == LARGE).collect();
+        Ok(Self { heading: period.heading(&TimeZone::UTC), reading, small, large, noise_floor })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.small.len() + 32 * self.large.len()
+    }
+
+    /// `None` unless the epoch is released and the value is in the domain.
+    pub(super) fn count(&self, value: Value) -> Option<i64> {
+        match *self.small.get(value.index())? {
+            LARGE => self.large.get(&value.0).copied(),
+            small => Some(small.into()),
+        }
+    }
+
+    /// In the domain's order.
+    pub(super) fn counts(&self) -> impl Iterator<Item = i64> {
+        (0..).map_while(|at| self.count(Value(at)))
+    }
+
+    pub(super) fn level(&self, query: &Query, count: i64) -> Option<Level> {
+        let Reading::Released(release) = &self.reading else { return None };
+        let alone = Release { counts: vec![count], ..*release };
+        let estimate = query.question().estimator().estimate(&alone, Value(0));
+        Some(Level { count, estimate, above_noise: estimate.estimate >= self.noise_floor })
+    }
+
+    /// One for each count that occurs, rising.
+    pub(super) fn levels(&self, query: &Query) -> Vec<Level> {
+        let mut occurs = [false; 256];
+        self.small.iter().for_each(|&count| occurs[usize::from(count as u8)] = true);
+        let small = (LARGE + 1..=i8::MAX).filter(|&count| occurs[usize::from(count as u8)]);
+        let counts: BTreeSet<_> =
+            small.map(i64::from).chain(self.large.values().copied()).collect();
+        counts.into_iter().filter_map(|count| self.level(query, count)).collect()
+    }
+
+    /// As the aggregators gave it.
+    pub(super) fn reading(&self) -> Reading {
+        match &self.reading {
+            Reading::Released(release) => {
+                Reading::Released(Release { counts: self.counts().collect(), ..*release })
+            }
+            other => other.clone(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use xyz_client::export::Selection;
+    use xyz_client::{QuerySpec, Question, Timestamp};
+    use xyz_core::domain::DomainSpec;
+
+    use super::*;
+
+    #[test]
+    fn packing_changes_no_count_and_no_estimate() {
+        let counts = vec![0, -1, 127, 128, -127, -128, -129, 5_000_000_000, 0, 9];
+        let values = (0..counts.len()).map(|value| value.to_string()).collect();
+        let question =
+            Question::new(QuerySpec::new("Test", DomainSpec::Categories { values })).unwrap();
+        let names = ["a", "b"].map(|name| name.parse().unwrap()).to_vec();
+        let query = Query::new(&question, names, Timestamp::from_millis(0)).unwrap();
+        let release = Release { counts, population: 700, widening: 32 };
+        let reading = Reading::Released(release.clone());
+
+        let result = Packed::new(&query, Epoch(0), reading.clone()).unwrap();
+        assert!(matches!(result.reading(), Reading::Released(unpacked) if unpacked == release));
+        let levels = result.levels(&query);
+        assert_eq!(levels.len(), 9);
+        let rows = Period::of(&query, Epoch(0), &reading).unwrap().rows(&Selection::default());
+        for (row, count) in rows.iter().zip(release.counts) {
+            let level = levels.iter().find(|level| level.count == count).unwrap();
+            assert_eq!((level.estimate, level.above_noise), (row.estimate, row.above_noise));
+        }
+    }
+}

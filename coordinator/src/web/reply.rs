@@ -1,0 +1,198 @@
+//! Replies to anonymous visitors: few at a time, and never held in memory for a slow reader.
+
+use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::{Body, Bytes};
+use axum::response::{IntoResponse, Response};
+use futures_util::stream;
+use http::StatusCode;
+use http::header::CONTENT_TYPE;
+use serde::Serialize;
+use serde_json::json;
+use tokio::runtime::Handle;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::time::{Instant, timeout, timeout_at};
+use xyz_client::Error;
+use xyz_client::export::VERSION;
+use xyz_proto::{Reason, Refusal};
+
+const CHUNK_BYTES: usize = 64 << 10;
+const WAIT_FOR_A_TURN: Duration = Duration::from_secs(5);
+const CHUNK_DEADLINE: Duration = Duration::from_secs(15);
+const REPLY_DEADLINE: Duration = Duration::from_secs(600);
+
+pub(super) struct Turns(Arc<Semaphore>);
+
+/// The right to work on one reply, until its last chunk is handed over.
+pub(super) struct Turn(OwnedSemaphorePermit);
+
+impl Turns {
+    pub(super) fn new(at_once: usize) -> Self {
+        Self(Arc::new(Semaphore::new(at_once)))
+    }
+
+    pub(super) async fn take(&self) -> Result<Turn, Problem> {
+        match timeout(WAIT_FOR_A_TURN, self.0.clone().acquire_owned()).await {
+            Ok(Ok(permit)) => Ok(Turn(permit)),
+            _ => Err(Problem::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "busy",
+                "too many visitors at once: try again",
+            )),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+impl Turn {
+    /// A JSON object, made off the async threads.
+    pub(super) fn json<T: Serialize + 'static>(
+        self,
+        make: impl FnOnce() -> T + Send + 'static,
+    ) -> Response {
+        self.stream("application/json", |out| {
+            Ok(serde_json::to_writer(out, &Versioned { version: VERSION, content: make() })?)
+        })
+    }
+
+    /// Sends what `write` writes, as fast as the visitor reads it.
+    pub(super) fn stream(
+        self,
+        kind: &'static str,
+        write: impl FnOnce(&mut BufWriter<Chunks>) -> io::Result<()> + Send + 'static,
+    ) -> Response {
+        let (sender, receiver) = mpsc::channel(2);
+        let chunks = Chunks {
+            sender,
+            runtime: Handle::current(),
+            deadline: Instant::now() + REPLY_DEADLINE,
+        };
+        tokio::task::spawn_blocking(move || {
+            let (_turn, mut out) = (self.0, BufWriter::with_capacity(CHUNK_BYTES, chunks));
+            let written = write(&mut out).and_then(|()| out.flush());
+            let (chunks, _) = out.into_parts();
+            written.and_then(|()| chunks.send(None))
+        });
+        // `None` marks the end, so that a reply cut short is an error and not a shorter file.
+        let next = |receiver: Option<mpsc::Receiver<_>>| async {
+            let mut receiver = receiver?;
+            match receiver.recv().await {
+                Some(chunk) => Some((Ok(chunk?), Some(receiver))),
+                None => Some((Err(io::Error::other("the reply was cut short")), None)),
+            }
+        };
+        ([(CONTENT_TYPE, kind)], Body::from_stream(stream::unfold(Some(receiver), next)))
+            .into_response()
+    }
+}
+
+pub(super) struct Chunks {
+    sender: mpsc::Sender<Option<Bytes>>,
+    runtime: Handle,
+    deadline: Instant,
+}
+
+impl Chunks {
+    fn send(&self, chunk: Option<Bytes>) -> io::Result<()> {
+        let deadline = self.deadline.min(Instant::now() + CHUNK_DEADLINE);
+        let sent =
+            self.runtime.block_on(async { timeout_at(deadline, self.sender.send(chunk)).await });
+        sent?.map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+}
+
+impl Write for Chunks {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let chunk = &bytes[..bytes.len().min(CHUNK_BYTES)];
+        self.send(Some(Bytes::copy_from_slice(chunk))).map(|()| chunk.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Why there is no reply.
+#[derive(Debug)]
+pub(super) struct Problem {
+    status: StatusCode,
+    reason: &'static str,
+    message: String,
+}
+
+impl Problem {
+    pub(super) fn new(status: StatusCode, reason: &'static str, message: impl ToString) -> Self {
+        Self { status, reason, message: message.to_string() }
+    }
+
+    pub(super) fn bad_request(message: impl ToString) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, "bad_request", message)
+    }
+}
+
+/// The coordinator's own.
+impl From<Refusal> for Problem {
+    fn from(refusal: Refusal) -> Self {
+        if matches!(refusal.reason(), Reason::UnknownQuery | Reason::NoResult) {
+            return Self::new(StatusCode::NOT_FOUND, "not_found", refusal);
+        }
+        tracing::warn!(%refusal, "could not serve a visitor");
+        Self::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "failed",
+            "the coordinator failed: see its log",
+        )
+    }
+}
+
+/// An aggregator's, which the message names.
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        let reason = if error.is_retryable() { "unreachable" } else { "refused" };
+        Self::new(StatusCode::BAD_GATEWAY, reason, error)
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let Self { status, reason, message } = self;
+        (status, Json(json!({ "version": VERSION, "error": reason, "message": message })))
+            .into_response()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use http_body_util::BodyExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_reply_that_fails_half_way_is_an_error_to_its_reader() {
+        let reply = Turns::new(1).take().await.unwrap().stream("text/csv", |out| {
+            out.write_all(&[b'x'; 3 * CHUNK_BYTES])?;
+            Err(io::Error::other("stopped"))
+        });
+        assert!(reply.into_body().collect().await.is_err());
+    }
+
+    #[tokio::test]
+    async fn an_endless_reply_keeps_its_turn_until_its_reader_leaves() {
+        let turns = Turns::new(1);
+        let endless = |out: &mut BufWriter<Chunks>| io::copy(&mut io::repeat(0), out).map(drop);
+        let mut body = turns.take().await.unwrap().stream("text/csv", endless).into_body();
+        body.frame().await.unwrap().unwrap();
+        assert_eq!(turns.0.available_permits(), 0);
+        drop(body);
+        assert!(turns.take().await.is_ok());
+    }
+}

@@ -1,0 +1,67 @@
+//! Where a visitor's browser gets the base map.
+
+use serde::{Deserialize, Serialize};
+
+/// A template such as `https://tiles.example/{z}/{x}/{y}.png`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub(crate) struct TileUrl {
+    template: String,
+    origin: String,
+}
+
+impl TileUrl {
+    pub(super) fn template(&self) -> &str {
+        &self.template
+    }
+
+    /// The scheme, host and port, with nothing that could add to a content security policy.
+    pub(super) fn origin(&self) -> &str {
+        &self.origin
+    }
+}
+
+impl TryFrom<String> for TileUrl {
+    type Error = &'static str;
+
+    fn try_from(template: String) -> Result<Self, Self::Error> {
+        const FORM: &str = "web_tiles must be a URL with a plain host name and {z}, {x} and {y}, \
+                            such as https://tiles.example/{z}/{x}/{y}.png";
+        let (scheme, rest) = template.split_once("://").ok_or(FORM)?;
+        let (host, path) = rest.split_once('/').ok_or(FORM)?;
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b".-:".contains(&byte);
+        let is_usable = matches!(scheme, "http" | "https")
+            && !host.is_empty()
+            && host.bytes().all(is_plain)
+            && ["{z}", "{x}", "{y}"].iter().all(|part| path.contains(part));
+        let origin = format!("{scheme}://{host}");
+        is_usable.then_some(Self { template, origin }).ok_or(FORM)
+    }
+}
+
+impl From<TileUrl> for String {
+    fn from(url: TileUrl) -> Self {
+        url.template
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_plain_origin_reaches_the_content_policy() {
+        let origin = |text: &str| TileUrl::try_from(text.to_owned()).ok().map(|url| url.origin);
+        assert_eq!(origin("https://a.example:8/{z}/{x}/{y}?key=1").unwrap(), "https://a.example:8");
+        for refused in [
+            "https://a.example; script-src */{z}/{x}/{y}",
+            "https://*/{z}/{x}/{y}",
+            "https://{s}.example/{z}/{x}/{y}",
+            "file://a/{z}/{x}/{y}",
+            "https://a.example/{z}/{x}",
+            "/{z}/{x}/{y}",
+        ] {
+            assert_eq!(origin(refused), None, "{refused}");
+        }
+    }
+}
