@@ -1,5 +1,6 @@
 //! End-to-end tests: real `xyz` processes on loopback.
 
+mod analysts;
 mod cheating_coordinator;
 mod crashes;
 mod demo;

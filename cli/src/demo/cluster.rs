@@ -155,6 +155,10 @@ impl Cluster {
         Ok(FleetTokens(enrolled.into_iter().collect::<Outcome<_>>()?))
     }
 
+    pub(super) fn deployment_file(&self) -> PathBuf {
+        self.daemons[0].config.with_file_name("deployment.toml")
+    }
+
     /// The operator of the aggregator that leads.
     pub(super) fn operator(&self) -> Outcome<Operator> {
         Operator::new(&self.daemons[1].config, None, PATIENCE)

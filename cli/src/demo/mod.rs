@@ -2,6 +2,7 @@
 
 mod cluster;
 mod replay;
+mod serve;
 mod session;
 mod summary;
 mod synthetic;
@@ -26,6 +27,7 @@ use crate::{fleet, query_file};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xyz demo
+  xyz demo --serve
   xyz demo --query grid.toml --input positions.csv
   xyz demo --query grid.toml --input buses.csv --replay
   xyz demo --query speed.toml --input speeds.csv --column mph --population 10000 --aggregators 5 --format json")]
@@ -49,6 +51,8 @@ pub(crate) struct Args {
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
+    serve: serve::ServeArgs,
+    #[command(flatten)]
     replay: fleet::ReplayArgs,
     #[command(flatten)]
     input: InputArgs,
@@ -70,6 +74,9 @@ pub(crate) fn run(args: Args) -> Outcome {
             return Err(Failure::input("--input needs a --query that says what to count"));
         }
     };
+    if args.serve.serve {
+        return serve::run(&args, &question, parties);
+    }
     match args.replay.read(&args.input, &question)? {
         Some(trace) => replay::run(&args, &question, parties, &trace),
         None => once(&args, &question, parties, started),

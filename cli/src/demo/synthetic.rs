@@ -43,7 +43,7 @@ pub(super) fn answers(domain: &Domain, vehicles: usize) -> Vec<Option<Value>> {
     (0..vehicles).map(|_| locate(domain, place(&mut rng))).collect()
 }
 
-fn place(rng: &mut ChaCha12Rng) -> [f64; 2] {
+pub(super) fn place(rng: &mut ChaCha12Rng) -> [f64; 2] {
     let mut roll: f64 = rng.random();
     let district = DISTRICTS.iter().find(|(share, ..)| {
         roll -= share;

@@ -59,7 +59,7 @@ pub(crate) struct InputArgs {
     /// The zone of times that name none, such as America/Chicago or -05:00 [default: UTC]
     #[arg(long, value_name = "ZONE", value_parser = time::zone, allow_hyphen_values = true)]
     #[arg(requires = "input", help_heading = DIALECT)]
-    time_zone: Option<TimeZone>,
+    pub(crate) time_zone: Option<TimeZone>,
 
     /// The encoding, such as windows-1251 or shift_jis
     #[arg(long, value_name = "NAME", value_parser = encoding)]
