@@ -1,6 +1,6 @@
 //! One vehicle: which queries it takes, and its one report an epoch.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -10,9 +10,10 @@ use xyz_core::report::Report;
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
 
 use crate::registry::Registry;
-use crate::{Credentials, Deployment, Error, QueryState, SealedReport, Uplink};
+use crate::{Credentials, Deployment, Error, QueryState, Reason, Refusal, SealedReport, Uplink};
 
-/// A vehicle that keeps its state in memory. `xyz vehicle` adds a budget and an outbox on disk.
+/// A vehicle that keeps its state in memory. `xyz vehicle` adds a budget, a cap on repeats and an
+/// outbox on disk.
 pub struct Vehicle {
     registry: Registry,
     uplink: Uplink,
@@ -20,7 +21,28 @@ pub struct Vehicle {
     policy: Policy,
     pinned: Vec<PartyName>,
     judged: Mutex<HashMap<QueryId, Result<Approved, ParameterError>>>,
-    reports: Mutex<HashMap<QueryId, SealedReport>>,
+    reports: Mutex<HashMap<QueryId, Rolls>>,
+}
+
+/// The dice rolled for one query.
+#[derive(Default)]
+struct Rolls {
+    epochs: HashSet<Epoch>,
+    latest: Option<SealedReport>,
+}
+
+impl Rolls {
+    /// `None` if the epoch's report was made and has since been replaced.
+    fn report(
+        &mut self,
+        epoch: Epoch,
+        seal: impl FnOnce() -> SealedReport,
+    ) -> Option<SealedReport> {
+        if self.epochs.insert(epoch) {
+            self.latest = Some(seal());
+        }
+        self.latest.clone().filter(|report| report.epoch == epoch)
+    }
 }
 
 /// The active queries, sorted by the owner's policy.
@@ -95,7 +117,7 @@ impl Vehicle {
     /// Asks the coordinator for the active queries. Each document is fetched once.
     pub async fn queries(&self) -> Result<Offers, Error> {
         let mut active = self.registry.list().await?;
-        let mut listed = std::collections::HashSet::new();
+        let mut listed = HashSet::new();
         active.retain(|summary| summary.state == QueryState::Active && listed.insert(summary.id));
         lock(&self.judged).retain(|id, _| listed.contains(id));
 
@@ -147,23 +169,37 @@ impl Vehicle {
                 server: self.uplink.time(query.leader()).await?,
             });
         };
-        let report = {
-            let mut reports = lock(&self.reports);
-            reports.get(&query.id()).filter(|report| report.epoch == epoch).cloned().unwrap_or_else(
-                || {
-                    let answer = observation
-                        .and_then(|observation| query.question().domain().locate(observation));
-                    let report = approved.seal(epoch, answer);
-                    reports.insert(query.id(), report.clone());
-                    report
-                },
-            )
+        let report = lock(&self.reports).entry(query.id()).or_default().report(epoch, || {
+            approved.seal(epoch, observation.and_then(|it| query.question().domain().locate(it)))
+        });
+        let Some(report) = report else {
+            let problem = format!("epoch {epoch} was answered before the clock was set to {now}");
+            let server = self.uplink.time(query.leader()).await?;
+            return Err(Refusal::new(Reason::AlreadyReported, problem).at(server).into());
         };
         self.uplink.upload(&report, &self.credentials).await?;
         Ok(epoch)
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_epoch_is_rolled_once_whichever_way_the_clock_goes() {
+        let (mut rolls, mut sealed) = (Rolls::default(), Vec::new());
+        let reported = [4, 4, 9, 4, 5].map(Epoch).map(|epoch| {
+            let seal = || {
+                sealed.push(epoch.0);
+                SealedReport { query: QueryId([0; 32]), epoch, shares: Vec::new() }
+            };
+            rolls.report(epoch, seal).is_some()
+        });
+        assert_eq!((sealed, reported), (vec![4, 9, 5], [true, true, true, false, true]));
+    }
 }
