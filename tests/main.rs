@@ -15,3 +15,4 @@ mod replicas;
 mod results;
 mod stores;
 mod uploads;
+mod vehicles;

@@ -19,6 +19,7 @@ mod query_file;
 mod runtime;
 mod simulate;
 mod target;
+mod vehicle;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -43,6 +44,7 @@ enum Command {
     Simulate(simulate::Args),
     Query(query::Args),
     Estimate(estimate::Args),
+    Vehicle(vehicle::Args),
     Fleet(fleet::Args),
     Init(init::Args),
     Enroll(enroll::Args),
@@ -76,6 +78,7 @@ fn main() -> ExitCode {
         Command::Simulate(args) => simulate::run(args),
         Command::Query(args) => query::run(args),
         Command::Estimate(args) => estimate::run(args),
+        Command::Vehicle(args) => vehicle::run(args),
         Command::Fleet(args) => fleet::run(args),
         Command::Init(args) => init::run(args),
         Command::Enroll(args) => enroll::run(args),

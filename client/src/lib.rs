@@ -45,6 +45,8 @@ mod uplink;
 mod vehicle;
 
 #[doc(hidden)]
+pub mod agent;
+#[doc(hidden)]
 pub mod connection;
 #[doc(hidden)]
 pub mod export;

@@ -1,0 +1,59 @@
+//! `xyz vehicle status`.
+
+use std::io::Write;
+use std::time::Duration;
+
+use xyz_client::agent::{QueryStatus, Status};
+
+use super::config::Config;
+use crate::failure::{BadInput, Outcome};
+use crate::output::{Format, print_json, printable};
+
+pub(super) fn print(config: &Config, format: Format) -> Outcome {
+    let status = Status::read(&config.state, &config.policy).bad_input()?;
+    match format {
+        Format::Json => print_json(&status),
+        Format::Table => Ok(write_table(&mut std::io::stdout().lock(), &status)?),
+    }
+}
+
+fn write_table(out: &mut impl Write, status: &Status) -> std::io::Result<()> {
+    let Status { reports, waiting, daily_epsilon, daily_megabytes, .. } = status;
+    let day = status.day.as_ref().map_or("not begun".to_owned(), |day| format!("{day} (UTC)"));
+    writeln!(out, "day      {day}")?;
+    writeln!(out, "privacy  ε = {} spent, limit {daily_epsilon}", epsilon(status.epsilon_spent))?;
+    writeln!(out, "data     {:.2} MB used, limit {daily_megabytes}", status.bytes as f64 / 1e6)?;
+    writeln!(
+        out,
+        "reports  {} made, {} delivered, {} dropped, {waiting} waiting",
+        reports.made, reports.delivered, reports.dropped
+    )?;
+    writeln!(
+        out,
+        "\"none\"   {} for lack of a reading, {} held back as repeats",
+        reports.without_reading, reports.held_back
+    )?;
+    for problem in &status.problems {
+        writeln!(out, "problem  {}", printable(problem))?;
+    }
+    if status.queries.is_empty() {
+        writeln!(out, "\nNo query is known to be active.")?;
+    }
+    for query in &status.queries {
+        let (name, detail) = (printable(&query.name), printable(&query.detail));
+        writeln!(out, "\n{}\n  {name}\n  {}: {detail}{}", query.id, query.state, price(query))?;
+    }
+    Ok(())
+}
+
+fn price(query: &QueryStatus) -> String {
+    let Some((seconds, bytes)) = query.epoch_seconds.zip(query.report_bytes) else {
+        return String::new();
+    };
+    let every = humantime::format_duration(Duration::from_secs(seconds));
+    format!(", every {every}, at ε = {} and {bytes} bytes a report", epsilon(query.report_epsilon))
+}
+
+fn epsilon(figure: Option<f64>) -> String {
+    figure.map_or("unbounded".to_owned(), |figure| figure.to_string())
+}

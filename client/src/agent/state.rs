@@ -1,0 +1,47 @@
+//! Everything that outlives a restart. It is written as a whole, so its parts always agree.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use xyz_core::{Epoch, QueryId, Timestamp};
+
+use super::catalogue::Listing;
+use super::ledger::Ledger;
+use super::outbox::Outbox;
+use super::repeats::Repeats;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct State {
+    /// A hash of the policy and the pinned aggregators under which the rest was decided.
+    pub(super) terms: String,
+    /// The release that judged the queries. A later one may read what it could not.
+    pub(super) release: String,
+    pub(super) proven: Option<Timestamp>,
+    pub(super) ledger: Ledger,
+    pub(super) rolls: Vec<Roll>,
+    pub(super) repeats: Repeats,
+    pub(super) queries: BTreeMap<QueryId, Listing>,
+    pub(super) outbox: Outbox,
+    pub(super) problems: BTreeMap<Topic, String>,
+}
+
+/// An epoch whose dice were rolled. It is kept until the epoch is proven to be over, even if the
+/// coordinator withdraws the query.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Roll {
+    pub(super) query: QueryId,
+    pub(super) epoch: Epoch,
+    pub(super) end: Timestamp,
+}
+
+/// Each has at most one standing problem.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Topic {
+    Clock,
+    TimeCheck,
+    Coordinator,
+    Budget,
+    Upload,
+}
