@@ -50,7 +50,7 @@ enum Command {
 pub(crate) fn run(args: Args) -> Outcome {
     let mut config = Config::load(args.config.as_deref())?;
     if let Some(Command::Status { format }) = args.command {
-        return status::print(&config, format);
+        return status::print(&config.state, format);
     }
     config.source.path = args.source.unwrap_or(config.source.path);
     xyz_daemon::logging::init(&config.log);

@@ -1,16 +1,16 @@
 //! `xyz vehicle status`.
 
 use std::io::Write;
+use std::path::Path;
 use std::time::Duration;
 
 use xyz_client::agent::{QueryStatus, Status};
 
-use super::config::Config;
 use crate::failure::{BadInput, Outcome};
 use crate::output::{Format, print_json, printable};
 
-pub(super) fn print(config: &Config, format: Format) -> Outcome {
-    let status = Status::read(&config.state, &config.policy).bad_input()?;
+pub(super) fn print(folder: &Path, format: Format) -> Outcome {
+    let status = Status::read(folder).bad_input()?;
     match format {
         Format::Json => print_json(&status),
         Format::Table => Ok(write_table(&mut std::io::stdout().lock(), &status)?),
@@ -18,7 +18,9 @@ pub(super) fn print(config: &Config, format: Format) -> Outcome {
 }
 
 fn write_table(out: &mut impl Write, status: &Status) -> std::io::Result<()> {
-    let Status { reports, waiting, daily_epsilon, daily_megabytes, .. } = status;
+    let Status { reports, waiting, .. } = status;
+    let [daily_epsilon, daily_megabytes] = [status.daily_epsilon, status.daily_megabytes]
+        .map(|limit| limit.map_or("none".to_owned(), |limit| limit.to_string()));
     let day = status.day.as_ref().map_or("not begun".to_owned(), |day| format!("{day} (UTC)"));
     writeln!(out, "day      {day}")?;
     writeln!(out, "privacy  ε = {} spent, limit {daily_epsilon}", epsilon(status.epsilon_spent))?;

@@ -29,9 +29,10 @@ pub use self::clock::Moment;
 pub use self::engine::{Agent, Settings};
 pub use self::feed::{Feed, Update};
 pub use self::instruments::Instruments;
+pub use self::ledger::Counts;
 pub use self::link::Link;
-pub use self::policy::{Limit, OwnerPolicy};
-pub use self::rule::Rule;
+pub use self::policy::OwnerPolicy;
+
 pub use self::status::{QueryStatus, Status};
 use crate::Error;
 

@@ -100,11 +100,10 @@ impl OwnerPolicy {
 /// A number that is not negative, or `"none"` for no limit.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "serde_json::Value")]
-pub struct Limit(pub(super) Option<f64>);
+pub(super) struct Limit(Option<f64>);
 
 impl Limit {
-    /// The number, if there is a limit.
-    pub fn get(self) -> Option<f64> {
+    pub(super) fn get(self) -> Option<f64> {
         self.0
     }
 

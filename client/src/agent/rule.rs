@@ -13,7 +13,7 @@ use super::instruments::{Datum, Subject};
 /// One `[[policy.query]]` table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Written")]
-pub struct Rule {
+pub(super) struct Rule {
     selector: Selector,
     /// `None` declines.
     reading: Option<Reading>,

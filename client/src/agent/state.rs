@@ -17,6 +17,9 @@ pub(super) struct State {
     pub(super) terms: String,
     /// The release that judged the queries. A later one may read what it could not.
     pub(super) release: String,
+    /// For the status alone, which should show the limits that the agent ran under.
+    pub(super) daily_epsilon: Option<f64>,
+    pub(super) daily_megabytes: Option<f64>,
     pub(super) proven: Option<Timestamp>,
     pub(super) ledger: Ledger,
     pub(super) rolls: Vec<Roll>,

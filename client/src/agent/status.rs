@@ -7,7 +7,7 @@ use xyz_core::QueryId;
 
 use super::catalogue::{Listing, Verdict};
 use super::ledger::Counts;
-use super::{Limit, OwnerPolicy, store};
+use super::store;
 use crate::Error;
 
 /// It holds no reading and no answer.
@@ -17,12 +17,12 @@ pub struct Status {
     pub day: Option<String>,
     /// `None` after a report without noise.
     pub epsilon_spent: Option<f64>,
-    /// The day's budget.
-    pub daily_epsilon: Limit,
+    /// The day's budget, if there is one.
+    pub daily_epsilon: Option<f64>,
     /// Sent and received.
     pub bytes: u64,
-    /// The day's bound on them.
-    pub daily_megabytes: Limit,
+    /// The day's bound on them, if there is one.
+    pub daily_megabytes: Option<f64>,
     /// The day's reports.
     pub reports: Counts,
     /// Reports in the outbox.
@@ -54,16 +54,16 @@ pub struct QueryStatus {
 
 impl Status {
     /// Reads a state folder, and changes nothing in it.
-    pub fn read(folder: &Path, policy: &OwnerPolicy) -> Result<Self, Error> {
+    pub fn read(folder: &Path) -> Result<Self, Error> {
         let state = store::read_state(folder)?.ok_or_else(|| {
             Error::file(folder, "holds no state: `xyz vehicle` has not run with it")
         })?;
         Ok(Self {
             day: state.ledger.start().map(|start| format!("{start:.10}")),
             epsilon_spent: state.ledger.epsilon(),
-            daily_epsilon: policy.daily_epsilon,
+            daily_epsilon: state.daily_epsilon,
             bytes: state.ledger.bytes,
-            daily_megabytes: policy.daily_megabytes,
+            daily_megabytes: state.daily_megabytes,
             reports: state.ledger.counts,
             waiting: state.outbox.len(),
             queries: state.queries.into_iter().map(|(id, listing)| describe(id, listing)).collect(),

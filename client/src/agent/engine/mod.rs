@@ -77,6 +77,8 @@ impl Agent {
             state.queries.clear();
         }
         (state.terms, state.release) = (terms, RELEASE.to_owned());
+        state.daily_epsilon = settings.policy.daily_epsilon.get();
+        state.daily_megabytes = settings.policy.daily_megabytes.get();
         state.problems.clear();
 
         let mut agent = Self {

@@ -31,6 +31,7 @@ fn silence_comes_at_the_same_epoch_whatever_the_answers_and_lasts_until_the_next
         }
         world.run(MINUTE);
         assert_eq!(world.epochs(), [0, 1, 2]);
+        assert_eq!(world.status().daily_epsilon, Some(8.0));
         assert!(world.status().problems[0].starts_with("daily_epsilon is used up"));
 
         world.switch_off_for(DAY - 6 * MINUTE);

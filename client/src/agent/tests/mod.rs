@@ -202,7 +202,7 @@ impl World {
     }
 
     fn status(&self) -> Status {
-        Status::read(&self.path(), &self.policy).unwrap()
+        Status::read(&self.path()).unwrap()
     }
 
     /// Each epoch's report, as first attempted. It asserts that every later attempt had the same bytes.
