@@ -118,11 +118,11 @@ mod tests {
     }
 
     #[test]
-    fn a_mistake_is_refused_by_its_key() {
+    fn a_mistake_is_refused_by_its_key_or_line() {
         for (text, words) in [
             ("[policy]\ndaily_epsilom = 5", "daily_epsilom"),
-            ("[policy]\ndaily_epsilon = -1", "daily_epsilon"),
-            ("[policy]\ndaily_epsilon = nan", "daily_epsilon"),
+            ("[policy]\ndaily_epsilon = -1", "line 2: a limit is a number"),
+            ("[policy]\ndaily_epsilon = nan", "line 2: a limit is a number"),
             ("[policy]\ngreatest_repeats = 1.5", "greatest_repeats must be a whole number"),
             ("[policy]\ngreatest_epsilon = 0", "greatest_epsilon"),
             ("[policy]\nrepeat_window = \"0s\"", "repeat_window"),
