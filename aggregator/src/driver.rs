@@ -23,8 +23,9 @@ pub(crate) fn start(
     health: HealthReporter,
     stop: &CancellationToken,
 ) -> std::io::Result<()> {
-    // One more than the cores, since a worker also waits for peers and the disk.
-    let workers = std::thread::available_parallelism().map_or(1, usize::from) + 1;
+    // More than the cores, since a worker mostly waits for peers and the store. With fewer, the audit
+    // falls behind the uploads, and a long backlog makes every commit dearer.
+    let workers = std::thread::available_parallelism().map_or(1, usize::from) + 4;
     for _ in 0..workers.min(MAX_WORKERS) {
         repeat("jobs", node, stop, Node::run_jobs)?;
     }

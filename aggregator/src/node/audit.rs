@@ -19,8 +19,8 @@ use crate::store::{Held, Lock, Slot, Stage, Transaction, VehicleId};
 
 /// Evaluations kept between a job's audit and its commit. One that is lost is made again.
 const CACHED_EVALUATIONS: usize = 16;
-/// Shares read at once: few enough to stay in the CPU's cache, and to keep the store free.
-const READ_BYTES: usize = 768 << 10;
+/// Shares read at once: few enough to keep the store free for uploads.
+const READ_BYTES: usize = 2 << 20;
 
 /// A job's reports, XORed into a table of their own and audited.
 pub(super) struct Evaluation {

@@ -18,7 +18,7 @@ use crate::token::Bearer;
 const QUEUE: usize = 4096;
 const BATCH_BYTES: usize = 8 << 20;
 /// The least time from one commit to the next. Each rewrites some index pages whatever its size.
-const COMMIT_EVERY: Duration = Duration::from_millis(20);
+const COMMIT_EVERY: Duration = Duration::from_millis(50);
 /// PostgreSQL takes several transactions at once; SQLite takes one.
 const SHARED_STORE_WRITERS: usize = 3;
 
