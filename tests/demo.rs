@@ -118,3 +118,15 @@ fn bad_input_exits_with_2_and_names_the_cause() {
     let (_folder, mut command) = demo(&exact_query(3, ""), &fleet_csv(9, 3), "--aggregators 9");
     Ran::of(&mut command).fails(2, "--aggregators must number 2 to 8");
 }
+
+#[test]
+fn every_way_of_connecting_gives_exact_estimates() {
+    for connections in ["pooled", "own"] {
+        let flags = format!("--aggregators 2 --connections {connections}");
+        assert_exact(
+            &run(&exact_query(5, "cohort_size = 200"), &fleet_csv(110, 5), &flags),
+            110,
+            0.45,
+        );
+    }
+}

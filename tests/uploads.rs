@@ -4,9 +4,12 @@ use std::time::Duration;
 
 use serde_json::json;
 use xyz_client::{
-    Analyst, Credentials, Epoch, Epsilon, Error, Observation, Policy, Reason, Timestamp, Token,
-    Vehicle, now,
+    Analyst, Credentials, Epoch, Epsilon, Error, Observation, Policy, Reason, Refusal, Timestamp,
+    Token, Vehicle, connection, now,
 };
+
+use xyz_proto::v1;
+use xyz_proto::v1::uploads_client::UploadsClient;
 
 use crate::harness::{Cluster, Scene, block_on, eventually, exact_query, only_to, refusal};
 
@@ -176,4 +179,47 @@ fn status_names_an_aggregator_that_rejects_everything_and_the_reason() {
     }
     let rejections = json!([{ "reason": "incomplete", "aggregator": "c", "reports": 5 }]);
     assert_eq!(scene.detail("a", 0)["rejections"], rejections);
+}
+
+#[test]
+fn each_upload_in_a_batch_needs_its_own_token() {
+    let scene = Scene::new(Cluster::start(2), 4, 2, "");
+    let upload = |vehicle, token: &Token| v1::VehicleUpload {
+        token: token.expose().into(),
+        share: scene.report(0, vehicle).shares[0].1.clone(),
+    };
+    let send = |uploads| {
+        block_on(async {
+            let mut client = UploadsClient::new(connection::public(
+                &scene.cluster.deployment().aggregators()[0],
+            ));
+            let reply = client
+                .upload_batch(connection::authorised(
+                    v1::UploadBatchRequest { uploads },
+                    scene.token(0),
+                ))
+                .await;
+            reply
+                .map(|reply| reply.into_inner().outcomes)
+                .map_err(|status| Refusal::from(status).reason())
+        })
+    };
+    let outcomes = send(vec![
+        upload(0, scene.token(0)),
+        upload(1, &Token::generate("xyzv1")),
+        upload(1, scene.token(0)),
+    ])
+    .unwrap();
+    let reasons: Vec<_> =
+        outcomes.iter().map(|outcome| (outcome.acknowledged, outcome.reason.as_str())).collect();
+    assert_eq!(reasons, [(true, ""), (false, "wrong_token"), (false, "already_reported")]);
+    assert_eq!(send(vec![v1::VehicleUpload::default(); 65]), Err(Reason::TooLarge));
+
+    let batch: Vec<_> = (1..4)
+        .map(|vehicle| (scene.report(0, vehicle), scene.credentials[vehicle].clone()))
+        .collect();
+    for _ in 0..2 {
+        block_on(scene.uplink.upload_batch(&batch)).unwrap();
+    }
+    scene.close_and_assert_counted(0, 1..4);
 }

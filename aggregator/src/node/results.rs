@@ -24,8 +24,10 @@ pub(crate) struct Published {
 impl Node {
     pub(crate) fn list_epochs(&self, id: QueryId, first: Epoch) -> Result<v1::ListEpochsResponse> {
         let (admitted, _) = self.find(id)?;
-        let mut records =
-            self.store.read()?.epochs_from(admitted.number.slot(first), EPOCHS_A_PAGE + 1)?;
+        let mut records = self
+            .store
+            .read()?
+            .closed_epochs_from(admitted.number.slot(first), EPOCHS_A_PAGE + 1)?;
         let next = records.get(EPOCHS_A_PAGE as usize).map(|record| record.slot.epoch.0);
         records.truncate(EPOCHS_A_PAGE as usize);
         let schedule = admitted.query.schedule();

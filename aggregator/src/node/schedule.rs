@@ -61,8 +61,11 @@ impl Node {
         for epoch in &epochs {
             moved |= self.attempt(&queries, epoch, Task::Closing, |context| {
                 match (epoch.stage, context.admitted.leads()) {
-                    // An upload that was under way when the query was retired may have begun this epoch.
-                    (Stage::Open, true) if context.record.retired.is_some() => {
+                    // Uploads can begin an epoch that `seal_due` will never come to: the one after a
+                    // retirement, or an old one once `grace` is raised or the clock set back.
+                    (Stage::Open, true)
+                        if context.record.retired.is_some() || self.is_overdue(context) =>
+                    {
                         self.seal(context).map(|()| true)
                     }
                     (Stage::Sealed, true) => self.seal_helpers(context),
@@ -154,6 +157,10 @@ impl Node {
         transaction.advance_next_epoch(record.number, Epoch(epochs.end))?;
         transaction.commit()?;
         Ok(true)
+    }
+
+    fn is_overdue(&self, context: &Context) -> bool {
+        self.now() >= context.query().schedule().end_of(context.slot.epoch) + self.settings.grace
     }
 
     fn purge(&self, record: &QueryRecord) -> Result<bool> {

@@ -143,6 +143,41 @@ fn a_retired_query_counts_what_it_acknowledged_and_is_never_admitted_again() {
 }
 
 #[test]
+fn an_epoch_from_before_admission_closes_if_the_clock_went_back_and_it_took_reports() {
+    let world = World::before_admission(Setup::default());
+    let start = world.state().now;
+    world.wait(2 * EPOCH);
+    assert!((0..2).any(|_| world.offer_to_all()));
+    world.state().now = start;
+    world.upload_all(0..5, |vehicle| world.report(0, vehicle));
+    world.wait(2 * EPOCH);
+    world.settle();
+    assert_counts(world.result(0), 0..5);
+}
+
+#[test]
+fn the_public_cannot_tell_an_open_epoch_with_a_report_from_one_without() {
+    let world = World::new(Setup::default());
+    let seen = || {
+        let id = world.query.id();
+        world
+            .call(0, |node| {
+                Ok((
+                    node.list_epochs(id, Epoch(0))?,
+                    node.published(id, Some(Epoch(0)))?.into_release(),
+                ))
+            })
+            .unwrap()
+    };
+    let before = seen();
+    world.upload_all(0..1, |vehicle| world.report(0, vehicle));
+    world.settle();
+    assert_eq!(seen(), before);
+    assert_eq!(world.finish(0), None);
+    assert_eq!(seen().0.epochs.len(), 1);
+}
+
+#[test]
 fn aggregators_offered_different_parameters_never_take_uploads() {
     let world = World::before_admission(Setup::default());
     let other = Query::new(

@@ -84,9 +84,14 @@ impl Transaction<'_> {
         )
     }
 
-    pub(crate) fn epochs_from(&mut self, first: Slot, limit: u32) -> Result<Vec<EpochRecord>> {
+    /// Open epochs are left out: that one has a record shows that some vehicle took part.
+    pub(crate) fn closed_epochs_from(
+        &mut self,
+        first: Slot,
+        limit: u32,
+    ) -> Result<Vec<EpochRecord>> {
         let sql = format!(
-            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 ORDER BY slot LIMIT $3"
+            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 AND stage > 0 ORDER BY slot LIMIT $3"
         );
         self.rows(&sql, params![first, first.query.slot(Epoch(u32::MAX)), limit], EpochRecord::read)
     }
