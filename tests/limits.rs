@@ -5,7 +5,9 @@ use xyz_client::Reason;
 use xyz_proto::v1;
 use xyz_proto::v1::results_client::ResultsClient;
 
-use crate::harness::{Cluster, Relay, Scene, UPLOAD, block_on, only_to, slow_tests, stalled_call};
+use crate::harness::{
+    Cluster, Relay, Scene, UPLOAD, block_on, exact_query, only_to, slow_tests, stalled_call,
+};
 
 /// What gRPC libraries take unless told otherwise.
 const GRPC_DEFAULT: usize = 4 << 20;
@@ -83,4 +85,23 @@ fn a_request_that_is_too_large_or_has_no_token_is_refused_before_it_is_sent() {
     report.shares[0].1 = [&report.shares[0].1[..], &[0]].concat().into();
     assert_eq!(scene.refused(0, &report), Reason::Malformed);
     scene.attempt(0, &scene.report(0, 0)).unwrap();
+}
+
+#[test]
+fn the_coordinator_keeps_at_most_a_thousand_queries() {
+    let mut cluster = Cluster::init(2);
+    cluster.start_daemon("coordinator");
+    let fill = "WITH n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 999)
+        INSERT INTO queries (id, name, starts, ends, stage)
+        SELECT randomblob(32), 'Earlier', 0, 9e12, 'active' FROM n";
+    let store = rusqlite::Connection::open(cluster.path("coordinator/coordinator.db")).unwrap();
+    store.execute_batch(fill).unwrap();
+    cluster.write("last.toml", exact_query(2, ""));
+    cluster.run("query publish last.toml").ok();
+    cluster.write("more.toml", exact_query(3, ""));
+    let refused = cluster.run("query publish more.toml");
+    assert!(
+        refused.code != Some(0) && refused.stderr.contains("at most 1000 queries"),
+        "{refused:?}"
+    );
 }

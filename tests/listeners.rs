@@ -90,13 +90,18 @@ fn plaintext_a_wrong_name_an_unknown_ca_and_stalled_handshakes_stop_no_listener(
 fn no_party_can_speak_as_another_even_with_a_certificate_in_its_name() {
     let mut cluster = Cluster::init(3);
     for name in ["a", "b", "c"] {
-        let own = issued_by(&cluster, name, &format!("{name}.test"));
+        let own = issued_by(&cluster, name, &format!("{name}.xyz.test"));
         cluster.write(&format!("{name}/tls.crt"), own.certificate);
         cluster.write(&format!("{name}/tls.key"), own.key.as_bytes());
     }
     for folder in ["", "a", "b", "c", "coordinator"] {
         cluster.edit_deployment(folder, |file| {
-            file.aggregators.iter_mut().for_each(|it| it.tls_name = format!("{}.test", it.name));
+            file.aggregators
+                .iter_mut()
+                .for_each(|it| it.tls_name = format!("{}.xyz.test", it.name));
+            // As when two parties trust one public CA.
+            let shared = file.aggregators[0].ca.clone();
+            file.aggregators[2].ca += &shared;
         });
     }
     cluster.start_all();
@@ -106,12 +111,16 @@ fn no_party_can_speak_as_another_even_with_a_certificate_in_its_name() {
     let (ping, seal) = (|| Step::Ping(v1::Ping {}), || Step::Seal(v1::Seal {}));
 
     let stranger =
-        certificates::issue(&certificates::authority("a").unwrap(), "a.test", 1).unwrap();
+        certificates::issue(&certificates::authority("a").unwrap(), "a.xyz.test", 1).unwrap();
     let (in_as_name, genuine) =
-        (issued_by(cluster, "b", "a.test"), issued_by(cluster, "a", "a.test"));
-    for (certificate, key) in
-        [(&stranger, &stranger), (&in_as_name, &in_as_name), (&genuine, &stranger)]
-    {
+        (issued_by(cluster, "b", "a.xyz.test"), issued_by(cluster, "a", "a.xyz.test"));
+    let two_names = issued_by(cluster, "a", "*.xyz.test");
+    for (certificate, key) in [
+        (&stranger, &stranger),
+        (&in_as_name, &in_as_name),
+        (&genuine, &stranger),
+        (&two_names, &two_names),
+    ] {
         let channel = presenting(cluster, "c", &certificate.certificate, &key.key);
         assert_eq!(refused(channel, ping()), Some(Reason::Unreachable));
     }

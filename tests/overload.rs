@@ -9,10 +9,14 @@ use xyz_client::connection::authorised;
 use xyz_client::{Reason, Refusal};
 use xyz_proto::v1;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
+use xyz_proto::v1::peer_client::PeerClient;
+use xyz_proto::v1::peer_request::Step;
+use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::v1::uploads_client::UploadsClient;
 
 use crate::harness::{
-    Cluster, Scene, UPLOAD, block_on, eventually, only_to, runtime, stalled_call,
+    Cluster, Scene, UPLOAD, block_on, eventually, exchange, only_to, refusal, runtime, slow_tests,
+    stalled_call,
 };
 
 /// Asserts the most memory that a daemon has had resident, where the system tells.
@@ -44,7 +48,7 @@ fn with_a_peer_down_and_ten_times_the_uploads_that_fit_the_backlog_holds_and_all
     let attempts = reports.iter().map(async |(vehicle, report)| {
         let outcome =
             uplink.upload(&only_to(report.clone(), 0..1), &scene.credentials[*vehicle]).await;
-        outcome.err().map(|error| crate::harness::refusal(error).reason())
+        outcome.err().map(|error| refusal(error).reason())
     });
     let refusals: Vec<_> = block_on(join_all(attempts)).into_iter().flatten().collect();
     assert_eq!(refusals, vec![Reason::Busy; VEHICLES - room]);
@@ -54,7 +58,7 @@ fn with_a_peer_down_and_ten_times_the_uploads_that_fit_the_backlog_holds_and_all
     assert_peak_memory(&scene.cluster, "a", 200);
 
     // Draining through so small a backlog is a long wait for the vehicles' back-off.
-    if !crate::harness::slow_tests() {
+    if !slow_tests() {
         scene.cluster.env.insert("XYZ_AGGREGATOR_MAX_BACKLOG_MB".into(), "100".into());
         scene.cluster.restart("a");
     }
@@ -83,7 +87,7 @@ fn vehicles_that_stall_the_largest_uploads_shut_out_no_usual_one() {
 }
 
 #[test]
-fn uploads_abandoned_while_the_store_is_stuck_still_count_against_memory() {
+fn while_the_store_is_stuck_readers_peers_and_even_abandoned_uploads_are_bounded() {
     const VEHICLES: usize = 200;
     let scene = Scene::new(Cluster::start(2), VEHICLES, 2, "");
     let store = rusqlite::Connection::open(scene.cluster.path("a/aggregator.db")).unwrap();
@@ -105,6 +109,25 @@ fn uploads_abandoned_while_the_store_is_stuck_still_count_against_memory() {
         });
     assert!(told_to_back_off);
     assert_peak_memory(&scene.cluster, "a", 200);
+
+    // Every call that gets a turn now waits for the store, so the first to end is one too many.
+    let (_entered, query_id) = (runtime().enter(), scene.query.id().0.to_vec());
+    let (public, mutual) = (scene.cluster.public("a"), scene.cluster.mutual("b", "a"));
+    let read = |_| {
+        let mut client = ResultsClient::new(public.clone());
+        let request = v1::ListEpochsRequest { query_id: query_id.clone(), first: 0 };
+        async move { client.list_epochs(request).await.map(drop) }
+    };
+    let ask = |_| {
+        let (mut client, step) =
+            (PeerClient::new(mutual.clone()), Step::Progress(v1::AskProgress {}));
+        let request = v1::PeerRequest { query_id: query_id.clone(), epoch: 0, step: Some(step) };
+        async move { client.exchange(request).await.map(drop) }
+    };
+    for mut calls in [(0..9).map(read).collect::<JoinSet<_>>(), (0..33).map(ask).collect()] {
+        let first = block_on(calls.join_next()).unwrap().unwrap();
+        assert_eq!(Refusal::from(first.unwrap_err()).reason(), Reason::Busy);
+    }
     drop(store);
     scene.upload(0, 0..2);
 }
@@ -137,4 +160,27 @@ fn readers_that_never_read_hold_a_bounded_amount_of_memory() {
 
     drop(replies);
     eventually("there is room again", || fetch(scene.cluster.public("coordinator")).ok());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn slow_a_listener_holds_8192_connections_and_serves_again_when_they_end() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+    if !slow_tests() {
+        return;
+    }
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
+    let scene = Scene::new(Cluster::start(2), 1, 2, "");
+    let (party, pid) = (scene.cluster.party("a"), scene.cluster.daemon("a").child.id());
+    let files = || std::fs::read_dir(format!("/proc/{pid}/fd")).unwrap().count();
+    let flood: Vec<_> =
+        (0..8600).map(|_| std::net::TcpStream::connect(party.address()).unwrap()).collect();
+    eventually("it is full", || (files() > 8192).then_some(()));
+    exchange(scene.cluster.mutual("b", "a"), scene.query.id(), Step::Ping(v1::Ping {})).unwrap();
+    assert!(files() < 8300, "{}", files());
+    assert_peak_memory(&scene.cluster, "a", 300);
+    drop(flood);
+    scene.upload(0, 0..1);
 }

@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use rusqlite::Connection;
 use rustix::process::Signal;
+use xyz_client::SealedReport;
 
 use crate::harness::{Cluster, Ran, Scene, eventually, only_to};
 
@@ -123,16 +124,18 @@ fn found(cluster: &Cluster, aggregator: &str, pieces: &HashSet<[u8; 16]>) -> usi
 
 #[test]
 fn once_an_epoch_is_erased_no_share_or_table_of_it_remains_in_the_files() {
-    let scene = Scene::new(Cluster::start(2), 60, 20, "cohort_size = 8000");
+    // This domain's result fills a page only in part, and the page may have held a share or a table.
+    let query = "name = \"Test\"\nepsilon = \"none\"\nepoch = \"1m\"\nmin_participants = 20\n\
+        [domain]\nkind = \"grid\"\nsouth = 40\nnorth = 41\nwest = -74\neast = -73\nrows = 256\ncolumns = 256";
+    let scene = Scene::with_query(Cluster::start(2), 60, query);
     let reports = scene.reports(0, 0..60);
-    for (vehicle, report) in &reports {
-        // A few reach the helper only, and stay to the end. So do the next epoch's, in between.
-        let parties = if *vehicle < 55 { 0..2 } else { 1..2 };
-        let mut batch = vec![(*vehicle, only_to(report.clone(), parties))];
-        batch.extend(
-            (vehicle % 10 == 0).then(|| (*vehicle, only_to(scene.report(1, *vehicle), 1..2))),
-        );
-        scene.begin(batch, false).finish();
+    // A few reach the helper only, and stay to the end. So do some of the next epoch's, in between.
+    for reports in reports.chunks(10) {
+        let cut = |(vehicle, report): &(usize, SealedReport)| {
+            (*vehicle, only_to(report.clone(), usize::from(*vehicle >= 55)..2))
+        };
+        let next_epoch = (reports[0].0, only_to(scene.report(1, 0), 1..2));
+        scene.begin(reports.iter().map(cut).chain([next_epoch]), false).finish();
     }
     eventually("all are audited", || (scene.detail("a", 0)["accepted"] == 55).then_some(()));
 
