@@ -88,6 +88,7 @@ def visit(chromium: Browser, serve: Serve) -> Iterator[Visit]:
         page.on("console", lambda message: check_message(message.type, message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: faults.append(f"a dialog said {dialog.message}"))
+        page.on("dialog", lambda dialog: dialog.dismiss())
         page.goto(url)
         return page
 

@@ -79,9 +79,9 @@ def test_bad_news_is_shown_and_clears_when_it_is_over(serve: Serve, visit: Visit
     page = visit(serve(WIPERS, "on\n" + "yes\n" * 40))
     expect(page.locator("#bars button")).to_have_count(1)
 
-    def reload_with(status: int, **changes: object) -> None:
+    def reload_with(code: int, **changes: object) -> None:
         def alter(route: Route) -> None:
-            route.fulfill(status=status, json=route.fetch().json() | changes)
+            route.fulfill(status=code, json=route.fetch().json() | changes)
 
         page.route("**/epochs/0", alter, times=1)
         page.reload()

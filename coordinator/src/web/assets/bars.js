@@ -58,10 +58,11 @@ export class Bars {
     byId("bars").replaceChildren(...shown.map((index) => element("li", {}, this.row(index, stretch))));
     if (focused) byId("bars").querySelector(`[value="${focused}"]`)?.focus({ preventScroll: true });
     this.mark(this.chosen);
+    const isDoubtful = shown.map((index) => result.level(index)).some((level) => level.low > 0 && !level.above_noise);
     byId("more").hidden = shown.length === listed.length;
     byId("bars-note").textContent = !isReleased ? "This epoch has no estimates."
       : this.matches && !listed.length ? "No value matches."
-      : `${whole(result.standing.length)} of ${whole(values.size)} can be told from zero.`;
+      : `${whole(result.standing.length)} of ${whole(values.size)} can be told from zero${isDoubtful ? "; among so many, some intervals miss zero by chance" : ""}.`;
   }
 
   row(index, stretch) {

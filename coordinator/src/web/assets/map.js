@@ -14,7 +14,7 @@ const STRAY_SHARE = 0.02;
 export class HeatMap {
   /** `{ index, box, estimate }` for each coloured place, smallest estimate first. */
   spots = [];
-  /** Until the visitor moves the view, it is fitted to the first data and to the window. */
+  /** Until the visitor moves the view, it grows to hold the data of every epoch shown. */
   isMoved = false;
 
   /** `onChoose` gets a point of the world. */
@@ -58,7 +58,8 @@ export class HeatMap {
     this.spots = standing.map(spot).filter(({ box }) => box).reverse();
     if (this.spots.length) {
       this.colours.cover(this.spots[0].estimate, this.spots.at(-1).estimate);
-      this.firstBox ??= this.dataBox();
+      const widen = (edge, side) => Math[side < 2 ? "min" : "max"](edge, this.seenBox?.[side] ?? edge);
+      if (!this.isMoved) this.seenBox = this.dataBox().map(widen);
     }
     const isPartial = this.spots.length < standing.length;
     say("map-note", isPartial ? `Only the ${whole(this.spots.length)} largest of ${whole(standing.length)} places are drawn.` : "");
@@ -95,7 +96,7 @@ export class HeatMap {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     if (!width || !height) return;
     Object.assign(this.view, { width, height });
-    if (!this.isMoved) this.view.fit(this.firstBox ?? this.places.extent);
+    if (!this.isMoved) this.view.fit(this.seenBox ?? this.places.extent);
     this.redraw();
   }
 
