@@ -182,6 +182,21 @@ fn status_names_an_aggregator_that_rejects_everything_and_the_reason() {
 }
 
 #[test]
+fn shares_go_out_in_the_order_of_the_names_whoever_leads() {
+    let cluster = Cluster::start(3);
+    cluster.enroll(3);
+    cluster.write("query.toml", exact_query(3, "min_participants = 2"));
+    let id = cluster.run(&format!("query publish query.toml --leader c --start {}", now())).ok();
+    let scene = Scene::published(cluster, id.trim().into());
+    let order: Vec<_> =
+        scene.report(0, 0).shares.iter().map(|(name, _)| name.to_string()).collect();
+    assert_eq!((scene.query.leader().as_str(), order.concat().as_str()), ("c", "abc"));
+    scene.upload(0, 0..3);
+    scene.cluster.run(&format!("close --config c/aggregator.toml {}", scene.id)).ok();
+    scene.assert_counted(0, 0..3);
+}
+
+#[test]
 fn each_upload_in_a_batch_needs_its_own_token() {
     let scene = Scene::new(Cluster::start(2), 4, 2, "");
     let upload = |vehicle, token: &Token| v1::VehicleUpload {

@@ -48,6 +48,7 @@ CREATE TABLE shares (
     slot BIGINT NOT NULL,
     report BYTEA NOT NULL,
     vehicle BIGINT NOT NULL,
+    fingerprint BYTEA NOT NULL,
     share BYTEA NOT NULL,
     PRIMARY KEY (slot, report)
 );

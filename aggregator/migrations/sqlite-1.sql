@@ -50,6 +50,7 @@ CREATE TABLE shares (
     slot INTEGER NOT NULL,
     report BLOB NOT NULL,
     vehicle INTEGER NOT NULL,
+    fingerprint BLOB NOT NULL,
     share BLOB NOT NULL,
     UNIQUE (slot, report)
 ) STRICT;

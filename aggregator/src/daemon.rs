@@ -54,7 +54,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let node = Arc::new(on_store(open).await?);
 
     let (public, health) = rpc::public(&node, operator_token, identity.clone())?;
-    let mutual = rpc::mutual(&node, deployment.coordinator().name().clone());
+    let mutual = rpc::mutual(&node, &deployment);
     let metrics = xyz_daemon::metrics::router(node.metrics.registry(), identity.clone());
     let servers = Servers::new(stop.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, metrics)?;

@@ -8,6 +8,7 @@ use futures_util::future::try_join_all;
 use tonic::Status;
 use tonic::transport::Channel;
 use xyz_core::estimate::{Estimate, Release};
+use xyz_core::privacy::Statement;
 use xyz_core::query::Query;
 use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_proto::v1::results_client::ResultsClient;
@@ -149,6 +150,8 @@ impl Analyst {
     ) -> Result<EpochResult<Estimates>, Error> {
         let request = &v1::GetResultRequest { query_id: query.id().0.into(), epoch: Some(epoch.0) };
         let domain = query.question().domain();
+        // Worked out here, since an aggregator could send any words.
+        let statement = &Statement::new(query.question(), query.parties()).paragraphs();
         let results = self.ask_all(|mut client| async move {
             let mut pages = client.get_estimates(request.clone()).await?.into_inner();
             let (mut header, mut values) = (None, Vec::new());
@@ -162,13 +165,13 @@ impl Analyst {
                     break;
                 }
             }
-            let v1::EstimatesHeader { epoch, population, degraded, privacy_statement } =
+            let v1::EstimatesHeader { epoch, population, degraded, .. } =
                 header.unwrap_or_default();
             let status = epoch.unwrap_or_default().status();
             check_length(status, values.len(), query)?;
             Ok(EpochResult::of(
                 status,
-                Estimates { values, population, degraded, privacy_statement },
+                Estimates { values, population, degraded, privacy_statement: statement.clone() },
             ))
         });
         self.agreed(epoch, results.await?, Estimates::agrees_with)

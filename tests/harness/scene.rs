@@ -36,8 +36,13 @@ impl Scene {
 
     pub(crate) fn with_query(cluster: Cluster, vehicles: usize, query: &str) -> Self {
         cluster.enroll(vehicles);
-        let credentials = cluster.credentials();
-        let (id, deployment) = (cluster.publish(query), cluster.deployment());
+        let id = cluster.publish(query);
+        Self::published(cluster, id)
+    }
+
+    /// For a cluster that has its vehicles and its query.
+    pub(crate) fn published(cluster: Cluster, id: String) -> Self {
+        let (credentials, deployment) = (cluster.credentials(), cluster.deployment());
         block_on(async {
             let query = Analyst::new(&deployment).query(id.parse().unwrap()).await.unwrap();
             Self { cluster, id, query, credentials, uplink: Uplink::new(&deployment) }

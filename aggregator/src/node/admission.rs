@@ -15,7 +15,9 @@ use crate::lock;
 use crate::store::{Lock, QueryNumber, QueryRecord, Slot, StoreError};
 
 const MAX_RUNNING_QUERIES: usize = 64;
-const MAX_KEPT_QUERIES: usize = 1000;
+const MAX_KEPT_QUERIES: u64 = 1000;
+/// Kept documents are also held in memory, parsed.
+const MAX_KEPT_BYTES: u64 = 128 << 20;
 
 /// The parts of an admitted query that never change.
 pub(super) struct Admitted {
@@ -63,25 +65,39 @@ impl Node {
         if record.retired.is_some() {
             return Err(ended(record.id, "retired"));
         }
+        self.derive_key(&admitted, &record)
+    }
+
+    /// Gathers the contributions and stores the audit key, unless the query has one.
+    pub(super) fn derive_key(&self, admitted: &Admitted, record: &QueryRecord) -> Result<()> {
         if record.audit_key.is_some() {
             return Ok(());
         }
-        let contributions = self.ask_all(
-            &admitted,
-            Epoch(0),
-            Step::Contribution(v1::AskContribution {}),
-            |reply| {
-                let Reply::Contribution(bytes) = reply else { return None };
-                zeroize::Zeroizing::new(bytes).as_slice().try_into().ok().map(Contribution)
-            },
-        )?;
+        let ask = Step::Contribution(v1::AskContribution {});
+        let contributions = self.ask_all(admitted, Epoch(0), ask, |reply| {
+            let Reply::Contribution(bytes) = reply else { return None };
+            zeroize::Zeroizing::new(bytes).as_slice().try_into().ok().map(Contribution)
+        })?;
+        let now = self.now();
         let mut transaction = self.store.write()?;
+        transaction.lock(Lock::Registry)?;
+        // Counted here, since it is the key that makes a query run.
+        let runs = |other: &&QueryRecord| {
+            other.id != record.id && other.audit_key.is_some() && other.over_at() > now
+        };
+        if record.over_at() > now
+            && transaction.queries()?.iter().filter(runs).count() >= MAX_RUNNING_QUERIES
+        {
+            let limit =
+                format!("an aggregator takes {MAX_RUNNING_QUERIES} running queries: retire one");
+            return Err(Refusal::new(Reason::Policy, limit));
+        }
         transaction.set_audit_key(
             record.number,
-            &AuditKey::from_contributions(query.id(), &contributions),
+            &AuditKey::from_contributions(record.id, &contributions),
         )?;
         transaction.commit()?;
-        tracing::info!(query = %format_args!("{:.12}", query.id()), "admitted a query");
+        tracing::info!(query = %format_args!("{:.12}", record.id), "admitted a query");
         Ok(())
     }
 
@@ -95,16 +111,11 @@ impl Node {
         if now >= query.schedule().end() {
             return Err(ended(query.id(), "expired").at(now));
         }
-        let kept = transaction.queries()?;
-        if kept.len() >= MAX_KEPT_QUERIES
-            || kept
-                .iter()
-                .filter(|other| other.audit_key.is_some() && other.over_at() > now)
-                .count()
-                >= MAX_RUNNING_QUERIES
-        {
+        let (kept, bytes) = transaction.documents_kept()?;
+        if kept >= MAX_KEPT_QUERIES || bytes + query.document().len() as u64 > MAX_KEPT_BYTES {
             let limit = format!(
-                "an aggregator takes {MAX_RUNNING_QUERIES} running queries, and keeps {MAX_KEPT_QUERIES}: retire one"
+                "an aggregator keeps {MAX_KEPT_QUERIES} queries and {} MiB of them, each until retention after its end",
+                MAX_KEPT_BYTES >> 20
             );
             return Err(Refusal::new(Reason::Policy, limit));
         }

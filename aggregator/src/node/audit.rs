@@ -8,7 +8,7 @@ use subtle::ConstantTimeEq;
 use xyz_core::ReportId;
 use xyz_core::audit::{AuditShare, Auditor, Rejection, verdict};
 use xyz_core::closing::{Job, SetDigest};
-use xyz_core::report::{Header, Share};
+use xyz_core::report::Share;
 use xyz_core::table::TableShare;
 use xyz_proto::{Reason, Refusal, v1};
 
@@ -193,22 +193,22 @@ impl Node {
         if removed == their_vehicles { Ok(verdicts) } else { Err(not_held()) }
     }
 
-    /// Visits stored shares in order. Parsing them again catches damage on disk: such a share is
-    /// `None`.
+    /// Visits stored shares in order. One that has changed on disk is `None`: audited, it would be
+    /// opened at a second point under the same masks.
     fn each_share(
         &self,
         context: &Context,
         reports: &[ReportId],
         mut visit: impl FnMut(VehicleId, Option<&Share<'_>>),
     ) -> Result<()> {
-        let (query, layout) = (context.query(), context.query().layout());
+        let layout = context.query().layout();
         for reports in reports.chunks(READ_BYTES.div_ceil(layout.share_bytes())) {
             let held = self.store.read()?.shares(context.slot, reports)?;
-            for (&report, held) in reports.iter().zip(held) {
-                let Held { vehicle, share } = held.ok_or_else(not_held)?;
-                let expected = Header { query: query.id(), epoch: context.slot.epoch, report };
+            for held in held {
+                let Held { vehicle, fingerprint, share } = held.ok_or_else(not_held)?;
+
                 let parsed = Share::parse(layout, context.admitted.party, &share).ok();
-                visit(vehicle, parsed.as_ref().filter(|share| share.header() == expected));
+                visit(vehicle, parsed.as_ref().filter(|share| share.fingerprint() == fingerprint));
             }
         }
         Ok(())

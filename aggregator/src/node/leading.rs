@@ -94,7 +94,9 @@ impl Node {
         })?;
         let (mut complete, mut incomplete) = (Vec::new(), Vec::new());
         for (at, waiting) in candidates.into_iter().enumerate() {
-            match holdings.iter().position(|held| !held[at]) {
+            // Vehicles upload in the order of the names, so those after the first to lack it are not at fault.
+            let lacking = (0..holdings.len()).filter(|&party| !holdings[party][at]);
+            match lacking.min_by_key(|&party| &context.query().aggregators()[party]) {
                 None => complete.push(waiting),
                 Some(lacking) => incomplete.push((waiting, lacking)),
             }

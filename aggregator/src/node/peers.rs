@@ -68,7 +68,12 @@ impl Node {
             Step::Holdings(ask) => Reply::Holdings(self.holdings(&from_leader()?, &ask)?),
             Step::Audit(audit) => Reply::AuditShares(self.audit(&from_leader()?, &audit)?),
             Step::Commit(commit) => self.commit(&from_leader()?, &commit).map(|()| DONE)?,
-            Step::Seal(_) => self.seal(&from_leader()?).map(|()| DONE)?,
+            Step::Seal(_) => {
+                // A query retired in mid-offer may have its key at the leader only.
+                let (admitted, record) = self.find(id()?)?;
+                self.derive_key(&admitted, &record)?;
+                self.seal(&from_leader()?).map(|()| DONE)?
+            }
             Step::Freeze(freeze) => self.freeze(&from_leader()?, &freeze).map(|()| DONE)?,
         })
     }

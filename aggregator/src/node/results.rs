@@ -104,7 +104,7 @@ impl Published {
             epoch: Some(self.summary),
             population: self.release.as_ref().map_or(0, |release| release.population),
             degraded: self.release.as_ref().is_some_and(Release::is_degraded),
-            privacy_statement: statement.warning.into_iter().chain(statement.lines).collect(),
+            privacy_statement: statement.paragraphs(),
         }
     }
 

@@ -14,7 +14,7 @@ use crate::lock;
 use crate::store::{EpochRecord, QueryRecord, Slot, Stage};
 
 /// Bounds one turn's work after a long time down.
-const SEALS_A_TURN: u32 = 32;
+const EPOCHS_A_TURN: u32 = 32;
 /// Purging lags retention by up to this, so that it is not done for every short epoch.
 const PURGE_LAG: Duration = Duration::from_secs(60);
 
@@ -52,7 +52,7 @@ impl Node {
         let mut moved = false;
         let mut failure = None;
         for record in &queries {
-            match self.seal_due(record).and_then(|sealed| Ok(self.purge(record)? || sealed)) {
+            match self.note_due(record).and_then(|noted| Ok(self.purge(record)? || noted)) {
                 Ok(changed) => moved |= changed,
                 Err(refusal) => failure = Some(refusal),
             }
@@ -61,12 +61,10 @@ impl Node {
         for epoch in &epochs {
             moved |= self.attempt(&queries, epoch, Task::Closing, |context| {
                 match (epoch.stage, context.admitted.leads()) {
-                    // Uploads can begin an epoch that `seal_due` will never come to: the one after a
-                    // retirement, or an old one once `grace` is raised or the clock set back.
                     (Stage::Open, true)
                         if context.record.retired.is_some() || self.is_overdue(context) =>
                     {
-                        self.seal(context).map(|()| true)
+                        self.seal_helpers(context)
                     }
                     (Stage::Sealed, true) => self.seal_helpers(context),
                     (Stage::Draining, true) => self.propose(context),
@@ -109,11 +107,11 @@ impl Node {
         let outcome = self.context(record.id, number).and_then(|context| step(&context));
         let mut stalls = lock(&self.stalls);
         let refusal = match outcome {
-            // A worker that found nothing to do has not shown that the trouble is over.
-            Ok(false) => return false,
-            Ok(true) => {
+            // One of several workers that found nothing to do has not shown that the trouble is over.
+            Ok(false) if task == Task::Jobs => return false,
+            Ok(moved) => {
                 stalls.remove(&key);
-                return true;
+                return moved;
             }
             Err(refusal) => refusal,
         };
@@ -132,8 +130,8 @@ impl Node {
         false
     }
 
-    /// On the leader: seals the epochs whose time is up, empty ones too, so that each gets a result.
-    fn seal_due(&self, record: &QueryRecord) -> Result<bool> {
+    /// On the leader: makes a record of every epoch whose time is up, so that empty ones close too.
+    fn note_due(&self, record: &QueryRecord) -> Result<bool> {
         let admitted = self.admitted(record)?;
         if !admitted.leads() || record.audit_key.is_none() {
             return Ok(false);
@@ -146,14 +144,14 @@ impl Node {
             None => schedule.epochs_ended_by(self.now() - self.settings.grace),
         };
         let first = record.next_epoch.max(record.first_kept).0;
-        let epochs = first..due.min(first.saturating_add(SEALS_A_TURN));
+        let epochs = first..due.min(first.saturating_add(EPOCHS_A_TURN));
         if epochs.is_empty() {
             return Ok(false);
         }
-        for epoch in epochs.clone() {
-            self.seal(&self.context(record.id, Epoch(epoch))?)?;
-        }
         let mut transaction = self.store.write()?;
+        for epoch in epochs.clone() {
+            transaction.ensure_epoch(record.number.slot(Epoch(epoch)))?;
+        }
         transaction.advance_next_epoch(record.number, Epoch(epochs.end))?;
         transaction.commit()?;
         Ok(true)

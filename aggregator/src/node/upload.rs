@@ -16,7 +16,7 @@ use crate::token::Bearer;
 
 /// How long a measure of the backlog is trusted. Replicas add to it unseen in that time.
 const BACKLOG_FRESH: Duration = Duration::from_millis(250);
-/// The leader is uploaded to first, so it waits this long before asking the others for a report.
+/// A vehicle uploads to one aggregator after another, so the leader waits this long before asking.
 const HEAD_START: Duration = Duration::from_millis(250);
 
 pub(crate) struct Upload {
@@ -227,9 +227,14 @@ fn insert<'a>(
         if first { fresh.push(parsed) } else { conflicts.push(parsed) }
     }
 
-    let shares = fresh
-        .iter()
-        .map(|parsed| (&parsed.report, parsed.upload.bearer.vehicle(), &parsed.upload.share[..]));
+    let shares = fresh.iter().map(|parsed| {
+        (
+            &parsed.report,
+            parsed.upload.bearer.vehicle(),
+            &parsed.fingerprint,
+            &parsed.upload.share[..],
+        )
+    });
     let stored = transaction.add_shares(slot, shares)?;
     let mut reports = Vec::with_capacity(fresh.len());
     for (parsed, stored) in fresh.into_iter().zip(stored) {

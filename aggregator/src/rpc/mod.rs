@@ -3,6 +3,7 @@
 mod gate;
 mod network;
 mod operator;
+mod party_gate;
 mod peer;
 mod results;
 mod uploads;
@@ -10,9 +11,10 @@ mod uploads;
 use std::sync::Arc;
 
 use axum::Router;
+use axum::middleware::from_fn_with_state;
 use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
-use xyz_client::Token;
+use xyz_client::{Deployment, Token};
 use xyz_daemon::server::MAX_REQUEST_BYTES;
 use xyz_daemon::tls::Identity;
 use xyz_proto::MAX_MESSAGE_BYTES;
@@ -47,12 +49,14 @@ pub(crate) fn public(
 }
 
 /// What the other parties reach, over mutual TLS.
-pub(crate) fn mutual(node: &Arc<Node>, coordinator: xyz_core::PartyName) -> Router {
-    let service = Arc::new(peer::PeerService::new(node.clone(), coordinator));
-    Routes::new(PeerServer::from_arc(service.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES))
-        .add_service(
-            AdmissionServer::from_arc(service).max_decoding_message_size(MAX_MESSAGE_BYTES),
-        )
-        .prepare()
-        .into_axum_router()
+pub(crate) fn mutual(node: &Arc<Node>, deployment: &Deployment) -> Router {
+    let service = Arc::new(peer::PeerService::new(node.clone()));
+    Routes::new(
+        PeerServer::from_arc(service.clone())
+            .max_decoding_message_size(party_gate::MAX_EXCHANGE_BYTES),
+    )
+    .add_service(AdmissionServer::from_arc(service).max_decoding_message_size(MAX_MESSAGE_BYTES))
+    .prepare()
+    .into_axum_router()
+    .layer(from_fn_with_state(party_gate::PartyGate::new(deployment), party_gate::guard))
 }

@@ -1,4 +1,4 @@
-//! What the other aggregators and the coordinator may ask.
+//! What the other aggregators and the coordinator may ask. `party_gate` keeps each to its own service.
 
 use std::sync::Arc;
 
@@ -19,16 +19,14 @@ const OFFERS: usize = 4;
 
 pub(super) struct PeerService {
     node: Arc<Node>,
-    coordinator: PartyName,
     exchanges: Arc<Semaphore>,
     offers: Arc<Semaphore>,
 }
 
 impl PeerService {
-    pub(super) fn new(node: Arc<Node>, coordinator: PartyName) -> Self {
+    pub(super) fn new(node: Arc<Node>) -> Self {
         Self {
             node,
-            coordinator,
             exchanges: Arc::new(Semaphore::new(EXCHANGES)),
             offers: Arc::new(Semaphore::new(OFFERS)),
         }
@@ -49,16 +47,6 @@ impl PeerService {
             work(&node)
         });
         Ok(Response::new(reply.await?))
-    }
-
-    fn require_coordinator<T>(&self, request: Request<T>) -> Result<T, Refusal> {
-        if caller(&request)? != self.coordinator {
-            return Err(Refusal::new(
-                Reason::Forbidden,
-                "only the coordinator offers and withdraws queries",
-            ));
-        }
-        Ok(request.into_inner())
     }
 }
 
@@ -84,7 +72,7 @@ impl Admission for PeerService {
         &self,
         request: Request<v1::OfferRequest>,
     ) -> Result<Response<v1::OfferResponse>, Status> {
-        let document = self.require_coordinator(request)?.document;
+        let document = request.into_inner().document;
         self.serve(&self.offers, move |node| node.offer(document).map(|()| v1::OfferResponse {}))
             .await
     }
@@ -93,7 +81,7 @@ impl Admission for PeerService {
         &self,
         request: Request<v1::WithdrawRequest>,
     ) -> Result<Response<v1::WithdrawResponse>, Status> {
-        let id = xyz_proto::query_id(&self.require_coordinator(request)?.query_id)?;
+        let id = xyz_proto::query_id(&request.into_inner().query_id)?;
         self.serve(&self.offers, move |node| node.withdraw(id).map(|()| v1::WithdrawResponse {}))
             .await
     }

@@ -11,6 +11,7 @@ use super::faults::Faults;
 use super::world::{RETENTION, Setup, World, assert_counts};
 use super::{EPOCH, test_spec};
 use crate::node::{Node, Settings};
+use crate::store::scratch::Scratch;
 
 const GRACE: Duration = Settings::DEFAULT_GRACE;
 
@@ -156,6 +157,47 @@ fn an_epoch_from_before_admission_closes_if_the_clock_went_back_and_it_took_repo
 }
 
 #[test]
+fn a_leader_whose_clock_jumps_ahead_for_a_moment_closes_no_future_epoch() {
+    let world = World::new(Setup::default());
+    world.state().skew[0] = 86_400;
+    world.settle();
+    world.state().skew[0] = 0;
+    world.wait(EPOCH);
+    world.upload_all(0..5, |vehicle| world.report(1, vehicle));
+    assert_counts(world.finish(1), 0..5);
+}
+
+#[test]
+fn a_query_retired_before_a_helper_had_its_key_still_closes() {
+    let world = World::before_admission(Setup::default());
+    let offer = |party| world.call(party, |node| node.offer(world.query.document().into())).is_ok();
+    assert_eq!([1, 2, 0].map(offer), [false, false, true]);
+    world
+        .parties()
+        .for_each(|party| world.call(party, |node| node.withdraw(world.query.id())).unwrap());
+    world.settle();
+    assert_eq!(world.result(0), None);
+}
+
+#[test]
+fn offering_queries_to_one_aggregator_at_a_time_does_not_pass_the_limit() {
+    let world = World::before_admission(Setup { aggregators: 2, ..Setup::default() });
+    let question = Question::new(test_spec(4, 8)).unwrap();
+    let query = |n| {
+        Query::new(&question, world.query.aggregators().into(), world.state().now + n * EPOCH)
+            .unwrap()
+    };
+    let queries: Vec<_> = (0..65).map(query).collect();
+    let taken_by = |party| {
+        queries
+            .iter()
+            .filter(|query| world.call(party, |node| node.offer(query.document().into())).is_ok())
+            .count()
+    };
+    assert_eq!([0, 1, 0].map(taken_by), [0, 64, 64]);
+}
+
+#[test]
 fn the_public_cannot_tell_an_open_epoch_with_a_report_from_one_without() {
     let world = World::new(Setup::default());
     let seen = || {
@@ -221,9 +263,15 @@ fn a_report_that_one_aggregator_lacks_waits_then_counts_nowhere_and_is_blamed_on
 #[test]
 fn a_share_lost_or_damaged_on_one_disk_costs_only_its_report() {
     let world = World::new(Setup::default());
-    world.upload_all(0..7, |vehicle| world.report(0, vehicle));
-    // Vehicle numbers in a store start at 1.
-    world.stores[2].tamper("UPDATE shares SET share = substr(share, 2) WHERE vehicle = 6");
+    let reports = world.upload_all(0..7, |vehicle| world.report(0, vehicle));
+    // A byte of a correction word, which no commitment covers. Vehicle numbers in a store start at 1.
+    let mut damaged = reports[5].shares()[2].clone();
+    damaged[100] ^= 1;
+    let literal = match world.stores[2] {
+        Scratch::Sqlite(_) => format!("x'{}'", hex::encode(damaged)),
+        Scratch::Postgres { .. } => format!("'\\x{}'", hex::encode(damaged)),
+    };
+    world.stores[2].tamper(&format!("UPDATE shares SET share = {literal} WHERE vehicle = 6"));
     // This one vanishes between "do you hold it?" and the audit.
     let lose_once_in_a_job = |world: &World| {
         let leader = world.stores[0].open();

@@ -40,7 +40,9 @@ fn add_share(
     vehicle: i64,
     share: &[u8],
 ) -> super::Result<bool> {
-    Ok(transaction.add_shares(slot, [(&REPORT, VehicleId(vehicle), share)].into_iter())? == [true])
+    Ok(transaction
+        .add_shares(slot, [(&REPORT, VehicleId(vehicle), &[0; 16], share)].into_iter())?
+        == [true])
 }
 
 #[test]

@@ -9,6 +9,8 @@ use super::{Result, Slot, Transaction, VehicleId};
 /// A share on disk.
 pub(crate) struct Held {
     pub(crate) vehicle: VehicleId,
+    /// The share's hash when it was uploaded.
+    pub(crate) fingerprint: [u8; 16],
     pub(crate) share: Zeroizing<Vec<u8>>,
 }
 
@@ -57,12 +59,14 @@ impl Transaction<'_> {
     pub(crate) fn add_shares<'a>(
         &mut self,
         slot: Slot,
-        shares: impl Iterator<Item = (&'a ReportId, VehicleId, &'a [u8])>,
+        shares: impl Iterator<Item = (&'a ReportId, VehicleId, &'a [u8; 16], &'a [u8])>,
     ) -> Result<Vec<bool>> {
-        let sql = "INSERT INTO shares VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO shares VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
         self.execute_each(
             sql,
-            shares.map(|(report, vehicle, share)| params![slot, &report.0, vehicle, share]),
+            shares.map(|(report, vehicle, fingerprint, share)| {
+                params![slot, &report.0, vehicle, fingerprint, share]
+            }),
         )
     }
 
@@ -77,9 +81,15 @@ impl Transaction<'_> {
 
     pub(crate) fn shares(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<Option<Held>>> {
         self.optional_each(
-            "SELECT vehicle, share FROM shares WHERE slot = $1 AND report = $2",
+            "SELECT vehicle, fingerprint, share FROM shares WHERE slot = $1 AND report = $2",
             reports.iter().map(|report| params![slot, &report.0]),
-            |row| Ok(Held { vehicle: row.next()?, share: Zeroizing::new(row.next()?) }),
+            |row| {
+                Ok(Held {
+                    vehicle: row.next()?,
+                    fingerprint: row.next()?,
+                    share: Zeroizing::new(row.next()?),
+                })
+            },
         )
     }
 

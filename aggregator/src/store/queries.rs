@@ -20,7 +20,7 @@ pub(crate) struct QueryRecord {
     pub(crate) audit_key: Option<AuditKey>,
     pub(crate) ends: Timestamp,
     pub(crate) retired: Option<Timestamp>,
-    /// On the leader, the first epoch that the clock has not closed.
+    /// On the leader, the first epoch whose time is not known to be up.
     pub(crate) next_epoch: Epoch,
     /// Earlier epochs are purged, and never begin again.
     pub(crate) first_kept: Epoch,
@@ -71,6 +71,13 @@ impl Transaction<'_> {
 
     pub(crate) fn document(&mut self, query: QueryNumber) -> Result<Vec<u8>> {
         self.row("SELECT document FROM documents WHERE number = $1", params![query])?.next()
+    }
+
+    /// How many documents there are, and their size in all.
+    pub(crate) fn documents_kept(&mut self) -> Result<(u64, u64)> {
+        let mut row = self
+            .row("SELECT count(*), coalesce(sum(length(document)), 0) FROM documents", params![])?;
+        Ok((row.next()?, row.next()?))
     }
 
     /// Needs the registry lock.

@@ -89,7 +89,7 @@ impl Link {
             }
             Errand::Upload(report) => {
                 let (mut acknowledged, mut refusal) = (0, None);
-                // In the query's order, for the reason that `Uplink::upload` gives.
+                // One after another, for the reason that `Uplink::upload` gives.
                 for (name, share) in report.shares {
                     if let Err(cause) = self.upload(&name, share).await {
                         refusal = Some(cause.from_party(name));

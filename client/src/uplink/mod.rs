@@ -34,6 +34,7 @@ pub struct SealedReport {
     pub query: QueryId,
     #[doc(hidden)]
     pub epoch: Epoch,
+    /// In the order of upload: by the aggregator's name.
     #[doc(hidden)]
     pub shares: Vec<(PartyName, Bytes)>,
 }
@@ -51,11 +52,9 @@ impl SealedReport {
         let share = |(party, name): (usize, &PartyName)| {
             (name.clone(), Bytes::from_owner(ShareOf(report.clone(), party)))
         };
-        Self {
-            query: query.id(),
-            epoch,
-            shares: query.aggregators().iter().enumerate().map(share).collect(),
-        }
+        let mut shares: Vec<_> = query.aggregators().iter().enumerate().map(share).collect();
+        shares.sort_by(|(one, _), (other, _)| one.cmp(other));
+        Self { query: query.id(), epoch, shares }
     }
 }
 
@@ -84,8 +83,8 @@ impl Uplink {
         for (name, _) in &report.shares {
             credentials.token(name)?;
         }
-        // One after another, in the query's order. Were they sent at once, overloaded aggregators
-        // could each fill up with reports that another turned away, and none could be audited.
+        // One after another, in the same order for every query. Otherwise overloaded aggregators could
+        // each fill up with reports that another turned away, and none could be audited.
         for (name, share) in &report.shares {
             let (channel, token) = (self.channel(name)?, credentials.token(name)?);
             let request = || authorised(v1::UploadRequest { share: share.clone() }, token);

@@ -31,6 +31,11 @@ pub struct Statement {
 }
 
 impl Statement {
+    /// The warning, if there is one, then the three lines.
+    pub fn paragraphs(&self) -> Vec<String> {
+        self.warning.iter().chain(&self.lines).cloned().collect()
+    }
+
     /// The statement for a question put to this many aggregators.
     pub fn new(question: &Question, parties: Parties) -> Self {
         let guarantee = Guarantee::new(question.estimator());
