@@ -80,9 +80,11 @@ pub(super) struct State {
     /// The aggregator that dies once it has committed a job, before it replies.
     pub(super) dies_after_commit: Option<usize>,
     /// What happens between two steps.
-    pub(super) meanwhile: Option<Arc<dyn Fn(&World) + Send + Sync>>,
+    pub(super) meanwhile: Option<Arc<Event>>,
     depth: u32,
 }
+
+type Event = dyn Fn(&World) + Send + Sync;
 
 #[derive(Clone)]
 struct Process {
