@@ -8,6 +8,7 @@ use rustix::process::Signal;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tonic::transport::Channel;
 use xyz_client::connection::{self, authorised};
 use xyz_client::{DeploymentFile, Reason, Refusal, Token};
@@ -172,13 +173,25 @@ fn a_vehicle_or_an_analyst_cannot_make_a_peers_an_operators_or_a_publishers_call
 }
 
 #[test]
-fn slow_stalled_handshakes_uploads_and_idle_connections_are_cut_off() {
+fn slow_stalled_handshakes_uploads_readers_peers_and_idle_connections_are_cut_off() {
     if !slow_tests() {
         return;
     }
-    let scene = Scene::new(Cluster::start(2), 1, 2, "");
+    let query = "name = \"Test\"\nmin_participants = 2\n[domain]\nkind = \"grid\"\n\
+        south = 40\nnorth = 41\nwest = -74\neast = -73\nrows = 512\ncolumns = 512";
+    let scene = Scene::with_query(Cluster::start(2), 2, query);
+    scene.upload(0, 0..2);
+    scene.cluster.close(&scene.id, 0);
+    scene.cluster.release(&scene.id, 0).unwrap();
+    let request = v1::GetResultRequest { query_id: scene.query.id().0.into(), epoch: Some(0) };
+    let mut reader = ResultsClient::new(scene.cluster.public("a"));
+    let mut unread = block_on(reader.get_estimates(request)).unwrap().into_inner();
+
+    scene.cluster.daemon("b").signal(Signal::STOP);
+    assert_eq!(scene.cluster.status("a")["peers"][0]["error"], "no answer within 3 s");
+
     let party = scene.cluster.party("a");
-    let idle = async {
+    let connect = async || {
         let tls = rustls::ClientConfig::builder_with_provider(connection::provider())
             .with_safe_default_protocol_versions()
             .unwrap()
@@ -186,17 +199,33 @@ fn slow_stalled_handshakes_uploads_and_idle_connections_are_cut_off() {
             .with_no_client_auth();
         let stream = tokio::net::TcpStream::connect(party.address()).await.unwrap();
         let connector = tokio_rustls::TlsConnector::from(Arc::new(tls));
-        let mut stream = connector.connect(party.tls_name().clone(), stream).await.unwrap();
-        tokio::io::AsyncReadExt::read(&mut stream, &mut [0]).await.unwrap_or(0)
+        connector.connect(party.tls_name().clone(), stream).await.unwrap()
     };
+    let idle = async {
+        const GOAWAY: u8 = 7;
+        let (mut stream, mut header) = (connect().await, [0; 9]);
+        // The HTTP/2 preface, and empty settings.
+        stream.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0").await.unwrap();
+        while header[3] != GOAWAY {
+            stream.read_exact(&mut header).await.unwrap();
+            stream.read_exact(&mut vec![0; header[2].into()]).await.unwrap();
+        }
+    };
+    let silent = async { connect().await.read(&mut [0]).await.unwrap_or(0) };
     let handshake = async {
         let mut stream = tokio::net::TcpStream::connect(party.peer_address()).await.unwrap();
-        tokio::io::AsyncReadExt::read(&mut stream, &mut [0]).await.unwrap()
+        stream.read(&mut [0]).await.unwrap()
     };
     let upload = stalled_call(&scene.cluster.public("a"), UPLOAD, Some(scene.token(0)), 1000);
-    let (idle, handshake, upload) = block_on(async { tokio::join!(idle, handshake, upload) });
-    assert_eq!([idle, handshake], [0, 0]);
+    let ((), silent, handshake, upload) =
+        block_on(async { tokio::join!(idle, silent, handshake, upload) });
+    assert_eq!([silent, handshake], [0, 0]);
     assert!(upload.is_retryable() && upload.to_string().contains("too long"), "{upload}");
+    let read_all = async {
+        while unread.message().await?.is_some() {}
+        Ok(())
+    };
+    assert_eq!(reason(read_all), Some(Reason::Busy));
 }
 
 #[test]
