@@ -14,7 +14,7 @@ const VEHICLES: usize = 60;
 
 /// A phase, by a table that the leader must write to get past it and SQL that is true within it.
 const UPLOAD: (&str, &str) =
-    ("receipts", "SELECT count(*) > 0 FROM queries WHERE audit_key NOT NULL");
+    ("receipt_log", "SELECT count(*) > 0 FROM queries WHERE audit_key NOT NULL");
 const AUDIT: (&str, &str) = ("commits", "SELECT count(*) > 0 FROM decisions");
 const CLOSING: (&str, &str) = ("releases", "SELECT count(*) > 0 FROM epochs WHERE stage = 4");
 
