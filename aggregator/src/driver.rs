@@ -44,7 +44,7 @@ fn repeat(
     let run = move || {
         let mut failures = 0u32;
         while !stop.is_cancelled() {
-            match step(&node) {
+            match crate::surviving(|| step(&node)).flatten() {
                 Ok(moved) => {
                     failures = 0;
                     if !moved {

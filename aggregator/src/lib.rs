@@ -27,6 +27,13 @@ pub use daemon::{check, run};
 pub use enrolment::Enrolment;
 pub use store::{EnrolledVehicle, StoreError};
 
+/// Turns a panic into a failure to retry, so that a thread that the daemon needs does not end with it.
+fn surviving<T>(work: impl FnOnce() -> T) -> Result<T, xyz_proto::Refusal> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).map_err(|_| {
+        xyz_proto::Refusal::new(xyz_proto::Reason::Storage, "the work was interrupted by a bug")
+    })
+}
+
 /// What these mutexes guard is a cache or a counter, still usable after a panic elsewhere.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

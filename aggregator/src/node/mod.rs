@@ -89,6 +89,10 @@ impl Node {
             let mut transaction = store.write()?;
             transaction.end_leases()?;
             transaction.commit()?;
+            // It may have stopped between erasing an epoch and cutting the files back.
+            if let Err(error) = store.reclaim() {
+                tracing::warn!(%error, "deleted shares may remain in the store's files");
+            }
         }
         Ok(Self {
             name,

@@ -84,7 +84,8 @@ fn write(node: &Node, queued: &Mutex<Receiver<Queued>>) {
             std::iter::once(first).chain(more).unzip()
         };
         last_began = Instant::now();
-        let outcomes = node.take_uploads(&uploads);
+        let outcomes = crate::surviving(|| node.take_uploads(&uploads))
+            .unwrap_or_else(|refusal| vec![Err(refusal); uploads.len()]);
         let failure = outcomes
             .iter()
             .filter_map(|outcome| outcome.as_ref().err())
