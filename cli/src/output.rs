@@ -6,6 +6,7 @@ use serde::Serialize;
 use xyz_core::Value;
 use xyz_core::domain::Domain;
 use xyz_core::estimate::Estimate;
+use xyz_core::privacy::Statement;
 
 use crate::failure::Outcome;
 
@@ -64,6 +65,14 @@ pub(crate) fn label(domain: &Domain, value: Value) -> String {
         }
         None => domain.label(value),
     }
+}
+
+/// A privacy statement, a paragraph at a time.
+pub(crate) fn write_privacy(out: &mut impl Write, statement: &Statement) -> std::io::Result<()> {
+    statement
+        .paragraphs()
+        .iter()
+        .try_for_each(|paragraph| writeln!(out, "\n{}", wrapped(paragraph)))
 }
 
 /// A paragraph in lines of at most 100 characters.

@@ -11,7 +11,7 @@ use xyz_core::privacy::Statement;
 use xyz_core::query::Schedule;
 
 use crate::failure::{BadInput, Failure, Outcome};
-use crate::output::{Format, print_json, wrapped};
+use crate::output::{Format, print_json, write_privacy};
 use crate::query_file;
 use crate::runtime::block_on;
 use crate::target::{DeploymentArgs, failure, find_query, find_summary};
@@ -186,11 +186,7 @@ fn show(summary: &QuerySummary, query: &Query, format: Format) -> Outcome {
         query.layout().share_bytes(),
         spec.check
     )?;
-    statement
-        .warning
-        .iter()
-        .chain(&statement.lines)
-        .try_for_each(|line| Ok(writeln!(out, "\n{}", wrapped(line))?))
+    Ok(write_privacy(&mut out, &statement)?)
 }
 
 fn to_json(summary: &QuerySummary) -> Value {

@@ -115,11 +115,7 @@ impl Summary {
             "{:.1} s through {} aggregators on the {} kernel, at {} bytes a report for each.",
             self.seconds, self.aggregators, self.kernel, self.report_bytes_per_aggregator
         )?;
-        self.privacy
-            .warning
-            .iter()
-            .chain(&self.privacy.lines)
-            .try_for_each(|line| writeln!(out, "\n{}", crate::output::wrapped(line)))
+        crate::output::write_privacy(out, &self.privacy)
     }
 
     /// Every value of a small domain, in order, or the largest of a big one.

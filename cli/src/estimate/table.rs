@@ -116,7 +116,6 @@ impl<'a, W: Write> Table<'a, W> {
     fn write_small_print(&mut self) -> io::Result<()> {
         let statement = Statement::new(self.query.question(), self.query.parties());
         writeln!(self.out, "\n{NOISE_MARK} marks a value that cannot be told from zero.")?;
-        let mut lines = statement.warning.iter().chain(&statement.lines);
-        lines.try_for_each(|line| writeln!(self.out, "\n{}", wrapped(line)))
+        crate::output::write_privacy(&mut self.out, &statement)
     }
 }

@@ -20,6 +20,7 @@ pub(crate) use self::summary::write_statement;
 use self::{proposal::Targets, summary::Summary};
 use crate::{
     failure::{BadInput, Failure, Outcome},
+    output::Format,
     query_file,
 };
 
@@ -111,12 +112,6 @@ impl QueryArgs {
         };
         Ok((question, Parties::new(self.aggregators).bad_input()?))
     }
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub(crate) enum Format {
-    Table,
-    Json,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

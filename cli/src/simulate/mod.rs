@@ -12,7 +12,8 @@ use self::summary::Summary;
 use crate::{
     failure::Outcome,
     input::{Fleet, InputArgs},
-    plan::{DEFAULT_COUNT, DEFAULT_POPULATION, Format, QueryArgs},
+    output::Format,
+    plan::{DEFAULT_COUNT, DEFAULT_POPULATION, QueryArgs},
 };
 
 const EXAMPLES: &str = "\

@@ -37,7 +37,7 @@ impl Sheet<'_> {
         entries: impl ExactSizeIterator<Item = Entry>,
     ) -> io::Result<()> {
         let Heading { epoch, start, end, status, population, degraded, epochs, .. } = heading;
-        let Statement { guarantee, epoch_delta, warning, lines, .. } = self.statement;
+        let Statement { guarantee, epoch_delta, .. } = self.statement;
         let word = |name: serde_json::Value| name.as_str().unwrap_or_default().to_owned();
         let before = [epoch.to_string(), start.clone(), end.clone(), word(json!(status))];
         let after = [
@@ -49,8 +49,8 @@ impl Sheet<'_> {
             guarantee.epoch_epsilon.map_or("none".into(), |epsilon| epsilon.to_string()),
             format!("{epoch_delta:e}"),
         ];
-        let words: Vec<_> = warning.iter().chain(lines).map(String::as_str).collect();
-        let mut words = self.is_first.then(|| words.join(" "));
+
+        let mut words = self.is_first.then(|| self.statement.paragraphs().join(" "));
         let blank = vec![String::new(); if has_places(self.query) { 7 } else { 5 }];
         let blank = (entries.len() == 0).then_some(blank);
 
