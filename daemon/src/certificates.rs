@@ -24,7 +24,7 @@ pub fn authority(party: &str) -> Result<Pem, rcgen::Error> {
     let mut params = params(&format!("xyz {party} CA"), &[], DAY * 7305)?;
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
-    let key = Zeroizing::new(KeyPair::generate()?);
+    let key = fresh_key()?;
     Ok(Pem { certificate: params.self_signed(&*key)?.pem(), key: key.serialize_pem().into() })
 }
 
@@ -37,11 +37,17 @@ pub fn issue(authority: &Pem, tls_name: &str, days: u16) -> Result<Pem, rcgen::E
     params.use_authority_key_identifier_extension = true;
     let authority_key = Zeroizing::new(KeyPair::from_pem(&authority.key)?);
     let issuer = Issuer::from_ca_cert_pem(&authority.certificate, &*authority_key)?;
-    let key = Zeroizing::new(KeyPair::generate()?);
+    let key = fresh_key()?;
     Ok(Pem {
         certificate: params.signed_by(&*key, &issuer)?.pem(),
         key: key.serialize_pem().into(),
     })
+}
+
+/// P-256 matches the strength of the shares. The library's default, P-384, costs a vehicle far more
+/// at every connection.
+fn fresh_key() -> Result<Zeroizing<KeyPair>, rcgen::Error> {
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map(Zeroizing::new)
 }
 
 fn params(
