@@ -110,3 +110,18 @@ fn operators_see_the_leftover_cells_of_junk_and_the_public_sees_only_that_much_o
     };
     assert_eq!([0, 1].map(degraded), [false, true]);
 }
+
+#[test]
+fn a_plan_calibrates_from_what_estimate_prints_for_an_epoch_or_a_range() {
+    let scene = Scene::new(Cluster::start(2), 20, 2, "population_epsilon = 50");
+    scene.upload(0, 0..20);
+    scene.close_and_assert_counted(0, 0..20);
+    for range in ["", "--from 1d"] {
+        let printed =
+            scene.cluster.run(&format!("estimate {} {range} --format json", scene.id)).ok();
+        assert_eq!(printed.contains("periods"), !range.is_empty());
+        scene.cluster.write("probe.json", printed);
+        let plan = "plan --mechanism calibrated --probe-result probe.json --count 5 --format json";
+        assert_eq!(scene.cluster.run(plan).json()["population"], 20);
+    }
+}

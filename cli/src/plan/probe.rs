@@ -55,10 +55,10 @@ fn population(json: &[u8]) -> anyhow::Result<u64> {
     }
 }
 
-/// A result is one epoch, or a list of them, perhaps under `epochs`.
+/// A result is one epoch, or a range of them under `periods`.
 fn greatest_population(results: &[Json]) -> Option<f64> {
-    let of = |result: &Json| match result.as_array().or(result["epochs"].as_array()) {
-        Some(epochs) => greatest_population(epochs).or(result["population"].as_f64()),
+    let of = |result: &Json| match result["periods"].as_array() {
+        Some(periods) => greatest_population(periods),
         None => result["population"].as_f64(),
     };
     results.iter().filter_map(of).reduce(f64::max)
@@ -82,8 +82,7 @@ mod tests {
     fn the_population_is_that_of_the_fullest_epoch() {
         for json in [
             r#"{"status": "released", "population": 512}"#,
-            r#"[{"population": 40}, {"status": "withheld"}, {"population": 512}]"#,
-            r#"{"population": 552, "epochs": [{"population": 512}, {"population": 40}]}"#,
+            r#"{"periods": [{"population": 40}, {"status": "withheld"}, {"population": 512}]}"#,
             "\u{feff}{\"population\": 512}\r\n{\"population\": 40}\r\n",
         ] {
             assert_eq!(population(json.as_bytes()).unwrap(), 512, "{json}");
