@@ -112,7 +112,7 @@ impl Analyst {
         }
     }
 
-    /// The epochs in a range that have taken a report or closed, oldest first, as the leader lists them.
+    /// The epochs in a range that take no more reports, oldest first, as the leader lists them.
     pub async fn epochs(
         &self,
         query: &Query,

@@ -39,7 +39,7 @@ impl Node {
 
     /// On the leader: stops uploads everywhere. The helpers go first, because they refuse to seal an
     /// epoch that has not begun, and so a leader whose clock jumps ahead cannot close the future.
-    pub(super) fn seal_helpers(&self, context: &Context) -> Result<bool> {
+    pub(super) fn seal_everywhere(&self, context: &Context) -> Result<bool> {
         self.tell_helpers(&context.admitted, context.slot.epoch, Step::Seal(v1::Seal {}))?;
         self.seal(context)?;
         self.advance(context, Stage::Draining)

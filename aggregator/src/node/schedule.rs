@@ -62,11 +62,12 @@ impl Node {
             moved |= self.attempt(&queries, epoch, Task::Closing, |context| {
                 match (epoch.stage, context.admitted.leads()) {
                     (Stage::Open, true)
-                        if context.record.retired.is_some() || self.is_overdue(context) =>
+                        if context.record.retired.is_some()
+                            || self.is_overdue(context, self.now()) =>
                     {
-                        self.seal_helpers(context)
+                        self.seal_everywhere(context)
                     }
-                    (Stage::Sealed, true) => self.seal_helpers(context),
+                    (Stage::Sealed, true) => self.seal_everywhere(context),
                     (Stage::Draining, true) => self.propose(context),
                     (Stage::Frozen, _) => self.agree(context),
                     (Stage::Agreed, _) => self.finish(context),
@@ -157,8 +158,9 @@ impl Node {
         Ok(true)
     }
 
-    fn is_overdue(&self, context: &Context) -> bool {
-        self.now() >= context.query().schedule().end_of(context.slot.epoch) + self.settings.grace
+    /// Whether an epoch's time for uploads is up.
+    pub(super) fn is_overdue(&self, context: &Context, now: Timestamp) -> bool {
+        now >= context.query().schedule().end_of(context.slot.epoch) + self.settings.grace
     }
 
     fn purge(&self, record: &QueryRecord) -> Result<bool> {

@@ -71,7 +71,7 @@ impl Node {
         if now >= schedule.end() + self.settings.grace {
             return Err(ended(id, "expired").at(now));
         }
-        if now >= schedule.end_of(epoch) + self.settings.grace {
+        if self.is_overdue(&context, now) {
             let message = format!("epoch {epoch} ended at {}", schedule.end_of(epoch));
             return Err(Refusal::new(Reason::EpochClosed, message).at(now));
         }
