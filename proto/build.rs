@@ -1,10 +1,14 @@
 //! Generates the gRPC code with a compiler written in Rust, so that nobody needs `protoc`.
 
-use std::path::PathBuf;
+#[cfg(not(feature = "grpc"))]
+fn main() {}
 
-use prost::Message;
-
+#[cfg(feature = "grpc")]
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    use std::path::PathBuf;
+
+    use prost::Message;
+
     println!("cargo::rerun-if-changed=xyz");
     let files = ["aggregator", "coordinator", "operator", "peer"]
         .map(|name| format!("xyz/v1/{name}.proto"));

@@ -6,13 +6,14 @@ use serde_json::{Value, json};
 use tokio_util::sync::DropGuard;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
-use xyz_client::connection::authorised;
 use xyz_client::{
     Approved, Credentials, Epoch, Error, Offers, Policy, Query, QueryId, QuerySpec, Question,
-    Reason, Refusal, Token, Uplink, Vehicle, now,
+    Reason, Refusal, Token, Uplink, Vehicle,
 };
 use xyz_core::domain::DomainSpec;
 use xyz_daemon::tls::Tls;
+use xyz_link::connection::authorised;
+use xyz_link::now;
 use xyz_proto::v1;
 use xyz_proto::v1::admission_client::AdmissionClient;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;

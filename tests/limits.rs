@@ -4,6 +4,7 @@ use prost::Message;
 use xyz_client::Reason;
 use xyz_proto::v1;
 use xyz_proto::v1::results_client::ResultsClient;
+use xyz_vehicle::ReportShares;
 
 use crate::harness::{
     Cluster, Relay, Scene, UPLOAD, block_on, exact_query, only_to, slow_tests, stalled_call,
@@ -81,9 +82,9 @@ fn a_request_that_is_too_large_or_has_no_token_is_refused_before_it_is_sent() {
         assert!(block_on(call).reason() != Reason::Forbidden, "{path}");
     }
 
-    let mut report = only_to(scene.report(0, 0), 0..1);
+    let mut report = ReportShares::of(&only_to(scene.report(0, 0), 0..1)).clone();
     report.shares[0].1 = [&report.shares[0].1[..], &[0]].concat().into();
-    assert_eq!(scene.refused(0, &report), Reason::Malformed);
+    assert_eq!(scene.refused(0, &report.seal()), Reason::Malformed);
     scene.attempt(0, &scene.report(0, 0)).unwrap();
 }
 

@@ -10,9 +10,11 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tonic::transport::Channel;
-use xyz_client::connection::{self, authorised};
-use xyz_client::{DeploymentFile, Reason, Refusal, Token};
+use xyz_client::{Reason, Refusal, Token};
 use xyz_daemon::certificates::{self, Pem};
+use xyz_link::DeploymentFile;
+use xyz_link::connection::{self, authorised};
+use xyz_link::deployment::{peer_address, roots, tls_name};
 use xyz_proto::v1;
 use xyz_proto::v1::admission_client::AdmissionClient;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
@@ -30,7 +32,7 @@ fn reason<T>(call: impl Future<Output = Result<T, tonic::Status>>) -> Option<Rea
 
 fn listeners(cluster: &Cluster) -> Vec<String> {
     let deployment = cluster.deployment();
-    let ports = deployment.parties().flat_map(|party| [party.address(), party.peer_address()]);
+    let ports = deployment.parties().flat_map(|party| [party.address(), peer_address(party)]);
     ports.map(String::from).collect()
 }
 
@@ -147,7 +149,7 @@ fn a_vehicle_or_an_analyst_cannot_make_a_peers_an_operators_or_a_publishers_call
     let ping = |channel| exchange(channel, scene.query.id(), Step::Ping(v1::Ping {})).unwrap_err();
     assert_eq!(ping(cluster.public("a")).reason(), Reason::Forbidden);
     let party = cluster.party("a");
-    let anonymous = block_on(async { connection::open(&party, party.peer_address(), None) });
+    let anonymous = block_on(async { connection::open(&party, peer_address(&party), None) });
     assert_eq!(ping(anonymous).reason(), Reason::Unreachable);
 
     let mut operator = OperatorClient::new(cluster.public("a"));
@@ -195,11 +197,11 @@ fn slow_stalled_handshakes_uploads_readers_peers_and_idle_connections_are_cut_of
         let tls = rustls::ClientConfig::builder_with_provider(connection::provider())
             .with_safe_default_protocol_versions()
             .unwrap()
-            .with_root_certificates(party.roots().clone())
+            .with_root_certificates(roots(&party).clone())
             .with_no_client_auth();
         let stream = tokio::net::TcpStream::connect(party.address()).await.unwrap();
         let connector = tokio_rustls::TlsConnector::from(Arc::new(tls));
-        connector.connect(party.tls_name().clone(), stream).await.unwrap()
+        connector.connect(tls_name(&party).clone(), stream).await.unwrap()
     };
     let idle = async {
         const GOAWAY: u8 = 7;
@@ -213,7 +215,7 @@ fn slow_stalled_handshakes_uploads_readers_peers_and_idle_connections_are_cut_of
     };
     let silent = async { connect().await.read(&mut [0]).await.unwrap_or(0) };
     let handshake = async {
-        let mut stream = tokio::net::TcpStream::connect(party.peer_address()).await.unwrap();
+        let mut stream = tokio::net::TcpStream::connect(peer_address(&party)).await.unwrap();
         stream.read(&mut [0]).await.unwrap()
     };
     let upload = stalled_call(&scene.cluster.public("a"), UPLOAD, Some(scene.token(0)), 1000);

@@ -5,14 +5,15 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::join_all;
 use tokio::task::JoinSet;
-use xyz_client::connection::authorised;
 use xyz_client::{Reason, Refusal};
+use xyz_link::connection::authorised;
 use xyz_proto::v1;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::v1::peer_client::PeerClient;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::v1::uploads_client::UploadsClient;
+use xyz_vehicle::ReportShares;
 
 use crate::harness::{
     Cluster, Scene, UPLOAD, block_on, eventually, exchange, only_to, refusal, runtime, slow_tests,
@@ -92,7 +93,7 @@ fn while_the_store_is_stuck_readers_peers_and_even_abandoned_uploads_are_bounded
     let scene = Scene::new(Cluster::start(2), VEHICLES, 2, "");
     let store = rusqlite::Connection::open(scene.cluster.path("a/aggregator.db")).unwrap();
     store.execute_batch("BEGIN IMMEDIATE").unwrap();
-    let header = scene.report(0, 0).shares[0].1.clone();
+    let header = ReportShares::of(&scene.report(0, 0)).shares[0].1.clone();
     let share = Bytes::from([&header[..], &vec![0; 1_000_000 - header.len()]].concat());
     let client = UploadsClient::new(scene.cluster.public("a"));
     let abandon = async |vehicle| {

@@ -4,6 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::task::AbortOnDropHandle;
+use xyz_link::deployment::peer_address;
 
 use crate::harness::{
     Cluster, Databases, Phase, Relay, Running, Scene, block_on, eventually, runtime,
@@ -56,7 +57,7 @@ fn counts_are_exact_while_a_leaders_and_a_helpers_replica_die_and_connections_ar
         let replicas: [Addresses; 2] = [(); 2].map(|()| [(); 2].map(&mut address));
         let party = cluster.party(name);
         balancers.push(balance(party.address(), replicas.map(|[public, _]| public)));
-        balancers.push(balance(party.peer_address(), replicas.map(|[_, peer]| peer)));
+        balancers.push(balance(peer_address(&party), replicas.map(|[_, peer]| peer)));
         (name, replicas)
     });
     let start = |cluster: &Cluster, (name, replicas): (&str, [Addresses; 2]), replica: usize| {

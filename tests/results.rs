@@ -1,11 +1,12 @@
 //! What is released, what is withheld, and what hostile vehicles can do to it.
 
 use serde_json::json;
-use xyz_client::{Analyst, Epoch, EpochResult, Reason, SealedReport};
+use xyz_client::{Analyst, Epoch, EpochResult, Reason};
 use xyz_core::report::forgery::{Write, failing_audit, passing_audit};
 use xyz_proto::v1;
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
+use xyz_vehicle::ReportShares;
 
 use crate::harness::{Cluster, Phase, Relay, Scene, block_on, exact_query, exchange};
 
@@ -79,7 +80,7 @@ fn operators_see_the_leftover_cells_of_junk_and_the_public_sees_only_that_much_o
             Some(rounds) => passing_audit(query.layout(), query.id(), Epoch(epoch), rounds, rng),
             None => failing_audit(query.layout(), query.id(), Epoch(epoch), rng),
         };
-        (vehicle, SealedReport::new(query, Epoch(epoch), report))
+        (vehicle, ReportShares::new(query, Epoch(epoch), report).seal())
     };
     let nothing = Write::Honest(scene.set(None));
     let mut reports = vec![

@@ -6,6 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use rusqlite::Connection;
 use rustix::process::Signal;
 use xyz_client::SealedReport;
+use xyz_vehicle::ReportShares;
 
 use crate::harness::{Cluster, Ran, Scene, eventually, only_to};
 
@@ -145,8 +146,10 @@ fn once_an_epoch_is_erased_no_share_or_table_of_it_remains_in_the_files() {
         let table: Vec<u8> =
             store(name).query_row("SELECT share FROM table_shares", [], |row| row.get(0)).unwrap();
         // Past the header, which names the query.
-        let blobs =
-            reports.iter().map(|(_, report)| &report.shares[party].1[64..]).chain([&table[64..]]);
+        let blobs = reports
+            .iter()
+            .map(|(_, report)| &ReportShares::of(report).shares[party].1[64..])
+            .chain([&table[64..]]);
         let pieces: HashSet<_> =
             blobs.flat_map(|blob| blob.as_chunks().0.iter().step_by(32).copied()).collect();
         assert!(found(&scene.cluster, name, &pieces) > 100);

@@ -5,11 +5,13 @@ use std::time::Duration;
 use serde_json::json;
 use xyz_client::{
     Analyst, Credentials, Epoch, Epsilon, Error, Observation, Policy, Reason, Refusal, Timestamp,
-    Token, Vehicle, connection, now,
+    Token, Vehicle,
 };
-
+use xyz_fleet::Gateway;
+use xyz_link::{connection, now, token};
 use xyz_proto::v1;
 use xyz_proto::v1::uploads_client::UploadsClient;
+use xyz_vehicle::ReportShares;
 
 use crate::harness::{Cluster, Scene, block_on, eventually, exact_query, only_to, refusal};
 
@@ -57,7 +59,7 @@ fn a_wrong_expired_or_revoked_token_is_refused() {
         cluster.run("enroll issue --config a/aggregator.toml --vehicle old --valid-for 1ms");
     let brief = brief.ok().trim().rsplit(',').next().unwrap().to_owned();
     let cases = [
-        (Token::generate("xyzv1"), Reason::WrongToken),
+        (token::generate("xyzv1"), Reason::WrongToken),
         (scene.credentials[0].token(&"b".parse().unwrap()).unwrap().clone(), Reason::WrongToken),
         (Token::load(cluster.path("a/operator.token")).unwrap(), Reason::WrongToken),
         (Token::try_from(brief).unwrap(), Reason::TokenExpired),
@@ -158,7 +160,7 @@ fn status_names_an_aggregator_that_rejects_everything_and_the_reason() {
     for vehicle in 0..5 {
         // As if c had lost the key behind its tokens.
         let token = |name: &xyz_client::PartyName| match name.as_str() {
-            "c" => (name.clone(), Token::generate("xyzv1")),
+            "c" => (name.clone(), token::generate("xyzv1")),
             _ => (name.clone(), scene.credentials[vehicle].token(name).unwrap().clone()),
         };
         scene.credentials[vehicle] = scene.query.aggregators().iter().map(token).collect();
@@ -188,8 +190,9 @@ fn shares_go_out_in_the_order_of_the_names_whoever_leads() {
     cluster.write("query.toml", exact_query(3, "min_participants = 2"));
     let id = cluster.run(&format!("query publish query.toml --leader c --start {}", now())).ok();
     let scene = Scene::published(cluster, id.trim().into());
+    let report = scene.report(0, 0);
     let order: Vec<_> =
-        scene.report(0, 0).shares.iter().map(|(name, _)| name.to_string()).collect();
+        ReportShares::of(&report).shares.iter().map(|(name, _)| name.to_string()).collect();
     assert_eq!((scene.query.leader().as_str(), order.concat().as_str()), ("c", "abc"));
     scene.upload(0, 0..3);
     scene.cluster.run(&format!("close --config c/aggregator.toml {}", scene.id)).ok();
@@ -201,7 +204,7 @@ fn each_upload_in_a_batch_needs_its_own_token() {
     let scene = Scene::new(Cluster::start(2), 4, 2, "");
     let upload = |vehicle, token: &Token| v1::VehicleUpload {
         token: token.expose().into(),
-        share: scene.report(0, vehicle).shares[0].1.clone(),
+        share: ReportShares::of(&scene.report(0, vehicle)).shares[0].1.clone(),
     };
     let send = |uploads| {
         block_on(async {
@@ -221,7 +224,7 @@ fn each_upload_in_a_batch_needs_its_own_token() {
     };
     let outcomes = send(vec![
         upload(0, scene.token(0)),
-        upload(1, &Token::generate("xyzv1")),
+        upload(1, &token::generate("xyzv1")),
         upload(1, scene.token(0)),
     ])
     .unwrap();
@@ -231,10 +234,18 @@ fn each_upload_in_a_batch_needs_its_own_token() {
     assert_eq!(send(vec![v1::VehicleUpload::default(); 65]), Err(Reason::TooLarge));
 
     let batch: Vec<_> = (1..4)
-        .map(|vehicle| (scene.report(0, vehicle), scene.credentials[vehicle].clone()))
+        .map(|vehicle| {
+            (
+                ReportShares::of(&scene.report(0, vehicle)).clone(),
+                scene.credentials[vehicle].clone(),
+            )
+        })
         .collect();
+    let gateway = block_on(async {
+        Gateway::new(&scene.cluster.deployment(), std::time::Duration::from_secs(60))
+    });
     for _ in 0..2 {
-        block_on(scene.uplink.upload_batch(&batch)).unwrap();
+        block_on(gateway.upload(&batch)).unwrap();
     }
     scene.close_and_assert_counted(0, 1..4);
 }

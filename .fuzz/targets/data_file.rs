@@ -1,15 +1,9 @@
 //! The reader of data files, as a fleet and as a timed trace, for each kind of answer.
 
 #![no_main]
-#![allow(dead_code, unused_imports, reason = "only part of the included modules is used")]
 
-#[path = "../../cli/src/failure.rs"]
-mod failure;
-#[path = "../../cli/src/input/mod.rs"]
-mod input;
-
-use input::{Dialect, Fleet, Selection, Trace};
 use xyz_core::domain::{Domain, DomainSpec};
+use xyz_input::{Dialect, Fleet, Selection, Trace};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&choice, bytes)) = data.split_first() else { return };

@@ -1,18 +1,12 @@
 //! A query file. What follows the first zero byte is the content of any file that it names.
 
 #![no_main]
-#![allow(dead_code, unused_imports, reason = "only part of the included modules is used")]
 
-#[path = "../../cli/src/failure.rs"]
-mod failure;
-#[path = "../../cli/src/input/mod.rs"]
-mod input;
-#[path = "../../cli/src/query_file/mod.rs"]
-mod query_file;
 mod question;
 
 use xyz_core::Timestamp;
 use xyz_core::query::Query;
+use xyz_input::query_file;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut files = data.splitn(2, |&byte| byte == 0);

@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use xyz_client::Error;
 use xyz_core::PartyName;
 use xyz_core::dpf::Kernel;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::Policy;
 use xyz_daemon::config::{TlsConfig, anchor};
 use xyz_daemon::logging::LogConfig;
+use xyz_link::{Error, file};
 
 use crate::node::Settings;
+use crate::store::StoreLocation;
 
 /// An aggregator's checked config.
 pub struct Config {
@@ -33,12 +34,6 @@ pub struct Config {
     pub(crate) metrics_listen: SocketAddr,
     pub(crate) store: StoreLocation,
     pub(crate) settings: Settings,
-}
-
-#[derive(Clone)]
-pub(crate) enum StoreLocation {
-    Sqlite(PathBuf),
-    Postgres { url: String, ca: Option<PathBuf> },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -108,19 +103,19 @@ impl Config {
     /// Reads a config file, with overrides from `XYZ_AGGREGATOR_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
         let file = File::load(path)?;
-        let settings = file.settings().map_err(|problem| Error::file(path, problem))?;
+        let settings = file.settings().map_err(|problem| file::error(path, problem))?;
         let store = match file.store.split_once("://") {
             Some(("postgres" | "postgresql", _)) => {
                 StoreLocation::Postgres { url: file.store, ca: file.store_ca }
             }
             Some(_) => {
-                return Err(Error::file(path, "store must be a file's path or a postgres:// URL"));
+                return Err(file::error(path, "store must be a file's path or a postgres:// URL"));
             }
             // It would become the name of a file, password and all.
             None if file.store.contains("host=") || file.store.contains("dbname=") => {
-                return Err(Error::file(path, "store must name PostgreSQL by a postgres:// URL"));
+                return Err(file::error(path, "store must name PostgreSQL by a postgres:// URL"));
             }
-            None if file.store.is_empty() => return Err(Error::file(path, "store is empty")),
+            None if file.store.is_empty() => return Err(file::error(path, "store is empty")),
             None => {
                 let mut store = file.store.into();
                 anchor(&mut store, path);
@@ -128,7 +123,7 @@ impl Config {
             }
         };
         Ok(Self {
-            name: file.name.ok_or_else(|| Error::file(path, "name is missing"))?,
+            name: file.name.ok_or_else(|| file::error(path, "name is missing"))?,
             deployment: file.deployment,
             listen: file.listen,
             operator_token: file.operator_token,

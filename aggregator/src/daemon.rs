@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
-use xyz_client::{Deployment, Error, Token, now};
 use xyz_daemon::StartError;
 use xyz_daemon::check::Finding;
 use xyz_daemon::server::Servers;
 use xyz_daemon::tls::{Identity, Tls};
+use xyz_link::{Deployment, Error, Token, file, now};
 
-use crate::config::StoreLocation;
 use crate::node::{Node, ping};
 use crate::rpc::{self, Network};
-use crate::store::{Store, StoreError};
+use crate::store::{Store, StoreError, StoreLocation};
 use crate::{Config, Enrolment, driver};
 
 /// The files that a config names.
@@ -28,7 +27,7 @@ impl Files {
         let deployment = Deployment::load(&config.deployment)?;
         let party = deployment.aggregators().iter().find(|party| *party.name() == config.name);
         let party = party.ok_or_else(|| {
-            Error::file(&config.deployment, format!("has no aggregator named {}", config.name))
+            file::error(&config.deployment, format!("has no aggregator named {}", config.name))
         })?;
         let identity = Identity::load(&config.tls, party)?;
         Ok(Self { identity, operator_token: Token::load(&config.operator_token)?, deployment })

@@ -7,8 +7,8 @@ use std::time::Duration;
 use tokio_util::sync::CancellationToken;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
-use xyz_client::retry::backoff;
 use xyz_daemon::server::blocking;
+use xyz_link::retry::backoff;
 use xyz_proto::Refusal;
 
 use crate::node::Node;

@@ -1,11 +1,11 @@
 //! Issuing and revoking vehicle tokens. It works on the store directly, with the daemon up or down.
 
-use xyz_client::Token;
 use xyz_core::{PartyName, Timestamp};
+use xyz_link::Token;
 
 use crate::Config;
-use crate::store::{EnrolledVehicle, Lock, Result, Store, StoreError};
-use crate::token::TokenKey;
+use crate::store::{EnrolledVehicle, Lock, Result, Store};
+use crate::token::{TokenKey, claim};
 
 /// Small enough that a running daemon's uploads get a turn between transactions.
 const BATCH: usize = 20_000;
@@ -59,19 +59,4 @@ impl Enrolment {
     pub fn list(&self, after: &str) -> Result<Vec<EnrolledVehicle>> {
         self.store.read()?.vehicles(after, BATCH as u32)
     }
-}
-
-/// Marks a new store as this aggregator's, refuses another's, and gives its token key.
-pub(crate) fn claim(store: &Store, name: &PartyName) -> Result<TokenKey> {
-    let mut transaction = store.write()?;
-    let owner = transaction.setting("aggregator", name.as_str().as_bytes())?;
-    if owner != name.as_str().as_bytes() {
-        return Err(StoreError::Unsuitable(format!(
-            "belongs to aggregator {}, not {name}",
-            String::from_utf8_lossy(&owner)
-        )));
-    }
-    let key = TokenKey::load(&mut transaction)?;
-    transaction.commit()?;
-    Ok(key)
 }

@@ -2,12 +2,12 @@
 //! touched or an upload is read. Revocation is checked later, in the store.
 
 use subtle::ConstantTimeEq;
-use xyz_client::Token;
-use xyz_core::Timestamp;
+use xyz_core::{PartyName, Timestamp};
+use xyz_link::Token;
 use xyz_proto::{Reason, Refusal};
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
-use crate::store::{Transaction, VehicleId};
+use crate::store::{Store, StoreError, Transaction, VehicleId};
 
 const PREFIX: &str = "xyzv1_";
 const CLAIMS_BYTES: usize = 8 + 4 + 8;
@@ -44,7 +44,7 @@ impl Bearer {
 
 impl TokenKey {
     /// The store's key, made on first use.
-    pub(crate) fn load(transaction: &mut Transaction<'_>) -> crate::store::Result<Self> {
+    fn load(transaction: &mut Transaction<'_>) -> crate::store::Result<Self> {
         let fresh = Zeroizing::new(rand::random::<[u8; 32]>());
         let stored = Zeroizing::new(transaction.setting("token_key", &*fresh)?);
         Ok(Self(blake3::derive_key("xyz v1 vehicle token", &stored)))
@@ -96,6 +96,21 @@ impl TokenKey {
         blake3::Hasher::new_keyed(&self.0).update(claims).finalize_xof().fill(&mut mac);
         mac
     }
+}
+
+/// Marks a new store as this aggregator's, refuses another's, and gives its token key.
+pub(crate) fn claim(store: &Store, name: &PartyName) -> crate::store::Result<TokenKey> {
+    let mut transaction = store.write()?;
+    let owner = transaction.setting("aggregator", name.as_str().as_bytes())?;
+    if owner != name.as_str().as_bytes() {
+        return Err(StoreError::Unsuitable(format!(
+            "belongs to aggregator {}, not {name}",
+            String::from_utf8_lossy(&owner)
+        )));
+    }
+    let key = TokenKey::load(&mut transaction)?;
+    transaction.commit()?;
+    Ok(key)
 }
 
 #[cfg(test)]

@@ -4,12 +4,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use tokio_util::sync::CancellationToken;
+use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_command::runtime::{block_on, raise_file_limit};
 use xyz_daemon::StartError;
 use xyz_daemon::check::Finding;
 use xyz_daemon::logging::{self, LogConfig};
-
-use crate::failure::{BadInput, Failure, Outcome};
-use crate::runtime::block_on;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -99,13 +98,6 @@ impl Args {
         }
         Ok(stop)
     }
-}
-
-/// The usual soft limit of 1,024 files is far below the connections that a listener takes.
-pub(crate) fn raise_file_limit() {
-    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
 
 fn failure(error: StartError) -> Failure {

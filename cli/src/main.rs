@@ -3,28 +3,18 @@
 #![forbid(unsafe_code)]
 
 mod daemons;
-mod demo;
-mod enroll;
 mod estimate;
-mod evaluation;
-mod failure;
-mod fleet;
-mod init;
-mod input;
-mod operator;
-mod output;
-mod plan;
 mod query;
-mod query_file;
-mod runtime;
-mod simulate;
-mod target;
 mod vehicle;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use xyz_analysis::{evaluation, plan, simulate};
+use xyz_command::failure;
+use xyz_fleet::{command as fleet, demo};
+use xyz_operator::{close, enroll, init, status};
 
 /// Count where vehicles are without anyone learning where a vehicle is.
 #[derive(Parser)]
@@ -58,8 +48,8 @@ enum Command {
   xyz coordinator --config coordinator.toml --check
   xyz coordinator --config coordinator.toml")]
     Coordinator(daemons::Args),
-    Status(operator::status::Args),
-    Close(operator::close::Args),
+    Status(status::Args),
+    Close(close::Args),
     Evaluate(evaluation::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Examples:
@@ -84,8 +74,8 @@ fn main() -> ExitCode {
         Command::Enroll(args) => enroll::run(args),
         Command::Aggregator(args) => daemons::aggregator(args),
         Command::Coordinator(args) => daemons::coordinator(args),
-        Command::Status(args) => operator::status::run(args),
-        Command::Close(args) => operator::close::run(args),
+        Command::Status(args) => status::run(args),
+        Command::Close(args) => close::run(args),
         Command::Evaluate(args) => evaluation::run(args),
         Command::Completions { shell } => completions(shell),
     };

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use xyz_client::{
-    Analyst, Deployment, PartyName, Query, QueryState, QuerySummary, Timestamp, Token, now,
+    Analyst, Deployment, PartyName, Query, QueryState, QuerySummary, Timestamp, Token,
 };
+use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_command::output::{Format, print_json, write_privacy};
+use xyz_command::runtime::block_on;
+use xyz_command::target::{DeploymentArgs, failure, find_query, find_summary};
 use xyz_core::privacy::Statement;
 use xyz_core::query::Schedule;
-
-use crate::failure::{BadInput, Failure, Outcome};
-use crate::output::{Format, print_json, write_privacy};
-use crate::query_file;
-use crate::runtime::block_on;
-use crate::target::{DeploymentArgs, failure, find_query, find_summary};
+use xyz_input::query_file;
+use xyz_link::now;
 
 /// Publish, list, show and retire queries
 #[derive(clap::Args)]

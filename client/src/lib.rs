@@ -31,50 +31,23 @@
 //! # Ok(()) }
 //! ```
 //!
-//! Clients are made and used inside a Tokio runtime. Items hidden from this documentation serve the
-//! other `xyz-*` crates and are no part of the interface.
+//! Clients are made and used inside a Tokio runtime.
 
 #![forbid(unsafe_code)]
 
-mod analyst;
-mod credentials;
-mod deployment;
-mod error;
-mod registry;
 mod uplink;
 mod vehicle;
 
-#[doc(hidden)]
-pub mod agent;
-#[doc(hidden)]
-pub mod connection;
-#[doc(hidden)]
-pub mod export;
-#[doc(hidden)]
-pub mod file;
-#[doc(hidden)]
-pub mod retry;
-#[doc(hidden)]
-pub mod source;
-
-pub use analyst::{Analyst, EpochResult, Estimates};
-pub use credentials::{Credentials, Token};
-pub use deployment::{Deployment, Party};
-#[doc(hidden)]
-pub use deployment::{DeploymentFile, PartyEntry};
-pub use error::Error;
-pub use registry::{QueryState, QuerySummary};
-pub use uplink::{SealedReport, Uplink};
+pub use uplink::Uplink;
 pub use vehicle::{Approved, Declined, Offers, Vehicle};
 pub use xyz_core::domain::{Observation, Position};
 pub use xyz_core::estimate::{Estimate, Release};
 pub use xyz_core::privacy::Epsilon;
 pub use xyz_core::query::{Policy, Query, QuerySpec, Question};
 pub use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
+pub use xyz_link::{
+    Analyst, Credentials, Deployment, EpochResult, Error, Estimates, Party, QueryState,
+    QuerySummary, Token,
+};
 pub use xyz_proto::{Reason, Refusal};
-
-/// The system clock.
-#[doc(hidden)]
-pub fn now() -> Timestamp {
-    std::time::SystemTime::now().into()
-}
+pub use xyz_vehicle::SealedReport;

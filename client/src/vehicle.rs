@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use xyz_core::domain::Observation;
 use xyz_core::query::{Policy, Query};
-use xyz_core::report::Report;
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
+use xyz_link::Registry;
+use xyz_vehicle::ReportShares;
 
-use crate::registry::Registry;
 use crate::{Credentials, Deployment, Error, QueryState, Reason, Refusal, SealedReport, Uplink};
 
 /// A vehicle that keeps its state in memory. `xyz vehicle` adds a budget, a cap on repeats and an
@@ -41,7 +41,7 @@ impl Rolls {
         if self.epochs.insert(epoch) {
             self.latest = Some(seal());
         }
-        self.latest.clone().filter(|report| report.epoch == epoch)
+        self.latest.clone().filter(|report| ReportShares::of(report).epoch == epoch)
     }
 }
 
@@ -90,13 +90,7 @@ impl Approved {
     /// Rolls the dice for an answer, where `None` is "none of these". Call it once an epoch and keep
     /// the report for retries.
     pub fn seal(&self, epoch: Epoch, answer: Option<Value>) -> SealedReport {
-        let (query, rng) = (self.query(), &mut rand::rng());
-        let response = query.question().mechanism().respond(answer, rng);
-        SealedReport::new(
-            query,
-            epoch,
-            Report::build(query.layout(), query.id(), epoch, &response, rng),
-        )
+        ReportShares::roll(self.query(), epoch, answer, &mut rand::rng()).seal()
     }
 }
 
@@ -152,7 +146,7 @@ impl Vehicle {
         query: &Approved,
         observation: Option<&Observation>,
     ) -> Result<Epoch, Error> {
-        self.answer_at(query, observation, crate::now()).await
+        self.answer_at(query, observation, xyz_link::now()).await
     }
 
     /// As [`Vehicle::answer`], by another clock, such as the GPS receiver's.
@@ -182,7 +176,7 @@ impl Vehicle {
     }
 }
 
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -196,7 +190,7 @@ mod tests {
         let reported = [4, 4, 9, 4, 5].map(Epoch).map(|epoch| {
             let seal = || {
                 sealed.push(epoch.0);
-                SealedReport { query: QueryId([0; 32]), epoch, shares: Vec::new() }
+                ReportShares { query: QueryId([0; 32]), epoch, shares: Vec::new() }.seal()
             };
             rolls.report(epoch, seal).is_some()
         });

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-use xyz_client::Error;
 use xyz_daemon::config::{TlsConfig, anchor};
 use xyz_daemon::logging::LogConfig;
+use xyz_link::{Error, file};
 
 use crate::web::TileUrl;
 
@@ -57,7 +57,7 @@ impl Config {
     pub fn load(path: &Path) -> Result<Self, Error> {
         let mut config: Self = xyz_daemon::config::load(path, "XYZ_COORDINATOR")?;
         if config.store.to_string_lossy().contains("://") {
-            return Err(Error::file(
+            return Err(file::error(
                 path,
                 "store must be a file's path: the coordinator uses SQLite only",
             ));

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
 use tonic_health::ServingStatus;
-use xyz_client::{Deployment, Error, Party, Token, connection, now, retry};
 use xyz_core::Timestamp;
 use xyz_daemon::StartError;
 use xyz_daemon::check::{Finding, clock_offset_ms};
 use xyz_daemon::server::Servers;
 use xyz_daemon::tls::{Identity, Tls};
+use xyz_link::{Deployment, Error, Party, Token, connection, now, retry};
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::{Refusal, v1};
 

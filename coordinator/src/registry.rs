@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
-use xyz_client::now;
-use xyz_client::retry::backoff;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::{Policy, Query};
 use xyz_core::{PartyName, QueryId};
 use xyz_daemon::server::blocking;
+use xyz_link::now;
+use xyz_link::retry::backoff;
 use xyz_proto::v1::{QueryState, QuerySummary};
 use xyz_proto::{Reason, Refusal};
 

@@ -21,7 +21,9 @@ pub mod table;
 mod ids;
 mod parameter;
 mod response;
+mod text;
 
 pub use ids::{Epoch, IdError, Parties, PartyName, QueryId, ReportId, Timestamp};
 pub use parameter::ParameterError;
 pub use response::{DomainSize, Response, Value, ValueSet};
+pub use text::printable;

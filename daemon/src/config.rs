@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use config::{Config, Environment, File, FileFormat};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use xyz_client::{Error, file};
+use xyz_link::{Error, file};
 
 /// Reads a config file. `PREFIX_KEY` in the environment overrides `key`, and `PREFIX_TABLE__KEY`
 /// overrides `key` in `[table]`.
 pub fn load<T: DeserializeOwned>(path: &Path, prefix: &str) -> Result<T, Error> {
     let text = file::read_text(path)?;
     // Errors from `config` give no line, or quote one that may hold a database password.
-    file::parse_toml::<T>(&text).map_err(|problem| Error::file(path, problem))?;
+    file::parse_toml::<T>(&text).map_err(|problem| file::error(path, problem))?;
     let overridden = |variables: &[(String, String)]| {
         let environment = Environment::with_prefix(prefix)
             .prefix_separator("_")
@@ -35,8 +35,8 @@ pub fn load<T: DeserializeOwned>(path: &Path, prefix: &str) -> Result<T, Error> 
         let at_fault =
             variables.chunks(1).find_map(|one| Some((&one[0].0, overridden(one).err()?)));
         match at_fault {
-            Some((name, error)) => Error::file(path, format!("{name} in the environment: {error}")),
-            None => Error::file(path, error),
+            Some((name, error)) => file::error(path, format!("{name} in the environment: {error}")),
+            None => file::error(path, error),
         }
     })
 }

@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 pub enum StartError {
     /// The config, or a file it names, is wrong.
     #[error(transparent)]
-    Config(#[from] xyz_client::Error),
+    Config(#[from] xyz_link::Error),
     /// An address cannot be bound.
     #[error("{key} = \"{address}\": {cause}")]
     Listen {

@@ -19,7 +19,7 @@ use tokio_util::task::TaskTracker;
 use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
 use tower::ServiceExt;
-use xyz_client::Token;
+use xyz_link::Token;
 use xyz_proto::{Reason, Refusal};
 
 use crate::shutdown::DRAIN;
@@ -178,7 +178,7 @@ pub fn bearer(headers: &http::HeaderMap) -> Option<&str> {
 
 /// Checks that a request carries the token of `role`.
 pub fn require_token(headers: &http::HeaderMap, token: &Token, role: &str) -> Result<(), Refusal> {
-    if bearer(headers).is_some_and(|presented| token.matches(presented)) {
+    if bearer(headers).is_some_and(|presented| xyz_link::token::matches(token, presented)) {
         Ok(())
     } else {
         Err(Refusal::new(Reason::WrongToken, format!("this call needs the {role}'s token")))

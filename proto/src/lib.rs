@@ -1,14 +1,19 @@
 //! The gRPC interface of XYZ Privacy (package `xyz.v1`), and its checked conversions to core types.
+//!
+//! Without the feature `grpc` only refusals and size limits remain, and neither tonic nor Tokio.
 
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "grpc")]
 mod convert;
 mod refusal;
 
+#[cfg(feature = "grpc")]
 pub use convert::{join_report_ids, query_id, split_report_ids};
 pub use refusal::{Reason, Refusal};
 
 /// The generated messages, clients and servers. The `.proto` files document them.
+#[cfg(feature = "grpc")]
 #[allow(missing_docs, unreachable_pub, clippy::all)]
 pub mod v1 {
     tonic::include_proto!("xyz.v1");
@@ -27,6 +32,7 @@ pub mod v1 {
 }
 
 /// The encoded descriptors of the `.proto` files, for reflection.
+#[cfg(feature = "grpc")]
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
 /// The size of the largest upload call: above the share of the largest cohort with eight aggregators.

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::service::Routes;
 use tonic::transport::Channel;
-use xyz_client::{Credentials, DeploymentFile, Party, Refusal, Token, connection};
+use xyz_client::{Credentials, Party, Refusal, Token};
 use xyz_daemon::config::TlsConfig;
 use xyz_daemon::server::Servers;
 use xyz_daemon::tls::{Identity, Tls};
+use xyz_link::{DeploymentFile, connection};
 use xyz_proto::v1;
 use xyz_proto::v1::peer_client::PeerClient;
 

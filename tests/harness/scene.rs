@@ -13,6 +13,7 @@ use xyz_client::{
 };
 use xyz_core::report::Report;
 use xyz_core::{Response, ValueSet};
+use xyz_vehicle::ReportShares;
 
 use super::{Cluster, GIVE_UP, block_on, eventually, exact_query, runtime};
 
@@ -60,7 +61,7 @@ impl Scene {
         let response = Response { rounds: [self.set(Some(value)), self.set(None)] };
         let (query, epoch) = (&self.query, Epoch(epoch));
         let report = Report::build(query.layout(), query.id(), epoch, &response, &mut rand::rng());
-        SealedReport::new(query, epoch, report)
+        ReportShares::new(query, epoch, report).seal()
     }
 
     /// A vehicle's token from the leader.
@@ -151,9 +152,10 @@ impl Uploads {
 }
 
 /// A report cut down to the shares of some aggregators, by their positions.
-pub(crate) fn only_to(mut report: SealedReport, parties: Range<usize>) -> SealedReport {
+pub(crate) fn only_to(report: SealedReport, parties: Range<usize>) -> SealedReport {
+    let mut report = ReportShares::of(&report).clone();
     report.shares = report.shares[parties].to_vec();
-    report
+    report.seal()
 }
 
 pub(crate) fn refusal(error: Error) -> Refusal {

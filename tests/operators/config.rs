@@ -8,6 +8,7 @@ use tempfile::TempDir;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 use xyz_daemon::tls::Tls;
+use xyz_link::deployment::peer_address;
 use xyz_proto::v1::peer_server::{Peer, PeerServer};
 use xyz_proto::v1::{PeerReply, PeerRequest, Pong, peer_reply};
 
@@ -156,7 +157,7 @@ struct TwoMinutesSlow;
 #[tonic::async_trait]
 impl Peer for TwoMinutesSlow {
     async fn exchange(&self, _: Request<PeerRequest>) -> Result<Response<PeerReply>, Status> {
-        let time_ms = (xyz_client::now() - Duration::from_secs(124)).millis();
+        let time_ms = (xyz_link::now() - Duration::from_secs(124)).millis();
         let pong = peer_reply::Reply::Pong(Pong { time_ms, uploads: None });
         Ok(Response::new(PeerReply { reply: Some(pong) }))
     }
@@ -166,7 +167,8 @@ impl Peer for TwoMinutesSlow {
 fn the_check_and_the_status_name_a_peer_whose_clock_is_off() {
     let mut cluster = Cluster::init(2);
     let tls = Tls::mutual(cluster.identity("b"), &cluster.deployment());
-    let address = cluster.party("b").peer_address().parse().unwrap();
+    let party = cluster.party("b");
+    let address = peer_address(&party).parse().unwrap();
     let _b = mock(address, tls, Routes::new(PeerServer::new(TwoMinutesSlow)));
 
     assert_problem(&cluster, "a", "the clock of b is 12");

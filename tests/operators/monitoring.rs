@@ -13,7 +13,7 @@ use tonic_reflection::pb::v1::ServerReflectionRequest;
 use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
-use xyz_client::connection;
+use xyz_link::connection;
 
 use super::{assert_exact, read};
 use crate::harness::{Cluster, Ran, block_on, eventually, exact_query, fleet_csv};

@@ -83,7 +83,7 @@ impl Node {
         peers: Box<dyn Peers>,
         clock: Clock,
     ) -> store::Result<Self> {
-        let token_key = crate::enrolment::claim(&store, &name)?;
+        let token_key = crate::token::claim(&store, &name)?;
         if !store.is_shared() {
             // With no replicas, any lease was this aggregator's own before it stopped.
             let mut transaction = store.write()?;

@@ -10,9 +10,9 @@ use axum::middleware::Next;
 use axum::response::Response;
 use tokio::sync::Semaphore;
 use tonic::Status;
-use xyz_client::Deployment;
 use xyz_core::PartyName;
 use xyz_daemon::tls::Caller;
+use xyz_link::Deployment;
 use xyz_proto::{Reason, Refusal};
 
 /// Above a transcript of the largest job. Only replies and query documents are larger.

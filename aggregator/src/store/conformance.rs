@@ -278,9 +278,7 @@ fn a_postgres_migration_keeps_the_data_or_changes_nothing() {
     let Some(scratch) = Scratch::postgres() else {
         return eprintln!("skipped: XYZ_TEST_POSTGRES is not set");
     };
-    let crate::config::StoreLocation::Postgres { url, .. } = scratch.location() else {
-        unreachable!()
-    };
+    let super::StoreLocation::Postgres { url, .. } = scratch.location() else { unreachable!() };
     let store = scratch.open();
     change(&store, |transaction| transaction.setting("note", b"kept"));
     let migrate = |next| {

@@ -18,6 +18,8 @@ mod conformance;
 #[cfg(test)]
 pub(crate) mod scratch;
 
+use std::path::PathBuf;
+
 use xyz_core::Epoch;
 use xyz_proto::{Reason, Refusal};
 
@@ -30,8 +32,6 @@ pub(crate) use inbox::{Held, Waiting};
 pub(crate) use queries::QueryRecord;
 pub use vehicles::EnrolledVehicle;
 pub(crate) use vehicles::VehicleId;
-
-use crate::config::StoreLocation;
 
 /// The store failed, or holds something it should not.
 #[derive(Debug, thiserror::Error)]
@@ -66,6 +66,12 @@ impl From<StoreError> for Refusal {
 }
 
 pub(crate) type Result<T> = std::result::Result<T, StoreError>;
+
+#[derive(Clone)]
+pub(crate) enum StoreLocation {
+    Sqlite(PathBuf),
+    Postgres { url: String, ca: Option<PathBuf> },
+}
 
 pub(crate) struct Store(Box<dyn Database>);
 

@@ -155,7 +155,7 @@ fn secure(config: &mut Config, ca: Option<&Path>) -> Result<MakeRustlsConnect> {
             return Err(StoreError::Postgres(remedy.into()));
         }
     }
-    let tls = rustls::ClientConfig::builder_with_provider(xyz_client::connection::provider())
+    let tls = rustls::ClientConfig::builder_with_provider(xyz_link::connection::provider())
         .with_safe_default_protocol_versions()
         .map_err(|error| StoreError::Postgres(error.to_string()))?;
     Ok(MakeRustlsConnect::new(tls.with_root_certificates(roots).with_no_client_auth()))

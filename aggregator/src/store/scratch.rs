@@ -2,8 +2,7 @@
 
 use tempfile::TempDir;
 
-use super::Store;
-use crate::config::StoreLocation;
+use super::{Store, StoreLocation};
 
 pub(crate) enum Scratch {
     Sqlite(TempDir),

@@ -1,7 +1,5 @@
 //! `xyz estimate`: results that every aggregator agrees on, for an epoch or over time.
 
-mod calendar;
-mod follow;
 mod printer;
 mod table;
 
@@ -11,15 +9,17 @@ use std::ops::RangeInclusive;
 
 use futures_util::StreamExt;
 use jiff::tz::TimeZone;
-use xyz_client::export::{Period, Reading, Selection, Statistic};
-use xyz_client::{Analyst, Epoch, Query, now};
+use xyz_analysis::calendar::{Calendar, Moment, Unit};
+use xyz_analysis::follow;
+use xyz_client::{Analyst, Epoch, Query};
+use xyz_command::failure::{Failure, Outcome};
+use xyz_command::runtime::block_on;
+use xyz_command::target::{DeploymentArgs, find_query};
 use xyz_core::domain::Reads;
+use xyz_export::{Period, Reading, Selection, Statistic};
+use xyz_link::now;
 
-use self::calendar::{Calendar, Moment, Unit};
 use self::printer::{Format, Printer, Shape};
-use crate::failure::{Failure, Outcome};
-use crate::runtime::block_on;
-use crate::target::{DeploymentArgs, find_query};
 
 /// Read a query's estimates, checked against every aggregator
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     deployment: DeploymentArgs,
     /// One epoch, as 12, or several, as 12-23
-    #[arg(long, value_name = "N", value_parser = calendar::epochs, conflicts_with_all = ["from", "to"])]
+    #[arg(long, value_name = "N", value_parser = xyz_analysis::calendar::epochs, conflicts_with_all = ["from", "to"])]
     epoch: Option<RangeInclusive<u32>>,
     /// Epochs that start at or after this: 2027-03-01, 2027-03-01T08:00, or 2h for two hours ago
     #[arg(long, value_name = "TIME")]
@@ -55,7 +55,7 @@ pub(crate) struct Args {
     total: bool,
     /// The zone of hours, days and times, such as America/Chicago or -05:00
     #[arg(long, value_name = "ZONE", default_value = "UTC", allow_hyphen_values = true)]
-    #[arg(value_parser = crate::input::zone)]
+    #[arg(value_parser = xyz_input::zone)]
     time_zone: TimeZone,
     /// Only this value. Repeat it for more
     #[arg(long, value_name = "LABEL", allow_hyphen_values = true)]
@@ -77,7 +77,7 @@ pub(crate) fn run(args: Args) -> Outcome {
         let analyst = Analyst::new(&deployment);
         let (_, query) = find_query(&analyst, &args.query).await?;
         // The coordinator could otherwise pass off another deployment's query, and its statement.
-        let approved = crate::fleet::approve(query, &deployment)?;
+        let approved = xyz_fleet::approve(query, &deployment)?;
         args.print(&analyst, approved.query()).await
     })
 }

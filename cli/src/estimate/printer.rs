@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use jiff::tz::TimeZone;
 use xyz_client::Query;
-use xyz_client::export::{self, Export, Period, Selection};
+use xyz_export::{Export, Period, Selection};
 
 use super::table::Table;
 
@@ -42,7 +42,7 @@ pub(super) enum Printer<'a, W> {
 
 pub(super) struct Target<'a, W> {
     out: W,
-    format: export::Format,
+    format: xyz_export::Format,
     query: &'a Query,
     zone: TimeZone,
 }
@@ -58,13 +58,13 @@ impl<'a, W: Write> Printer<'a, W> {
         let zone = zone.clone();
         let format = match (format, shape) {
             (Format::Table, _) => return Self::Table(Table::new(out, query, zone, shape)),
-            (Format::Csv, _) => export::Format::Csv,
-            (Format::Json, Shape::Many) => export::Format::JsonPeriods,
-            (Format::Json, _) => export::Format::Json,
-            (Format::Geojson, _) => export::Format::GeoJson,
+            (Format::Csv, _) => xyz_export::Format::Csv,
+            (Format::Json, Shape::Many) => xyz_export::Format::JsonPeriods,
+            (Format::Json, _) => xyz_export::Format::Json,
+            (Format::Geojson, _) => xyz_export::Format::GeoJson,
         };
         let target = Target { out, format, query, zone };
-        if shape == Shape::Stream && format != export::Format::Csv {
+        if shape == Shape::Stream && format != xyz_export::Format::Csv {
             Self::Lines(target)
         } else {
             Self::Document { unused: Some(target), export: None }

@@ -3,12 +3,12 @@
 use std::io::{self, Write};
 
 use jiff::tz::TimeZone;
-use xyz_client::export::{Heading, Period, Row, Selection, Statistic};
 use xyz_client::{Estimate, Query, Value};
+use xyz_command::output::{Bar, Margins, label, wrapped, write_bars};
 use xyz_core::privacy::Statement;
+use xyz_export::{Heading, Period, Row, Selection, Statistic};
 
 use super::printer::Shape;
-use crate::output::{Bar, label, wrapped, write_bars};
 
 const NOISE_MARK: char = '~';
 
@@ -70,7 +70,9 @@ impl<'a, W: Write> Table<'a, W> {
         };
         let crowd = population.map(|count| format!(": about {} vehicles", count.max(0)));
         writeln!(self.out, "\n{span}, {start} to {end}{}", crowd.unwrap_or_default())?;
-        notes.iter().try_for_each(|note| writeln!(self.out, "{}", wrapped(note)))?;
+        notes
+            .iter()
+            .try_for_each(|note| writeln!(self.out, "{}", wrapped(note, Margins::PLAIN)))?;
         if rows.is_empty() {
             return Ok(());
         }
@@ -116,6 +118,6 @@ impl<'a, W: Write> Table<'a, W> {
     fn write_small_print(&mut self) -> io::Result<()> {
         let statement = Statement::new(self.query.question(), self.query.parties());
         writeln!(self.out, "\n{NOISE_MARK} marks a value that cannot be told from zero.")?;
-        crate::output::write_privacy(&mut self.out, &statement)
+        xyz_command::output::write_privacy(&mut self.out, &statement)
     }
 }

@@ -1,19 +1,12 @@
 //! `xyz vehicle`: the on-board agent.
 
-mod config;
-mod source;
 mod status;
 
 use std::path::PathBuf;
 
-use xyz_client::agent::{self, Agent, Instruments, Link, Moment, Settings};
-use xyz_client::{Credentials, Deployment};
-
-use self::config::Config;
-use self::source::Source;
-use crate::failure::{BadInput, Failure, Outcome};
-use crate::output::Format;
-use crate::runtime::block_on;
+use xyz_agent::Config;
+use xyz_command::failure::Outcome;
+use xyz_command::output::Format;
 
 /// Answer queries from a vehicle's own instruments, within its owner's policy
 #[derive(clap::Args)]
@@ -48,30 +41,9 @@ enum Command {
 }
 
 pub(crate) fn run(args: Args) -> Outcome {
-    let mut config = Config::load(args.config.as_deref())?;
+    let config = Config::load(args.config.as_deref())?;
     if let Some(Command::Status { format }) = args.command {
         return status::print(&config.state, format);
     }
-    config.source.path = args.source.unwrap_or(config.source.path);
-    xyz_daemon::logging::init(&config.log);
-    let deployment = Deployment::load(&config.deployment).bad_input()?;
-    let credentials = Credentials::load(&config.credentials).map_err(|error| {
-        Failure::input(format!("{error}; `xyz enroll gather` writes this file"))
-    })?;
-    let source = Source::open(&config.source, &config.policy)?;
-    let settings = Settings {
-        policy: config.policy,
-        pinned: deployment.aggregator_names(),
-        poll: config.poll,
-        retry_for: config.retry_for,
-    };
-    block_on(async {
-        let signal = xyz_daemon::shutdown::on_signal()?;
-        let link = Link::new(&deployment, credentials).bad_input()?;
-        let agent = Agent::open(&config.state, settings, Moment::now()).bad_input()?;
-        let instruments = Instruments::new(config.source.stale_after);
-        source.start(instruments.clone());
-        tracing::info!(state = %config.state.display(), "started");
-        Ok(agent::run(agent, link, &instruments, signal.cancelled()).await?)
-    })
+    xyz_agent::run(config, args.source)
 }

@@ -4,13 +4,13 @@ use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
-use xyz_client::agent::{QueryStatus, Status};
-
-use crate::failure::{BadInput, Outcome};
-use crate::output::{Format, print_json, printable};
+use xyz_agent::Folder;
+use xyz_command::failure::{BadInput, Outcome};
+use xyz_command::output::{Format, print_json, printable};
+use xyz_vehicle::{QueryStatus, Status};
 
 pub(super) fn print(folder: &Path, format: Format) -> Outcome {
-    let status = Status::read(folder).bad_input()?;
+    let status = Folder::status(folder).bad_input()?;
     match format {
         Format::Json => print_json(&status),
         Format::Table => Ok(write_table(&mut std::io::stdout().lock(), &status)?),

@@ -12,10 +12,12 @@ use http::header::CONTENT_DISPOSITION;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use xyz_client::export::{Export, Format, Heading, Period, Selection, Status};
-use xyz_client::{Epoch, Query, QuerySummary, Value};
 use xyz_core::domain::{DomainSpec, Reads};
 use xyz_core::privacy::Statement;
+use xyz_core::query::Query;
+use xyz_core::{Epoch, Value};
+use xyz_export::{Export, Format, Heading, Period, Selection, Status};
+use xyz_link::QuerySummary;
 
 use super::packed::Level;
 use super::reply::Problem;

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::sync::Semaphore;
-use xyz_client::export::{Reading, Status};
-use xyz_client::{Analyst, Deployment, Epoch, Query, QueryId};
+use xyz_core::query::Query;
+use xyz_core::{Epoch, QueryId};
 use xyz_daemon::server::blocking;
+use xyz_export::{Reading, Status};
+use xyz_link::{Analyst, Deployment};
 use xyz_proto::{Reason, Refusal};
 
 use super::cache::Cache;

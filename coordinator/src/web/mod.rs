@@ -19,7 +19,7 @@ use http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
 use http::{HeaderValue, StatusCode};
-use xyz_client::Deployment;
+use xyz_link::Deployment;
 
 use self::library::Library;
 use self::reply::{Problem, Turns};

@@ -4,8 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::tz::TimeZone;
 use serde::Serialize;
-use xyz_client::export::{Heading, Period, Reading};
-use xyz_client::{Epoch, Estimate, Query, Release, Value};
+use xyz_core::estimate::{Estimate, Release};
+use xyz_core::query::Query;
+use xyz_core::{Epoch, Value};
+use xyz_export::{Heading, Period, Reading};
 use xyz_proto::{Reason, Refusal};
 
 /// Stands for a count that is kept apart.
@@ -91,9 +93,10 @@ impl Packed {
 
 #[cfg(test)]
 mod tests {
-    use xyz_client::export::Selection;
-    use xyz_client::{QuerySpec, Question, Timestamp};
+    use xyz_core::Timestamp;
     use xyz_core::domain::DomainSpec;
+    use xyz_core::query::{QuerySpec, Question};
+    use xyz_export::Selection;
 
     use super::*;
 

@@ -15,8 +15,8 @@ use serde_json::json;
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::{Instant, timeout, timeout_at};
-use xyz_client::Error;
-use xyz_client::export::VERSION;
+use xyz_export::VERSION;
+use xyz_link::Error;
 use xyz_proto::{Reason, Refusal};
 
 const CHUNK_BYTES: usize = 64 << 10;

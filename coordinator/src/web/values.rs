@@ -6,9 +6,10 @@ use std::sync::Arc;
 use axum::extract::{self, Path, State};
 use axum::response::Response;
 use serde::{Deserialize, Serialize};
-use xyz_client::export::Geometry;
-use xyz_client::{Epoch, Observation, Position, Query, Value};
-use xyz_core::domain::Domain;
+use xyz_core::domain::{Domain, Observation, Position};
+use xyz_core::query::Query;
+use xyz_core::{Epoch, Value};
+use xyz_export::Geometry;
 
 use super::Site;
 use super::packed::Packed;

@@ -158,7 +158,7 @@ fn from_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, ParameterErro
 
 /// Parse errors quote the document, which may be long or hold terminal escapes.
 fn printable(text: &str) -> String {
-    text.chars().take(300).map(|c| if c.is_control() { '?' } else { c }).collect()
+    crate::printable(text, 300, "?")
 }
 
 #[cfg(test)]

@@ -8,8 +8,9 @@ use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, Error, SignatureScheme};
-use xyz_client::{Deployment, Party, connection};
 use xyz_core::PartyName;
+use xyz_link::deployment::{roots, tls_name};
+use xyz_link::{Deployment, Party, connection};
 
 /// The party at the other end of a mutual TLS connection. Only a handshake makes one.
 #[derive(Clone, Debug)]
@@ -59,7 +60,7 @@ impl Callers {
 }
 
 fn verifier(party: &Party) -> Result<Arc<dyn ClientCertVerifier>, Error> {
-    WebPkiClientVerifier::builder_with_provider(party.roots().clone(), connection::provider())
+    WebPkiClientVerifier::builder_with_provider(roots(party).clone(), connection::provider())
         .build()
         .map_err(|error| Error::General(error.to_string()))
 }
@@ -72,7 +73,7 @@ fn verify(
     now: UnixTime,
 ) -> Result<(), Error> {
     verifier.verify_client_cert(leaf, rest, now)?;
-    rustls::client::verify_server_name(&ParsedCertificate::try_from(leaf)?, party.tls_name())
+    rustls::client::verify_server_name(&ParsedCertificate::try_from(leaf)?, tls_name(party))
 }
 
 /// Whether the other parties would take this chain for `party`, now.

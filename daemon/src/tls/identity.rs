@@ -10,8 +10,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_util::sync::CancellationToken;
-use xyz_client::{Error, Party, connection, file};
 use xyz_core::Timestamp;
+use xyz_link::{Error, Party, connection, file};
 
 use crate::config::TlsConfig;
 
@@ -75,18 +75,18 @@ impl Identity {
 fn read(files: &TlsConfig, party: &Party) -> Result<CertifiedKey, Error> {
     let chain = CertificateDer::pem_slice_iter(file::read_text(&files.certificate)?.as_bytes())
         .collect::<Result<Vec<_>, _>>()
-        .map_err(|error| Error::file(&files.certificate, format!("is not PEM: {error}")))?;
+        .map_err(|error| file::error(&files.certificate, format!("is not PEM: {error}")))?;
     super::callers::check_chain(party, &chain).map_err(|error| {
         let problem = format!(
             "is not a certificate for {} as the deployment file pins it: {error}",
             party.name()
         );
-        Error::file(&files.certificate, problem)
+        file::error(&files.certificate, problem)
     })?;
     let key = PrivateKeyDer::from_pem_slice(file::read_text(&files.key)?.as_bytes())
-        .map_err(|_| Error::file(&files.key, "holds no unencrypted private key in PEM"))?;
+        .map_err(|_| file::error(&files.key, "holds no unencrypted private key in PEM"))?;
     CertifiedKey::from_der(chain, key, &connection::provider()).map_err(|error| {
-        Error::file(
+        file::error(
             &files.key,
             format!("is not the key of {}: {error}", files.certificate.display()),
         )

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustls::ServerConfig;
 use rustls::server::danger::ClientCertVerifier;
 use rustls::server::{NoClientAuth, NoServerSessionStorage};
-use xyz_client::{Deployment, connection};
+use xyz_link::{Deployment, connection};
 
 pub use callers::Caller;
 pub(crate) use callers::Callers;

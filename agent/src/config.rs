@@ -1,0 +1,140 @@
+//! `vehicle.toml`. Every key has a default, so the file is optional.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_daemon::config::{anchor, load};
+use xyz_daemon::logging::LogConfig;
+use xyz_vehicle::OwnerPolicy;
+
+const USUAL_FILE: &str = "vehicle.toml";
+const SHORTEST_POLL: Duration = Duration::from_secs(1);
+const LONGEST_POLL: Duration = Duration::from_secs(86_400);
+
+/// The agent's checked config.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Config {
+    pub(super) deployment: PathBuf,
+    pub(super) credentials: PathBuf,
+    /// The state folder.
+    pub state: PathBuf,
+    #[serde(with = "humantime_serde")]
+    pub(super) poll: Duration,
+    #[serde(with = "humantime_serde")]
+    pub(super) retry_for: Duration,
+    pub(super) source: SourceConfig,
+    pub(super) policy: OwnerPolicy,
+    pub(super) log: LogConfig,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct SourceConfig {
+    pub(super) path: PathBuf,
+    pub(super) baud: Option<u32>,
+    #[serde(with = "humantime_serde")]
+    pub(super) stale_after: Duration,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            deployment: "deployment.toml".into(),
+            credentials: "credentials.toml".into(),
+            state: "vehicle-state".into(),
+            poll: Duration::from_secs(60),
+            retry_for: Duration::from_secs(600),
+            source: SourceConfig::default(),
+            policy: OwnerPolicy::default(),
+            log: LogConfig::default(),
+        }
+    }
+}
+
+impl Default for SourceConfig {
+    fn default() -> Self {
+        Self { path: "-".into(), baud: None, stale_after: Duration::from_secs(30) }
+    }
+}
+
+impl SourceConfig {
+    pub(super) fn is_standard_input(&self) -> bool {
+        self.path == Path::new("-")
+    }
+}
+
+impl Config {
+    /// Reads the named file, or `vehicle.toml` if there is one, with overrides from `XYZ_VEHICLE_*`.
+    pub fn load(named: Option<&Path>) -> Outcome<Self> {
+        let path = named.unwrap_or(Path::new(USUAL_FILE));
+        // An empty file in place of an absent one still takes overrides from the environment. A link
+        // that leads nowhere is not absent: the owner had a policy there.
+        let is_absent = named.is_none() && path.symlink_metadata().is_err();
+        let file = if is_absent { Path::new("/dev/null") } else { path };
+        let mut config: Self = load(file, "XYZ_VEHICLE").bad_input()?;
+
+        let refuse = |problem: String| Failure::input(format!("{}: {problem}", path.display()));
+        config.policy.check().map_err(|error| refuse(format!("policy.{error}")))?;
+        if !(SHORTEST_POLL..=LONGEST_POLL).contains(&config.poll) {
+            return Err(refuse("poll must be from \"1s\" to \"1d\"".into()));
+        }
+        if config.source.stale_after.is_zero() {
+            return Err(refuse("source.stale_after must be above zero".into()));
+        }
+        for relative in [&mut config.deployment, &mut config.credentials, &mut config.state] {
+            anchor(relative, path);
+        }
+        if !config.source.is_standard_input() {
+            anchor(&mut config.source.path, path);
+        }
+        Ok(config)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str = include_str!("../../examples/vehicle.toml");
+
+    fn load_text(text: &str) -> Result<Config, String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        Config::load(Some(file.path())).map_err(|failure| format!("{failure:?}"))
+    }
+
+    #[test]
+    fn the_sample_shows_the_defaults_and_its_rules_load() {
+        let (limits, _) = SAMPLE.split_once("\n[[policy.query]]").unwrap();
+        assert_eq!(
+            format!("{:?}", load_text(limits).unwrap()),
+            format!("{:?}", load_text("").unwrap())
+        );
+        let policy = load_text(SAMPLE).unwrap().policy;
+        assert_ne!(policy, OwnerPolicy::default());
+        let from_windows = format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n"));
+        assert_eq!(load_text(&from_windows).unwrap().policy, policy);
+    }
+
+    #[test]
+    fn a_mistake_is_refused_by_its_key_or_line() {
+        for (text, words) in [
+            ("[policy]\ndaily_epsilom = 5", "daily_epsilom"),
+            ("[policy]\ndaily_epsilon = -1", "line 2: a limit is a number"),
+            ("[policy]\ndaily_epsilon = nan", "line 2: a limit is a number"),
+            ("[policy]\ngreatest_repeats = 1.5", "greatest_repeats must be a whole number"),
+            ("[policy]\ngreatest_epsilon = 0", "greatest_epsilon"),
+            ("[policy]\nrepeat_window = \"0s\"", "repeat_window"),
+            ("[[policy.query]]\nname = \"x\"\nreading = \"speed\"", "speed"),
+            ("[[policy.query]]\nname = \"x\"", "needs one of"),
+            ("[[policy.query]]\nid = \"3fa9c2\"\ndecline = true", "64 hexadecimal digits"),
+            ("poll = \"0s\"", "poll"),
+        ] {
+            let message = load_text(text).unwrap_err();
+            assert!(message.contains(words), "{text}: {message}");
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! The on-board agent behind `xyz vehicle`: the engine of `xyz-vehicle`, with a real clock, folder,
+//! network and source of readings.
+//!
+//! This crate serves the `xyz` command and has no interface of its own.
+
+#![forbid(unsafe_code)]
+
+mod clock;
+mod config;
+mod folder;
+mod network;
+mod runner;
+mod source;
+#[cfg(test)]
+mod tests;
+
+pub use config::Config;
+pub use folder::Folder;
+pub use runner::run;

@@ -1,0 +1,266 @@
+//! The agent on a real folder, with made-up clocks and a made-up network.
+
+mod answers;
+mod budget;
+mod clocks;
+mod storage;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde_json::{Value as Json, json};
+use tempfile::TempDir;
+use xyz_core::audit::{AuditKey, Auditor};
+use xyz_core::dpf::Kernel;
+use xyz_core::query::{Query, Question};
+use xyz_core::report::Share;
+use xyz_core::table::{TableShare, decode};
+use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
+use xyz_proto::{Reason, Refusal};
+use xyz_vehicle::{
+    ActiveQuery, Engine, Errand, Feed, Instruments, Moment, OwnerPolicy, QueryStatus, Reply,
+    ReportShares, Settings, Status, StorageError,
+};
+
+use crate::Folder;
+use crate::clock::Stopwatch;
+
+const MINUTE: u64 = 60;
+const DAY: u64 = 86_400;
+/// 2030-01-01 08:00 UTC, when every query starts.
+const START: u64 = 1_893_484_800;
+/// Cell 1 of [`map`], and cell 2.
+const HOME: &str = r#"{"lat": 10.05, "lon": 20.05}"#;
+const WORK: &str = r#"{"lat": 10.05, "lon": 20.15}"#;
+
+fn time(seconds: u64) -> Timestamp {
+    Timestamp::from_millis(seconds * 1000)
+}
+
+fn pinned() -> Vec<PartyName> {
+    ["a", "b"].map(|name| name.parse().unwrap()).into()
+}
+
+/// A minute an epoch, and dice that all but never lie, so that a test can read the answer.
+fn spec(name: &str, domain: Json) -> Json {
+    let mechanism =
+        json!({"kind": "randomized-response", "truthful": 0.99999999, "random_yes": 0.5});
+    json!({"name": name, "epoch": "1m", "cohort_size": 200, "mechanism": mechanism, "domain": domain})
+}
+
+fn grid(name: &str, west: f64, east: f64, columns: u32) -> Json {
+    let domain = json!({"kind": "grid", "south": 10, "north": 10.1, "west": west, "east": east, "rows": 1, "columns": columns});
+    spec(name, domain)
+}
+
+fn map() -> Json {
+    grid("Map", 20.0, 20.4, 4)
+}
+
+fn query(spec: Json, aggregators: Vec<PartyName>) -> Query {
+    let question = Question::new(serde_json::from_value(spec).unwrap()).unwrap();
+    Query::new(&question, aggregators, time(START)).unwrap()
+}
+
+/// One attempt to upload.
+struct Attempt {
+    at: u64,
+    report: ReportShares,
+}
+
+struct World {
+    agent: Option<Engine>,
+    folder: TempDir,
+    policy: OwnerPolicy,
+    instruments: Instruments,
+    timebox: Option<Duration>,
+    /// What the source says every second.
+    line: &'static str,
+    /// The true time, in seconds.
+    real: u64,
+    /// How far the vehicle's clock is ahead of it, and each aggregator's.
+    skew: i64,
+    server_skews: [i64; 2],
+    booted: u64,
+    queries: Vec<Query>,
+    /// Whether the queries are listed as active.
+    listed: bool,
+    online: bool,
+    /// What the second aggregator says to an upload, if not yes.
+    refusal: Option<Reason>,
+    attempts: Vec<Attempt>,
+    bytes: u64,
+}
+
+impl World {
+    fn new(policy: &str, specs: impl IntoIterator<Item = Json>) -> Self {
+        let mut world = Self {
+            agent: None,
+            folder: TempDir::new().unwrap(),
+            policy: toml::from_str(policy).unwrap(),
+            instruments: Instruments::new(Duration::from_secs(10)),
+            timebox: None,
+            line: HOME,
+            real: START - 10,
+            skew: 0,
+            server_skews: [0; 2],
+            booted: START - 10,
+            queries: specs.into_iter().map(|spec| query(spec, pinned())).collect(),
+            listed: true,
+            online: true,
+            refusal: None,
+            attempts: Vec::new(),
+            bytes: 0,
+        };
+        world.restart();
+        world.run(10);
+        world
+    }
+
+    fn now(&self) -> Moment {
+        let wall = time(self.real.saturating_add_signed(self.skew));
+        Moment { wall, steady: Duration::from_secs(self.real - self.booted) }
+    }
+
+    fn path(&self) -> PathBuf {
+        self.folder.path().join("agent")
+    }
+
+    fn open(&self) -> Result<Engine, StorageError> {
+        let (poll, retry_for) = (Duration::from_secs(10), Duration::from_secs(150));
+        let settings = Settings { policy: self.policy.clone(), pinned: pinned(), poll, retry_for };
+        Engine::open(Box::new(Folder::open(&self.path())?), settings, self.now())
+    }
+
+    /// A power cut: nothing is saved on the way down.
+    fn restart(&mut self) {
+        (self.agent, self.booted) = (None, self.real);
+        self.agent = Some(self.open().unwrap());
+    }
+
+    fn switch_off_for(&mut self, seconds: u64) {
+        self.real += seconds;
+        self.restart();
+    }
+
+    fn run(&mut self, seconds: u64) {
+        let mut agent = self.agent.take().unwrap();
+        for _ in 0..seconds {
+            let now = self.now();
+            if let Some(update) = Feed::new(&self.policy).line(self.line).unwrap() {
+                self.instruments.take(update, now);
+            }
+            for errand in agent.errands(now).unwrap() {
+                let before = self.bytes;
+                let reply = self.serve(errand);
+                agent.count_bytes(self.bytes - before);
+                agent.take_reply(reply, now, &mut rand::rng()).unwrap();
+            }
+            agent
+                .answer(&self.instruments, now, &mut Stopwatch::new(self.timebox), &mut rand::rng())
+                .unwrap();
+            self.real += 1;
+        }
+        self.agent = Some(agent);
+    }
+
+    fn serve(&mut self, errand: Errand) -> Reply {
+        let reach =
+            if self.online { Ok(()) } else { Err(Refusal::new(Reason::Unreachable, "no route")) };
+        match errand {
+            Errand::Time => {
+                let tell =
+                    |skew| reach.clone().map(|()| time(self.real.saturating_add_signed(skew)));
+                Reply::Time(self.server_skews.map(tell).into())
+            }
+            Errand::List { .. } => {
+                let summary = |query: &Query| ActiveQuery {
+                    id: query.id(),
+                    name: "What the coordinator calls it".into(),
+                };
+                Reply::List(
+                    reach.map(|()| {
+                        self.queries.iter().filter(|_| self.listed).map(summary).collect()
+                    }),
+                )
+            }
+            Errand::Fetch { id, .. } => {
+                Reply::Fetch(id, reach.map(|()| self.query(id).document().into()))
+            }
+            Errand::Upload(report) => {
+                let refusal =
+                    reach.err().or(self.refusal.map(|reason| Refusal::new(reason, "b says no")));
+                let acknowledged = usize::from(self.online)
+                    * (report.shares.len() - usize::from(refusal.is_some()));
+                let sent = report.shares.iter().map(|(_, share)| share.len() as u64).sum::<u64>();
+                self.bytes += u64::from(self.online) * sent;
+                let key = (report.query, report.epoch);
+                self.attempts.push(Attempt { at: self.real, report });
+                Reply::Upload { report: key, acknowledged, refusal }
+            }
+        }
+    }
+
+    fn query(&self, id: QueryId) -> &Query {
+        self.queries.iter().find(|query| query.id() == id).unwrap()
+    }
+
+    fn status(&self) -> Status {
+        Folder::status(&self.path()).unwrap()
+    }
+
+    /// Each epoch's report, as first attempted. It asserts that every later attempt had the same bytes.
+    fn reports(&self) -> BTreeMap<(Epoch, QueryId), &ReportShares> {
+        let mut reports = BTreeMap::new();
+        for Attempt { report, .. } in &self.attempts {
+            let first = *reports.entry((report.epoch, report.query)).or_insert(report);
+            assert!(
+                first.shares.ends_with(&report.shares),
+                "epoch {} was rolled twice",
+                report.epoch
+            );
+        }
+        reports
+    }
+
+    fn epochs(&self) -> Vec<u32> {
+        self.reports().keys().map(|(epoch, _)| epoch.0).collect()
+    }
+
+    /// What all the aggregators together would read in a query's reports: labels, and - for "none".
+    fn answers(&self, name: &str) -> String {
+        let named = self
+            .reports()
+            .into_values()
+            .filter(|report| self.query(report.query).question().spec().name == name);
+        named
+            .map(|report| open_report(self.query(report.query), report))
+            .collect::<Vec<_>>()
+            .join(" ")
+    }
+
+    fn files(&self) -> BTreeMap<String, Vec<u8>> {
+        let read = |entry: std::fs::DirEntry| {
+            (entry.file_name().into_string().unwrap(), std::fs::read(entry.path()).unwrap())
+        };
+        self.path().read_dir().unwrap().flatten().map(read).collect()
+    }
+}
+
+fn open_report(query: &Query, report: &ReportShares) -> String {
+    let (layout, domain) = (query.layout(), query.question().domain());
+    let auditor =
+        Auditor::new(layout, &AuditKey::from_contributions(query.id(), &[]), Kernel::best());
+    let mut tables = TableShare::zero(layout.shape());
+    for (party, (_, share)) in report.shares.iter().enumerate() {
+        auditor.add(&Share::parse(layout, party, share).unwrap(), &mut tables);
+    }
+    let [round, _] = decode(&tables, query.id(), report.epoch, domain.size(), 1);
+    round
+        .sets
+        .iter()
+        .flat_map(|set| set.iter())
+        .next()
+        .map_or("-".into(), |value| domain.label(value))
+}

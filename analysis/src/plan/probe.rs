@@ -1,0 +1,104 @@
+//! The paper's probe query: count the participants first, then fit the rates to them.
+
+use std::path::Path;
+
+use anyhow::{Context, bail};
+use serde_json::Value as Json;
+use xyz_command::failure::{BadInput, Outcome};
+use xyz_core::mechanism::MechanismSpec;
+use xyz_core::privacy::Epsilon;
+use xyz_core::query::QuerySpec;
+
+pub(super) const PREAMBLE: &str = "\
+# A probe. Only the population of its result means anything: vehicles all but never give their
+# answer. Pass the result to `xyz plan --probe-result`.
+";
+
+/// Vehicles find a new query by polling, so some miss its first epoch.
+const EPOCHS: u32 = 3;
+
+/// The probe for a query. It keeps the domain and k, so that the same vehicles can take part.
+pub(super) fn query(of: &QuerySpec) -> QuerySpec {
+    QuerySpec {
+        name: format!("Probe: {:.150}", of.name),
+        expires: of.expires.min(of.epoch * EPOCHS),
+        epsilon: Epsilon::Finite(Epsilon::MIN),
+        mechanism: MechanismSpec::Xyz { sampling: 1e-6, chaff: Some(0.0) },
+        ..of.clone()
+    }
+}
+
+/// The greatest population of any epoch in a result: the error is greatest then too.
+pub(super) fn read_population(path: &Path) -> Outcome<u64> {
+    let read = || population(&xyz_input::read_bytes(path)?);
+    read().with_context(|| path.display().to_string()).bad_input()
+}
+
+fn population(json: &[u8]) -> anyhow::Result<u64> {
+    // PowerShell saves a command's output as UTF-16.
+    let json = xyz_input::text::decode(json, None)?.content;
+    let results = serde_json::Deserializer::from_str(&json)
+        .into_iter()
+        .collect::<Result<Vec<Json>, _>>()
+        .context("is not the JSON of `xyz estimate --format json`")?;
+    match greatest_population(&results) {
+        Some(population) if population >= 1.0 => Ok(population.round() as u64),
+        Some(population) => bail!(
+            "the population, {population}, is lost in its noise: probe again with a greater \
+             population_epsilon"
+        ),
+        None => bail!(
+            "has no \"population\": save `xyz estimate --format json` for an epoch that was released"
+        ),
+    }
+}
+
+/// A result is one epoch, or a range of them under `periods`.
+fn greatest_population(results: &[Json]) -> Option<f64> {
+    let of = |result: &Json| match result["periods"].as_array() {
+        Some(periods) => greatest_population(periods),
+        None => result["population"].as_f64(),
+    };
+    results.iter().filter_map(of).reduce(f64::max)
+}
+
+#[cfg(test)]
+mod tests {
+    use xyz_core::{domain::DomainSpec, privacy::Guarantee, query::Question};
+
+    use super::*;
+
+    #[test]
+    fn a_probe_costs_little_more_than_its_population() {
+        let probe = Question::new(query(&QuerySpec::new("é".repeat(200), DomainSpec::Binary {})));
+        let probe = probe.unwrap();
+        assert_eq!(probe.epochs(), EPOCHS);
+        assert!(Guarantee::new(probe.estimator()).epoch_epsilon.unwrap() < 0.101);
+    }
+
+    #[test]
+    fn the_population_is_that_of_the_fullest_epoch() {
+        for json in [
+            r#"{"status": "released", "population": 512}"#,
+            r#"{"periods": [{"population": 40}, {"status": "withheld"}, {"population": 512}]}"#,
+            "\u{feff}{\"population\": 512}\r\n{\"population\": 40}\r\n",
+        ] {
+            assert_eq!(population(json.as_bytes()).unwrap(), 512, "{json}");
+        }
+    }
+
+    #[test]
+    fn a_result_without_a_usable_population_says_what_to_do() {
+        for (json, remedy) in [
+            (r#"{"status": "withheld", "population": null}"#, "released"),
+            ("[]", "released"),
+            (r#"{"population": -3}"#, "population_epsilon"),
+            ("value  estimate", "--format json"),
+        ] {
+            assert!(
+                population(json.as_bytes()).unwrap_err().to_string().contains(remedy),
+                "{json}"
+            );
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! A plan, for people and as JSON.
+
+use std::io::{self, Write};
+
+use indicatif::{DecimalBytes, HumanCount};
+use serde::Serialize;
+use xyz_command::failure::Outcome;
+use xyz_command::output::{Margins, wrapped};
+use xyz_core::Parties;
+use xyz_core::estimate::Estimate;
+use xyz_core::mechanism::MechanismSpec;
+use xyz_core::privacy::{Epsilon, Statement};
+use xyz_core::query::{Policy, Question};
+
+use super::Fleet;
+use super::cost::Cost;
+
+const LINE_WIDTH: usize = 96;
+
+/// Odds that can change 22,000-fold are as good as certainty.
+const USELESS_LOCAL_EPSILON: f64 = 10.0;
+
+#[derive(Serialize)]
+pub(super) struct Summary {
+    name: String,
+    /// Whether the parameters are a proposal, rather than those of the query given.
+    proposed: bool,
+    values: usize,
+    mechanism: MechanismSpec,
+    epsilon: Epsilon,
+    population_epsilon: f64,
+    aggregators: usize,
+    population: u64,
+    population_rmse: f64,
+    /// At the expected count, and at 0. A probe has none.
+    errors: Vec<ExpectedError>,
+    cost: Cost,
+    privacy: Statement,
+    warnings: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct ExpectedError {
+    count: u64,
+    rmse: f64,
+    /// The 95 % interval around an estimate that is exactly right.
+    low: f64,
+    high: f64,
+}
+
+impl Summary {
+    pub(super) fn new(
+        question: &Question,
+        proposed: bool,
+        probe: bool,
+        fleet: Fleet,
+        parties: Parties,
+    ) -> Outcome<Self> {
+        let (spec, estimator) = (question.spec(), question.estimator());
+        let mut counts = if probe { vec![] } else { vec![fleet.count, 0] };
+        counts.dedup();
+        let expected_error = |count: u64| {
+            let (truth, population) = (count as f64, fleet.population as f64);
+            let Estimate { low, high, .. } = estimator.typical_estimate(truth, population);
+            ExpectedError { count, rmse: estimator.standard_error(truth, population), low, high }
+        };
+        let privacy = Statement::new(question, parties);
+        Ok(Self {
+            name: spec.name.clone(),
+            proposed,
+            values: question.domain().size().get(),
+            mechanism: spec.mechanism.clone(),
+            epsilon: spec.epsilon,
+            population_epsilon: spec.population_epsilon,
+            aggregators: parties.get(),
+            population: fleet.population,
+            population_rmse: estimator.population_error(),
+            errors: counts.into_iter().map(expected_error).collect(),
+            cost: Cost::measure(question, parties)?,
+            warnings: warnings(question, &privacy, fleet),
+            privacy,
+        })
+    }
+
+    pub(super) fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        writeln!(out, "{}", self.name)?;
+        writeln!(out, "\n{}", if self.proposed { "Proposed parameters" } else { "Parameters" })?;
+        writeln!(out, "  {}", self.rates())?;
+        writeln!(
+            out,
+            "  epsilon = {}, population_epsilon = {}",
+            self.epsilon, self.population_epsilon
+        )?;
+
+        writeln!(out, "\nExpected error among {} vehicles", HumanCount(self.population))?;
+        for ExpectedError { count, rmse, low, high } in &self.errors {
+            let count = format!("a count of {}", HumanCount(*count));
+            writeln!(
+                out,
+                "  {count:<22} RMSE {rmse:.1}, 95 % interval about {low:.1} to {high:.1}"
+            )?;
+        }
+        writeln!(out, "  {:<22} RMSE {:.1}", "the population", self.population_rmse)?;
+
+        self.write_cost(out)?;
+        write_statement(out, &self.privacy)?;
+        for warning in &self.warnings {
+            writeln!(out)?;
+            write_item(out, 0, &format!("Warning: {warning}"))?;
+        }
+        Ok(())
+    }
+
+    fn rates(&self) -> String {
+        let rates = match self.mechanism {
+            MechanismSpec::Xyz { sampling, chaff } => {
+                let chaff = chaff.map(|chaff| format!(", chaff = {chaff}")).unwrap_or_default();
+                format!("sampling = {sampling}{chaff}")
+            }
+            MechanismSpec::RandomizedResponse { truthful, random_yes } => {
+                format!("truthful = {truthful}, random_yes = {random_yes}")
+            }
+            MechanismSpec::Calibrated { yes_round1, yes_round2, no } => {
+                format!("yes_round1 = {yes_round1}, yes_round2 = {yes_round2}, no = {no}")
+            }
+        };
+        let plural = if self.values == 1 { "" } else { "s" };
+        let (kind, values) = (self.mechanism.kind(), HumanCount(self.values as u64));
+        format!("{kind} over {values} value{plural}: {rates}")
+    }
+
+    fn write_cost(&self, out: &mut impl Write) -> io::Result<()> {
+        let cost = &self.cost;
+        let share =
+            |times: u64| DecimalBytes(cost.report_bytes_per_aggregator.saturating_mul(times));
+        writeln!(out, "\nCost of an epoch with {} aggregators", self.aggregators)?;
+        writeln!(
+            out,
+            "  a vehicle sends        {} to each aggregator, {} in all",
+            share(1),
+            share(self.aggregators as u64)
+        )?;
+        writeln!(
+            out,
+            "  an aggregator gets     {}, and makes {} of audit shares",
+            share(self.population),
+            DecimalBytes(cost.audit_bytes_per_report.saturating_mul(self.population))
+        )?;
+        writeln!(
+            out,
+            "  and computes           {} AES blocks a report: {:.0} µs on one core here ({} kernel),",
+            HumanCount(cost.aes_blocks_per_report),
+            cost.seconds_per_report * 1e6,
+            cost.kernel
+        )?;
+        writeln!(
+            out,
+            "                         so {:.1} core-seconds in all, without TLS and storage",
+            cost.seconds_per_report * self.population as f64
+        )
+    }
+}
+
+/// What would keep the query from giving a result, or from protecting what it seems to.
+fn warnings(question: &Question, privacy: &Statement, fleet: Fleet) -> Vec<String> {
+    let (spec, mut found) = (question.spec(), Vec::from_iter(privacy.warning.clone()));
+    if let Some(local) = privacy.guarantee.local_epsilon.filter(|&it| it > USELESS_LOCAL_EPSILON) {
+        found.push(format!(
+            "A local ε of {local} protects almost nothing. Compare --mechanism xyz, whose error \
+             does not grow with the fleet."
+        ));
+    }
+    let k = spec.min_participants;
+    if fleet.population < k.into() {
+        let vehicles = fleet.population;
+        found.push(format!("{vehicles} vehicles are fewer than min_participants = {k}, so every epoch would be withheld."));
+    }
+    let (least, greatest) = (Policy::DEFAULT_LEAST_PARTICIPANTS, Policy::DEFAULT_GREATEST_EPSILON);
+    let refused = "Aggregators and vehicles with the default policy refuse";
+    if k < least {
+        found.push(format!("{refused} min_participants below {least}."));
+    }
+    if spec.epsilon > greatest || Epsilon::Finite(spec.population_epsilon) > greatest {
+        found
+            .push(format!("{refused} an epsilon or population_epsilon above {greatest}, or none."));
+    }
+    found
+}
+
+/// Writes the three lines under a heading, wrapped for a terminal.
+pub(crate) fn write_statement(out: &mut impl Write, statement: &Statement) -> io::Result<()> {
+    writeln!(out, "\nPrivacy")?;
+    statement.lines.iter().try_for_each(|line| write_item(out, 2, line))
+}
+
+/// Writes a paragraph with a hanging indent.
+/// With a hanging indent, and each equation on one line.
+fn write_item(out: &mut impl Write, indent: usize, text: &str) -> io::Result<()> {
+    let margins = Margins { first: indent, later: indent + 4, width: LINE_WIDTH };
+    let lines = wrapped(&text.replace(" = ", "\u{a0}=\u{a0}"), margins);
+    writeln!(out, "{}", lines.replace('\u{a0}', " "))
+}

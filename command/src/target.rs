@@ -1,0 +1,84 @@
+//! The deployment that a command talks to, and the query that it means.
+
+use std::path::PathBuf;
+
+use xyz_core::QueryId;
+use xyz_core::query::Query;
+use xyz_link::{Analyst, Deployment, Error, QueryState, QuerySummary};
+use xyz_proto::Reason;
+
+use crate::failure::{BadInput, Failure, Outcome};
+
+/// The flag that names the deployment.
+#[derive(Clone, clap::Args)]
+pub struct DeploymentArgs {
+    /// The deployment file, which pins the coordinator and the aggregators
+    #[arg(
+        long,
+        value_name = "FILE",
+        env = "XYZ_DEPLOYMENT",
+        default_value = "deployment.toml",
+        global = true
+    )]
+    deployment: PathBuf,
+}
+
+impl DeploymentArgs {
+    /// Reads and checks the deployment file.
+    pub fn load(&self) -> Outcome<Deployment> {
+        Deployment::load(&self.deployment).bad_input()
+    }
+}
+
+/// Sorts a client's error by whether other input would have avoided it.
+pub fn failure(error: Error) -> Failure {
+    let is_input = match &error {
+        Error::File { .. } | Error::Query(_) | Error::MissingToken(_) => true,
+        Error::Refused(refusal) => matches!(
+            refusal.reason(),
+            Reason::Malformed | Reason::TooLarge | Reason::Policy | Reason::UnknownQuery
+        ),
+        _ => false,
+    };
+    if is_input { Failure::Input(error.into()) } else { error.into() }
+}
+
+/// Fetches the query with this name, or whose ID starts like this.
+pub async fn find_query(analyst: &Analyst, wanted: &str) -> Outcome<(QuerySummary, Query)> {
+    let summary = find_summary(analyst, wanted).await?;
+    let query = analyst.query(summary.id).await?;
+    Ok((summary, query))
+}
+
+/// As [`find_query`], without the document.
+pub async fn find_summary(analyst: &Analyst, wanted: &str) -> Outcome<QuerySummary> {
+    let queries = analyst.queries().await?;
+    pick(queries, wanted, |query| (query.id, &query.name, query.state == QueryState::Active))
+}
+
+/// The one query that `wanted` means. Among several of one name, the active one wins.
+pub fn pick<T>(
+    mut queries: Vec<T>,
+    wanted: &str,
+    describe: impl Fn(&T) -> (QueryId, &str, bool),
+) -> Outcome<T> {
+    let prefix = wanted.to_lowercase();
+    queries.retain(|query| {
+        let (id, name, _) = describe(query);
+        name == wanted || (prefix.len() >= 4 && id.to_string().starts_with(&prefix))
+    });
+    if queries.iter().any(|query| describe(query).2) {
+        queries.retain(|query| describe(query).2);
+    }
+    if queries.len() > 1 {
+        let ids: Vec<_> =
+            queries.iter().map(|query| format!("{:.12}", describe(query).0)).collect();
+        return Err(Failure::input(format!(
+            "{wanted:?} could mean any of {}: give an ID",
+            ids.join(", ")
+        )));
+    }
+    queries.pop().ok_or_else(|| {
+        Failure::input(format!("no query has the name or ID {wanted:?}: see `xyz query list`"))
+    })
+}

@@ -1,0 +1,264 @@
+//! One epoch, or several rolled up, and what became of each.
+
+use jiff::tz::TimeZone;
+use serde::Serialize;
+use xyz_core::estimate::{Estimate, Release, RollUp, WrongLength};
+use xyz_core::query::Query;
+use xyz_core::{Epoch, Timestamp, Value};
+use xyz_link::{Analyst, EpochResult, Error};
+use xyz_proto::Reason;
+
+use super::noise_floor::noise_floor;
+
+/// What the aggregators together say of one epoch.
+#[derive(Clone, Debug)]
+pub enum Reading {
+    /// All give this result.
+    Released(Release),
+    /// Too few took part.
+    Withheld,
+    /// Some aggregator has yet to finish it.
+    Pending,
+    /// Some aggregator no longer keeps it.
+    Deleted,
+    /// They give different results. The text says who against whom.
+    Disputed(String),
+}
+
+impl Reading {
+    /// Asks every aggregator. It fails if one does not answer.
+    pub async fn fetch(analyst: &Analyst, query: &Query, epoch: Epoch) -> Result<Self, Error> {
+        match analyst.release(query, epoch).await {
+            Ok(EpochResult::Released(release)) => Ok(Self::Released(release)),
+            Ok(EpochResult::Withheld) => Ok(Self::Withheld),
+            Ok(EpochResult::Pending) => Ok(Self::Pending),
+            Err(Error::Refused(refusal)) if refusal.reason() == Reason::NoResult => {
+                Ok(Self::Deleted)
+            }
+            Err(error @ Error::Disagreement { .. }) => Ok(Self::Disputed(error.to_string())),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// Where a period stands. It is released if any of its epochs is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[allow(missing_docs, reason = "they are those of `Reading`")]
+pub enum Status {
+    Released,
+    Withheld,
+    Pending,
+    Deleted,
+    Disputed,
+}
+
+/// How epochs are combined.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Statistic {
+    /// Vehicles in a typical released epoch.
+    Mean,
+    /// A vehicle counts once for each released epoch.
+    Total,
+}
+
+/// Consecutive epochs of a query. Only the released ones enter its estimates.
+pub struct Period<'a> {
+    query: &'a Query,
+    statistic: Statistic,
+    first: Epoch,
+    epochs: Epochs,
+    sum: RollUp,
+    widening: u64,
+    first_dispute: Option<String>,
+}
+
+/// A period's epochs, counted by what became of them.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[allow(missing_docs, reason = "they are those of `Reading`")]
+pub struct Epochs {
+    pub all: u32,
+    pub released: u32,
+    pub withheld: u32,
+    pub pending: u32,
+    pub deleted: u32,
+    pub disputed: u32,
+}
+
+/// All that is said of a period but its estimates.
+#[derive(Clone, Debug, Serialize)]
+pub struct Heading {
+    /// Its first epoch.
+    pub epoch: Epoch,
+    /// When that begins, in RFC 3339.
+    pub start: String,
+    /// When its last epoch ends.
+    pub end: String,
+    /// Where it stands.
+    pub status: Status,
+    /// What became of its epochs.
+    pub epochs: Epochs,
+    /// How they are combined.
+    pub statistic: Statistic,
+    /// The noisy count of participants, combined likewise and rounded.
+    pub population: Option<i64>,
+    /// Whether the intervals are wider for a jammed table.
+    pub degraded: bool,
+    /// Why anything is missing or widened, in plain words.
+    pub notes: Vec<String>,
+}
+
+/// Which values to give. The default is all, in the domain's order.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    /// Only these, if there are any.
+    pub values: Vec<Value>,
+    /// Only this many, largest first.
+    pub top: Option<usize>,
+}
+
+/// One value in one period.
+#[derive(Clone, Copy, Debug)]
+pub struct Row {
+    /// The value.
+    pub value: Value,
+    /// Its estimate and interval.
+    pub estimate: Estimate,
+    /// Whether it can be told from zero, allowing for the number of values looked at.
+    pub above_noise: bool,
+}
+
+impl<'a> Period<'a> {
+    /// A period that will begin with `first`.
+    pub fn new(query: &'a Query, first: Epoch, statistic: Statistic) -> Self {
+        let sum = RollUp::new(query.question().estimator());
+        let epochs = Epochs::default();
+        Self { query, statistic, first, epochs, sum, widening: 0, first_dispute: None }
+    }
+
+    /// A period of one epoch.
+    pub fn of(query: &'a Query, epoch: Epoch, reading: &Reading) -> Result<Self, WrongLength> {
+        let mut period = Self::new(query, epoch, Statistic::Mean);
+        period.add(reading).map(|()| period)
+    }
+
+    /// Adds the next epoch.
+    pub fn add(&mut self, reading: &Reading) -> Result<(), WrongLength> {
+        match reading {
+            Reading::Released(release) => {
+                self.sum.add(release)?;
+                self.widening = self.widening.saturating_add(release.widening);
+                self.epochs.released += 1;
+            }
+            Reading::Withheld => self.epochs.withheld += 1,
+            Reading::Pending => self.epochs.pending += 1,
+            Reading::Deleted => self.epochs.deleted += 1,
+            Reading::Disputed(sides) => {
+                self.first_dispute.get_or_insert_with(|| sides.clone());
+                self.epochs.disputed += 1;
+            }
+        }
+        self.epochs.all += 1;
+        Ok(())
+    }
+
+    /// Its times, on the clocks of `zone`, and its status.
+    pub fn heading(&self, zone: &TimeZone) -> Heading {
+        let Self { epochs, first, statistic, .. } = *self;
+        let schedule = self.query.schedule();
+        let status = [
+            (epochs.released, Status::Released),
+            (epochs.disputed, Status::Disputed),
+            (epochs.withheld, Status::Withheld),
+            (epochs.deleted, Status::Deleted),
+        ];
+        let population = self.sum.population() as f64 / self.divisor();
+        Heading {
+            epoch: first,
+            start: spell(schedule.start_of(first), zone),
+            end: spell(schedule.start_of(Epoch(first.0 + epochs.all)), zone),
+            status: status.iter().find(|(count, _)| *count > 0).map_or(Status::Pending, |it| it.1),
+            epochs,
+            statistic,
+            population: (epochs.released > 0).then_some(population.round() as i64),
+            degraded: self.sum.is_degraded(),
+            notes: self.notes(),
+        }
+    }
+
+    /// The chosen values. There are none unless an epoch was released.
+    pub fn rows(&self, selection: &Selection) -> Vec<Row> {
+        if self.epochs.released == 0 {
+            return Vec::new();
+        }
+        let floor = self.noise_floor();
+        let row = |value| {
+            let total = self.sum.total(value);
+            let estimate = match self.statistic {
+                Statistic::Mean => self.sum.mean(value),
+                Statistic::Total => total,
+            };
+            Row { value, estimate, above_noise: total.estimate >= floor }
+        };
+        let mut rows: Vec<_> = match selection.values.as_slice() {
+            [] => self.query.question().domain().size().values().map(row).collect(),
+            chosen => chosen.iter().copied().map(row).collect(),
+        };
+        if let Some(top) = selection.top {
+            rows.sort_by(|a, b| b.estimate.estimate.total_cmp(&a.estimate.estimate));
+            rows.truncate(top);
+        }
+        rows
+    }
+
+    /// The least total that can be told from zero. It is infinite if none can.
+    pub fn noise_floor(&self) -> f64 {
+        noise_floor(self.query.question(), &self.sum, self.widening)
+    }
+
+    fn divisor(&self) -> f64 {
+        match self.statistic {
+            Statistic::Mean => self.epochs.released.max(1).into(),
+            Statistic::Total => 1.0,
+        }
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let Epochs { all, withheld, pending, deleted, disputed, .. } = self.epochs;
+        let k = self.query.question().spec().min_participants;
+        let sides = self.first_dispute.as_deref().unwrap_or_default();
+        let missing = [
+            (disputed, "Disputed", format!("{sides}. At least one is faulty or cheating")),
+            (
+                withheld,
+                "Withheld",
+                format!("fewer than {k} vehicles took part, so no answer was opened"),
+            ),
+            (deleted, "Deleted", "an aggregator no longer keeps results this old".into()),
+            (
+                pending,
+                "Pending",
+                "vehicles are still answering, or an aggregator is still closing".into(),
+            ),
+        ];
+        let note = |(count, status, why)| match all {
+            1 => format!("{status}: {why}."),
+            _ => format!("{status} and left out, {count} of {all} epochs: {why}."),
+        };
+        let degraded = self.sum.is_degraded().then(|| {
+            "Degraded: part of a table could not be decoded, perhaps because some vehicles sent \
+             junk. The intervals are wider to allow for the lost answers."
+                .to_owned()
+        });
+        missing.into_iter().filter(|(count, ..)| *count > 0).map(note).chain(degraded).collect()
+    }
+}
+
+/// RFC 3339, on the clocks of a zone.
+pub fn spell(time: Timestamp, zone: &TimeZone) -> String {
+    match super::zoned(time, zone) {
+        local if local.offset().is_zero() => time.to_string(),
+        local => local.strftime("%Y-%m-%dT%H:%M:%S%:z").to_string(),
+    }
+}

@@ -1,0 +1,161 @@
+//! The demo over a timed trace, as fast as the machine goes.
+//!
+//! Aggregators refuse epochs that have not begun. So the query starts in the past, and they are
+//! given a grace time that keeps all of its epochs open.
+
+use std::io::Write;
+use std::time::Duration;
+
+use indicatif::ProgressBar;
+use serde_json::json;
+use xyz_client::{Epoch, Estimates, Question, Timestamp};
+use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_command::output::{self, Format, print_json};
+use xyz_command::runtime::block_on;
+use xyz_core::Parties;
+use xyz_core::estimate::Tally;
+use xyz_input::truth;
+use xyz_link::now;
+
+use super::Args;
+use super::cluster::{Cluster, Overrides};
+use super::session::Session;
+use crate::Replay;
+
+const DAY: Duration = Duration::from_secs(86_400);
+/// Epochs that may be closing while the next is uploaded.
+const CLOSING_AT_ONCE: usize = 8;
+const BAR_WIDTH: f64 = 20.0;
+
+/// A query whose first epochs, one for each span of a replay, are over but still take reports.
+pub(super) struct Backdated {
+    pub(super) question: Question,
+    pub(super) start: Timestamp,
+}
+
+impl Backdated {
+    /// The trace is moved by whole days, so that it keeps its times of day. The query's life is
+    /// stretched if it would otherwise be over.
+    pub(super) fn new(question: &Question, replay: &Replay) -> Outcome<Self> {
+        let (now, mut spec) = (now(), question.spec().clone());
+        let latest = (now - spec.epoch.saturating_mul(replay.spans())).millis();
+        let day = DAY.as_secs() * 1000;
+        let early = (latest + day - replay.time_of(0).millis() % day) % day;
+        let start = Timestamp::from_millis(latest.saturating_sub(early));
+        let needed = now.since(start) + DAY + spec.epoch;
+        spec.expires = spec.expires.max(Duration::from_secs(needed.as_secs()));
+        Ok(Self { question: Question::new(spec).bad_input()?, start })
+    }
+
+    /// To follow the demo's other overrides, which they replace.
+    pub(super) fn overrides(&self) -> Overrides {
+        let days = now().since(self.start).as_secs() / DAY.as_secs() + 2;
+        vec![
+            ("XYZ_AGGREGATOR_GRACE", format!("{days}d")),
+            ("XYZ_AGGREGATOR_RETENTION", format!("{}d", days + 30)),
+        ]
+    }
+}
+
+/// Prints a line for each epoch as its result comes.
+pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &Replay) -> Outcome {
+    let backdated = Backdated::new(question, replay)?;
+    let Backdated { question, start } = &backdated;
+    let finished = block_on(async {
+        let signal = xyz_daemon::shutdown::on_signal()?;
+        let cluster = Cluster::create(parties)?;
+        let work = async {
+            let options = args.fleet_options();
+            let mut session =
+                Session::begin(&cluster, question, *start, replay.vehicles(), &options).await?;
+            if args.format == Format::Table {
+                let titles =
+                    "trace time            truth  estimate                        largest estimate";
+                writeln!(std::io::stdout(), "\n{}\n\n{titles}", question.spec().name)?;
+            }
+            let mut closing = std::collections::VecDeque::new();
+            for (span, epoch) in replay.epochs(Epoch(0)) {
+                let answers = replay.answers(span);
+                let tally = session.answer(epoch, &answers, &ProgressBar::hidden()).await?;
+                closing.push_back(Played {
+                    epoch,
+                    truth: truth(&answers, question.domain().size()),
+                    tally,
+                });
+                let keep = if span + 1 < replay.spans() { CLOSING_AT_ONCE } else { 0 };
+                for played in closing.drain(..closing.len().saturating_sub(keep)) {
+                    let published = session.estimates(played.epoch).await?;
+                    match args.format {
+                        Format::Json => played.print_json(replay, question, published)?,
+                        Format::Table => played.print_row(replay, question, published)?,
+                    }
+                }
+            }
+            Ok(())
+        };
+        let overrides = [args.overrides(question), backdated.overrides()].concat();
+        cluster.run(overrides, &signal, work).await
+    })?;
+    finished.ok_or_else(|| Failure::other("interrupted"))
+}
+
+/// What the fleet knows of an epoch that it has answered.
+struct Played {
+    epoch: Epoch,
+    truth: Vec<u64>,
+    tally: Tally,
+}
+
+impl Played {
+    fn print_json(
+        &self,
+        replay: &Replay,
+        question: &Question,
+        published: Option<Estimates>,
+    ) -> Outcome {
+        let estimates = published.iter().flat_map(|published| &published.values);
+        let estimates =
+            estimates.zip(question.domain().size().values()).map(|((label, estimate), value)| {
+                json!({
+                    "value": label,
+                    "truth": self.truth[value.index()],
+                    "sampled": self.tally.difference(value),
+                    "estimate": estimate.estimate,
+                    "low": estimate.low,
+                    "high": estimate.high,
+                })
+            });
+        print_json(&json!({
+            "epoch": self.epoch,
+            "trace_time": replay.time_of(self.epoch.0).to_string(),
+            "status": if published.is_some() { "released" } else { "withheld" },
+            "vehicles": replay.vehicles(),
+            "estimates": estimates.collect::<Vec<_>>(),
+        }))
+    }
+
+    /// The vehicles within the domain, as the fleet counts them and as the estimates add up.
+    fn print_row(
+        &self,
+        replay: &Replay,
+        question: &Question,
+        published: Option<Estimates>,
+    ) -> Outcome {
+        let (time, truth) = (replay.time_of(self.epoch.0), self.truth.iter().sum::<u64>());
+        let estimates = || {
+            let estimates = published.iter().flat_map(|published| &published.values);
+            estimates.map(|(_, estimate)| estimate.estimate)
+        };
+        let largest =
+            estimates().zip(question.domain().size().values()).max_by(|a, b| a.0.total_cmp(&b.0));
+        let result = largest.map_or(" withheld".to_owned(), |(largest, value)| {
+            let total: f64 = estimates().sum();
+            let bar = "█"
+                .repeat(((total / replay.vehicles() as f64).min(1.0) * BAR_WIDTH).round() as usize);
+            let (label, truth) =
+                (output::label(question.domain(), value), self.truth[value.index()]);
+            format!("{total:>9.0}  {bar:20}  {largest:.0} in {label}, truly {truth}")
+        });
+        Ok(writeln!(std::io::stdout(), "{time} {truth:>6} {result}")?)
+    }
+}

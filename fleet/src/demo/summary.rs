@@ -1,0 +1,159 @@
+//! The demo's result: what the aggregators published, beside what the fleet knows to be true.
+
+use std::io::Write;
+
+use serde::Serialize;
+use xyz_client::{Estimate, Estimates, Query, Value};
+use xyz_command::output::{Bar, write_bars};
+use xyz_core::estimate::Tally;
+use xyz_core::privacy::Statement;
+use xyz_proto::v1::EpochDetail;
+
+const LARGEST: usize = 15;
+
+#[derive(Serialize)]
+pub(super) struct Summary {
+    status: &'static str,
+    vehicles: u64,
+    accepted: u64,
+    rejected: u64,
+    undecoded_cells: u64,
+    pub(super) skipped_rows: usize,
+    pub(super) seconds: f64,
+    report_bytes_per_aggregator: usize,
+    kernel: String,
+    aggregators: usize,
+    pub(super) synthetic: bool,
+    /// The published count of participants, which is noisy.
+    population: Option<i64>,
+    degraded: bool,
+    privacy: Statement,
+    estimates: Vec<Entry>,
+}
+
+#[derive(Serialize)]
+struct Entry {
+    value: String,
+    truth: u64,
+    sampled: i64,
+    #[serde(flatten)]
+    estimate: Estimate,
+}
+
+impl Summary {
+    /// `published` is `None` for a withheld epoch.
+    pub(super) fn new(
+        query: &Query,
+        truth: &[u64],
+        tally: &Tally,
+        published: Option<Estimates>,
+        detail: &EpochDetail,
+        kernel: String,
+    ) -> Self {
+        let entry = |((value, estimate), (at, &truth))| Entry {
+            value,
+            truth,
+            sampled: tally.difference(Value(at)),
+            estimate,
+        };
+        Self {
+            status: if published.is_some() { "released" } else { "withheld" },
+            vehicles: tally.reports(),
+            accepted: detail.accepted,
+            rejected: detail.rejected,
+            undecoded_cells: detail.leftover_cells,
+            skipped_rows: 0,
+            seconds: 0.0,
+            report_bytes_per_aggregator: query.layout().share_bytes(),
+            kernel,
+            aggregators: query.parties().get(),
+            synthetic: false,
+            population: published.as_ref().map(|published| published.population),
+            degraded: published.as_ref().is_some_and(|published| published.degraded),
+            privacy: Statement::new(query.question(), query.parties()),
+            estimates: published
+                .into_iter()
+                .flat_map(|published| published.values)
+                .zip((0..).zip(truth))
+                .map(entry)
+                .collect(),
+        }
+    }
+
+    pub(super) fn write_table(&self, out: &mut impl Write, query: &Query) -> std::io::Result<()> {
+        let spec = query.question().spec();
+        writeln!(
+            out,
+            "\n{}{}\n",
+            spec.name,
+            if self.synthetic { " (synthetic fleet)" } else { "" }
+        )?;
+        if self.estimates.is_empty() {
+            let (accepted, k) = (self.accepted, spec.min_participants);
+            writeln!(
+                out,
+                "Withheld: {accepted} reports were accepted, and min_participants = {k}. No table was opened."
+            )?;
+        } else {
+            write_bars(out, &self.bars(query))?;
+            writeln!(out, "\n{}", self.coverage())?;
+        }
+        if self.degraded {
+            writeln!(
+                out,
+                "Degraded: part of a table could not be decoded, and the intervals are wider for it."
+            )?;
+        }
+        writeln!(
+            out,
+            "{} vehicles: {} accepted, {} rejected, {} undecoded cells, {} skipped rows.",
+            self.vehicles, self.accepted, self.rejected, self.undecoded_cells, self.skipped_rows
+        )?;
+        writeln!(
+            out,
+            "{:.1} s through {} aggregators on the {} kernel, at {} bytes a report for each.",
+            self.seconds, self.aggregators, self.kernel, self.report_bytes_per_aggregator
+        )?;
+        xyz_command::output::write_privacy(out, &self.privacy)
+    }
+
+    /// Every value of a small domain, in order, or the largest of a big one.
+    fn bars(&self, query: &Query) -> Vec<Bar> {
+        let mut shown: Vec<_> = (0..).map(Value).zip(&self.estimates).collect();
+        if shown.len() > LARGEST {
+            shown.sort_by(|(_, a), (_, b)| b.estimate.estimate.total_cmp(&a.estimate.estimate));
+            shown.truncate(LARGEST);
+        }
+        let bar = |(value, entry): (Value, &Entry)| Bar {
+            label: xyz_command::output::label(query.question().domain(), value),
+            truth: Some(entry.truth),
+            estimate: entry.estimate,
+        };
+        shown.into_iter().map(bar).collect()
+    }
+
+    fn coverage(&self) -> String {
+        let held = |least: u64| {
+            let entries: Vec<_> =
+                self.estimates.iter().filter(|entry| entry.truth >= least).collect();
+            let held =
+                entries.iter().filter(|entry| entry.estimate.covers(entry.truth as f64)).count();
+            (
+                entries.len(),
+                format!(
+                    "{held} of {} ({:.1} %)",
+                    entries.len(),
+                    100.0 * held as f64 / entries.len() as f64
+                ),
+            )
+        };
+        match (held(0), held(1)) {
+            ((all, of_all), (occupied, of_occupied)) if all > LARGEST && occupied > 0 => {
+                format!(
+                    "The {LARGEST} largest values. Intervals hold the truth for {of_all}, and for {of_occupied} with a vehicle."
+                )
+            }
+            ((_, of_all), _) => format!("Intervals hold the truth for {of_all}."),
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Simulated vehicles, and the demo that runs them against a deployment of its own.
+//!
+//! This crate serves the `xyz` command and has no interface of its own.
+
+#![forbid(unsafe_code)]
+
+pub mod command;
+pub mod demo;
+
+mod gateway;
+mod replay;
+mod uploader;
+
+pub use command::approve;
+pub use gateway::Gateway;
+use replay::{Replay, ReplayArgs};
+use uploader::{Connections, Options, Uploader, progress_bar};

@@ -1,0 +1,188 @@
+//! Many simulated vehicles answering one epoch, each with its own dice, report and tokens.
+
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream};
+use indicatif::{ProgressBar, ProgressStyle};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha12Rng;
+use tokio::task::{JoinSet, spawn_blocking};
+use xyz_client::{Approved, Deployment, Epoch, Uplink, Value};
+use xyz_command::failure::{Failure, Outcome};
+use xyz_core::Response;
+use xyz_core::estimate::Tally;
+use xyz_core::report::Report;
+use xyz_operator::enroll::FleetTokens;
+use xyz_vehicle::ReportShares;
+
+use crate::Gateway;
+
+/// The reports under way at once take at most about this much memory.
+const WINDOW_BYTES: usize = 40 << 20;
+/// Vehicles that connect for themselves hold a socket to each aggregator.
+const OWN_CONNECTIONS_WINDOW: usize = 512;
+/// Reports built in one turn on a blocking thread, and sent in one batch.
+const BATCH: usize = 32;
+
+pub(crate) struct Uploader {
+    deployment: Deployment,
+    query: Approved,
+    tokens: FleetTokens,
+    connections: Connections,
+    shared: Uplink,
+    gateway: Gateway,
+    patience: Duration,
+    dice: ChaCha12Rng,
+    window: usize,
+    batch: usize,
+}
+
+/// How the fleet's reports travel. Each is authenticated, stored and acknowledged by itself in all three.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Connections {
+    /// One TLS connection to each aggregator, with up to 32 vehicles a call, as from a gateway
+    #[default]
+    Batched,
+    /// One TLS connection to each aggregator, with a call for each vehicle
+    Pooled,
+    /// Every vehicle makes its own TLS connections, as real ones do
+    Own,
+}
+
+pub(crate) struct Options {
+    /// Repeats the dice. Keys and masks stay random.
+    pub(crate) seed: Option<u64>,
+    pub(crate) connections: Connections,
+    /// How long a vehicle retries one aggregator.
+    pub(crate) patience: Duration,
+    pub(crate) at_once: Option<usize>,
+}
+
+impl Uploader {
+    pub(crate) fn new(
+        deployment: &Deployment,
+        query: Approved,
+        tokens: FleetTokens,
+        options: &Options,
+    ) -> Self {
+        let share_bytes = query.query().layout().share_bytes();
+        let fitting = WINDOW_BYTES / (share_bytes * query.query().parties().get());
+        let usual = match options.connections {
+            Connections::Own => fitting.min(OWN_CONNECTIONS_WINDOW),
+            Connections::Batched | Connections::Pooled => fitting,
+        };
+        let window = options.at_once.unwrap_or(usual).max(1);
+        xyz_command::runtime::raise_file_limit();
+        Self {
+            deployment: deployment.clone(),
+            query,
+            tokens,
+            connections: options.connections,
+            shared: Uplink::new(deployment).with_patience(options.patience),
+            gateway: Gateway::new(deployment, options.patience),
+            patience: options.patience,
+            dice: options.seed.map_or_else(rand::make_rng, ChaCha12Rng::seed_from_u64),
+            window,
+            batch: BATCH.min(Gateway::capacity(share_bytes)).min(window),
+        }
+    }
+
+    /// Uploads one report for each answer, and gives the fleet's own plaintext tally. It returns
+    /// once every aggregator has acknowledged every report.
+    pub(crate) async fn upload(
+        &mut self,
+        epoch: Epoch,
+        answers: &[Option<Value>],
+        progress: &ProgressBar,
+    ) -> Outcome<Tally> {
+        if answers.len() > self.tokens.vehicles() {
+            let enrolled = self.tokens.vehicles();
+            return Err(Failure::input(format!(
+                "the fleet has {} vehicles, and only {enrolled} are enrolled with every aggregator",
+                answers.len()
+            )));
+        }
+        let question = self.query.query().question();
+        let mut tally = Tally::new(question.domain().size());
+        // Real vehicles do not come in the order of their enrolment, which would flatter the store.
+        let mut vehicles: Vec<usize> = (0..answers.len()).collect();
+        vehicles.shuffle(&mut self.dice);
+
+        let builds = vehicles.chunks(self.batch).map(|batch| {
+            let mut respond = |&vehicle: &usize| {
+                (vehicle, question.mechanism().respond(answers[vehicle], &mut self.dice))
+            };
+            let responses: Vec<_> = batch.iter().map(&mut respond).collect();
+            responses.iter().for_each(|(_, response)| tally.add_response(response));
+            let query = self.query.clone();
+            spawn_blocking(move || build(&query, epoch, &responses))
+        });
+        let mut batches = stream::iter(builds)
+            .buffer_unordered(std::thread::available_parallelism().map_or(1, usize::from));
+        let mut uploads = JoinSet::new();
+        while let Some(batch) = batches.next().await {
+            let with_tokens = |(vehicle, report)| (report, self.tokens.credentials(vehicle));
+            let batch: Vec<_> = batch?.into_iter().map(with_tokens).collect();
+            if self.connections == Connections::Batched {
+                wait_for(&mut uploads, self.window / self.batch - 1, progress).await?;
+                let gateway = self.gateway.clone();
+                uploads.spawn(async move { gateway.upload(&batch).await.map(|()| batch.len()) });
+                continue;
+            }
+            for (report, credentials) in batch {
+                wait_for(&mut uploads, self.window - 1, progress).await?;
+                let uplink = match self.connections {
+                    Connections::Own => Uplink::new(&self.deployment).with_patience(self.patience),
+                    Connections::Batched | Connections::Pooled => self.shared.clone(),
+                };
+                uploads.spawn(async move {
+                    uplink.upload(&report.seal(), &credentials).await.map(|()| 1)
+                });
+            }
+        }
+        wait_for(&mut uploads, 0, progress).await?;
+        drop(batches);
+        Ok(tally)
+    }
+}
+
+fn build(
+    query: &Approved,
+    epoch: Epoch,
+    responses: &[(usize, Response)],
+) -> Vec<(usize, ReportShares)> {
+    let (query, mut rng) = (query.query(), rand::rng());
+    let mut seal = |response| {
+        ReportShares::new(
+            query,
+            epoch,
+            Report::build(query.layout(), query.id(), epoch, response, &mut rng),
+        )
+    };
+    responses.iter().map(|(vehicle, response)| (*vehicle, seal(response))).collect()
+}
+
+/// Waits until at most `left` calls are under way. Each gives how many vehicles it carried.
+async fn wait_for(
+    uploads: &mut JoinSet<Result<usize, xyz_client::Error>>,
+    left: usize,
+    progress: &ProgressBar,
+) -> Outcome {
+    while uploads.len() > left {
+        if let Some(upload) = uploads.join_next().await {
+            progress.inc(upload?? as u64);
+        }
+    }
+    Ok(())
+}
+
+/// A bar on standard error, where that is a terminal.
+pub(crate) fn progress_bar(vehicles: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template(
+        "uploading {bar:30} {human_pos}/{human_len} vehicles, {eta} left",
+    );
+    ProgressBar::new(vehicles as u64)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_finish(indicatif::ProgressFinish::AndClear)
+}

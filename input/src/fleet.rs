@@ -1,0 +1,94 @@
+//! Simulated vehicles with one answer each.
+
+use xyz_core::domain::Domain;
+use xyz_core::{DomainSize, Value};
+
+use super::answers::{Account, Answers};
+use super::skipped::Skipped;
+use super::table::{Cell, Column};
+use super::{Dialect, MAX_VEHICLES, Result, Selection, Table, counted, refuse};
+
+/// The vehicles of a file.
+pub struct Fleet {
+    /// One for each vehicle, in the file's order. `None` is the answer "none of these".
+    pub answers: Vec<Option<Value>>,
+    /// The rows that gave no vehicle.
+    pub skipped: Skipped,
+    size: DomainSize,
+    remarks: Vec<String>,
+}
+
+impl Fleet {
+    /// Reads the bytes of a file.
+    pub fn parse(
+        bytes: &[u8],
+        dialect: &Dialect,
+        selection: &Selection,
+        domain: &Domain,
+    ) -> Result<Self> {
+        let table = selection.table(bytes, dialect, domain)?;
+        let rows = Answers::read(&table, selection, domain)?;
+        let counts = match &selection.count_column {
+            Some(name) => counts(&table, table.column(name)?)?,
+            None => vec![Ok(1); table.lines().len()],
+        };
+        let mut answers = Vec::new();
+        let account = rows.keep_with(counts, |answer, count| {
+            if count > MAX_VEHICLES - answers.len() {
+                return refuse(format!(
+                    "its counts add up to more than {MAX_VEHICLES} vehicles; check --count-column"
+                ));
+            }
+            answers.resize(answers.len() + count, answer);
+            Ok(())
+        })?;
+        Self::new(answers, account, selection, domain)
+    }
+
+    pub(super) fn new(
+        mut answers: Vec<Option<Value>>,
+        Account { skipped, mut remarks }: Account,
+        selection: &Selection,
+        domain: &Domain,
+    ) -> Result<Self> {
+        let population = selection.padded(answers.len())?;
+        if population == 0 {
+            return refuse("has no vehicles, as every count is 0");
+        }
+        if population > answers.len() {
+            let added = counted(population - answers.len(), "vehicle");
+            remarks.push(format!("--population adds {added} answering \"none\""));
+        }
+        answers.resize(population, None);
+        Ok(Self { answers, skipped, size: domain.size(), remarks })
+    }
+
+    /// How many vehicles hold each value of the domain.
+    pub fn truth(&self) -> Vec<u64> {
+        truth(&self.answers, self.size)
+    }
+
+    /// Lines for standard error, without a final line break. They hold every warning, so show them.
+    pub fn summary(&self) -> String {
+        super::summary(counted(self.answers.len(), "vehicle"), &self.remarks)
+    }
+}
+
+/// How many of the answers are each value of a domain.
+pub fn truth(answers: &[Option<Value>], size: DomainSize) -> Vec<u64> {
+    let mut counts = vec![0; size.get()];
+    answers.iter().flatten().for_each(|value| counts[value.index()] += 1);
+    counts
+}
+
+/// A fraction or a negative number means the wrong column or notation, so it stops the reading.
+fn counts(table: &Table, column: Column) -> Result<Vec<Cell<usize>>> {
+    let whole = |(cell, line): (Cell<f64>, u32)| match cell {
+        Ok(count) if count < 0.0 || count.fract() != 0.0 => refuse(format!(
+            "line {line} has {count} in column {}, which is not a number of vehicles; check --count-column, or add --decimal comma if a point separates thousands",
+            table.title(column)
+        )),
+        _ => Ok(cell.map(|count| count as usize)),
+    };
+    table.numbers(column)?.into_iter().zip(table.lines()).map(whole).collect()
+}

@@ -1,0 +1,209 @@
+//! The deployment file: who the parties are, where they listen, and how to recognise them.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use http::uri::Authority;
+use rustls::RootCertStore;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName};
+use serde::{Deserialize, Serialize};
+use xyz_core::{Parties, PartyName};
+
+use crate::{Error, file};
+
+/// The coordinator and the aggregators that a vehicle, analyst or operator has pinned.
+#[derive(Clone, Debug)]
+pub struct Deployment {
+    coordinator: Party,
+    aggregators: Vec<Party>,
+}
+
+/// One pinned server. It is whoever holds a certificate for its TLS name under its own CA.
+#[derive(Clone, Debug)]
+pub struct Party {
+    name: PartyName,
+    address: Authority,
+    peer_address: Option<Authority>,
+    tls_name: ServerName<'static>,
+    roots: Arc<RootCertStore>,
+}
+
+/// A deployment file as written. A descriptor is the same with one party only.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DeploymentFile {
+    version: u32,
+    /// The coordinator.
+    pub coordinator: Option<PartyEntry>,
+    /// The aggregators.
+    #[serde(default, rename = "aggregator", skip_serializing_if = "Vec::is_empty")]
+    pub aggregators: Vec<PartyEntry>,
+}
+
+/// A party as written.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PartyEntry {
+    /// Its name.
+    pub name: PartyName,
+    /// `host:port` for vehicles and analysts.
+    pub address: String,
+    /// `host:port` for the other parties; aggregators only.
+    pub peer_address: Option<String>,
+    /// The name in its certificate.
+    pub tls_name: String,
+    /// The certificates, in PEM, that may issue it.
+    pub ca: String,
+}
+
+impl Deployment {
+    /// Reads and checks a deployment file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        DeploymentFile::load(path)?.check().map_err(|problem| file::error(path, problem))
+    }
+
+    /// The coordinator.
+    pub fn coordinator(&self) -> &Party {
+        &self.coordinator
+    }
+
+    /// The aggregators, in the file's order.
+    pub fn aggregators(&self) -> &[Party] {
+        &self.aggregators
+    }
+
+    /// The aggregators' names, in the file's order.
+    pub fn aggregator_names(&self) -> Vec<PartyName> {
+        self.aggregators.iter().map(|party| party.name.clone()).collect()
+    }
+
+    /// The coordinator, then the aggregators.
+    pub fn parties(&self) -> impl Iterator<Item = &Party> {
+        std::iter::once(&self.coordinator).chain(&self.aggregators)
+    }
+}
+
+impl Party {
+    /// Its name.
+    pub fn name(&self) -> &PartyName {
+        &self.name
+    }
+
+    /// Where vehicles and analysts reach it, as `host:port`.
+    pub fn address(&self) -> &str {
+        self.address.as_str()
+    }
+
+    fn is_same_as(&self, other: &Self) -> bool {
+        self.tls_name == other.tls_name
+            && self.roots.roots.iter().any(|root| other.roots.roots.contains(root))
+    }
+}
+
+/// Where the other parties reach a party, as `host:port`.
+pub fn peer_address(party: &Party) -> &str {
+    party.peer_address.as_ref().unwrap_or(&party.address).as_str()
+}
+
+/// The name in a party's certificate.
+pub fn tls_name(party: &Party) -> &ServerName<'static> {
+    &party.tls_name
+}
+
+/// The authorities that may issue a party's certificate.
+pub fn roots(party: &Party) -> &Arc<RootCertStore> {
+    &party.roots
+}
+
+impl DeploymentFile {
+    const VERSION: u32 = 1;
+
+    /// A file with these parties.
+    pub fn new(coordinator: Option<PartyEntry>, aggregators: Vec<PartyEntry>) -> Self {
+        Self { version: Self::VERSION, coordinator, aggregators }
+    }
+
+    /// Reads a deployment file or a descriptor.
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        Self::parse(&file::read_text(path)?).map_err(|problem| file::error(path, problem))
+    }
+
+    /// Parses a deployment file or a descriptor.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        file::parse_versioned(text, Self::VERSION)
+    }
+
+    /// Writes it under a comment.
+    pub fn save(&self, path: &Path, comment: &str) -> Result<(), Error> {
+        let text = toml::to_string_pretty(self).map_err(|error| file::error(path, error))?;
+        file::write_public(path, format!("# {comment}\n{text}").as_bytes())
+    }
+
+    /// Checks that the parties make a whole deployment, and that no two are the same.
+    pub fn check(&self) -> Result<Deployment, String> {
+        let coordinator = self.coordinator.as_ref().ok_or("has no [coordinator]")?.check()?;
+        Parties::new(self.aggregators.len()).map_err(|error| error.to_string())?;
+        if let Some(entry) = self.aggregators.iter().find(|entry| entry.peer_address.is_none()) {
+            return Err(format!("aggregator {} has no peer_address", entry.name));
+        }
+        let aggregators =
+            self.aggregators.iter().map(PartyEntry::check).collect::<Result<_, _>>()?;
+        let deployment = Deployment { coordinator, aggregators };
+        for (at, party) in deployment.parties().enumerate() {
+            for earlier in deployment.parties().take(at) {
+                if earlier.name == party.name {
+                    return Err(format!("names {} twice", party.name));
+                }
+                if earlier.is_same_as(party) {
+                    return Err(format!(
+                        "{} and {} share a tls_name and a ca, so either could speak as the other",
+                        earlier.name, party.name
+                    ));
+                }
+            }
+        }
+        Ok(deployment)
+    }
+}
+
+impl PartyEntry {
+    /// Checks the addresses, the TLS name and the CA.
+    pub fn check(&self) -> Result<Party, String> {
+        let name = &self.name;
+        let address = |key: &str, text: &str| {
+            let parsed = text.parse::<Authority>().ok();
+            parsed
+                .filter(|address| address.port().is_some() && !text.contains('@'))
+                .ok_or_else(|| format!("{name}: {key} = {text:?} must be host:port"))
+        };
+        let mut roots = RootCertStore::empty();
+        for certificate in CertificateDer::pem_slice_iter(self.ca.as_bytes()) {
+            let certificate =
+                certificate.map_err(|error| format!("{name}: ca is not PEM: {error}"))?;
+            roots
+                .add(certificate)
+                .map_err(|error| format!("{name}: ca cannot be used: {error}"))?;
+        }
+        if roots.is_empty() {
+            return Err(format!("{name}: ca holds no certificate"));
+        }
+        Ok(Party {
+            name: name.clone(),
+            address: address("address", &self.address)?,
+            peer_address: self
+                .peer_address
+                .as_deref()
+                .map(|text| address("peer_address", text))
+                .transpose()?,
+            tls_name: ServerName::try_from(self.tls_name.clone()).map_err(|_| {
+                format!(
+                    "{name}: tls_name = {:?} must be a DNS name or an IP address",
+                    self.tls_name
+                )
+            })?,
+            roots: Arc::new(roots),
+        })
+    }
+}

@@ -1,0 +1,145 @@
+//! Calls to the coordinator.
+
+use std::time::Duration;
+
+use serde::Serialize;
+use tonic::transport::Channel;
+use xyz_core::query::Query;
+use xyz_core::{PartyName, QueryId, Timestamp, printable};
+use xyz_proto::v1::coordinator_client::CoordinatorClient;
+use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
+
+use crate::connection::{self, authorised};
+use crate::retry::retry;
+use crate::{Deployment, Error, Token};
+
+const MAX_TEXT_CHARS: usize = 1000;
+
+/// What the coordinator says of a query.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct QuerySummary {
+    /// Its ID.
+    pub id: QueryId,
+    /// Its name.
+    pub name: String,
+    /// Where it stands.
+    pub state: QueryState,
+    /// Why it is pending or refused.
+    pub detail: String,
+    /// When its first epoch begins.
+    pub start: Timestamp,
+    /// When its last epoch ends.
+    pub end: Timestamp,
+}
+
+/// Where a query stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum QueryState {
+    /// Some aggregator has yet to admit it.
+    Pending,
+    /// Vehicles may answer it.
+    Active,
+    /// An aggregator refused it.
+    Refused,
+    /// Ended early by its publisher.
+    Retired,
+    /// Past its end.
+    Expired,
+}
+
+impl std::fmt::Display for QueryState {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Pending => "pending",
+            Self::Active => "active",
+            Self::Refused => "refused",
+            Self::Retired => "retired",
+            Self::Expired => "expired",
+        })
+    }
+}
+
+impl TryFrom<v1::QuerySummary> for QuerySummary {
+    type Error = Refusal;
+
+    fn try_from(summary: v1::QuerySummary) -> Result<Self, Refusal> {
+        Ok(Self {
+            id: xyz_proto::query_id(&summary.query_id)?,
+            name: printable(&summary.name, MAX_TEXT_CHARS, ""),
+            state: match summary.state() {
+                v1::QueryState::Unspecified | v1::QueryState::Pending => QueryState::Pending,
+                v1::QueryState::Active => QueryState::Active,
+                v1::QueryState::Refused => QueryState::Refused,
+                v1::QueryState::Retired => QueryState::Retired,
+                v1::QueryState::Expired => QueryState::Expired,
+            },
+            detail: printable(&summary.detail, MAX_TEXT_CHARS, ""),
+            start: Timestamp::from_millis(summary.start_ms),
+            end: Timestamp::from_millis(summary.end_ms),
+        })
+    }
+}
+
+/// The coordinator's list of queries.
+#[derive(Clone)]
+pub struct Registry {
+    name: PartyName,
+    channel: Channel,
+    pub(crate) patience: Duration,
+}
+
+impl Registry {
+    /// Connects on first use, and retries each call for up to `patience`.
+    pub fn new(deployment: &Deployment, patience: Duration) -> Self {
+        let party = deployment.coordinator();
+        Self { name: party.name().clone(), channel: connection::public(party), patience }
+    }
+
+    fn client(&self) -> CoordinatorClient<Channel> {
+        CoordinatorClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+    }
+
+    /// Every query, oldest first.
+    pub async fn list(&self) -> Result<Vec<QuerySummary>, Error> {
+        let call = || async { self.client().list_queries(v1::ListQueriesRequest {}).await };
+        let queries = retry(&self.name, self.patience, call).await?.into_inner().queries;
+        Ok(queries.into_iter().map(QuerySummary::try_from).collect::<Result<_, _>>()?)
+    }
+
+    /// Fetches a document and checks it against its ID.
+    pub async fn get(&self, id: QueryId) -> Result<Query, Error> {
+        let call = || async {
+            self.client().get_query(v1::GetQueryRequest { query_id: id.0.into() }).await
+        };
+        let query =
+            Query::parse(retry(&self.name, self.patience, call).await?.into_inner().document)?;
+        if query.id() != id {
+            let refusal = Refusal::new(
+                Reason::Violation,
+                format!("sent a document that is not query {id:.12}"),
+            );
+            return Err(refusal.from_party(&self.name).into());
+        }
+        Ok(query)
+    }
+
+    pub(crate) async fn publish(
+        &self,
+        query: &Query,
+        token: &Token,
+    ) -> Result<QuerySummary, Error> {
+        let request =
+            || authorised(v1::PublishQueryRequest { document: query.document().into() }, token);
+        let call = || async { self.client().publish_query(request()).await };
+        Ok(retry(&self.name, self.patience, call).await?.into_inner().try_into()?)
+    }
+
+    pub(crate) async fn retire(&self, id: QueryId, token: &Token) -> Result<QuerySummary, Error> {
+        let request = || authorised(v1::RetireQueryRequest { query_id: id.0.into() }, token);
+        let call = || async { self.client().retire_query(request()).await };
+        Ok(retry(&self.name, self.patience, call).await?.into_inner().try_into()?)
+    }
+}

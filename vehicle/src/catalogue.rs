@@ -1,0 +1,90 @@
+//! The active queries: what the agent made of each, and when it next answers those it took.
+
+use std::time::Duration;
+
+use rand::{Rng, RngExt};
+use serde::{Deserialize, Serialize};
+use xyz_core::query::Schedule;
+use xyz_core::{Epoch, Timestamp};
+
+use super::ledger::Cost;
+use super::policy::Consent;
+
+/// The rest of an epoch is left for a slow link.
+const SPREAD: f64 = 0.8;
+/// A vehicle that runs for an hour a day would miss most moments of a day-long epoch.
+const LONGEST_SPREAD: Duration = Duration::from_secs(3600);
+/// A vehicle that starts after its moment answers within this time, and its receiver gets at least
+/// half of it to find a fix.
+const CATCH_UP: Duration = Duration::from_secs(120);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+
+/// A query that the coordinator lists as active.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Listing {
+    pub(super) name: String,
+    pub(super) verdict: Verdict,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Verdict {
+    /// Its document has yet to be fetched.
+    Unread,
+    /// Its document is in the state folder.
+    Approved {
+        reading: String,
+        cost: Cost,
+        epoch_seconds: u64,
+    },
+    Declined {
+        reason: String,
+    },
+}
+
+impl Listing {
+    pub(super) fn is_approved(&self) -> bool {
+        matches!(self.verdict, Verdict::Approved { .. })
+    }
+}
+
+/// An approved query, and the moment drawn for its current epoch.
+pub(super) struct Subscription {
+    pub(super) consent: Consent,
+    plan: Option<(Epoch, Timestamp)>,
+}
+
+impl Subscription {
+    pub(super) fn new(consent: Consent) -> Self {
+        Self { consent, plan: None }
+    }
+
+    pub(super) fn schedule(&self) -> Schedule {
+        self.consent.query.schedule()
+    }
+
+    /// Whether the moment to answer `epoch` has come. It is drawn from nothing but the schedule and
+    /// the clock. After a true, another is drawn.
+    pub(super) fn is_due(&mut self, epoch: Epoch, now: Timestamp, rng: &mut impl Rng) -> bool {
+        let planned = self.plan.filter(|(planned, _)| *planned == epoch);
+        let moment = planned.map_or_else(|| self.draw(epoch, now, rng), |(_, moment)| moment);
+        self.plan = (now < moment).then_some((epoch, moment));
+        self.plan.is_none()
+    }
+
+    /// The fixed time between reading the instruments and sending, in which the work is done.
+    pub(super) fn pause(&self) -> Duration {
+        (self.schedule().epoch_length() / 8).min(LONGEST_PAUSE)
+    }
+
+    fn draw(&self, epoch: Epoch, now: Timestamp, rng: &mut impl Rng) -> Timestamp {
+        let schedule = self.schedule();
+        let spread = schedule.epoch_length().mul_f64(SPREAD).min(LONGEST_SPREAD);
+        let moment = schedule.start_of(epoch) + spread.mul_f64(rng.random());
+        if moment >= now {
+            return moment;
+        }
+        let left = schedule.end_of(epoch).since(now).mul_f64(SPREAD);
+        now + left.min(CATCH_UP).mul_f64(rng.random_range(0.5..1.0))
+    }
+}

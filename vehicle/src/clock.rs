@@ -1,0 +1,161 @@
+//! Time on a computer whose clock may be set to anything.
+//!
+//! The wall clock picks the epoch, but it is never believed about how much time has passed. That
+//! comes from the *proven* time, a lower bound on the real one: the earliest of all the aggregators'
+//! clocks, since any of them could be the honest one, plus the time the agent has run since.
+
+use std::time::Duration;
+
+use rand::{Rng, RngExt};
+use xyz_core::Timestamp;
+use xyz_proto::Refusal;
+
+/// How far the wall clock may be from an aggregator's.
+pub(super) const TOLERANCE: Duration = Duration::from_secs(60);
+/// A greater change between the two clocks means that one was set, or that the computer slept.
+const JUMP: Duration = Duration::from_secs(5);
+/// Keeps a fast oscillator from carrying the proven time past the real one.
+const SLOWEST_RATE: f64 = 0.999;
+
+/// One reading of both clocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    /// The time of day, which anyone may have set.
+    pub wall: Timestamp,
+    /// Since some start. Nobody can set it.
+    pub steady: Duration,
+}
+
+impl Moment {
+    /// By whichever clock says more: the steady one stops while the computer sleeps.
+    pub(super) fn since(self, earlier: Self) -> Duration {
+        self.steady.saturating_sub(earlier.steady).max(self.wall.since(earlier.wall))
+    }
+}
+
+pub(super) struct Clock {
+    /// A proven time, and the steady clock then.
+    proof: Option<(Timestamp, Duration)>,
+    seen: Moment,
+    /// An aggregator's time and ours, when ours agreed with none of theirs.
+    dispute: Option<(Timestamp, Timestamp)>,
+}
+
+impl Clock {
+    pub(super) fn new(proven: Option<Timestamp>, now: Moment) -> Self {
+        Self { proof: proven.map(|time| (time, now.steady)), seen: now, dispute: None }
+    }
+
+    /// It never goes back. `None` until all the aggregators have been reached once.
+    pub(super) fn proven(&self, now: Moment) -> Option<Timestamp> {
+        self.proof.map(|(time, at)| time + now.steady.saturating_sub(at).mul_f64(SLOWEST_RATE))
+    }
+
+    /// Whether the wall clock was set since the last call.
+    pub(super) fn has_jumped(&mut self, now: Moment) -> bool {
+        let before = std::mem::replace(&mut self.seen, now);
+        let jumped = apart(now.wall, before.wall + now.steady.saturating_sub(before.steady)) > JUMP;
+        if jumped {
+            self.dispute = None;
+        }
+        jumped
+    }
+
+    /// Takes each aggregator's time. True if all answered and the wall clock is right.
+    pub(super) fn compare(&mut self, replies: &[Result<Timestamp, Refusal>], now: Moment) -> bool {
+        let times: Vec<_> = replies.iter().flatten().copied().collect();
+        let Some(&nearest) = times.iter().min_by_key(|&&time| apart(time, now.wall)) else {
+            return false;
+        };
+        self.dispute = (apart(nearest, now.wall) > TOLERANCE).then_some((nearest, now.wall));
+        if times.len() < replies.len() {
+            return false;
+        }
+        let earliest = times.into_iter().min();
+        self.proof = earliest.max(self.proven(now)).map(|time| (time, now.steady));
+        self.dispute.is_none()
+    }
+
+    /// What is wrong with the wall clock, if it is known to be wrong.
+    pub(super) fn fault(&self, now: Moment) -> Option<String> {
+        let evidence = match (self.dispute, self.proof) {
+            (Some((server, wall)), _) => {
+                format!("it says {wall}, and the server's time is {server}")
+            }
+            (None, Some((server, _))) if Some(now.wall + TOLERANCE) < self.proven(now) => {
+                format!("it has gone back, since the server's time was {server} at the last check")
+            }
+            _ => return None,
+        };
+        Some(format!(
+            "this computer's clock is wrong: {evidence}; nothing is answered until it is set"
+        ))
+    }
+}
+
+pub(super) fn apart(a: Timestamp, b: Timestamp) -> Duration {
+    a.since(b).max(b.since(a))
+}
+
+/// When to make a call next, by the steady clock. The default is at once.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Timer {
+    due: Duration,
+    failures: u32,
+    under_way: bool,
+}
+
+impl Timer {
+    const FIRST_RETRY: Duration = Duration::from_millis(500);
+
+    pub(super) fn at(due: Duration) -> Self {
+        Self { due, ..Self::default() }
+    }
+
+    pub(super) fn is_under_way(self) -> bool {
+        self.under_way
+    }
+
+    /// True if the call is to be made now.
+    pub(super) fn start(&mut self, now: Moment) -> bool {
+        let starts = !self.under_way && self.due <= now.steady;
+        self.under_way |= starts;
+        starts
+    }
+
+    pub(super) fn hurry(&mut self) {
+        self.due = Duration::ZERO;
+    }
+
+    pub(super) fn succeed(&mut self, now: Moment, interval: Duration, rng: &mut impl Rng) {
+        *self = Self::at(now.steady + scattered(interval, rng));
+    }
+
+    /// The wait doubles, up to `longest`.
+    pub(super) fn fail(&mut self, now: Moment, longest: Duration, rng: &mut impl Rng) {
+        let wait = (Self::FIRST_RETRY * (1 << self.failures.min(16))).min(longest);
+        let failures = self.failures.saturating_add(1);
+        *self = Self { due: now.steady + scattered(wait, rng), failures, under_way: false };
+    }
+}
+
+/// Keeps a fleet from calling all at once.
+fn scattered(wait: Duration, rng: &mut impl Rng) -> Duration {
+    wait.mul_f64(rng.random_range(0.75..1.25))
+}
+
+#[cfg(test)]
+mod tests {
+    use xyz_proto::Reason;
+
+    use super::*;
+
+    #[test]
+    fn an_aggregator_that_stays_silent_leaves_the_others_time_unproven() {
+        let now =
+            Moment { wall: Timestamp::from_millis(1_893_484_800_000), steady: Duration::ZERO };
+        let mut clock = Clock::new(None, now);
+        clock.compare(&[Ok(now.wall), Err(Refusal::new(Reason::Unreachable, "down"))], now);
+        assert_eq!(clock.proven(now), None);
+    }
+}

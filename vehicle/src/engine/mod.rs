@@ -1,0 +1,247 @@
+//! The engine's life: opening, handing out errands, and taking their replies.
+
+mod answering;
+mod polling;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rand::Rng;
+use xyz_core::query::Query;
+use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
+use xyz_proto::Refusal;
+
+pub use self::answering::Timebox;
+use super::OwnerPolicy;
+use super::catalogue::Subscription;
+use super::clock::{self, Clock, Moment, Timer};
+use super::outbox::Fate;
+use super::state::{State, Topic};
+use super::store::{self, Attachment, Store};
+use crate::{Errand, Reply, Storage, StorageError};
+
+const RELEASE: &str = env!("CARGO_PKG_VERSION");
+const TIME_CHECK: Duration = Duration::from_secs(3600);
+const LONGEST_TIME_RETRY: Duration = Duration::from_secs(60);
+/// Polls alone do not wear the flash: their bytes are saved once they add up to this.
+const UNSAVED_BYTES: u64 = 64 << 10;
+
+/// What an engine is told at its start.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The owner's limits and rules.
+    pub policy: OwnerPolicy,
+    /// The aggregators of the deployment file.
+    pub pinned: Vec<PartyName>,
+    /// How often the coordinator is asked for queries.
+    pub poll: Duration,
+    /// How long after its epoch's end a report is still offered.
+    pub retry_for: Duration,
+}
+
+/// One vehicle's decisions. After an error it must be dropped: its memory may be ahead of its storage.
+pub struct Engine {
+    settings: Settings,
+    store: Store,
+    state: State,
+    clock: Clock,
+    subscriptions: BTreeMap<QueryId, Subscription>,
+    time_check: Timer,
+    poll: Timer,
+    /// The documents to fetch before the next poll.
+    unread: Vec<QueryId>,
+    is_fetching: bool,
+    has_changed: bool,
+    unsaved_bytes: u64,
+}
+
+impl Engine {
+    /// Takes up where the storage left off. It changes nothing until all of it has been checked.
+    pub fn open(
+        storage: Box<dyn Storage>,
+        settings: Settings,
+        now: Moment,
+    ) -> Result<Self, StorageError> {
+        let mut state = store::read_state(&*storage)?.unwrap_or_default();
+        let store = Store(storage);
+        state.outbox.verify(&store)?;
+        let mut remembered = Vec::new();
+        for (&id, _) in state.queries.iter().filter(|(_, listing)| listing.is_approved()) {
+            let parse = |document| Query::parse(document).ok().filter(|query| query.id() == id);
+            remembered.push(store.read(Attachment::Query(id), parse)?);
+        }
+
+        let terms = serde_json::to_vec(&(&settings.policy, &settings.pinned))
+            .map_err(|error| store.unwritable(error))?;
+        let terms = blake3::hash(&terms).to_string();
+        if state.terms != terms {
+            // The owner may have just taken back what these reports say.
+            state.ledger.counts.dropped += state.outbox.drop_ended_by(Timestamp::MAX);
+        }
+        if state.terms != terms || state.release != RELEASE {
+            state.queries.clear();
+        }
+        (state.terms, state.release) = (terms, RELEASE.to_owned());
+        state.daily_epsilon = settings.policy.daily_epsilon.get();
+        state.daily_megabytes = settings.policy.daily_megabytes.get();
+        state.problems.clear();
+
+        let mut engine = Self {
+            settings,
+            store,
+            clock: Clock::new(state.proven, now),
+            state,
+            subscriptions: BTreeMap::new(),
+            time_check: Timer::default(),
+            poll: Timer::default(),
+            unread: Vec::new(),
+            is_fetching: false,
+            has_changed: false,
+            unsaved_bytes: 0,
+        };
+        remembered.into_iter().for_each(|query| engine.judge(query));
+        engine.save(now)?;
+        Ok(engine)
+    }
+
+    /// The calls to start now.
+    pub fn errands(&mut self, now: Moment) -> Result<Vec<Errand>, StorageError> {
+        self.keep_time(now);
+        let mut errands = Vec::from_iter(self.time_check.start(now).then_some(Errand::Time));
+        errands.extend(self.ask_coordinator(now));
+        let bytes_left = self.state.ledger.bytes_left(&self.settings.policy);
+        let uploads = self.state.outbox.start(&self.store, bytes_left, now)?;
+        errands.extend(uploads.into_iter().map(Errand::Upload));
+        Ok(errands)
+    }
+
+    /// Takes the result of an errand.
+    pub fn take_reply(
+        &mut self,
+        reply: Reply,
+        now: Moment,
+        rng: &mut impl Rng,
+    ) -> Result<(), StorageError> {
+        self.keep_time(now);
+        match reply {
+            Reply::Time(times) => self.take_times(&times, now, rng),
+            Reply::List(listed) => self.take_list(listed, now, rng),
+            Reply::Fetch(id, document) => self.take_document(id, document)?,
+            Reply::Upload { report, acknowledged, refusal } => {
+                self.take_receipt(report, acknowledged, refusal, now, rng)
+            }
+        }
+        self.save_changes(now)
+    }
+
+    /// Charges bytes that were sent or received to the day's data.
+    pub fn count_bytes(&mut self, bytes: u64) {
+        self.state.ledger.bytes = self.state.ledger.bytes.saturating_add(bytes);
+        self.unsaved_bytes += bytes;
+        self.has_changed |= self.unsaved_bytes >= UNSAVED_BYTES;
+    }
+
+    /// Commits the state now. Every change that matters is committed without this call.
+    pub fn save(&mut self, now: Moment) -> Result<(), StorageError> {
+        self.state.proven = self.clock.proven(now);
+        self.store.commit(&self.state)?;
+        (self.has_changed, self.unsaved_bytes) = (false, 0);
+        Ok(())
+    }
+
+    fn save_changes(&mut self, now: Moment) -> Result<(), StorageError> {
+        if self.has_changed { self.save(now) } else { Ok(()) }
+    }
+
+    /// Lets go of whatever time has made needless.
+    fn keep_time(&mut self, now: Moment) {
+        if self.clock.has_jumped(now) {
+            self.time_check.hurry();
+        }
+        self.set_problem(Topic::Clock, self.clock.fault(now));
+        let Some(proven) = self.clock.proven(now) else { return };
+        if self.state.ledger.renew(now.wall, proven) {
+            self.has_changed = true;
+            self.set_problem(Topic::Budget, None);
+        }
+        self.has_changed |= self.state.repeats.forget(proven, &self.settings.policy);
+        // A wall clock that falls in a forgotten epoch is a fault, so none can be rolled again.
+        self.state.rolls.retain(|roll| roll.end + clock::TOLERANCE > proven);
+        let late = self.state.outbox.drop_ended_by(now.wall.max(proven) - self.settings.retry_for);
+        if late > 0 {
+            tracing::warn!(reports = late, "dropped reports whose epochs have closed");
+            self.state.ledger.counts.dropped += late;
+            self.has_changed = true;
+        }
+    }
+
+    fn take_times(
+        &mut self,
+        times: &[Result<Timestamp, Refusal>],
+        now: Moment,
+        rng: &mut impl Rng,
+    ) {
+        if self.clock.compare(times, now) {
+            self.time_check.succeed(now, TIME_CHECK, rng);
+            self.state.repeats.correct(now.wall);
+            self.has_changed = true;
+        } else {
+            self.time_check.fail(now, LONGEST_TIME_RETRY, rng);
+        }
+        let silent = times.iter().find_map(|time| time.as_ref().err());
+        self.set_problem(
+            Topic::TimeCheck,
+            silent.map(|cause| format!("cannot check the clock: {cause}")),
+        );
+        self.keep_time(now);
+    }
+
+    fn take_receipt(
+        &mut self,
+        report: (QueryId, Epoch),
+        acknowledged: usize,
+        refusal: Option<Refusal>,
+        now: Moment,
+        rng: &mut impl Rng,
+    ) {
+        let server_time = refusal.as_ref().and_then(Refusal::server_time);
+        if server_time.is_some_and(|time| clock::apart(time, now.wall) > clock::TOLERANCE) {
+            self.time_check.hurry();
+        }
+        let Some(fate) = self.state.outbox.finish(report, acknowledged, refusal, now, rng) else {
+            return;
+        };
+        self.has_changed |= acknowledged > 0 || !matches!(fate, Fate::Waiting(_));
+        let (query, epoch) = (format!("{:.12}", report.0), report.1);
+        let problem = match fate {
+            Fate::Delivered => {
+                tracing::info!(%query, %epoch, "delivered");
+                self.state.ledger.counts.delivered += 1;
+                None
+            }
+            Fate::Waiting(cause) => Some(format!("reports are waiting: {cause}")),
+            Fate::Refused(cause) => {
+                self.state.ledger.counts.dropped += 1;
+                Some(format!("the report for epoch {epoch} of {query} was dropped: {cause}"))
+            }
+        };
+        self.set_problem(Topic::Upload, problem);
+    }
+
+    /// Logs a problem when it is new, and keeps it for the status until it is over.
+    fn set_problem(&mut self, topic: Topic, problem: Option<String>) {
+        if self.state.problems.get(&topic) == problem.as_ref() {
+            return;
+        }
+        self.has_changed = true;
+        let Some(problem) = problem else {
+            self.state.problems.remove(&topic);
+            return;
+        };
+        match topic {
+            Topic::Clock => tracing::error!("{problem}"),
+            _ => tracing::warn!("{problem}"),
+        }
+        self.state.problems.insert(topic, problem);
+    }
+}

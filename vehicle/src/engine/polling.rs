@@ -1,0 +1,131 @@
+//! Following the coordinator's list. While it cannot be reached, the last list stands.
+
+use std::collections::BTreeMap;
+
+use rand::Rng;
+use xyz_core::query::Query;
+use xyz_core::{ParameterError, QueryId, printable};
+use xyz_proto::{Reason, Refusal};
+
+use super::Engine;
+use crate::catalogue::{Listing, Subscription, Verdict};
+use crate::state::Topic;
+use crate::store::Attachment;
+use crate::{ActiveQuery, Errand, Moment, StorageError};
+
+// The coordinator chooses how many queries there are, so these bound the memory and disk they take.
+const MOST_LISTED: usize = 256;
+const MOST_APPROVED: usize = 16;
+
+impl Engine {
+    /// One call at a time, within the bytes that waiting reports leave over.
+    pub(super) fn ask_coordinator(&mut self, now: Moment) -> Option<Errand> {
+        let bytes_left = self.state.ledger.bytes_left(&self.settings.policy);
+        let most_bytes = bytes_left.saturating_sub(self.state.outbox.owed());
+        if most_bytes == 0 || self.is_fetching {
+            return None;
+        }
+        if self.subscriptions.len() >= MOST_APPROVED {
+            self.unread.clear();
+        }
+        match self.unread.pop() {
+            Some(id) => {
+                self.is_fetching = true;
+                Some(Errand::Fetch { id, most_bytes })
+            }
+            None => self.poll.start(now).then_some(Errand::List { most_bytes }),
+        }
+    }
+
+    pub(super) fn take_list(
+        &mut self,
+        listed: Result<Vec<ActiveQuery>, Refusal>,
+        now: Moment,
+        rng: &mut impl Rng,
+    ) {
+        let listed = match listed {
+            Ok(listed) => listed,
+            Err(cause) => {
+                self.poll.fail(now, self.settings.poll, rng);
+                return self.coordinator_failed("the list of queries", &cause);
+            }
+        };
+        self.poll.succeed(now, self.settings.poll, rng);
+        let listing = |active: ActiveQuery| {
+            let unread = Listing { name: active.name, verdict: Verdict::Unread };
+            (active.id, self.state.queries.get(&active.id).cloned().unwrap_or(unread))
+        };
+        let queries: BTreeMap<_, _> = listed.into_iter().take(MOST_LISTED).map(listing).collect();
+        let unread = queries.iter().filter(|(_, listing)| listing.verdict == Verdict::Unread);
+        self.unread = unread.map(|(&id, _)| id).collect();
+        self.subscriptions.retain(|id, _| queries.contains_key(id));
+        self.has_changed |= self.state.queries != queries;
+        self.state.queries = queries;
+        if self.unread.is_empty() {
+            self.set_problem(Topic::Coordinator, None);
+        }
+    }
+
+    pub(super) fn take_document(
+        &mut self,
+        id: QueryId,
+        document: Result<Vec<u8>, Refusal>,
+    ) -> Result<(), StorageError> {
+        self.is_fetching = false;
+        let what = format!("query {id:.12}");
+        match document.map(Query::parse) {
+            Ok(Ok(query)) if query.id() == id => {
+                self.judge(query);
+                if let Some(subscription) = self.subscriptions.get(&id) {
+                    self.store
+                        .write(Attachment::Query(id), subscription.consent.query.document())?;
+                }
+            }
+            Ok(Ok(_)) => {
+                let cause =
+                    Refusal::new(Reason::Violation, "the coordinator sent another document");
+                self.coordinator_failed(&what, &cause);
+            }
+            Ok(Err(reason)) => {
+                let name = self.state.queries.get(&id).map(|listing| listing.name.clone());
+                self.decline(id, name.unwrap_or_default(), &reason);
+            }
+            Err(cause) => self.coordinator_failed(&what, &cause),
+        }
+        Ok(())
+    }
+
+    /// The name that counts is the document's, which the ID covers, and not the list's.
+    pub(super) fn judge(&mut self, query: Query) {
+        let (id, name) = (query.id(), query.question().spec().name.clone());
+        let epoch_seconds = query.schedule().epoch_length().as_secs();
+        let consent = match self.settings.policy.judge(query, &self.settings.pinned) {
+            Ok(consent) => consent,
+            Err(reason) => return self.decline(id, name, &reason),
+        };
+        let reading = consent.reading.to_string();
+        tracing::info!(query = %format_args!("{id:.12}"), ?name, "answering with {reading}, every {epoch_seconds} s");
+        let verdict = Verdict::Approved { reading, cost: consent.cost, epoch_seconds };
+        self.state.queries.insert(id, Listing { name, verdict });
+        self.subscriptions.insert(id, Subscription::new(consent));
+        self.has_changed = true;
+    }
+
+    fn decline(&mut self, id: QueryId, name: String, reason: &ParameterError) {
+        // A reason can quote the document.
+        let reason = printable(&reason.to_string(), 1000, "");
+        tracing::info!(query = %format_args!("{id:.12}"), ?name, "declined: {reason}");
+        self.state.queries.insert(id, Listing { name, verdict: Verdict::Declined { reason } });
+        self.has_changed = true;
+    }
+
+    fn coordinator_failed(&mut self, what: &str, cause: &Refusal) {
+        let problem = match cause.reason() {
+            Reason::TooLarge => {
+                format!("cannot fetch {what}: it is too large, or daily_megabytes is used up")
+            }
+            _ => format!("cannot fetch {what}: {cause}"),
+        };
+        self.set_problem(Topic::Coordinator, Some(problem));
+    }
+}

@@ -1,0 +1,53 @@
+//! The calls that the engine wants made, and what came of them.
+
+use xyz_core::{Epoch, QueryId, Timestamp};
+use xyz_proto::Refusal;
+
+use crate::ReportShares;
+
+/// One attempt at a call. Each must get its [`Reply`], even if that is a failure.
+pub enum Errand {
+    /// Ask every pinned aggregator for its time.
+    Time,
+    /// Ask the coordinator for the active queries.
+    List {
+        /// The most that the reply may take of the day's data.
+        most_bytes: u64,
+    },
+    /// Ask the coordinator for a query's document.
+    Fetch {
+        /// The query.
+        id: QueryId,
+        /// The most that the reply may take of the day's data.
+        most_bytes: u64,
+    },
+    /// Upload these shares in order, up to the first that is refused.
+    Upload(ReportShares),
+}
+
+/// The result of an [`Errand`].
+pub enum Reply {
+    /// One for each pinned aggregator.
+    Time(Vec<Result<Timestamp, Refusal>>),
+    /// The active queries, in the coordinator's order.
+    List(Result<Vec<ActiveQuery>, Refusal>),
+    /// The query that was asked for, and the document that came.
+    Fetch(QueryId, Result<Vec<u8>, Refusal>),
+    /// How far an upload got.
+    Upload {
+        /// The report's query and epoch.
+        report: (QueryId, Epoch),
+        /// How many of the errand's shares arrived.
+        acknowledged: usize,
+        /// Why the next did not.
+        refusal: Option<Refusal>,
+    },
+}
+
+/// A query that the coordinator lists as active.
+pub struct ActiveQuery {
+    /// Its ID.
+    pub id: QueryId,
+    /// What the coordinator calls it.
+    pub name: String,
+}

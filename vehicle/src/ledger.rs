@@ -1,0 +1,124 @@
+//! What has been spent in one UTC day.
+
+use serde::{Deserialize, Serialize};
+use xyz_core::Timestamp;
+
+use super::OwnerPolicy;
+
+const DAY_MILLIS: u64 = 86_400_000;
+/// ε is added up in whole billionths, so that sums are exact.
+const UNITS: f64 = 1e9;
+
+/// The price of one report. It is the same for every answer, "none" included, or else the moment
+/// at which a vehicle falls silent would tell how often it had something to say.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Cost {
+    /// The statement's total for an epoch. `None` is unbounded.
+    pub(super) epsilon: Option<f64>,
+    pub(super) bytes: u64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Ledger {
+    /// Days since 1970.
+    day: u64,
+    /// `u64::MAX` once a report without noise was made.
+    epsilon_units: u64,
+    pub(super) bytes: u64,
+    pub(super) counts: Counts,
+}
+
+/// What became of the day's reports.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Counts {
+    /// Dice rolled.
+    pub made: u64,
+    /// Of those, "none" for lack of a fresh reading.
+    pub without_reading: u64,
+    /// Of those, "none" because of the cap on repeats.
+    pub held_back: u64,
+    /// Acknowledged by every aggregator.
+    pub delivered: u64,
+    /// Refused, or too late.
+    pub dropped: u64,
+}
+
+impl Ledger {
+    /// A new day needs both clocks: the wall clock alone can be set forwards, and the proven time
+    /// alone could be held back by one aggregator and then let through many days in an hour.
+    pub(super) fn renew(&mut self, wall: Timestamp, proven: Timestamp) -> bool {
+        let day = wall.millis() / DAY_MILLIS;
+        let is_new = day > self.day && day == proven.millis() / DAY_MILLIS;
+        if is_new {
+            *self = Self { day, ..Self::default() };
+        }
+        is_new
+    }
+
+    /// The key of the limit that one more report would pass, given `queued` bytes yet to be sent.
+    pub(super) fn obstacle(
+        &self,
+        cost: Cost,
+        queued: u64,
+        policy: &OwnerPolicy,
+    ) -> Option<&'static str> {
+        if !policy.daily_epsilon.allows(epsilon(self.after(cost)).unwrap_or(f64::INFINITY)) {
+            return Some("daily_epsilon");
+        }
+        (queued + cost.bytes > self.bytes_left(policy)).then_some("daily_megabytes")
+    }
+
+    /// Bytes are counted as they travel, not here.
+    pub(super) fn charge(&mut self, cost: Cost) {
+        self.epsilon_units = self.after(cost);
+        self.counts.made += 1;
+    }
+
+    pub(super) fn bytes_left(&self, policy: &OwnerPolicy) -> u64 {
+        policy.daily_bytes().saturating_sub(self.bytes)
+    }
+
+    pub(super) fn epsilon(&self) -> Option<f64> {
+        epsilon(self.epsilon_units)
+    }
+
+    /// The day's first moment, once a day has begun.
+    pub(super) fn start(&self) -> Option<Timestamp> {
+        (self.day > 0).then(|| Timestamp::from_millis(self.day.saturating_mul(DAY_MILLIS)))
+    }
+
+    fn after(&self, cost: Cost) -> u64 {
+        let units = cost.epsilon.map_or(u64::MAX, |epsilon| (epsilon * UNITS).round() as u64);
+        self.epsilon_units.saturating_add(units)
+    }
+}
+
+fn epsilon(units: u64) -> Option<f64> {
+    (units < u64::MAX).then(|| units as f64 / UNITS)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+    use xyz_core::PartyName;
+    use xyz_core::query::{Query, Question};
+
+    use super::*;
+
+    #[test]
+    fn the_defaults_answer_two_default_queries_around_the_clock() {
+        let domain = json!({"kind": "grid", "south": 10, "north": 10.1, "west": 20.0, "east": 20.4, "rows": 1, "columns": 4});
+        let spec = json!({"name": "Default", "domain": domain});
+        let question = Question::new(serde_json::from_value(spec).unwrap()).unwrap();
+        let three: Vec<PartyName> = ["a", "b", "c"].map(|name| name.parse().unwrap()).into();
+        let query = Query::new(&question, three.clone(), Timestamp::from_millis(0)).unwrap();
+        let policy = OwnerPolicy::default();
+        let cost = policy.judge(query, &three).unwrap().cost;
+        let mut ledger = Ledger::default();
+        while ledger.obstacle(cost, 0, &policy).is_none() {
+            ledger.charge(cost);
+            ledger.bytes += cost.bytes;
+        }
+        assert_eq!((cost.epsilon, ledger.counts.made / 288), (Some(1.542), 2));
+    }
+}

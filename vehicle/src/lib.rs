@@ -1,0 +1,38 @@
+//! A vehicle's rules: readings, the owner's policy, the budget, the schedule and reports.
+//!
+//! [`Engine`] decides everything. It is told the time, hands out [`Errand`]s and takes their replies,
+//! and keeps its state in a [`Storage`]. Nothing here does I/O, reads a clock, sleeps or starts a
+//! thread, and randomness is an argument. `xyz-agent` gives it the real ones.
+
+#![forbid(unsafe_code)]
+
+pub mod source;
+
+mod catalogue;
+mod clock;
+mod engine;
+mod errand;
+mod feed;
+mod instruments;
+mod ledger;
+mod outbox;
+mod policy;
+mod repeats;
+mod report;
+mod rule;
+mod state;
+mod status;
+mod storage;
+mod store;
+
+pub use clock::Moment;
+pub use engine::{Engine, Settings, Timebox};
+pub use errand::{ActiveQuery, Errand, Reply};
+pub use feed::{Feed, Update};
+pub use instruments::Instruments;
+pub use ledger::Counts;
+pub use policy::OwnerPolicy;
+pub use report::{ReportShares, SealedReport};
+pub use status::{QueryStatus, Status};
+pub use storage::{Storage, StorageError};
+pub use store::STATE_RECORD;

@@ -1,0 +1,131 @@
+//! The owner's limits.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use xyz_core::privacy::{Epsilon, Statement};
+use xyz_core::query::{Policy, Query};
+use xyz_core::{ParameterError, PartyName};
+
+use super::ledger::Cost;
+use super::rule::{self, Reading, Rule};
+
+/// The `[policy]` table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct OwnerPolicy {
+    pub(super) least_participants: u32,
+    pub(super) greatest_epsilon: Epsilon,
+    pub(super) daily_epsilon: Limit,
+    pub(super) daily_megabytes: Limit,
+    pub(super) greatest_repeats: Limit,
+    #[serde(with = "humantime_serde")]
+    pub(super) repeat_window: Duration,
+    /// Whether a query over places gets the position without a rule.
+    pub(super) any_map: bool,
+    #[serde(rename = "query")]
+    pub(super) rules: Vec<Rule>,
+}
+
+impl Default for OwnerPolicy {
+    fn default() -> Self {
+        Self {
+            least_participants: Policy::DEFAULT_LEAST_PARTICIPANTS,
+            greatest_epsilon: Policy::DEFAULT_GREATEST_EPSILON,
+            // Two default queries around the clock: 2 × 288 epochs × 1.542.
+            daily_epsilon: Limit(Some(1000.0)),
+            daily_megabytes: Limit(Some(100.0)),
+            greatest_repeats: Limit(Some(12.0)),
+            repeat_window: Duration::from_secs(86_400),
+            any_map: true,
+            rules: Vec::new(),
+        }
+    }
+}
+
+/// A query that the owner allows, with what answers it and what each report costs.
+pub(super) struct Consent {
+    pub(super) query: Query,
+    pub(super) reading: Reading,
+    pub(super) cost: Cost,
+}
+
+impl OwnerPolicy {
+    /// Checks what the types of the keys leave open.
+    pub fn check(&self) -> Result<(), ParameterError> {
+        Policy::new(self.least_participants, self.greatest_epsilon)?;
+        if self.greatest_repeats.0.is_some_and(|repeats| repeats.fract() != 0.0) {
+            return Err(ParameterError::new("greatest_repeats", "must be a whole number"));
+        }
+        if self.repeat_window.is_zero() {
+            let problem = "must be above zero; greatest_repeats = \"none\" lifts the cap";
+            return Err(ParameterError::new("repeat_window", problem));
+        }
+        Ok(())
+    }
+
+    pub(super) fn judge(
+        &self,
+        query: Query,
+        pinned: &[PartyName],
+    ) -> Result<Consent, ParameterError> {
+        Policy::new(self.least_participants, self.greatest_epsilon)?.check(&query, pinned)?;
+        let reading = rule::choose(&self.rules, self.any_map, &query)?;
+        let cost = Cost {
+            epsilon: Statement::new(query.question(), query.parties()).guarantee.epoch_epsilon,
+            bytes: (query.layout().share_bytes() * query.parties().get()) as u64,
+        };
+        if !self.daily_epsilon.allows(cost.epsilon.unwrap_or(f64::INFINITY)) {
+            let cost = cost.epsilon.map_or(Epsilon::None, Epsilon::Finite);
+            let problem =
+                format!("= {} is less than one report costs, ε = {cost}", self.daily_epsilon);
+            return Err(ParameterError::new("daily_epsilon", problem));
+        }
+        if cost.bytes > self.daily_bytes() {
+            let problem =
+                format!("= {} is less than one report, {} bytes", self.daily_megabytes, cost.bytes);
+            return Err(ParameterError::new("daily_megabytes", problem));
+        }
+        Ok(Consent { query, reading, cost })
+    }
+
+    pub(super) fn daily_bytes(&self) -> u64 {
+        self.daily_megabytes.0.map_or(u64::MAX, |megabytes| (megabytes * 1e6).round() as u64)
+    }
+}
+
+/// A number that is not negative, or `"none"` for no limit.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "serde_json::Value")]
+pub(super) struct Limit(Option<f64>);
+
+impl Limit {
+    pub(super) fn get(self) -> Option<f64> {
+        self.0
+    }
+
+    pub(super) fn allows(self, amount: f64) -> bool {
+        self.0.is_none_or(|limit| amount <= limit)
+    }
+}
+
+impl TryFrom<serde_json::Value> for Limit {
+    type Error = &'static str;
+
+    fn try_from(written: serde_json::Value) -> Result<Self, Self::Error> {
+        match written.as_f64() {
+            Some(number) if number >= 0.0 => Ok(Self(Some(number))),
+            None if written == "none" => Ok(Self(None)),
+            _ => Err("a limit is a number that is not negative, or \"none\""),
+        }
+    }
+}
+
+impl std::fmt::Display for Limit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.0 {
+            Some(number) => number.fmt(f),
+            None => f.pad("none"),
+        }
+    }
+}

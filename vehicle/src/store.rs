@@ -1,0 +1,107 @@
+//! The records that the engine stores.
+//!
+//! `state` is a line `xyz-vehicle-state VERSION BLAKE3`, then JSON. Reports and query documents have
+//! records of their own, which are written before the state that names them and erased after the
+//! state that no longer does. So replacing `state` is the only commit, and a power cut at any instant
+//! leaves at worst a record that was never used.
+
+use std::collections::BTreeSet;
+
+use xyz_core::{Epoch, QueryId};
+use zeroize::Zeroizing;
+
+use super::state::State;
+use crate::{Storage, StorageError};
+
+/// The name of the record that is written first and never erased. Without it, the engine starts afresh.
+pub const STATE_RECORD: &str = "state";
+const MAGIC: &str = "xyz-vehicle-state";
+const VERSION: &str = "1";
+
+pub(super) struct Store(pub(super) Box<dyn Storage>);
+
+/// A record beside the state.
+#[derive(Clone, Copy)]
+pub(super) enum Attachment {
+    Query(QueryId),
+    Report(QueryId, Epoch),
+}
+
+impl Attachment {
+    fn name(self) -> String {
+        match self {
+            Self::Query(id) => format!("query-{id}"),
+            Self::Report(id, epoch) => format!("report-{id}-{epoch}"),
+        }
+    }
+}
+
+impl Store {
+    /// Commits the state, then erases the attachments that it does not name.
+    pub(super) fn commit(&mut self, state: &State) -> Result<(), StorageError> {
+        let json = serde_json::to_string(state).map_err(|error| self.unwritable(error))?;
+        let text = format!("{MAGIC} {VERSION} {}\n{json}", blake3::hash(json.as_bytes()));
+        self.0.write(STATE_RECORD, text.as_bytes())?;
+
+        let queries = state.queries.iter().filter(|(_, listing)| listing.is_approved());
+        let kept: BTreeSet<_> = (queries.map(|(&id, _)| Attachment::Query(id)))
+            .chain(state.outbox.attachments())
+            .map(Attachment::name)
+            .collect();
+        let is_attachment = |name: &str| name.starts_with("query-") || name.starts_with("report-");
+        self.0.erase(&|name| is_attachment(name) && !kept.contains(name))
+    }
+
+    pub(super) fn write(
+        &mut self,
+        attachment: Attachment,
+        content: &[u8],
+    ) -> Result<(), StorageError> {
+        self.0.write(&attachment.name(), content)
+    }
+
+    /// `check` gives `None` for content that is not what was written.
+    pub(super) fn read<T>(
+        &self,
+        attachment: Attachment,
+        check: impl FnOnce(Vec<u8>) -> Option<T>,
+    ) -> Result<T, StorageError> {
+        let name = attachment.name();
+        match self.0.read(&name)? {
+            Some(content) => {
+                check(content).ok_or_else(|| damaged(self.0.place(&name), "is damaged"))
+            }
+            None => Err(damaged(self.0.place(&name), "is missing")),
+        }
+    }
+
+    pub(super) fn unwritable(&self, error: serde_json::Error) -> StorageError {
+        StorageError::new(self.0.place(STATE_RECORD), error)
+    }
+}
+
+/// It may run beside an engine, as the record is only ever replaced whole.
+pub(super) fn read_state(storage: &dyn Storage) -> Result<Option<State>, StorageError> {
+    let Some(bytes) = storage.read(STATE_RECORD)?.map(Zeroizing::new) else { return Ok(None) };
+    let place = storage.place(STATE_RECORD);
+    let (header, json) =
+        str::from_utf8(&bytes).ok().and_then(|text| text.split_once('\n')).unwrap_or_default();
+    let state = match header.split(' ').collect::<Vec<_>>()[..] {
+        [MAGIC, VERSION, hash] if hash == blake3::hash(json.as_bytes()).to_hex().as_str() => {
+            serde_json::from_str(json).ok()
+        }
+        [MAGIC, version, ..] if version != VERSION && version.parse::<u32>().is_ok() => {
+            let problem = format!(
+                "has version {version}, and this release reads version {VERSION}: run the release that wrote it"
+            );
+            return Err(StorageError::new(place, problem));
+        }
+        _ => None,
+    };
+    state.map(Some).ok_or_else(|| damaged(place, "is damaged"))
+}
+
+fn damaged(place: String, how: &str) -> StorageError {
+    let remedy = "moving its folder away starts afresh, and forgets what has been spent and told";
+    StorageError::new(place, format!("{how}, and nothing was changed; {remedy}"))
+}
