@@ -6,6 +6,7 @@ mod crashes;
 mod demo;
 #[cfg(target_os = "linux")]
 mod demo_faults;
+mod first_release;
 mod harness;
 mod limits;
 mod listeners;

@@ -33,19 +33,25 @@ impl Cluster {
         cluster
     }
 
+    /// An empty folder, for a test that brings the parties' files.
+    pub(crate) fn empty(aggregators: usize) -> Self {
+        Self {
+            daemons: BTreeMap::new(),
+            aggregators: ('a'..).take(aggregators).map(String::from).collect(),
+            env: BTreeMap::new(),
+            ports: Vec::new(),
+            folder: TempDir::new().unwrap(),
+        }
+    }
+
     /// Set up, with nothing running.
     pub(crate) fn init(aggregators: usize) -> Self {
         let env = [
             ("XYZ_AGGREGATOR_POLICY__LEAST_PARTICIPANTS", "2"),
             ("XYZ_AGGREGATOR_POLICY__GREATEST_EPSILON", "none"),
         ];
-        let mut cluster = Self {
-            daemons: BTreeMap::new(),
-            aggregators: ('a'..).take(aggregators).map(String::from).collect(),
-            env: env.into_iter().map(|(key, value)| (key.into(), value.into())).collect(),
-            ports: Vec::new(),
-            folder: TempDir::new().unwrap(),
-        };
+        let mut cluster = Self::empty(aggregators);
+        cluster.env.extend(env.map(|(key, value)| (key.into(), value.into())));
         let mut descriptors = String::new();
         for name in cluster.parties() {
             let [port, other, metrics] = [(); 3].map(|()| cluster.free_port());

@@ -32,6 +32,15 @@ impl Databases {
         }
     }
 
+    /// Loads a dump into the database that was attached at this position.
+    pub(crate) fn restore(&self, position: usize, dump: &str) {
+        let mut config: tokio_postgres::Config = self.url.parse().unwrap();
+        let (database, socket) =
+            block_on(config.dbname(&self.names[position]).connect(NoTls)).unwrap();
+        super::runtime().spawn(socket);
+        block_on(database.batch_execute(dump)).unwrap();
+    }
+
     /// Ends every connection to these databases, and counts them.
     pub(crate) fn cut_connections(&self) -> usize {
         let sql = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity

@@ -1,0 +1,90 @@
+# shellcheck shell=bash
+# For scripts that run a deployment on loopback: each party in a folder of its name, with its log
+# beside it. Sourcing this moves to a new folder, which goes on exit with every process started.
+
+declare -A running=()
+scratch=$(mktemp -d)
+cd "$scratch" || exit
+
+clean_up() {
+    local status=$? name
+    for name in "${!running[@]}"; do kill -KILL "${running[$name]}" 2>/dev/null || true; done
+    wait 2>/dev/null
+    if ((status)); then find "$scratch" -name '*.log' -exec tail --verbose --lines 15 {} + >&2; fi
+    rm -rf "$scratch"
+}
+trap clean_up EXIT
+
+fail() {
+    echo "FAILED: $*" >&2
+    exit 1
+}
+
+# The deadline is a bound on hangs, not a measure of speed.
+eventually() {
+    local deadline=$((SECONDS + 120))
+    until "$@" >/dev/null 2>&1; do
+        ((SECONDS < deadline)) || fail "gave up waiting for: $*"
+        sleep 0.1
+    done
+}
+
+# The first of a run of ports that are all unused, below those of outgoing connections.
+free_ports() {
+    local count=$1 first port
+    while true; do
+        first=$((10000 + RANDOM % 9000))
+        for ((port = first; port < first + count; port++)); do
+            if grep -qs ":$(printf %04X "$port") " /proc/net/tcp{,6}; then continue 2; fi
+        done
+        echo "$first"
+        return
+    done
+}
+
+role_of() { if [[ $1 == coordinator ]]; then echo coordinator; else echo aggregator; fi; }
+
+# init_parties BINARY AGGREGATOR...: every party's folder, and the analyst's files in this one.
+init_parties() {
+    local xyz=$1 parties=("${@:2}" coordinator) descriptors=() party port
+    port=$(free_ports $((3 * ${#parties[@]})))
+    for party in "${parties[@]}"; do
+        "$xyz" init "$(role_of "$party")" --name "$party" --dir "$party" --host 127.0.0.1 \
+            --port "$port" >/dev/null
+        descriptors+=("$party/$party.descriptor.toml")
+        port=$((port + 3))
+    done
+    "$xyz" init deployment "${descriptors[@]}" >/dev/null 2>&1
+    for party in "${parties[@]}"; do cp deployment.toml "$party"; done
+    cp coordinator/publisher.token .
+}
+
+# launch NAME COMMAND...: runs it in the background, into a fresh NAME.log.
+launch() {
+    : >"$1.log"
+    "${@:2}" >>"$1.log" 2>&1 &
+    running[$1]=$!
+}
+
+# serve BINARY PARTY
+serve() {
+    local role
+    role=$(role_of "$2")
+    launch "$2" "$1" "$role" --config "$2/$role.toml"
+    eventually is_serving_or_gone "$2"
+    grep -q 'is serving' "$2.log" || fail "$2 did not start"
+}
+
+is_serving_or_gone() { grep -q 'is serving' "$1.log" || ! kill -0 "${running[$1]}"; }
+
+stop() {
+    local name
+    for name; do
+        kill "${running[$name]}"
+        wait "${running[$name]}" || fail "$name did not stop cleanly"
+        unset "running[$name]"
+    done
+}
+
+# shows FILTER COMMAND...: whether the command's JSON passes a jq filter.
+shows() { "${@:2}" --format json | jq --exit-status "$1" >/dev/null; }
