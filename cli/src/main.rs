@@ -5,6 +5,7 @@
 mod daemons;
 mod estimate;
 mod query;
+mod upgrade;
 mod vehicle;
 
 use std::io::Write;

@@ -16,6 +16,8 @@ use xyz_core::query::Schedule;
 use xyz_input::query_file;
 use xyz_link::now;
 
+use crate::upgrade;
+
 /// Publish, list, show and retire queries
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -93,7 +95,8 @@ pub(crate) fn run(args: Args) -> Outcome {
                 if let Some(warning) = Statement::new(&question, query.parties()).warning {
                     eprintln!("warning: {warning}");
                 }
-                analyst.publish(&query, &token).await.map_err(failure)?
+                let published = analyst.publish(&query, &token).await;
+                published.map_err(|error| upgrade::explain(error, &deployment))?
             }
             Action::Retire { query, publisher } => {
                 let token = Token::load(&publisher.token_file).bad_input()?;

@@ -103,6 +103,22 @@ fn without_any_map_a_rule_by_id_admits_that_document_alone() {
 }
 
 #[test]
+fn only_a_query_that_was_too_new_is_read_again_at_the_next_start() {
+    for (document, then) in [(r#"{"version":1,"later":1}"#, "answering"), ("{", "declined")] {
+        let mut world = World::new("", []);
+        world.document = Some(document);
+        world.queries.push(query(map(), pinned()));
+        world.run(MINUTE);
+        world.document = None;
+        world.run(MINUTE);
+        assert_eq!(world.status().queries[0].state, "declined");
+        world.restart();
+        world.run(10);
+        assert_eq!(world.status().queries[0].state, then);
+    }
+}
+
+#[test]
 fn a_query_that_breaks_a_limit_is_declined_by_key_until_the_owner_lifts_it() {
     let with = |key: &str, value: Json| {
         let mut spec = grid(key, 20.0, 20.4, 4);

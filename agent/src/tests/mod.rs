@@ -86,6 +86,8 @@ struct World {
     queries: Vec<Query>,
     /// Whether the queries are listed as active.
     listed: bool,
+    /// What the coordinator sends in place of any document.
+    document: Option<&'static str>,
     online: bool,
     /// What the second aggregator says to an upload, if not yes.
     refusal: Option<Reason>,
@@ -108,6 +110,7 @@ impl World {
             booted: START - 10,
             queries: specs.into_iter().map(|spec| query(spec, pinned())).collect(),
             listed: true,
+            document: None,
             online: true,
             refusal: None,
             attempts: Vec::new(),
@@ -186,7 +189,8 @@ impl World {
                 )
             }
             Errand::Fetch { id, .. } => {
-                Reply::Fetch(id, reach.map(|()| self.query(id).document().into()))
+                let document = self.document.map_or(self.query(id).document(), str::as_bytes);
+                Reply::Fetch(id, reach.map(|()| document.into()))
             }
             Errand::Upload(report) => {
                 let refusal =

@@ -81,6 +81,8 @@ impl Engine {
         if state.terms != terms || state.release != RELEASE {
             state.queries.clear();
         }
+        // A build from the repository can read more than the last, and have the same version.
+        state.queries.retain(|_, listing| !listing.was_too_new());
         (state.terms, state.release) = (terms, RELEASE.to_owned());
         state.daily_epsilon = settings.policy.daily_epsilon.get();
         state.daily_megabytes = settings.policy.daily_megabytes.get();
