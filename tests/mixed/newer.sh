@@ -1,0 +1,76 @@
+# shellcheck shell=bash disable=SC2154 # `run` sets old, new, aggregators and release.
+# Queries that need the new release: those with a `scheme`.
+
+UNKNOWN="unknown field \`scheme\`"
+
+# `tree` takes exactly two aggregators.
+schemes() { if ((${#aggregators[@]} == 2)); then echo prio3 tree; else echo prio3; fi; }
+
+# Each attempt has the same start, and so the same ID.
+publish_newer() {
+    if [[ ! -f start ]]; then date --utc +%FT%TZ >start; fi
+    write_query "$1" "scheme = \"$1\"" 'epoch = "2s"' 'epsilon = "none"' "$CELLS"
+    "$new" query publish "$1.toml" --start "$(cat start)" "${@:2}"
+}
+
+# is_refused COMMAND...: as bad input, leaving the message in `said`.
+is_refused() {
+    local status=0
+    "$@" >/dev/null 2>said || status=$?
+    ((status == 2))
+}
+
+said() { grep --quiet --extended-regexp "$1" said || fail "expected \"$1\" in: $(cat said)"; }
+
+# The parties that could be named: an old coordinator hides the aggregators behind it.
+too_old() {
+    local party names=()
+    if [[ ${release[coordinator]} == "$old" ]]; then
+        echo 'The coordinator'
+        return
+    fi
+    for party in "${aggregators[@]}"; do
+        if [[ ${release[$party]} == "$old" ]]; then names+=("Aggregator $party"); fi
+    done
+    (IFS='|' && echo "${names[*]}")
+}
+
+newer_queries_are_refused() {
+    local scheme
+    for scheme in $(schemes); do
+        eventually is_refused publish_newer "$scheme"
+        said "$UNKNOWN"
+        said "^($(too_old)) runs a release that is too old for this query, and must upgrade"
+        echo "  $scheme is refused: $(tail -n 1 said)"
+        is_refused "$old" query publish "$scheme.toml" || fail "the old release read $scheme.toml"
+        said "unknown key \`scheme\`"
+    done
+
+    # The same parties' refusal for another cause blames no release.
+    write_query ended "$(categories 2)"
+    if "$new" query publish ended.toml --start 2000-01-01T00:00:00Z 2>said; then fail "it had ended"; fi
+    said 'the query ended'
+    if grep --quiet upgrade said; then fail "it asked for an upgrade: $(cat said)"; fi
+}
+
+newer_queries_are_published() {
+    local scheme id
+    for scheme in $(schemes); do
+        eventually shows '.state == "active"' publish_newer "$scheme"
+        id=$(publish_newer "$scheme" 2>/dev/null)
+        eventually agent_shows old-agent ".queries[] | select(.id == \"$id\")
+            | .state == \"declined\" and (.detail | contains(\"$UNKNOWN\"))"
+        if "$old" estimate "$scheme" 2>said; then fail "the old release read a result of $scheme"; fi
+        said "$UNKNOWN"
+        echo "  $scheme is published, and the old agent and analyst decline it by name"
+    done
+}
+
+# The agent that declined them takes them up once it is upgraded.
+newer_queries_are_answered() {
+    local scheme
+    for scheme in $(schemes); do
+        agents_are_counted "$scheme" "$new"
+        echo "  both agents are counted under $scheme"
+    done
+}
