@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import Browser, Page, expect, sync_playwright
 
-XYZ = Path(os.environ.get("XYZ", "target/release/xyz")).resolve()
+XYZ = Path(os.environ.get("XYZ", "target/debug/xyz")).resolve()
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
