@@ -8,7 +8,6 @@ FLEET=40
 
 begin_counting() {
     stage=0
-    # Epochs are answered ahead of the clock, which each aggregator allows by a few minutes only.
     publish_file "$old" whole 'epoch = "1h"' 'epsilon = "none"' "$(categories 100)"
     publish_file "$old" exact 'epoch = "1s"' 'epsilon = "none"' "$(categories 5)"
     publish_file "$old" noisy 'epoch = "1s"' 'epsilon = 1' "$(categories 5)"
@@ -30,7 +29,7 @@ write_query() {
 
 # publish_file BINARY NAME LINE...: its epoch 0 begins now, and its cohorts fill many times.
 publish_file() {
-    write_query "${@:2}" 'cohort_size = 32'
+    write_query "${@:2}" 'cohort_size = 16'
     eventually shows '.state == "active"' \
         "$1" query publish "$2.toml" --start "$(date --utc +%FT%TZ)"
 }
@@ -48,7 +47,7 @@ enrol() {
 # equip NAME BINARY LONGITUDE: starts an agent that stays in one cell.
 equip() {
     enrol "$1" 1
-    "$2" enroll gather "$1".*.csv --output "$1.tokens" 2>>commands.log
+    "$2" enroll gather "$1".*.csv --output "$1.tokens" &>>commands.log
     echo "{\"lat\": 10.5, \"lon\": $3}" >"$1.jsonl"
     cat >"$1.toml" <<CONFIG
 credentials = "$1.tokens"
