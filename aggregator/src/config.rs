@@ -9,6 +9,7 @@ use xyz_core::PartyName;
 use xyz_core::dpf::Kernel;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::Policy;
+use xyz_core::scheme::Schemes;
 use xyz_daemon::config::{TlsConfig, anchor};
 use xyz_daemon::logging::LogConfig;
 use xyz_link::{Error, file};
@@ -65,6 +66,7 @@ struct File {
 struct PolicyTable {
     least_participants: u32,
     greatest_epsilon: Epsilon,
+    schemes: Schemes,
 }
 
 impl Default for File {
@@ -95,6 +97,7 @@ impl Default for PolicyTable {
         Self {
             least_participants: Policy::DEFAULT_LEAST_PARTICIPANTS,
             greatest_epsilon: Policy::DEFAULT_GREATEST_EPSILON,
+            schemes: Schemes::default(),
         }
     }
 }
@@ -179,6 +182,7 @@ impl File {
         Ok(Settings {
             kernel,
             policy: Policy::new(self.policy.least_participants, self.policy.greatest_epsilon)
+                .and_then(|policy| policy.with_schemes(self.policy.schemes.iter()))
                 .map_err(|error| format!("policy.{error}"))?,
             grace: self.grace,
             clock_tolerance: self.clock_tolerance,

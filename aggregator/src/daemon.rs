@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
+use rand::TryRng;
+use rand::rngs::SysRng;
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
+use xyz_core::noise::NoiseSeed;
 use xyz_daemon::StartError;
 use xyz_daemon::check::Finding;
 use xyz_daemon::server::Servers;
 use xyz_daemon::tls::{Identity, Tls};
 use xyz_link::{Deployment, Error, Token, file, now};
+use xyz_proto::{Reason, Refusal};
 
 use crate::node::{Node, ping};
 use crate::rpc::{self, Network};
@@ -48,6 +52,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
             Store::open(&config.store)?,
             peers,
             Box::new(now),
+            Box::new(system_entropy),
         )
     };
     let node = Arc::new(on_store(open).await?);
@@ -101,4 +106,13 @@ async fn on_store<T: Send + 'static>(
         .await
         .map_err(std::io::Error::from)?
         .map_err(|error| StartError::Store(error.into()))
+}
+
+/// Straight from the operating system, so that it owes nothing to any key or to an earlier draw.
+fn system_entropy() -> Result<NoiseSeed, Refusal> {
+    let mut seed = NoiseSeed([0; 32]);
+    SysRng.try_fill_bytes(&mut seed.0).map_err(|error| {
+        Refusal::new(Reason::Storage, format!("the system gives no random numbers: {error}"))
+    })?;
+    Ok(seed)
 }

@@ -198,9 +198,12 @@ impl fmt::Display for PartyName {
 pub struct Parties(u8);
 
 impl Parties {
+    pub(crate) const MAX: usize = 8;
+    pub(crate) const TWO: Self = Self(2);
+
     /// Checks the range.
     pub fn new(count: usize) -> Result<Self, ParameterError> {
-        if (2..=8).contains(&count) {
+        if (2..=Self::MAX).contains(&count) {
             Ok(Self(count as u8))
         } else {
             Err(ParameterError::new("aggregators", format!("must number 2 to 8, not {count}")))

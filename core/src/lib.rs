@@ -1,6 +1,7 @@
 //! The mathematics and protocol rules of XYZ Privacy.
 //!
-//! Data flows one way: `domain → mechanism → table → dpf → report → audit → table → estimate`.
+//! Data flows one way: `domain → mechanism → scheme → estimate`. Behind [`scheme`] are the paper's
+//! tables (`table → dpf → report → audit → table`), [`tree`] keys, and Prio3.
 //! Nothing here does I/O or reads a clock: time and randomness are arguments.
 //!
 //! This crate serves the other `xyz-*` crates. Programs use `xyz-client`, which re-exports the
@@ -16,7 +17,9 @@ pub mod noise;
 pub mod privacy;
 pub mod query;
 pub mod report;
+pub mod scheme;
 pub mod table;
+pub mod tree;
 
 mod ids;
 mod parameter;

@@ -1,7 +1,7 @@
 //! The discrete Laplace noise of a release, as a pure function of a seed.
 //!
-//! Every aggregator must draw the same noise, on any CPU and in any later version: two different
-//! draws for one epoch could be averaged. So the order of the draws here is a format, pinned by a
+//! From a seed that they share, all aggregators must draw the same noise, on any CPU and in any
+//! later version: two different draws for one count could be averaged. So the order of the draws here is a format, pinned by a
 //! test. The sampler is that of Canonne, Kamath and Steinke (2020), which is exact.
 
 // Gaps between floating-point numbers would give the count away.

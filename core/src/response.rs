@@ -43,6 +43,11 @@ impl DomainSize {
         (0..self.0).map(Value)
     }
 
+    /// The place of an answer among the values and "none", which comes after them.
+    pub(crate) fn slot(self, answer: Option<Value>) -> usize {
+        answer.map_or(self.get(), Value::index).min(self.get())
+    }
+
     /// Whether sets are bit vectors, which hold any subset, rather than a few IDs.
     pub fn is_bit_vector(self) -> bool {
         self.0 <= 64
@@ -179,6 +184,13 @@ impl std::fmt::Debug for ValueSet {
 pub struct Response {
     /// What it writes in each round.
     pub rounds: [ValueSet; 2],
+}
+
+impl Response {
+    /// The value in round 1 and not in round 2. Under `xyz` there is at most one.
+    pub(crate) fn sampled(&self) -> Option<Value> {
+        self.rounds[0].iter().find(|&value| !self.rounds[1].contains(value))
+    }
 }
 
 #[cfg(test)]

@@ -28,12 +28,20 @@ struct Parcel {
     epoch: Epoch,
     end: Timestamp,
     aggregators: Vec<PartyName>,
-    share_bytes: usize,
+    share_bytes: Lengths,
     hash: String,
     /// How many of the aggregators, in order, have their share.
     acknowledged: usize,
     #[serde(skip)]
     timer: Timer,
+}
+
+/// The length of each of a report's shares.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum Lengths {
+    Equal(usize),
+    Each(Vec<usize>),
 }
 
 /// How an attempt ended.
@@ -59,7 +67,10 @@ impl Outbox {
             query: report.query,
             epoch: report.epoch,
             end,
-            share_bytes: content.len() / aggregators.len(),
+            share_bytes: match shares.iter().map(|share| share.len()).collect::<Vec<_>>() {
+                lengths if lengths.iter().all(|it| *it == lengths[0]) => Lengths::Equal(lengths[0]),
+                lengths => Lengths::Each(lengths),
+            },
             aggregators,
             hash: blake3::hash(&content).to_string(),
             acknowledged: 0,
@@ -143,16 +154,24 @@ impl Parcel {
         Attachment::Report(self.query, self.epoch)
     }
 
+    fn lengths(&self) -> Vec<usize> {
+        match &self.share_bytes {
+            Lengths::Equal(length) => vec![*length; self.aggregators.len()],
+            Lengths::Each(lengths) => lengths.clone(),
+        }
+    }
+
     fn owed(&self) -> u64 {
-        (self.aggregators.len().saturating_sub(self.acknowledged) * self.share_bytes) as u64
+        self.lengths().into_iter().skip(self.acknowledged).sum::<usize>() as u64
     }
 
     fn read(&self, store: &Store) -> Result<ReportShares, StorageError> {
-        let content = store.read(self.attachment(), |content| {
+        let mut content = store.read(self.attachment(), |content| {
             let content = Bytes::from_owner(Zeroizing::new(content));
             (blake3::hash(&content).to_string() == self.hash).then_some(content)
         })?;
-        let shares = content.chunks(self.share_bytes.max(1)).map(|share| content.slice_ref(share));
+        let shares =
+            self.lengths().into_iter().map(|length| content.split_to(length.min(content.len())));
         let shares = self.aggregators.iter().cloned().zip(shares).skip(self.acknowledged).collect();
         Ok(ReportShares { query: self.query, epoch: self.epoch, shares })
     }

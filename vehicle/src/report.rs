@@ -33,7 +33,7 @@ impl ReportShares {
         rng: &mut impl CryptoRng,
     ) -> Self {
         let response = query.question().mechanism().respond(answer, rng);
-        Self::new(query, epoch, Report::build(query.layout(), query.id(), epoch, &response, rng))
+        Self::new(query, epoch, query.protocol().build(epoch, &response, rng))
     }
 
     /// Addresses the shares of a report that is already built.

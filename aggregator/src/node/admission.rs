@@ -5,6 +5,7 @@ use std::sync::Arc;
 use xyz_core::audit::{AuditKey, Contribution};
 use xyz_core::closing::Crowd;
 use xyz_core::query::Query;
+use xyz_core::scheme::Protocol;
 use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
@@ -32,6 +33,11 @@ impl Admitted {
         self.party == 0
     }
 
+    /// The length of every share that we take.
+    pub(super) fn share_bytes(&self) -> u64 {
+        self.query.protocol().share_bytes(self.party) as u64
+    }
+
     pub(super) fn crowd(&self) -> Crowd {
         Crowd::of(self.query.question())
     }
@@ -48,6 +54,10 @@ pub(super) struct Context {
 impl Context {
     pub(super) fn query(&self) -> &Query {
         &self.admitted.query
+    }
+
+    pub(super) fn protocol(&self) -> &Protocol {
+        self.query().protocol()
     }
 }
 

@@ -1,15 +1,11 @@
 //! Every aggregator's side of a job: evaluate and audit its reports, then commit the verdicts.
 
-use std::collections::BTreeMap;
-
 use bytes::Bytes;
 use prost::Message;
 use subtle::ConstantTimeEq;
 use xyz_core::ReportId;
-use xyz_core::audit::{AuditShare, Auditor, Rejection, verdict};
-use xyz_core::closing::{Job, SetDigest};
-use xyz_core::report::Share;
-use xyz_core::table::TableShare;
+use xyz_core::closing::Job;
+use xyz_core::scheme::{Batch, Received, Rejected, Verdicts};
 use xyz_proto::{Reason, Refusal, v1};
 
 use super::admission::Context;
@@ -22,30 +18,12 @@ const CACHED_EVALUATIONS: usize = 16;
 /// Shares read at once: few enough to keep the store free for uploads.
 const READ_BYTES: usize = 2 << 20;
 
-/// A job's reports, XORed into a table of their own and audited.
+/// A job's reports, evaluated and audited.
 pub(super) struct Evaluation {
     slot: Slot,
     job: Job,
     vehicles: Vec<VehicleId>,
-    /// Empty where the stored share is unreadable.
-    audit_shares: Vec<Bytes>,
-    delta: TableShare,
-}
-
-/// Why a report in a job counts nowhere.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Rejected {
-    /// By the aggregator at this position.
-    Unreadable(usize),
-    PublicPartsDiffer,
-    AuditFailed,
-}
-
-#[derive(Default)]
-struct Verdicts {
-    accepted: u32,
-    set: SetDigest,
-    rejected: BTreeMap<Rejected, u64>,
+    batch: Batch,
 }
 
 impl Node {
@@ -67,7 +45,7 @@ impl Node {
             ));
         }
         let evaluation = self.evaluate(context, read_job(context, audit.job.as_ref())?)?;
-        let shares = evaluation.audit_shares.clone();
+        let shares = evaluation.batch.audit_shares().map(Bytes::copy_from_slice).collect();
         let mut evaluations = lock(&self.evaluations);
         evaluations
             .retain(|cached| (cached.slot, &cached.job) != (evaluation.slot, &evaluation.job));
@@ -76,8 +54,8 @@ impl Node {
         Ok(v1::AuditShares { shares })
     }
 
-    /// Reaches our own verdicts from the transcript. The table delta, the counts and the deletion of
-    /// the shares commit together, which is why no report can enter the tables twice.
+    /// Reaches our own verdicts from the transcript. The job's sum, the counts and the deletion of
+    /// the shares commit together, which is why no report can be added twice.
     pub(super) fn commit(&self, context: &Context, commit: &v1::Commit) -> Result<()> {
         let job = read_job(context, commit.job.as_ref())?;
         let digest = blake3::hash(&commit.encode_to_vec()).into();
@@ -91,9 +69,9 @@ impl Node {
                 .position(|cached| cached.slot == context.slot && cached.job == job);
             position.and_then(|position| evaluations.remove(position))
         };
-        let mut evaluation = cached.map_or_else(|| self.evaluate(context, job), Ok)?;
-        let verdicts = self.judge(context, &mut evaluation, &commit.transcript)?;
-        let Evaluation { slot, job, vehicles, delta, .. } = evaluation;
+        let Evaluation { slot, job, vehicles, batch } =
+            cached.map_or_else(|| self.evaluate(context, job), Ok)?;
+        let verdicts = self.judge(context, &job, batch, &commit.transcript)?;
 
         let mut transaction = self.store.write()?;
         transaction.lock(Lock::Ledger(slot))?;
@@ -110,7 +88,7 @@ impl Node {
                 .crowd()
                 .extend(&cohorts, job.cohort(), verdicts.accepted, verdicts.set)
                 .map_err(violation)?;
-            transaction.extend_cohort(slot, &cohort, context.query().layout().shape(), delta)?;
+            transaction.extend_cohort(slot, &cohort, context.protocol(), verdicts.sum)?;
         }
         let rejected = verdicts.rejected.values().sum();
         transaction.count_reports(slot, verdicts.accepted.into(), rejected)?;
@@ -133,106 +111,47 @@ impl Node {
     }
 
     fn evaluate(&self, context: &Context, job: Job) -> Result<Evaluation> {
-        let auditor = self.auditor(context);
-        let mut delta = TableShare::zero(context.query().layout().shape());
-        let (mut vehicles, mut audit_shares) = (Vec::new(), Vec::new());
-        self.each_share(context, job.reports(), |vehicle, share| {
-            vehicles.push(vehicle);
-            audit_shares.push(share.map_or_else(Bytes::new, |share| {
-                Bytes::copy_from_slice(&auditor.add(share, &mut delta).to_bytes())
-            }));
-        })?;
-        Ok(Evaluation { slot: context.slot, job, vehicles, audit_shares, delta })
+        let mut batch =
+            context.protocol().batch(context.admitted.party, &context.key, self.settings.kernel);
+        let vehicles = self.read_shares(context, job.reports(), |shares| batch.add(shares))?;
+        Ok(Evaluation { slot: context.slot, job, vehicles, batch })
     }
 
-    /// Leaves only the accepted reports in the delta.
+    /// Leaves only the accepted reports in the job's sum.
     fn judge(
         &self,
         context: &Context,
-        evaluation: &mut Evaluation,
+        job: &Job,
+        batch: Batch,
         transcript: &[v1::AuditShares],
     ) -> Result<Verdicts> {
-        let reports = evaluation.job.reports();
-        if transcript.len() != context.query().parties().get()
-            || transcript.iter().any(|party| party.shares.len() != reports.len())
-        {
-            return Err(violation(
-                "the leader's transcript lacks an audit share from each aggregator for each report",
-            ));
-        }
-        let mut verdicts = Verdicts::default();
-        let (mut to_remove, mut their_vehicles) = (Vec::new(), Vec::new());
-        for (at, own) in evaluation.audit_shares.iter().enumerate() {
-            // Leaving ours out only rejects the report, which a leader can always bring about.
-            let relayed = &transcript[context.admitted.party].shares[at];
-            if !relayed.is_empty() && relayed != own {
-                return Err(violation(
-                    "the leader's transcript holds an audit share that this aggregator never sent",
-                ));
-            }
-            match judge_report(transcript, at) {
-                Ok(digest) => {
-                    verdicts.accepted += 1;
-                    verdicts.set.add(&digest);
-                }
-                Err(why) => {
-                    *verdicts.rejected.entry(why).or_default() += 1;
-                    if !own.is_empty() {
-                        to_remove.push(reports[at]);
-                        their_vehicles.push(Some(evaluation.vehicles[at]));
-                    }
-                }
-            }
-        }
-        let (auditor, mut removed) = (self.auditor(context), Vec::new());
-        self.each_share(context, &to_remove, |vehicle, share| {
-            removed.push(
-                share.map(|share| auditor.remove(share, &mut evaluation.delta)).map(|()| vehicle),
-            );
-        })?;
-        if removed == their_vehicles { Ok(verdicts) } else { Err(not_held()) }
+        let transcript: Vec<_> = transcript.iter().map(|party| &party.shares[..]).collect();
+        let mut judged = batch.judge(&transcript).map_err(violation)?;
+        let to_remove: Vec<_> = judged.to_remove().map(|at| job.reports()[at]).collect();
+        self.read_shares(context, &to_remove, |shares| judged.remove(shares))?;
+        judged.finish().ok_or_else(not_held)
     }
 
-    /// Visits stored shares in order. One that has changed on disk is `None`: audited, it would be
-    /// opened at a second point under the same masks.
-    fn each_share(
+    /// Visits stored shares in order, some at a time, and tells whose they are. One that has changed
+    /// on disk is `None`: audited, it would be opened at a second point under the same masks.
+    fn read_shares(
         &self,
         context: &Context,
         reports: &[ReportId],
-        mut visit: impl FnMut(VehicleId, Option<&Share<'_>>),
-    ) -> Result<()> {
-        let layout = context.query().layout();
-        for reports in reports.chunks(READ_BYTES.div_ceil(layout.share_bytes())) {
+        mut visit: impl FnMut(&[Option<Received<'_>>]),
+    ) -> Result<Vec<VehicleId>> {
+        let (protocol, party) = (context.protocol(), context.admitted.party);
+        let mut vehicles = Vec::with_capacity(reports.len());
+        for reports in reports.chunks(READ_BYTES.div_ceil(protocol.share_bytes(party))) {
             let held = self.store.read()?.shares(context.slot, reports)?;
-            for held in held {
-                let Held { vehicle, fingerprint, share } = held.ok_or_else(not_held)?;
-
-                let parsed = Share::parse(layout, context.admitted.party, &share).ok();
-                visit(vehicle, parsed.as_ref().filter(|share| share.fingerprint() == fingerprint));
-            }
+            let held: Vec<Held> = held.into_iter().collect::<Option<_>>().ok_or_else(not_held)?;
+            let parsed = held.iter().map(|Held { fingerprint, share, .. }| {
+                protocol.parse(party, share).ok().filter(|it| it.fingerprint() == *fingerprint)
+            });
+            visit(&parsed.collect::<Vec<_>>());
+            vehicles.extend(held.iter().map(|held| held.vehicle));
         }
-        Ok(())
-    }
-
-    fn auditor(&self, context: &Context) -> Auditor {
-        Auditor::new(context.query().layout(), &context.key, self.settings.kernel)
-    }
-}
-
-/// The hash of an accepted report's public part.
-fn judge_report(
-    transcript: &[v1::AuditShares],
-    at: usize,
-) -> std::result::Result<[u8; 32], Rejected> {
-    let read = |(party, shares): (usize, &v1::AuditShares)| {
-        AuditShare::from_bytes(&shares.shares[at]).map_err(|_| Rejected::Unreadable(party))
-    };
-    let shares =
-        transcript.iter().enumerate().map(read).collect::<std::result::Result<Vec<_>, _>>()?;
-    match verdict(&shares) {
-        Ok(_) => Ok(shares[0].digest()),
-        Err(Rejection::PublicPartsDiffer) => Err(Rejected::PublicPartsDiffer),
-        Err(Rejection::CheckFailed) => Err(Rejected::AuditFailed),
+        Ok(vehicles)
     }
 }
 
@@ -240,7 +159,7 @@ fn read_job(context: &Context, job: Option<&v1::Job>) -> Result<Job> {
     let job = Job::try_from(
         job.ok_or_else(|| Refusal::new(Reason::Malformed, "the request names no job"))?,
     )?;
-    let capacity = Job::capacity(context.query().layout());
+    let capacity = context.protocol().job_capacity();
     if job.reports().len() > capacity {
         return Err(Refusal::new(
             Reason::TooLarge,

@@ -87,7 +87,7 @@ impl Node {
                 Err(violation("the leader proposes a second grouping, and the first is final"))
             };
         }
-        check(&mut transaction, context, freeze)?;
+        let plan = check(&mut transaction, context, freeze)?;
         if freeze.lacked.len() != context.query().parties().get() {
             return Err(Refusal::new(
                 Reason::Malformed,
@@ -96,6 +96,7 @@ impl Node {
         }
         transaction.ensure_epoch(slot)?;
         transaction.record_grouping(slot, freeze)?;
+        self.add_own_noise(&mut transaction, context, &plan)?;
         transaction.advance(slot, Stage::Frozen)?;
         let dropped = transaction.drop_shares(slot)?;
         transaction.count_reports(slot, 0, dropped)?;
@@ -112,6 +113,23 @@ impl Node {
         }
         transaction.commit()?;
         self.metrics.reports("rejected", dropped);
+        Ok(())
+    }
+
+    /// It commits with the grouping, which is recorded once. So whoever asks, and whichever replica
+    /// answers, there is one draw, and no exact sum is left to draw on again.
+    fn add_own_noise(
+        &self,
+        transaction: &mut Transaction<'_>,
+        context: &Context,
+        plan: &Plan,
+    ) -> Result<()> {
+        let Some(noise) = context.protocol().own_noise() else { return Ok(()) };
+        for group in plan.groups() {
+            let exact = transaction.group_sum(context.slot, group, context.protocol())?;
+            let noisy = noise.add(exact, (self.entropy)()?).map_err(StoreError::damaged)?;
+            transaction.replace_group_sum(context.slot, group, &noisy)?;
+        }
         Ok(())
     }
 

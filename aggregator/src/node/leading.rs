@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use xyz_core::audit::AuditShare;
 use xyz_core::closing::{Crowd, Job};
 use xyz_core::{ReportId, Timestamp};
 use xyz_proto::v1::peer_reply::Reply;
@@ -16,7 +15,7 @@ use crate::store::{Lock, Stage, Transaction, Waiting};
 /// How long a job is left to the worker that took it. Leases only save work: two workers on one
 /// job reach the same end.
 const LEASE: Duration = Duration::from_secs(10);
-/// How long a few reports wait for company, since each job rewrites a table.
+/// How long a few reports wait for company, since each job rewrites an accumulator.
 const LINGER: Duration = Duration::from_millis(500);
 /// Bounds on the wait before asking again for a report that someone lacked.
 const SOONEST_RETRY: Duration = Duration::from_millis(500);
@@ -69,7 +68,7 @@ impl Node {
             return Ok(Named::Nothing);
         };
         let (slot, now) = (context.slot, self.now());
-        let capacity = Job::capacity(context.query().layout());
+        let capacity = context.protocol().job_capacity();
         let mut transaction = self.store.read()?;
         // Read before the others are asked: only an answer given after every seal is final.
         let draining = transaction.stage(slot)? == Stage::Draining;
@@ -148,8 +147,8 @@ impl Node {
         let slot = context.slot;
         let audit =
             v1::Audit { job: Some(job.into()), key_fingerprint: context.key.fingerprint().into() };
-        let well_formed =
-            |share: &bytes::Bytes| share.is_empty() || share.len() == AuditShare::BYTES;
+        let lengths = [0, context.protocol().audit_share_bytes()];
+        let well_formed = |share: &bytes::Bytes| lengths.contains(&share.len());
         let transcript =
             self.ask_all(&context.admitted, slot.epoch, Step::Audit(audit), |reply| match reply {
                 Reply::AuditShares(sent)

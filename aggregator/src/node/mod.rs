@@ -19,6 +19,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use xyz_core::dpf::Kernel;
+use xyz_core::noise::NoiseSeed;
 use xyz_core::query::Policy;
 use xyz_core::{PartyName, Timestamp};
 use xyz_proto::Refusal;
@@ -36,6 +37,9 @@ use crate::token::{Bearer, TokenKey};
 pub(crate) type Result<T> = std::result::Result<T, Refusal>;
 
 pub(crate) type Clock = Box<dyn Fn() -> Timestamp + Send + Sync>;
+
+/// Gives a fresh secret for the noise that is this aggregator's own.
+pub(crate) type Entropy = Box<dyn Fn() -> Result<NoiseSeed> + Send + Sync>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -64,6 +68,7 @@ pub(crate) struct Node {
     store: Store,
     peers: Box<dyn Peers>,
     clock: Clock,
+    entropy: Entropy,
     token_key: TokenKey,
     pub(crate) metrics: Metrics,
     queries: Mutex<HashMap<QueryNumber, Arc<Admitted>>>,
@@ -82,6 +87,7 @@ impl Node {
         store: Store,
         peers: Box<dyn Peers>,
         clock: Clock,
+        entropy: Entropy,
     ) -> store::Result<Self> {
         let token_key = crate::token::claim(&store, &name)?;
         if !store.is_shared() {
@@ -101,6 +107,7 @@ impl Node {
             store,
             peers,
             clock,
+            entropy,
             token_key,
             metrics: Metrics::default(),
             queries: Mutex::default(),

@@ -1,9 +1,7 @@
 //! Opening a frozen epoch. Each aggregator hears from every other directly that it froze the same
-//! plan, fetches their table shares, and works out the result for itself.
+//! plan, fetches their handovers, and works out the result for itself.
 
-use xyz_core::estimate::Tally;
-use xyz_core::noise::NoiseSeed;
-use xyz_core::table::{TableShare, decode};
+use xyz_core::scheme::Accumulator;
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{Reason, Refusal, v1};
@@ -12,7 +10,7 @@ use super::admission::Context;
 use super::audit::violation;
 use super::closing::{check, recorded};
 use super::{Node, Result};
-use crate::store::{Lock, Stage};
+use crate::store::{Lock, Stage, StoreError};
 
 impl Node {
     /// How far we are with an epoch. With one that is purged, we have finished.
@@ -52,13 +50,13 @@ impl Node {
         self.advance(context, Stage::Agreed)
     }
 
-    /// One group's merged table share: the same bytes on every call, and none for a withheld epoch.
-    pub(super) fn table_share(&self, context: &Context, ask: &v1::AskTable) -> Result<Vec<u8>> {
+    /// What we hand over for one group: the same bytes on every call, and none for a withheld epoch.
+    pub(super) fn handover(&self, context: &Context, ask: &v1::AskTable) -> Result<Vec<u8>> {
         let mut transaction = self.store.read()?;
         match transaction.stage(context.slot)? {
             Stage::Agreed | Stage::Finished => {}
             Stage::Erased => {
-                return Err(Refusal::new(Reason::EpochClosed, "the epoch's tables are erased"));
+                return Err(Refusal::new(Reason::EpochClosed, "the epoch's shares are erased"));
             }
             _ => {
                 return Err(Refusal::new(
@@ -72,12 +70,11 @@ impl Node {
         let group =
             plan.groups().get(ask.group as usize).filter(|_| ask.plan_digest == freeze.plan_digest);
         let group = group.ok_or_else(|| violation("the recorded grouping has no such group"))?;
-        Ok(transaction
-            .merged_table(context.slot, group, context.query().layout().shape())?
-            .to_bytes())
+        let sum = transaction.group_sum(context.slot, group, context.protocol())?;
+        Ok(context.protocol().handover(sum).map_err(StoreError::damaged)?.as_bytes().to_vec())
     }
 
-    /// Decodes every group, adds the noise, and stores the result once.
+    /// Opens every group, and stores the result once.
     pub(super) fn finish(&self, context: &Context) -> Result<bool> {
         let (slot, query) = (context.slot, context.query());
         let mut transaction = self.store.read()?;
@@ -88,27 +85,19 @@ impl Node {
         let plan = check(&mut transaction, context, &freeze)?;
         drop(transaction);
 
-        let (shape, size) = (query.layout().shape(), query.question().domain().size());
-        let mut tally = Tally::new(size);
+        let mut opening = query.protocol().opening(slot.epoch);
         for (number, group) in (0..).zip(plan.groups()) {
             let ask = Step::Table(v1::AskTable {
                 plan_digest: freeze.plan_digest.clone(),
                 group: number,
             });
-            let shares = self.ask_all(&context.admitted, slot.epoch, ask, |reply| {
+            let handovers = self.ask_all(&context.admitted, slot.epoch, ask, |reply| {
                 let Reply::Table(bytes) = reply else { return None };
-                TableShare::from_bytes(shape, &zeroize::Zeroizing::new(bytes)).ok()
+                query.protocol().handover(Accumulator::from_bytes(bytes)).ok()
             })?;
-            let mut table = TableShare::zero(shape);
-            shares.iter().for_each(|share| table.xor(share));
-            tally.add_group(
-                group.reports(),
-                decode(&table, query.id(), slot.epoch, size, group.reports()),
-            );
+            opening.add(group, &handovers).map_err(violation)?;
         }
-        let seed = NoiseSeed(context.key.noise_seed(slot.epoch));
-        let release = (!plan.groups().is_empty())
-            .then(|| query.question().estimator().release(&tally, &seed));
+        let release = opening.release(&context.key);
         let status = release.as_ref().map_or("withheld", |release| {
             if release.is_degraded() { "degraded" } else { "released" }
         });
@@ -119,16 +108,16 @@ impl Node {
             return Ok(false);
         }
         if let Some(release) = release {
-            transaction.record_release(slot, release, tally.leftover_cells())?;
+            transaction.record_release(slot, release, opening.leftover_cells())?;
         }
         transaction.commit()?;
         self.metrics.epoch(status);
-        self.metrics.leftover_cells.inc_by(tally.leftover_cells());
+        self.metrics.leftover_cells.inc_by(opening.leftover_cells());
         tracing::info!(query = %format_args!("{:.12}", query.id()), epoch = slot.epoch.0, status, "closed an epoch");
         Ok(true)
     }
 
-    /// Erases tables and receipts once nobody needs them.
+    /// Erases accumulators and receipts once nobody needs them.
     pub(super) fn erase(&self, context: &Context) -> Result<bool> {
         let progress = self.everyones_progress(context)?;
         if let Some((name, _)) = context

@@ -64,7 +64,7 @@ impl Node {
             }),
             Step::Contribution(_) => Reply::Contribution(self.contribution(caller, id()?)?),
             Step::Progress(_) => Reply::Progress(self.progress(from_member())?),
-            Step::Table(ask) => Reply::Table(self.table_share(&from_member()?, &ask)?),
+            Step::Table(ask) => Reply::Table(self.handover(&from_member()?, &ask)?),
             Step::Holdings(ask) => Reply::Holdings(self.holdings(&from_leader()?, &ask)?),
             Step::Audit(audit) => Reply::AuditShares(self.audit(&from_leader()?, &audit)?),
             Step::Commit(commit) => self.commit(&from_leader()?, &commit).map(|()| DONE)?,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bytes::Bytes;
-use xyz_core::report::{Header, Share};
+use xyz_core::report::Header;
 use xyz_core::{Epoch, QueryId, ReportId, Timestamp};
 use xyz_proto::{Reason, Refusal};
 
@@ -29,7 +29,7 @@ pub(super) struct Backlog {
     bytes: u64,
 }
 
-/// An upload whose share matches its commitment.
+/// An upload whose share has passed the checks that we can make alone.
 struct Parsed<'a> {
     /// Its position in the batch.
     at: usize,
@@ -100,7 +100,7 @@ impl Node {
         outcomes: &mut [Result<()>],
     ) -> Result<()> {
         let slot = context.slot;
-        let share_bytes = context.query().layout().share_bytes() as u64;
+        let share_bytes = context.admitted.share_bytes();
         let room =
             self.settings.max_backlog_bytes.saturating_sub(self.backlog_bytes()?) / share_bytes;
         // Replicas that lock the same rows in the same order cannot deadlock.
@@ -177,7 +177,7 @@ impl Node {
         let mut bytes = 0;
         for (slot, shares) in counts {
             if let Some(record) = queries.iter().find(|record| record.number == slot.query) {
-                bytes += shares * self.admitted(record)?.query.layout().share_bytes() as u64;
+                bytes += shares * self.admitted(record)?.share_bytes();
             }
         }
         *lock(&self.backlog) = Some(Backlog { measured: now, bytes });
@@ -193,7 +193,9 @@ fn parse<'a>(
 ) -> Vec<Parsed<'a>> {
     let parse = |&at: &usize| {
         let upload = &uploads[at];
-        Share::parse(context.query().layout(), context.admitted.party, &upload.share)
+        context
+            .protocol()
+            .parse(context.admitted.party, &upload.share)
             .map(|share| Parsed {
                 at,
                 upload,

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use xyz_core::Epoch;
 use xyz_core::report::Report;
+use xyz_core::scheme::Scheme;
 
 use super::EPOCH;
 use super::faults::Faults;
@@ -34,11 +35,12 @@ struct Reached {
     several_groups: usize,
 }
 
-fn history(seed: u64) -> Reached {
+fn history(scheme: Scheme, seed: u64) -> Reached {
     let turn = seed as usize;
     let world = World::before_admission(Setup {
         seed,
-        aggregators: 2 + turn % 3,
+        scheme,
+        aggregators: scheme.most_aggregators().min(2 + turn % 3),
         replicas: 1 + turn / 3 % 2,
         vehicles: 36,
         ..Setup::default()
@@ -164,7 +166,7 @@ fn check(world: &World, attempts: &[Mutex<Attempt>]) -> Reached {
         let promised = |attempt: &Attempt| attempt.valid && !attempt.acknowledged.contains(&false);
         let groups: Vec<_> = world
             .state()
-            .tables_sent
+            .handed_over
             .keys()
             .filter(|(_, sent, _)| *sent == epoch)
             .map(|(.., group)| *group)
@@ -175,7 +177,7 @@ fn check(world: &World, attempts: &[Mutex<Attempt>]) -> Reached {
                     < world.setup.k as usize,
                 "epoch {epoch} was withheld"
             );
-            assert!(groups.is_empty(), "a table share left a withheld epoch");
+            assert!(groups.is_empty(), "a handover left a withheld epoch");
             reached.withheld += usize::from(!attempts.is_empty());
             continue;
         };
@@ -214,14 +216,25 @@ fn check(world: &World, attempts: &[Mutex<Attempt>]) -> Reached {
 
 #[test]
 fn every_acknowledged_report_counts_once_whatever_happens() {
+    std::thread::scope(|scope| {
+        for &scheme in Scheme::ALL {
+            scope.spawn(move || histories(scheme));
+        }
+    });
+}
+
+fn histories(scheme: Scheme) {
     let seeds = std::env::var("XYZ_SEEDS").unwrap_or("0..36".into());
     let (first, end) = seeds
         .split_once("..")
         .and_then(|(first, end)| first.parse::<u64>().ok().zip(end.parse().ok()))
         .expect("XYZ_SEEDS must be like 0..500");
     let run = |seed| {
-        std::panic::catch_unwind(|| history(seed)).unwrap_or_else(|_| {
-            panic!("seed {seed} failed: repeat it with XYZ_SEEDS={seed}..{}", seed + 1)
+        std::panic::catch_unwind(|| history(scheme, seed)).unwrap_or_else(|_| {
+            panic!(
+                "seed {seed} failed under {scheme}: repeat it with XYZ_SEEDS={seed}..{}",
+                seed + 1
+            )
         })
     };
     let reached: Vec<_> = (first..end).map(run).collect();
@@ -233,13 +246,18 @@ fn every_acknowledged_report_counts_once_whatever_happens() {
         total(|one| one.several_groups),
     ];
     println!(
-        "{} seeds: [reports counted, epochs released, withheld, opened in several groups] = {totals:?}",
+        "{scheme}, {} seeds: [reports counted, epochs released, withheld, opened in several groups] = {totals:?}",
         reached.len()
     );
-    assert!(reached.len() < 10 || !totals.contains(&0), "the histories are too tame");
+    // An epoch with one total never has several groups.
+    let possible = if scheme.adds_shares() { 3 } else { 4 };
+    assert!(totals[possible..].iter().all(|&total| total == 0));
+    assert!(reached.len() < 10 || !totals[..possible].contains(&0), "the histories are too tame");
 }
 
 #[test]
 fn a_seed_repeats_its_history() {
-    assert_eq!(history(4), history(4));
+    for &scheme in Scheme::ALL {
+        assert_eq!(history(scheme, 4), history(scheme, 4));
+    }
 }

@@ -1,18 +1,23 @@
 //! The real node and store under a scripted clock, network and crashes, on one thread.
 //!
 //! Vehicle n writes value n in round 1 and nothing in round 2, with no noise. So a result is a
-//! list of ones, and a report lost or counted twice shows as a 0 or a 2.
+//! list of ones, and a report lost or counted twice shows as a 0 or a 2. A world takes its
+//! scheme from its setup, and nothing else here names one unless it tests what only that one has.
 
 mod chaos;
 mod cheating;
 mod faults;
+mod onlooker;
 mod scenarios;
 mod world;
 
 use xyz_core::domain::DomainSpec;
 use xyz_core::privacy::Epsilon;
-use xyz_core::query::{Query, QuerySpec, Question};
+use xyz_core::query::{Query, QuerySpec, QueryTerms, Question};
+use xyz_core::scheme::Scheme;
 use xyz_core::{PartyName, Timestamp};
+
+use self::world::Setup;
 
 const VALUES: u32 = 1000;
 const EPOCH: std::time::Duration = std::time::Duration::from_secs(300);
@@ -33,8 +38,21 @@ fn test_spec(k: u32, cohort_size: u32) -> QuerySpec {
     }
 }
 
+/// Runs a test under each scheme, with as many aggregators up to three as the scheme takes.
+fn under_each_scheme(test: impl Fn(Setup)) {
+    for &scheme in Scheme::ALL {
+        println!("under {scheme}");
+        test(Setup { scheme, aggregators: scheme.most_aggregators().min(3), ..Setup::default() });
+    }
+}
+
+fn query_of(setup: Setup, start: Timestamp) -> Query {
+    let spec = QuerySpec { epsilon: setup.epsilon, ..test_spec(setup.k, setup.cohort_size) };
+    let question = Question::from_terms(QueryTerms::from(spec).under(setup.scheme)).unwrap();
+    Query::new(&question, names(setup.aggregators), start).unwrap()
+}
+
 /// Three epochs.
 pub(crate) fn test_query(aggregators: usize, k: u32, cohort_size: u32, start: Timestamp) -> Query {
-    Query::new(&Question::new(test_spec(k, cohort_size)).unwrap(), names(aggregators), start)
-        .unwrap()
+    query_of(Setup { aggregators, k, cohort_size, ..Setup::default() }, start)
 }

@@ -9,7 +9,7 @@ use xyz_proto::{Reason, Refusal, v1};
 
 use super::faults::Faults;
 use super::world::{RETENTION, Setup, World, assert_counts};
-use super::{EPOCH, test_spec};
+use super::{EPOCH, test_spec, under_each_scheme};
 use crate::node::{Node, Settings};
 use crate::store::scratch::Scratch;
 
@@ -25,48 +25,56 @@ fn rejection(reason: &str, aggregator: &str, reports: u64) -> v1::Rejection {
 
 #[test]
 fn a_helper_that_commits_then_stays_down_for_days_catches_up() {
-    let world = World::new(Setup::default());
-    world.upload_all(0..20, |vehicle| world.report(0, vehicle));
-    world.state().dies_after_commit = Some(1);
-    for _ in 0..100 {
+    under_each_scheme(|setup| {
+        let world = World::new(setup);
+        world.upload_all(0..20, |vehicle| world.report(0, vehicle));
+        world.state().dies_after_commit = Some(1);
+        for _ in 0..100 {
+            world.settle();
+            world.wait(Duration::from_secs(3600));
+        }
+        assert_eq!(world.detail(0, 0).accepted, 0);
+        let first_job = world.query.question().cohort_size().map_or(20, u64::from);
+        assert!(world.parties().skip(2).all(|party| world.detail(party, 0).accepted == first_job));
+        assert!(world.detail(0, 0).stalled.starts_with("b: "));
+        world.restart(0);
+        world.revive(1);
         world.settle();
-        world.wait(Duration::from_secs(3600));
-    }
-    assert_eq!((world.detail(0, 0).accepted, world.detail(2, 0).accepted), (0, 8));
-    assert!(world.detail(0, 0).stalled.starts_with("b: "));
-    world.restart(0);
-    world.revive(1);
-    world.settle();
-    assert_counts(world.result(0), 0..20);
+        assert_counts(world.result(0), 0..20);
+    });
 }
 
 #[test]
 fn invalid_reports_do_not_make_up_the_crowd() {
-    let world = World::new(Setup { k: 100, cohort_size: 200, vehicles: 149, ..Setup::default() });
-    world.upload_all(0..99, |vehicle| world.report(0, vehicle));
-    world.upload_all(99..149, |_| world.invalid_report(0));
-    assert_eq!(world.finish(0), None);
-    assert!(world.state().tables_sent.is_empty());
-    for party in world.parties() {
-        let detail = world.detail(party, 0);
-        assert_eq!(
-            (detail.accepted, detail.rejections),
-            (99, vec![rejection("audit_failed", "", 50)])
-        );
-    }
+    under_each_scheme(|setup| {
+        let world = World::new(Setup { k: 100, cohort_size: 200, vehicles: 149, ..setup });
+        world.upload_all(0..99, |vehicle| world.report(0, vehicle));
+        world.upload_all(99..149, |_| world.invalid_report(0));
+        assert_eq!(world.finish(0), None);
+        assert!(world.state().handed_over.is_empty());
+        for party in world.parties() {
+            let detail = world.detail(party, 0);
+            assert_eq!(
+                (detail.accepted, detail.rejections),
+                (99, vec![rejection("audit_failed", "", 50)])
+            );
+        }
+    });
 }
 
 #[test]
 fn an_empty_epoch_and_an_all_invalid_one_do_not_stall_the_next() {
-    let world = World::new(Setup::default());
-    world.wait(EPOCH);
-    world.upload_all(0..10, |_| world.invalid_report(1));
-    world.wait(EPOCH);
-    world.upload_all(0..10, |vehicle| world.report(2, vehicle));
-    world.wait(EPOCH + GRACE);
-    world.settle();
-    assert_eq!([world.result(0), world.result(1)], [None, None]);
-    assert_counts(world.result(2), 0..10);
+    under_each_scheme(|setup| {
+        let world = World::new(setup);
+        world.wait(EPOCH);
+        world.upload_all(0..10, |_| world.invalid_report(1));
+        world.wait(EPOCH);
+        world.upload_all(0..10, |vehicle| world.report(2, vehicle));
+        world.wait(EPOCH + GRACE);
+        world.settle();
+        assert_eq!([world.result(0), world.result(1)], [None, None]);
+        assert_counts(world.result(2), 0..10);
+    });
 }
 
 #[test]
@@ -120,27 +128,38 @@ fn reports_that_are_early_late_closed_expired_or_purged_are_refused_with_the_tim
 
 #[test]
 fn a_retired_query_counts_what_it_acknowledged_and_is_never_admitted_again() {
-    let world = World::new(Setup::default());
-    let start = world.state().now;
-    let offer = |party| {
-        world.call(party, |node| node.offer(world.query.document().into())).unwrap_err().reason()
-    };
-    world.upload_all(0..5, |vehicle| world.report(0, vehicle));
-    for party in world.parties() {
-        world.call(party, |node| node.withdraw(world.query.id())).unwrap();
-        assert_eq!([refusal(&world, party, 0, 6).reason(), offer(party)], [Reason::QueryEnded; 2]);
-    }
-    world.settle();
-    assert_counts(world.result(0), 0..5);
+    under_each_scheme(|setup| {
+        let world = World::new(setup);
+        let start = world.state().now;
+        let offer = |party| {
+            world
+                .call(party, |node| node.offer(world.query.document().into()))
+                .unwrap_err()
+                .reason()
+        };
+        world.upload_all(0..5, |vehicle| world.report(0, vehicle));
+        for party in world.parties() {
+            world.call(party, |node| node.withdraw(world.query.id())).unwrap();
+            assert_eq!(
+                [refusal(&world, party, 0, 6).reason(), offer(party)],
+                [Reason::QueryEnded; 2]
+            );
+        }
+        world.settle();
+        assert_counts(world.result(0), 0..5);
 
-    world.wait(RETENTION);
-    world.settle();
-    world.state().now = start;
-    for party in world.parties() {
-        world.restart(party);
-        assert!(world.call(party, |node| node.status(9)).unwrap().queries.is_empty());
-        assert_eq!([refusal(&world, party, 0, 6).reason(), offer(party)], [Reason::QueryEnded; 2]);
-    }
+        world.wait(RETENTION);
+        world.settle();
+        world.state().now = start;
+        for party in world.parties() {
+            world.restart(party);
+            assert!(world.call(party, |node| node.status(9)).unwrap().queries.is_empty());
+            assert_eq!(
+                [refusal(&world, party, 0, 6).reason(), offer(party)],
+                [Reason::QueryEnded; 2]
+            );
+        }
+    });
 }
 
 #[test]
@@ -199,24 +218,26 @@ fn offering_queries_to_one_aggregator_at_a_time_does_not_pass_the_limit() {
 
 #[test]
 fn the_public_cannot_tell_an_open_epoch_with_a_report_from_one_without() {
-    let world = World::new(Setup::default());
-    let seen = || {
-        let id = world.query.id();
-        world
-            .call(0, |node| {
-                Ok((
-                    node.list_epochs(id, Epoch(0))?,
-                    node.published(id, Some(Epoch(0)))?.into_release(),
-                ))
-            })
-            .unwrap()
-    };
-    let before = seen();
-    world.upload_all(0..1, |vehicle| world.report(0, vehicle));
-    world.settle();
-    assert_eq!(seen(), before);
-    assert_eq!(world.finish(0), None);
-    assert_eq!(seen().0.epochs.len(), 1);
+    under_each_scheme(|setup| {
+        let world = World::new(setup);
+        let seen = || {
+            let id = world.query.id();
+            world
+                .call(0, |node| {
+                    Ok((
+                        node.list_epochs(id, Epoch(0))?,
+                        node.published(id, Some(Epoch(0)))?.into_release(),
+                    ))
+                })
+                .unwrap()
+        };
+        let before = seen();
+        world.upload_all(0..1, |vehicle| world.report(0, vehicle));
+        world.settle();
+        assert_eq!(seen(), before);
+        assert_eq!(world.finish(0), None);
+        assert_eq!(seen().0.epochs.len(), 1);
+    });
 }
 
 #[test]
@@ -242,85 +263,98 @@ fn aggregators_offered_different_parameters_never_take_uploads() {
 
 #[test]
 fn a_report_that_one_aggregator_lacks_waits_then_counts_nowhere_and_is_blamed_on_it() {
-    let world = World::new(Setup::default());
-    world.upload_all(0..5, |vehicle| world.report(0, vehicle));
-    let (late, never) = (world.report(0, 5), world.report(0, 6));
-    for party in [0, 2] {
-        assert_eq!(world.upload(party, &[(5, &late), (6, &never)]), [Ok(()), Ok(())]);
-    }
-    world.wait(Duration::from_secs(1));
-    world.call(0, Node::run_jobs).unwrap();
-    assert_eq!((world.detail(0, 0).accepted, world.detail(0, 0).backlog), (5, 2));
-    assert_eq!(world.upload(1, &[(5, &late)]), [Ok(())]);
-    assert_counts(world.finish(0), 0..6);
-    assert!(
+    under_each_scheme(|setup| {
+        let world = World::new(setup);
+        world.upload_all(0..5, |vehicle| world.report(0, vehicle));
+        let (late, never) = (world.report(0, 5), world.report(0, 6));
+        for party in world.parties().filter(|&party| party != 1) {
+            assert_eq!(world.upload(party, &[(5, &late), (6, &never)]), [Ok(()), Ok(())]);
+        }
+        world.wait(Duration::from_secs(1));
+        world.call(0, Node::run_jobs).unwrap();
+        assert_eq!((world.detail(0, 0).accepted, world.detail(0, 0).backlog), (5, 2));
+        assert_eq!(world.upload(1, &[(5, &late)]), [Ok(())]);
+        assert_counts(world.finish(0), 0..6);
+        assert!(
         world
             .parties()
             .all(|party| world.detail(party, 0).rejections == [rejection("incomplete", "b", 1)])
     );
+    });
 }
 
 #[test]
 fn a_share_lost_or_damaged_on_one_disk_costs_only_its_report() {
-    let world = World::new(Setup::default());
-    let reports = world.upload_all(0..7, |vehicle| world.report(0, vehicle));
-    // A byte of a correction word, which no commitment covers. Vehicle numbers in a store start at 1.
-    let mut damaged = reports[5].shares()[2].clone();
-    damaged[100] ^= 1;
-    let literal = match world.stores[2] {
-        Scratch::Sqlite(_) => format!("x'{}'", hex::encode(damaged)),
-        Scratch::Postgres { .. } => format!("'\\x{}'", hex::encode(damaged)),
-    };
-    world.stores[2].tamper(&format!("UPDATE shares SET share = {literal} WHERE vehicle = 6"));
-    // This one vanishes between "do you hold it?" and the audit.
-    let lose_once_in_a_job = |world: &World| {
-        let leader = world.stores[0].open();
-        let mut transaction = leader.read().unwrap();
-        let slot = transaction.backlog().unwrap()[0].0;
-        if !transaction.leases(slot).unwrap().is_empty() {
-            world.stores[1].tamper("DELETE FROM shares WHERE vehicle = 7");
-        }
-    };
-    world.state().meanwhile = Some(std::sync::Arc::new(lose_once_in_a_job));
-    world.state().faults = Faults { interleave: 1.0, ..Faults::default() };
-    world.wait(Duration::from_secs(1));
-    world.call(0, Node::run_jobs).unwrap();
-    world.state().faults = Faults::default();
-    assert!(world.detail(0, 0).stalled.contains("never took"));
-    assert_counts(world.finish(0), 0..5);
-    assert_eq!(
-        world.detail(0, 0).rejections,
-        [rejection("incomplete", "b", 1), rejection("unreadable_share", "c", 1)]
-    );
+    under_each_scheme(|setup| {
+        let world = World::new(setup);
+        let reports = world.upload_all(0..7, |vehicle| world.report(0, vehicle));
+        // A byte of the public part, which no commitment covers. Vehicle numbers in a store start at 1.
+        let last = world.setup.aggregators - 1;
+        let mut damaged = reports[5].shares()[last].clone();
+        damaged[100] ^= 1;
+        let literal = match world.stores[last] {
+            Scratch::Sqlite(_) => format!("x'{}'", hex::encode(damaged)),
+            Scratch::Postgres { .. } => format!("'\\x{}'", hex::encode(damaged)),
+        };
+        world.stores[last]
+            .tamper(&format!("UPDATE shares SET share = {literal} WHERE vehicle = 6"));
+        // This one vanishes between "do you hold it?" and the audit.
+        let lose_once_in_a_job = |world: &World| {
+            let leader = world.stores[0].open();
+            let mut transaction = leader.read().unwrap();
+            let slot = transaction.backlog().unwrap()[0].0;
+            if !transaction.leases(slot).unwrap().is_empty() {
+                world.stores[1].tamper("DELETE FROM shares WHERE vehicle = 7");
+            }
+        };
+        world.state().meanwhile = Some(std::sync::Arc::new(lose_once_in_a_job));
+        world.state().faults = Faults { interleave: 1.0, ..Faults::default() };
+        world.wait(Duration::from_secs(1));
+        world.call(0, Node::run_jobs).unwrap();
+        world.state().faults = Faults::default();
+        assert!(world.detail(0, 0).stalled.contains("never took"));
+        assert_counts(world.finish(0), 0..5);
+        assert_eq!(
+            world.detail(0, 0).rejections,
+            [
+                rejection("incomplete", "b", 1),
+                rejection("unreadable_share", world.query.aggregators()[last].as_str(), 1)
+            ]
+        );
+    });
 }
 
 #[test]
 fn a_failed_write_is_retryable_and_a_full_backlog_still_acknowledges_retries() {
-    let share_bytes = World::before_admission(Setup::default()).query.layout().share_bytes() as u64;
-    let world = World::new(Setup { max_backlog_bytes: 5 * share_bytes, ..Setup::default() });
-    world.state().faults = Faults { write_failure: 1.0, ..Faults::default() };
-    assert_eq!(refusal(&world, 0, 0, 0).reason(), Reason::Storage);
-    world.state().faults = Faults::default();
+    under_each_scheme(|setup| {
+        let share_bytes = World::before_admission(setup).query.protocol().share_bytes(0) as u64;
+        let world = World::new(Setup { max_backlog_bytes: 5 * share_bytes, ..setup });
+        world.state().faults = Faults { write_failure: 1.0, ..Faults::default() };
+        assert_eq!(refusal(&world, 0, 0, 0).reason(), Reason::Storage);
+        world.state().faults = Faults::default();
 
-    let reports = world.upload_all(0..5, |vehicle| world.report(0, vehicle));
-    assert_eq!(refusal(&world, 0, 0, 5).reason(), Reason::Busy);
-    assert_eq!(world.upload(0, &[(0, &reports[0])]), [Ok(())]);
-    assert_eq!(refusal(&world, 0, 0, 0).reason(), Reason::AlreadyReported);
-    world.settle();
-    world.upload_all(5..10, |vehicle| world.report(0, vehicle));
-    assert_counts(world.finish(0), 0..10);
+        let reports = world.upload_all(0..5, |vehicle| world.report(0, vehicle));
+        assert_eq!(refusal(&world, 0, 0, 5).reason(), Reason::Busy);
+        assert_eq!(world.upload(0, &[(0, &reports[0])]), [Ok(())]);
+        assert_eq!(refusal(&world, 0, 0, 0).reason(), Reason::AlreadyReported);
+        world.settle();
+        world.upload_all(5..10, |vehicle| world.report(0, vehicle));
+        assert_counts(world.finish(0), 0..10);
+    });
 }
 
 #[test]
 fn a_copy_of_another_vehicles_report_is_refused_and_costs_the_copier_nothing() {
-    let world = World::new(Setup::default());
-    let reports = world.upload_all(0..4, |vehicle| world.report(0, vehicle));
-    assert_eq!(
-        world.upload(0, &[(4, &reports[0])]).remove(0).unwrap_err().reason(),
-        Reason::AlreadyReported
-    );
-    world.upload_all(4..5, |vehicle| world.report(0, vehicle));
-    assert_counts(world.finish(0), 0..5);
+    under_each_scheme(|setup| {
+        let world = World::new(setup);
+        let reports = world.upload_all(0..4, |vehicle| world.report(0, vehicle));
+        assert_eq!(
+            world.upload(0, &[(4, &reports[0])]).remove(0).unwrap_err().reason(),
+            Reason::AlreadyReported
+        );
+        world.upload_all(4..5, |vehicle| world.report(0, vehicle));
+        assert_counts(world.finish(0), 0..5);
+    });
 }
 
 /// A full default cohort. Honest vehicles hold one of ten values and roll the real dice; hostile

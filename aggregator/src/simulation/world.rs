@@ -8,11 +8,14 @@ use std::time::Duration;
 use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use xyz_core::audit::AuditKey;
 use xyz_core::dpf::Kernel;
 use xyz_core::estimate::Release;
+use xyz_core::noise::NoiseSeed;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::{Policy, Query};
-use xyz_core::report::{Report, forgery};
+use xyz_core::report::Report;
+use xyz_core::scheme::Scheme;
 use xyz_core::{Epoch, PartyName, Response, Timestamp, Value, ValueSet};
 use xyz_link::Token;
 use xyz_proto::v1::peer_reply::Reply;
@@ -20,7 +23,7 @@ use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{Refusal, v1};
 
 use super::faults::{Faults, FaultyDatabase, Life, lost};
-use super::{names, test_query};
+use super::{names, query_of};
 use crate::node::{Node, Settings, Upload};
 use crate::store::scratch::Scratch;
 use crate::{Enrolment, lock};
@@ -33,6 +36,8 @@ const MAX_DEPTH: u32 = 3;
 #[derive(Clone, Copy)]
 pub(super) struct Setup {
     pub(super) seed: u64,
+    pub(super) scheme: Scheme,
+    pub(super) epsilon: Epsilon,
     pub(super) aggregators: usize,
     pub(super) replicas: usize,
     pub(super) k: u32,
@@ -45,6 +50,8 @@ impl Default for Setup {
     fn default() -> Self {
         Self {
             seed: 0,
+            scheme: Scheme::default(),
+            epsilon: Epsilon::None,
             aggregators: 3,
             replicas: 1,
             k: 4,
@@ -75,13 +82,24 @@ pub(super) struct State {
     /// By aggregator, then replica.
     processes: Vec<Vec<Option<Process>>>,
     pub(super) delayed: Vec<(usize, usize, v1::PeerRequest)>,
-    /// The hash of every table share that left, by aggregator, epoch and group.
-    pub(super) tables_sent: BTreeMap<(usize, u32, u32), blake3::Hash>,
+    /// The hash of every handover that left, by aggregator, epoch and group.
+    pub(super) handed_over: BTreeMap<(usize, u32, u32), blake3::Hash>,
+    /// How often each aggregator has drawn noise of its own.
+    pub(super) draws: Vec<u32>,
+    /// Once it is `Some`, every call that was answered.
+    pub(super) recording: Option<Vec<Exchange>>,
     /// The aggregator that dies once it has committed a job, before it replies.
     pub(super) dies_after_commit: Option<usize>,
     /// What happens between two steps.
     pub(super) meanwhile: Option<Arc<Event>>,
     depth: u32,
+}
+
+pub(super) struct Exchange {
+    pub(super) from: usize,
+    pub(super) to: usize,
+    pub(super) step: Step,
+    pub(super) reply: Reply,
 }
 
 type Event = dyn Fn(&World) + Send + Sync;
@@ -115,14 +133,16 @@ impl World {
             faults: Faults::default(),
             processes: vec![vec![None; setup.replicas]; setup.aggregators],
             delayed: Vec::new(),
-            tables_sent: BTreeMap::new(),
+            handed_over: BTreeMap::new(),
+            draws: vec![0; setup.aggregators],
+            recording: None,
             dies_after_commit: None,
             meanwhile: None,
             depth: 0,
         };
         let world = Arc::new_cyclic(|myself| Self {
             setup,
-            query: test_query(setup.aggregators, setup.k, setup.cohort_size, now),
+            query: query_of(setup, now),
             tokens,
             names,
             state: Mutex::new(state),
@@ -213,6 +233,13 @@ impl World {
                 state.now.millis().saturating_add_signed(state.skew[party] * 1000),
             )
         };
+        let world = self.myself.clone();
+        let entropy = move || {
+            let world = world.upgrade().unwrap();
+            let mut state = world.state();
+            state.draws[party] += 1;
+            Ok(NoiseSeed(state.rng.random()))
+        };
         let node = Node::new(
             self.names[party].clone(),
             self.names.clone(),
@@ -220,6 +247,7 @@ impl World {
             store,
             Box::new(life.clone()),
             Box::new(clock),
+            Box::new(entropy),
         );
         life.exposed.store(true, Ordering::Relaxed);
         Process { node: Arc::new(node.unwrap()), life }
@@ -261,13 +289,18 @@ impl World {
     ) -> Result<v1::PeerReply, Refusal> {
         let (epoch, step) = (request.epoch, request.step.clone());
         let reply = self.call(to, |node| node.exchange(&self.names[from], request))?;
+        if let (Some(recording), Some(step), Some(reply)) =
+            (&mut self.state().recording, &step, &reply.reply)
+        {
+            recording.push(Exchange { from, to, step: step.clone(), reply: reply.clone() });
+        }
         match (step, &reply.reply) {
             (Some(Step::Table(ask)), Some(Reply::Table(table))) => {
                 let hash = blake3::hash(table);
-                let earlier = self.state().tables_sent.insert((to, epoch, ask.group), hash);
+                let earlier = self.state().handed_over.insert((to, epoch, ask.group), hash);
                 assert!(
                     earlier.is_none_or(|earlier| earlier == hash),
-                    "a group's table share changed"
+                    "a group's handover changed"
                 );
             }
             (Some(Step::Commit(_)), _)
@@ -300,22 +333,16 @@ impl World {
 
     pub(super) fn report(&self, epoch: u32, vehicle: usize) -> Report {
         let response = Response { rounds: [self.set_of(Some(vehicle)), self.set_of(None)] };
-        Report::build(
-            self.query.layout(),
-            self.query.id(),
-            Epoch(epoch),
-            &response,
-            &mut self.state().rng,
-        )
+        self.query.protocol().build(Epoch(epoch), &response, &mut self.state().rng)
     }
 
     pub(super) fn invalid_report(&self, epoch: u32) -> Report {
-        forgery::failing_audit(
-            self.query.layout(),
-            self.query.id(),
-            Epoch(epoch),
-            &mut self.state().rng,
-        )
+        self.query.protocol().forge(Epoch(epoch), &mut self.state().rng)
+    }
+
+    pub(super) fn audit_key(&self, party: usize) -> AuditKey {
+        let store = self.stores[party].open();
+        store.read().unwrap().query(self.query.id()).unwrap().unwrap().audit_key.unwrap()
     }
 
     /// Sends one aggregator its shares of some vehicles' reports, in one batch.

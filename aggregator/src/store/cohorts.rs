@@ -1,8 +1,7 @@
-//! Cohorts and their table shares.
+//! Cohorts and their accumulators.
 
 use xyz_core::closing::{Cohort, CohortId, Openable, SetDigest};
-use xyz_core::table::{Shape, TableShare};
-use zeroize::Zeroizing;
+use xyz_core::scheme::{Accumulator, NoisyShare, Protocol};
 
 use super::database::params;
 use super::{Result, Slot, StoreError, Transaction};
@@ -16,22 +15,18 @@ impl Transaction<'_> {
         )
     }
 
-    /// Stores a cohort's new counts, and XORs a job's delta into its tables. Needs the ledger lock.
+    /// Stores a cohort's new counts, and merges a job's sum into its own. Needs the ledger lock.
     pub(crate) fn extend_cohort(
         &mut self,
         slot: Slot,
         cohort: &Cohort,
-        shape: &Shape,
-        mut delta: TableShare,
+        protocol: &Protocol,
+        mut sum: Accumulator,
     ) -> Result<()> {
-        if let Some(table) = self.table(slot, cohort.id, shape)? {
-            delta.xor(&table);
+        if let Some(stored) = self.sum(slot, cohort.id)? {
+            sum = protocol.merge(&stored, &sum).map_err(StoreError::damaged)?;
         }
-        let bytes = Zeroizing::new(delta.to_bytes());
-        self.execute(
-            "INSERT INTO table_shares VALUES ($1, $2, $3) ON CONFLICT (slot, cohort) DO UPDATE SET share = excluded.share",
-            params![slot, cohort.id, bytes.as_slice()],
-        )?;
+        self.put_sum(slot, cohort.id, sum.as_bytes())?;
         self.execute(
             "INSERT INTO cohorts VALUES ($1, $2, $3, $4) ON CONFLICT (slot, id) DO UPDATE SET reports = $3, digest = $4",
             params![slot, cohort.id, cohort.reports, &cohort.set.0],
@@ -39,29 +34,51 @@ impl Transaction<'_> {
         .map(drop)
     }
 
-    /// The XOR of a group's tables. It is the only way out of the store for a table share.
-    pub(crate) fn merged_table(
+    /// The sum of a group's cohorts. It is the only way out of the store for an accumulator.
+    pub(crate) fn group_sum(
         &mut self,
         slot: Slot,
         group: &Openable,
-        shape: &Shape,
-    ) -> Result<TableShare> {
-        let mut merged = TableShare::zero(shape);
+        protocol: &Protocol,
+    ) -> Result<Accumulator> {
+        let missing = || StoreError::damaged("a cohort has no accumulator");
+        let mut merged = None;
         for &cohort in group.cohorts() {
-            let missing = || StoreError::damaged(format!("cohort {cohort} has no table"));
-            merged.xor(&self.table(slot, cohort, shape)?.ok_or_else(missing)?);
+            let sum = self.sum(slot, cohort)?.ok_or_else(missing)?;
+            merged = Some(match merged {
+                Some(merged) => protocol.merge(&merged, &sum).map_err(StoreError::damaged)?,
+                None => sum,
+            });
         }
-        Ok(merged)
+        merged.ok_or_else(missing)
     }
 
-    fn table(&mut self, slot: Slot, cohort: CohortId, shape: &Shape) -> Result<Option<TableShare>> {
+    /// Puts the noisy share in the place of a group's exact sum, for good. Needs the ledger lock.
+    pub(crate) fn replace_group_sum(
+        &mut self,
+        slot: Slot,
+        group: &Openable,
+        noisy: &NoisyShare,
+    ) -> Result<()> {
+        let &[cohort] = group.cohorts() else {
+            return Err(StoreError::damaged("an epoch with one total has several cohorts"));
+        };
+        self.put_sum(slot, cohort, noisy.as_bytes())
+    }
+
+    fn sum(&mut self, slot: Slot, cohort: CohortId) -> Result<Option<Accumulator>> {
         self.optional(
             "SELECT share FROM table_shares WHERE slot = $1 AND cohort = $2",
             params![slot, cohort],
-            |row| {
-                TableShare::from_bytes(shape, &Zeroizing::new(row.next::<Vec<u8>>()?))
-                    .map_err(StoreError::damaged)
-            },
+            |row| Ok(Accumulator::from_bytes(row.next()?)),
         )
+    }
+
+    fn put_sum(&mut self, slot: Slot, cohort: CohortId, bytes: &[u8]) -> Result<()> {
+        self.execute(
+            "INSERT INTO table_shares VALUES ($1, $2, $3) ON CONFLICT (slot, cohort) DO UPDATE SET share = excluded.share",
+            params![slot, cohort, bytes],
+        )
+        .map(drop)
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Barrier;
 use xyz_core::audit::{AuditKey, Contribution};
 use xyz_core::closing::{Cohort, CohortId, Crowd, Grouping, Job, JobId, SetDigest};
 use xyz_core::estimate::Release;
+use xyz_core::scheme::Accumulator;
 use xyz_core::table::TableShare;
 use xyz_core::{Epoch, ReportId, Timestamp};
 use xyz_proto::v1;
@@ -89,7 +90,7 @@ fn among_replicas_at_once_one_receipt_wins_and_no_table_delta_is_lost() {
     let delta = |replica: u8| {
         let mut bytes = TableShare::zero(shape).to_bytes();
         *bytes.last_mut().unwrap() = replica;
-        TableShare::from_bytes(shape, &bytes).unwrap()
+        Accumulator::from_bytes(bytes)
     };
     on_each_store(|scratch| {
         let (replicas, together) = ([(); 8].map(|()| scratch.open()), Barrier::new(8));
@@ -106,7 +107,7 @@ fn among_replicas_at_once_one_receipt_wins_and_no_table_delta_is_lost() {
                 transaction.extend_cohort(
                     SLOT,
                     &Cohort { id: CohortId(0), reports, set: SetDigest::default() },
-                    shape,
+                    query.protocol(),
                     delta(1 << replica),
                 )
             });
@@ -126,7 +127,8 @@ fn among_replicas_at_once_one_receipt_wins_and_no_table_delta_is_lost() {
         let (cohorts, crowd) = (transaction.cohorts(SLOT).unwrap(), Crowd::of(query.question()));
         assert_eq!(cohorts[0].reports, 8);
         let plan = Grouping::propose(&cohorts, crowd).check(&cohorts, crowd).unwrap();
-        assert!(transaction.merged_table(SLOT, &plan.groups()[0], shape).unwrap() == delta(0xff));
+        let sum = transaction.group_sum(SLOT, &plan.groups()[0], query.protocol()).unwrap();
+        assert!(sum.as_bytes() == delta(0xff).as_bytes());
     });
 }
 

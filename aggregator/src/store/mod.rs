@@ -54,7 +54,7 @@ pub enum StoreError {
 }
 
 impl StoreError {
-    fn damaged(problem: impl std::fmt::Display) -> Self {
+    pub(crate) fn damaged(problem: impl std::fmt::Display) -> Self {
         Self::Damaged(problem.to_string())
     }
 }

@@ -1,8 +1,6 @@
-//! An aggregator's pass over one share.
+//! An aggregator's pass over one share of tables.
 
-use super::field::{Element, Point};
-use super::proof::masks;
-use super::{AuditKey, AuditShare, Challenge, Vectors};
+use super::{AuditKey, AuditShare, Challenge, OpeningKey, Vectors};
 use crate::dpf::Kernel;
 use crate::report::{Layout, Share};
 use crate::table::TableShare;
@@ -13,14 +11,14 @@ use crate::table::TableShare;
 #[derive(Clone, Debug)]
 pub struct Auditor {
     layout: Layout,
-    key: AuditKey,
+    key: OpeningKey,
     kernel: Kernel,
 }
 
 impl Auditor {
     /// An auditor that evaluates with `kernel`.
     pub fn new(layout: &Layout, key: &AuditKey, kernel: Kernel) -> Self {
-        Self { layout: *layout, key: key.clone(), kernel }
+        Self { layout: *layout, key: key.opening_key(), kernel }
     }
 
     /// XORs the share into `tables` and returns this aggregator's part of the audit. If the
@@ -32,17 +30,7 @@ impl Auditor {
         for (key, (digests, _)) in vectors.pairs_mut().enumerate() {
             challenge.digest_rows(share.key(key), digests);
         }
-        let sketch = challenge.sketch(&vectors);
-
-        let proof = share.proof();
-        let opening = Point::new(self.key.opening_point(&digest));
-        let masks = masks(std::slice::from_ref(&proof));
-        let mut factors = sketch.factors;
-        for (factor, mask) in factors.as_flattened_mut().iter_mut().zip(masks.iter()) {
-            *factor += opening.times(Element::from_cell(mask));
-        }
-        let target = sketch.target + opening.evaluate(&[proof.quadratic, proof.linear]);
-        AuditShare { digest, factors, target }
+        share.proof().mask(&challenge.sketch(&vectors), &self.key, digest)
     }
 
     /// Undoes [`add`](Self::add), bit for bit.

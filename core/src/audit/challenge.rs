@@ -1,45 +1,16 @@
-//! The challenge, and the linear sketch that it makes of a report.
+//! The challenge to a report of tables, and the vectors that it sketches.
 
 use aes::Aes128;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
-use serde::{Deserialize, Serialize};
-use zeroize::ZeroizeOnDrop;
 
-use super::PRODUCTS;
-use super::field::{Element, Point};
+use super::field::{Element, total};
+use super::{Check, PRODUCTS, Points, Sketch};
 use crate::dpf::{Cell, Cells, Geometry, Key};
 use crate::table::{KEYS, SEGMENTS};
 
-/// The paper's three blinding schemes, as choices of the sketch's second point β.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Check {
-    /// β is independent of α.
-    #[default]
-    Product,
-    /// β = α².
-    Square,
-    /// β = α⁻¹.
-    Inverse,
-}
-
-impl std::fmt::Display for Check {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(match self {
-            Self::Product => "product",
-            Self::Square => "square",
-            Self::Inverse => "inverse",
-        })
-    }
-}
-
 /// Values that a vehicle learns only once it has committed to its keys.
 pub(crate) struct Challenge {
-    alpha: Point,
-    beta: Point,
-    alpha_beta: Point,
-    /// λ, whose powers keep the identities from cancelling each other.
-    weight: Point,
+    points: Points,
     /// K, the digest of a set control bit.
     control: u128,
     /// AES under h, which digests a seed.
@@ -53,20 +24,11 @@ impl Challenge {
             .update(public_digest)
             .finalize_xof()
             .fill(cells.as_flattened_mut());
-        let [alpha, independent, weight, control, cipher_key] =
-            cells.each_ref().map(Element::from_cell);
-        let beta = match check {
-            Check::Product => independent,
-            Check::Square => alpha * alpha,
-            Check::Inverse => alpha.inverse(),
-        };
+        let [points @ .., control, cipher_key] = cells;
         Self {
-            alpha: Point::new(alpha),
-            beta: Point::new(beta),
-            alpha_beta: Point::new(alpha * beta),
-            weight: Point::new(weight),
-            control: control.0,
-            cipher: Aes128::new(&cipher_key.to_cell().into()),
+            points: Points::new(&points, check),
+            control: u128::from_le_bytes(control),
+            cipher: Aes128::new(&cipher_key.into()),
         }
     }
 
@@ -91,37 +53,19 @@ impl Challenge {
         images
     }
 
-    /// The sketch is linear, so a share of the vectors gives a share of it.
-    ///
-    /// A vector with polynomial P has at most one non-zero entry when P(α)·P(β) = P(1)·P(αβ).
-    pub(crate) fn sketch(&self, vectors: &Vectors) -> Sketch {
-        let mut weight = Element::ONE;
-        let mut next_weight = || {
-            weight = self.weight.times(weight);
-            weight
-        };
-        let mut sketch = Sketch { factors: [[Element::ZERO; 2]; PRODUCTS], target: Element::ZERO };
-
-        let all = vectors.pairs().flat_map(|(digests, fold)| [digests, fold]);
-        for (vector, products) in all.zip(sketch.factors.chunks_exact_mut(2)) {
-            let weight = next_weight();
-            products[0] = [weight * self.alpha.evaluate(vector), self.beta.evaluate(vector)];
-            products[1] = [weight * total(vector), self.alpha_beta.evaluate(vector)];
-        }
-
+    /// Every vector has at most one non-zero entry, and a round's folds have one total.
+    pub(crate) fn sketch(&self, vectors: &Vectors) -> Sketch<PRODUCTS> {
+        let mut sketch =
+            self.points.sketch(vectors.pairs().flat_map(|(digests, fold)| [digests, fold]));
+        let mut weights = self.points.weights().skip(PRODUCTS / 2);
         let mut messages = vectors.pairs().map(|(_, fold)| total(fold));
         while let Some(first) = messages.next() {
-            for other in messages.by_ref().take(SEGMENTS - 1) {
-                sketch.target += next_weight() * (first + other);
+            for (other, weight) in messages.by_ref().take(SEGMENTS - 1).zip(&mut weights) {
+                sketch.target += weight * (first + other);
             }
         }
         sketch
     }
-}
-
-/// P(1).
-fn total(cells: &[Cell]) -> Element {
-    cells.iter().map(Element::from_cell).sum()
 }
 
 /// The row digests and the column fold of each key, or a share of them. If both have at most one
@@ -148,13 +92,4 @@ impl Vectors {
         let folds = self.folds.chunks_exact_mut(self.geometry.row_cells());
         self.digests.chunks_exact_mut(self.geometry.rows()).zip(folds)
     }
-}
-
-/// The two sides of Σ aⱼ·bⱼ = L, or a share of them. Both are zero for an honest report.
-#[derive(ZeroizeOnDrop)]
-pub(crate) struct Sketch {
-    /// Each aⱼ and bⱼ.
-    pub(super) factors: [[Element; 2]; PRODUCTS],
-    /// L.
-    pub(super) target: Element,
 }

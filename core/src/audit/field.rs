@@ -6,6 +6,7 @@ use std::ops::{Add, AddAssign, Mul};
 use polyval::Polyval;
 use polyval::hazmat::FieldElement;
 use polyval::universal_hash::UniversalHash;
+use subtle::{Choice, ConditionallySelectable};
 
 use crate::dpf::Cell;
 
@@ -39,6 +40,20 @@ impl Element {
         }
         power * power
     }
+
+    /// The power `exponent`, which is at most `bound`. The work depends on the bound alone.
+    pub(super) fn power(self, exponent: usize, bound: usize) -> Self {
+        let base = Point::new(self);
+        (0..=bound.ilog2()).rev().fold(Self::ONE, |power, bit| {
+            let (squared, is_set) = (power * power, Choice::from((exponent >> bit) as u8 & 1));
+            Self(u128::conditional_select(&squared.0, &base.times(squared).0, is_set))
+        })
+    }
+}
+
+/// The sum of some cells: their polynomial at 1.
+pub(super) fn total(cells: &[Cell]) -> Element {
+    cells.iter().map(Element::from_cell).sum()
 }
 
 #[expect(clippy::suspicious_arithmetic_impl, reason = "addition in this field is XOR")]

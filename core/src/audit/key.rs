@@ -45,14 +45,29 @@ impl AuditKey {
         self.derive("xyz v1 noise seed", &epoch.0.to_le_bytes())
     }
 
-    /// t, where a report's masked values are opened. At zero they would have no mask.
-    pub(super) fn opening_point(&self, public_digest: &[u8; 32]) -> Element {
-        let bytes = Zeroizing::new(self.derive("xyz v1 opening point", public_digest));
-        Element(Element::from_cell(&bytes.as_chunks().0[0]).0.max(1))
+    /// The verify key of Prio3.
+    pub(crate) fn verify_key(&self) -> Zeroizing<[u8; 32]> {
+        Zeroizing::new(self.derive("xyz v1 prio3 verify key", &[]))
+    }
+
+    pub(crate) fn opening_key(&self) -> OpeningKey {
+        OpeningKey(blake3::derive_key("xyz v1 opening point", &self.0))
     }
 
     fn derive(&self, label: &str, input: &[u8]) -> [u8; 32] {
         blake3::keyed_hash(&Zeroizing::new(blake3::derive_key(label, &self.0)), input).into()
+    }
+}
+
+/// The part of an [`AuditKey`] that chooses where reports are opened.
+#[derive(Clone, ZeroizeOnDrop)]
+pub(crate) struct OpeningKey([u8; 32]);
+
+impl OpeningKey {
+    /// t, where a report's masked values are opened. At zero they would have no mask.
+    pub(super) fn point(&self, public_digest: &[u8; 32]) -> Element {
+        let bytes = Zeroizing::new(*blake3::keyed_hash(&self.0, public_digest).as_bytes());
+        Element(Element::from_cell(&bytes.as_chunks().0[0]).0.max(1))
     }
 }
 
@@ -79,6 +94,7 @@ macro_rules! secret {
 }
 
 secret!(AuditKey);
+secret!(OpeningKey);
 secret!(Contribution);
 
 #[cfg(test)]
@@ -105,11 +121,11 @@ mod tests {
         let mut seen = HashSet::new();
         for key in [key(0, [1, 2]), key(0, [1, 3])] {
             let (first, second) = (key.noise_seed(Epoch(0)), key.noise_seed(Epoch(1)));
-            for bytes in [key.to_bytes(), key.fingerprint(), first, second] {
+            for bytes in [key.to_bytes(), key.fingerprint(), *key.verify_key(), first, second] {
                 assert!(seen.insert(Element::from_cell(&bytes.as_chunks().0[0]).0));
             }
-            assert!(seen.insert(key.opening_point(&[0; 32]).0));
-            assert!(seen.insert(key.opening_point(&[1; 32]).0));
+            assert!(seen.insert(key.opening_key().point(&[0; 32]).0));
+            assert!(seen.insert(key.opening_key().point(&[1; 32]).0));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The audit: in one round, the aggregators check that a report writes one cell in each segment,
-//! and the same message in all three of a round, without learning which or what.
+//! and the same message in all three of a round, without learning which or what. Tree keys use
+//! the same sketch and proof on their leaves.
 //!
 //! This is the paper's share verification in a form that is sound in GF(2¹²⁸). What an aggregator
 //! sends depends only on its own share and the audit key, never on what another aggregator said,
@@ -10,14 +11,20 @@ mod challenge;
 mod field;
 mod key;
 mod proof;
+mod sketch;
 mod verdict;
 
 pub use auditor::Auditor;
-pub use challenge::Check;
 pub(crate) use challenge::{Challenge, Vectors};
+pub(crate) use key::OpeningKey;
 pub use key::{AuditKey, Contribution};
 pub(crate) use proof::{ProofShare, prove};
-pub use verdict::{Accepted, AuditShare, Rejection, verdict};
+pub use sketch::Check;
+pub(crate) use sketch::{Points, Single, Sketch};
+pub(crate) use verdict::VERSION;
+#[cfg(test)]
+pub(crate) use verdict::shortfall;
+pub use verdict::{Accepted, AuditShare, Masked, Rejection, verdict};
 
 /// The products in the audited identity: two for each of a key's two vectors.
 const PRODUCTS: usize = 4 * crate::table::KEYS;

@@ -3,11 +3,11 @@
 use rand::{CryptoRng, RngExt};
 use zeroize::ZeroizeOnDrop;
 
-use super::PRODUCTS;
-use super::challenge::Sketch;
-use super::field::Element;
+use super::field::{Element, Point};
+use super::key::OpeningKey;
+use super::{Masked, Sketch};
 use crate::Parties;
-use crate::dpf::{Cell, Cells, xor, xor_keystream};
+use crate::dpf::{CELL_BYTES, Cell, Cells, xor, xor_keystream};
 
 /// One aggregator's part of the proof.
 #[derive(ZeroizeOnDrop)]
@@ -20,9 +20,41 @@ pub(crate) struct ProofShare {
     pub(crate) quadratic: Cell,
 }
 
+impl ProofShare {
+    pub(crate) const BYTES: usize = 3 * CELL_BYTES;
+
+    /// # Panics
+    /// If there are fewer than [`Self::BYTES`].
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Self {
+        let cells = bytes.as_chunks().0;
+        Self { mask_seed: cells[0], linear: cells[1], quadratic: cells[2] }
+    }
+
+    pub(crate) fn write(&self, bytes: &mut [u8]) {
+        bytes.copy_from_slice([self.mask_seed, self.linear, self.quadratic].as_flattened());
+    }
+
+    /// Masks this aggregator's share of a sketch, at the point that belongs to the public part.
+    pub(crate) fn mask<const N: usize>(
+        &self,
+        sketch: &Sketch<N>,
+        key: &OpeningKey,
+        digest: [u8; 32],
+    ) -> Masked<N> {
+        let opening = Point::new(key.point(&digest));
+        let masks = masks::<N>(std::slice::from_ref(self));
+        let mut factors = sketch.factors;
+        for (factor, mask) in factors.as_flattened_mut().iter_mut().zip(masks.iter()) {
+            *factor += opening.times(Element::from_cell(mask));
+        }
+        let target = sketch.target + opening.evaluate(&[self.quadratic, self.linear]);
+        Masked { digest, factors, target }
+    }
+}
+
 /// The proof for a whole sketch, as one share for each aggregator.
-pub(crate) fn prove(
-    sketch: &Sketch,
+pub(crate) fn prove<const N: usize>(
+    sketch: &Sketch<N>,
     parties: Parties,
     rng: &mut impl CryptoRng,
 ) -> Vec<ProofShare> {
@@ -33,7 +65,7 @@ pub(crate) fn prove(
             quadratic: rng.random(),
         })
         .collect();
-    let masks = masks(&shares);
+    let masks = masks::<N>(&shares);
 
     // What the random shares lack of h₁ and h₂ goes into the first.
     let mut linear: Element = shares.iter().map(|share| Element::from_cell(&share.linear)).sum();
@@ -49,8 +81,8 @@ pub(crate) fn prove(
 }
 
 /// The sum of these aggregators' shares of the masks.
-pub(super) fn masks(shares: &[ProofShare]) -> Cells {
-    let mut masks = Cells::zero(2 * PRODUCTS);
+fn masks<const N: usize>(shares: &[ProofShare]) -> Cells {
+    let mut masks = Cells::zero(2 * N);
     for share in shares {
         xor_keystream(&share.mask_seed, &mut masks);
     }

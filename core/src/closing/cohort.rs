@@ -1,4 +1,4 @@
-//! Cohorts: the reports that share one pair of tables.
+//! Cohorts: the reports that share one accumulator.
 
 use super::{Job, JobError};
 use crate::query::Question;
@@ -38,23 +38,29 @@ pub struct Cohort {
     pub set: SetDigest,
 }
 
-/// A query's bounds on how many reports share a table.
+/// A query's bounds on how many reports share an accumulator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Crowd {
     pub(super) threshold: u32,
     pub(super) cohort_size: u32,
+    /// How many cohorts may be begun beyond the first that has room.
+    pub(super) cohorts_ahead: u32,
 }
 
 impl Crowd {
     /// The most jobs an epoch has under way at once.
     pub const MAX_OPEN_JOBS: usize = 64;
 
-    /// The bounds of a question.
+    /// Room for any fleet, whose counts still fit 32 signed bits.
+    const WHOLE_EPOCH: u32 = 1 << 30;
+
+    /// The bounds of a question. Where it has no cohorts, a whole epoch is the one cohort.
     pub fn of(question: &Question) -> Self {
-        Self {
-            threshold: question.spec().min_participants,
-            cohort_size: question.spec().cohort_size,
-        }
+        let (cohort_size, cohorts_ahead) = match question.cohort_size() {
+            Some(size) => (size, Self::MAX_OPEN_JOBS as u32),
+            None => (Self::WHOLE_EPOCH, 0),
+        };
+        Self { threshold: question.spec().min_participants, cohort_size, cohorts_ahead }
     }
 
     /// The first cohort with room once the jobs under way have committed, and how much room.
@@ -87,7 +93,7 @@ impl Crowd {
         set: SetDigest,
     ) -> Result<Cohort, JobError> {
         let total: u64 = cohorts.iter().map(|cohort| u64::from(cohort.reports)).sum();
-        if u64::from(id.0) > total / u64::from(self.cohort_size) + Self::MAX_OPEN_JOBS as u64 {
+        if u64::from(id.0) > total / u64::from(self.cohort_size) + u64::from(self.cohorts_ahead) {
             return Err(JobError::CohortTooEarly(id));
         }
         let empty = Cohort { id, reports: 0, set: SetDigest::default() };
@@ -107,7 +113,7 @@ mod tests {
     use crate::ReportId;
     use crate::closing::JobId;
 
-    const CROWD: Crowd = Crowd { threshold: 5, cohort_size: 10 };
+    const CROWD: Crowd = Crowd { threshold: 5, cohort_size: 10, cohorts_ahead: 64 };
 
     fn cohort(id: u32, reports: u32) -> Cohort {
         Cohort { id: CohortId(id), reports, set: SetDigest::default() }

@@ -146,7 +146,7 @@ mod tests {
     use super::*;
     use crate::closing::SetDigest;
 
-    const CROWD: Crowd = Crowd { threshold: 100, cohort_size: 200 };
+    const CROWD: Crowd = Crowd { threshold: 100, cohort_size: 200, cohorts_ahead: 64 };
 
     fn cohorts(sizes: &[u32]) -> Vec<Cohort> {
         (0..)

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use super::CohortId;
 use crate::ReportId;
-use crate::report::Layout;
 
 /// A job's number within its epoch. The leader never reuses one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -38,11 +37,6 @@ pub enum JobError {
 impl Job {
     /// The most reports in any job.
     pub const MAX_REPORTS: usize = 1024;
-
-    /// The most reports in a job of this layout, which bounds the shares in memory to 8 MiB.
-    pub fn capacity(layout: &Layout) -> usize {
-        ((8 << 20) / layout.share_bytes()).clamp(1, Self::MAX_REPORTS)
-    }
 
     /// Checks that the reports are distinct.
     pub fn new(id: JobId, cohort: CohortId, reports: Vec<ReportId>) -> Result<Self, JobError> {

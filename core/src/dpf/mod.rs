@@ -18,6 +18,8 @@ pub(crate) use cells::{CELL_BYTES, Cells, wipe, xor, xor_into};
 pub use geometry::{Geometry, key_bytes, paper_geometry, paper_key_bytes};
 pub(crate) use kernel::xor_keystream;
 pub use kernel::{Kernel, UnknownKernel};
+#[cfg(target_arch = "x86_64")]
+pub(crate) use kernel::{ROUND_CONSTANTS, aesni, vaes};
 pub use keygen::Keys;
 
 /// One aggregator's key, borrowed from a share or from [`Keys`].

@@ -39,14 +39,20 @@ pub(super) struct ErrorModel {
 }
 
 impl ErrorModel {
-    pub(super) fn new(mechanism: &Mechanism, counts: Option<Laplace>, population: Laplace) -> Self {
+    /// Each count has `draws` independent draws of its noise.
+    pub(super) fn new(
+        mechanism: &Mechanism,
+        counts: Option<Laplace>,
+        draws: usize,
+        population: Laplace,
+    ) -> Self {
         let Effects { own, other } = mechanism.effects();
         Self {
             sampling_rate: mechanism.sampling_rate(),
             background: other.mean(),
             own_variance: own.variance(),
             other_variance: other.variance(),
-            count_noise: counts.map(Spread::of).unwrap_or_default(),
+            count_noise: counts.map(Spread::of).unwrap_or_default().summed(draws),
             population_noise: Spread::of(population),
         }
     }
@@ -101,7 +107,7 @@ impl ErrorModel {
     }
 }
 
-/// How far one draw of noise strays.
+/// How far one epoch's noise strays.
 #[derive(Clone, Copy, Debug, Default)]
 struct Spread {
     variance: f64,
@@ -118,9 +124,14 @@ impl Spread {
         Self { variance, heavy_tail: (reach * reach - Z_SQUARED * variance).max(0.0) }
     }
 
-    /// The square of the 97.5 % point of a sum of draws. To first order (Cornish-Fisher) the
-    /// excess over the normal does not grow with their number.
-    fn reach_squared(self, draws: f64) -> f64 {
-        Z_SQUARED * self.variance * draws + self.heavy_tail
+    /// That of a sum of draws. To first order (Cornish-Fisher) the excess over the normal does not
+    /// grow with their number.
+    fn summed(self, draws: usize) -> Self {
+        Self { variance: self.variance * draws as f64, ..self }
+    }
+
+    /// The square of the 97.5 % point of the sum over some epochs, by the same rule.
+    fn reach_squared(self, epochs: f64) -> f64 {
+        Z_SQUARED * self.variance * epochs + self.heavy_tail
     }
 }

@@ -19,7 +19,7 @@ pub use self::{
     trial::Census,
 };
 use crate::{
-    ParameterError, Value,
+    ParameterError, Parties, Value,
     mechanism::Mechanism,
     noise::{Laplace, NoiseSeed},
     privacy::{Epsilon, loss},
@@ -30,6 +30,8 @@ use crate::{
 pub struct Estimator {
     pub(crate) mechanism: Mechanism,
     pub(crate) count_noise: Option<Laplace>,
+    /// How many draws of it each count has.
+    draws: usize,
     pub(crate) population_noise: Laplace,
     errors: ErrorModel,
 }
@@ -81,17 +83,37 @@ impl Estimator {
         let count_noise = epsilon.map(|number| loss::noise_for_counts(mechanism.effects(), number));
         let population_noise =
             loss::noise_for_population(Epsilon::check("population_epsilon", population_epsilon)?);
-        let errors = ErrorModel::new(mechanism, count_noise, population_noise);
-        Ok(Self { mechanism: mechanism.clone(), count_noise, population_noise, errors })
+        let errors = ErrorModel::new(mechanism, count_noise, 1, population_noise);
+        Ok(Self { mechanism: mechanism.clone(), count_noise, draws: 1, population_noise, errors })
+    }
+
+    /// The same, where each of these aggregators adds a whole draw of its own to every count.
+    pub fn with_noise_from_each(self, parties: Parties) -> Self {
+        let draws = parties.get();
+        let errors =
+            ErrorModel::new(&self.mechanism, self.count_noise, draws, self.population_noise);
+        Self { draws, errors, ..self }
     }
 
     /// Adds noise to every count, empty ones too. The same tally and seed give the same release.
     pub fn release(&self, tally: &Tally, seed: &NoiseSeed) -> Release {
-        let mut counts = tally.differences().to_vec();
-        if let Some(noise) = self.count_noise {
-            let mut stream = seed.for_counts();
-            counts.iter_mut().for_each(|count| *count += noise.sample(&mut stream));
+        let mut release = self.release_noisy(tally, seed);
+        let mut noise = self.noise(seed);
+        for count in &mut release.counts {
+            *count += noise.by_ref().take(self.draws).sum::<i64>();
         }
+        release
+    }
+
+    /// Endless draws of the counts' noise. They are all 0 under `epsilon = "none"`.
+    pub(crate) fn noise(&self, seed: &NoiseSeed) -> impl Iterator<Item = i64> + use<> {
+        let (noise, mut stream) = (self.count_noise, seed.for_counts());
+        std::iter::repeat_with(move || noise.map_or(0, |noise| noise.sample(&mut stream)))
+    }
+
+    /// Releases counts that have their noise already. Only the population takes the seed's.
+    pub(crate) fn release_noisy(&self, tally: &Tally, seed: &NoiseSeed) -> Release {
+        let counts = tally.differences().to_vec();
         let noise = self.population_noise.sample(&mut seed.for_population());
         let population = noise.saturating_add_unsigned(tally.reports());
         Release { counts, population, widening: tally.widening() }

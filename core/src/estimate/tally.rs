@@ -41,6 +41,14 @@ impl Tally {
         }
     }
 
+    /// Counts a group of `reports` reports whose differences were added up while still shared.
+    pub(crate) fn add_sums(&mut self, reports: u64, sums: impl Iterator<Item = i64>) {
+        self.reports += reports;
+        for (difference, sum) in self.differences.iter_mut().zip(sums) {
+            *difference = difference.saturating_add(sum);
+        }
+    }
+
     /// Counts one response in the clear, as a simulation does.
     pub fn add_response(&mut self, response: &Response) {
         self.reports += 1;

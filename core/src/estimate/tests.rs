@@ -91,6 +91,42 @@ fn estimates_are_unbiased_and_intervals_hold_the_truth_93_percent_of_the_time() 
 }
 
 #[test]
+fn intervals_allow_for_a_draw_from_each_aggregator() {
+    const TRIALS: u64 = 2000;
+    let epsilons = [0.1, 1.0, 2.0, 4.0].map(Epsilon::Finite);
+    for (parties, sampling) in [(2, 1.0), (2, 0.1), (3, 0.9), (5, 1.0), (8, 1.0)] {
+        let spec = MechanismSpec::Xyz { sampling, chaff: None };
+        let mechanism = Mechanism::without_chaff(&spec, DomainSize::new(1).unwrap()).unwrap();
+        for epsilon in epsilons.into_iter().chain([Epsilon::None]) {
+            let alone = Estimator::new(&mechanism, epsilon, 0.1).unwrap();
+            let estimator = alone.clone().with_noise_from_each(Parties::new(parties).unwrap());
+            let variances = [&estimator, &alone].map(|it| it.standard_error(0.0, 300.0).powi(2));
+            assert!((variances[0] - parties as f64 * variances[1]).abs() < 1e-6);
+            for truth in [0, 1, 5, 100, 300] {
+                let estimates = trials(&estimator, truth, 300, TRIALS);
+                let what = format!("{truth} of {sampling} among {parties}, ε = {epsilon}");
+                let (truth, error) = (truth as f64, estimator.standard_error(truth as f64, 300.0));
+                let bias = mean(&estimates, |e| e.estimate) - truth;
+                assert!(bias.abs() <= 4.0 * error / (TRIALS as f64).sqrt(), "{what}: bias {bias}");
+                assert!((rmse(&estimates, truth) - error).abs() <= 0.25 * error, "{what}");
+                let coverage = coverage(&estimates, truth);
+                assert!(coverage >= 0.93, "{what}: coverage {coverage}");
+            }
+
+            let census = Census { counts: vec![5], outside: 0 };
+            let day = |day: u64| {
+                let mut sum = RollUp::new(&estimator);
+                (0..12)
+                    .for_each(|epoch| sum.add(&estimator.simulate(&census, day, epoch)).unwrap());
+                sum.mean(YES)
+            };
+            let coverage = coverage(&(0..1000).map(day).collect::<Vec<_>>(), 5.0);
+            assert!(coverage >= 0.93, "{parties}, {sampling}, ε = {epsilon}: roll-ups {coverage}");
+        }
+    }
+}
+
+#[test]
 fn intervals_of_busy_values_are_no_wider_than_they_need_be() {
     for spec in &SPECS {
         let estimates = trials(&estimator(spec, 1, NOISY), 1000, 2000, 3000);

@@ -9,6 +9,7 @@ use rand::{CryptoRng, Rng};
 
 use self::dice::{Coin, Gaps};
 pub use self::spec::MechanismSpec;
+pub(crate) use self::spec::WrittenMechanism;
 use crate::{DomainSize, ParameterError, Response, Value, ValueSet};
 
 /// A mechanism whose parameters suit each other and the domain.
@@ -39,11 +40,19 @@ enum Dice {
 impl Mechanism {
     /// Checks the parameters, and fills in the defaults.
     pub fn new(spec: &MechanismSpec, size: DomainSize) -> Result<Self, ParameterError> {
-        let rates = spec.check(size)?;
+        Ok(Self::with_rates(spec.check(size)?, size))
+    }
+
+    /// As [`Mechanism::new`], for a scheme that writes only the difference of the two rounds.
+    pub fn without_chaff(spec: &MechanismSpec, size: DomainSize) -> Result<Self, ParameterError> {
+        Ok(Self::with_rates(spec.check_without_chaff()?, size))
+    }
+
+    fn with_rates(rates: Rates, size: DomainSize) -> Self {
         let dice = match rates {
             Rates::Xyz { sampling, chaff } => Dice::Xyz {
                 sampled: Coin::new(sampling),
-                own_chaff: Coin::new(chaff / (1.0 - sampling)),
+                own_chaff: Coin::new(if chaff > 0.0 { chaff / (1.0 - sampling) } else { 0.0 }),
                 chaff: Coin::new(chaff),
                 gaps: Gaps::new(chaff),
             },
@@ -52,7 +61,7 @@ impl Mechanism {
                 Dice::Independent { own: own.map(Coin::new), other: other.map(Coin::new) }
             }
         };
-        Ok(Self { size, rates, dice })
+        Self { size, rates, dice }
     }
 
     /// The parameters with every default written out, so that a published query relies on none.

@@ -14,54 +14,123 @@ const LEAST_SAMPLING: f64 = 1e-6;
 
 /// A mechanism and its parameters, unchecked.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+#[serde(tag = "kind", rename_all = "kebab-case", from = "WrittenMechanism")]
 pub enum MechanismSpec {
     /// Chaff is written in both rounds and cancels, so the error does not grow with the fleet.
     Xyz {
         /// The chance that a vehicle writes its own value in round 1 only (π_s).
-        #[serde(default = "default_sampling", deserialize_with = "sampling")]
         sampling: f64,
         /// The chance that it writes any given value in both rounds (π_V). The default is 0.5 for
         /// up to 64 values, and one chaff value a vehicle on average for more.
-        #[serde(default, deserialize_with = "chaff", skip_serializing_if = "Option::is_none")]
+        #[serde(skip_serializing_if = "Option::is_none")]
         chaff: Option<f64>,
     },
     /// Two coins for each value, and an empty round 2.
     RandomizedResponse {
         /// The chance of telling the truth about a value (π₁).
-        #[serde(deserialize_with = "truthful")]
         truthful: f64,
         /// Failing that, the chance of saying yes (π₂).
-        #[serde(deserialize_with = "random_yes")]
         random_yes: f64,
     },
     /// A fresh sample in each round.
     Calibrated {
         /// The chance that a vehicle writes its own value in round 1.
-        #[serde(deserialize_with = "yes_round1")]
         yes_round1: f64,
         /// The chance that it writes its own value in round 2.
-        #[serde(deserialize_with = "yes_round2")]
         yes_round2: f64,
         /// The chance that it writes any other given value, in either round.
+        no: f64,
+    },
+}
+
+/// The table as written, before the default that depends on the scheme.
+#[derive(Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+#[serde(expecting = "a table with a kind")]
+pub(crate) enum WrittenMechanism {
+    Xyz {
+        #[serde(default, deserialize_with = "sampling")]
+        sampling: Option<f64>,
+        #[serde(default, deserialize_with = "chaff")]
+        chaff: Option<f64>,
+    },
+    RandomizedResponse {
+        #[serde(deserialize_with = "truthful")]
+        truthful: f64,
+        #[serde(deserialize_with = "random_yes")]
+        random_yes: f64,
+    },
+    Calibrated {
+        #[serde(deserialize_with = "yes_round1")]
+        yes_round1: f64,
+        #[serde(deserialize_with = "yes_round2")]
+        yes_round2: f64,
         #[serde(deserialize_with = "no")]
         no: f64,
     },
 }
 
+impl Default for WrittenMechanism {
+    fn default() -> Self {
+        Self::Xyz { sampling: None, chaff: None }
+    }
+}
+
+impl WrittenMechanism {
+    pub(crate) fn or_sampling(self, default: f64) -> MechanismSpec {
+        match self {
+            Self::Xyz { sampling, chaff } => {
+                MechanismSpec::Xyz { sampling: sampling.unwrap_or(default), chaff }
+            }
+            Self::RandomizedResponse { truthful, random_yes } => {
+                MechanismSpec::RandomizedResponse { truthful, random_yes }
+            }
+            Self::Calibrated { yes_round1, yes_round2, no } => {
+                MechanismSpec::Calibrated { yes_round1, yes_round2, no }
+            }
+        }
+    }
+}
+
+impl From<WrittenMechanism> for MechanismSpec {
+    fn from(written: WrittenMechanism) -> Self {
+        written.or_sampling(Self::DEFAULT_SAMPLING)
+    }
+}
+
 impl Default for MechanismSpec {
     fn default() -> Self {
-        Self::Xyz { sampling: default_sampling(), chaff: None }
+        WrittenMechanism::default().into()
     }
 }
 
 impl MechanismSpec {
+    pub(crate) const DEFAULT_SAMPLING: f64 = 0.45;
+
     /// The `kind` key.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Xyz { .. } => "xyz",
             Self::RandomizedResponse { .. } => "randomized-response",
             Self::Calibrated { .. } => "calibrated",
+        }
+    }
+
+    pub(super) fn check_without_chaff(&self) -> Result<Rates, ParameterError> {
+        match *self {
+            Self::Xyz { chaff: Some(chaff), .. } => {
+                Err(refusal("chaff", chaff, "is only for scheme = \"tables\": leave it out"))
+            }
+            Self::Xyz { sampling, .. } if (LEAST_SAMPLING..=1.0).contains(&sampling) => {
+                Ok(Rates::Xyz { sampling, chaff: 0.0 })
+            }
+            Self::Xyz { sampling, .. } => {
+                Err(refusal("sampling", sampling, &format!("must be from {LEAST_SAMPLING} to 1")))
+            }
+            _ => Err(ParameterError::new(
+                "mechanism.kind",
+                format!("= \"{}\" is only for scheme = \"tables\": use \"xyz\"", self.kind()),
+            )),
         }
     }
 
@@ -114,10 +183,6 @@ impl MechanismSpec {
             }
         }
     }
-}
-
-fn default_sampling() -> f64 {
-    0.45
 }
 
 fn default_chaff(size: DomainSize) -> f64 {

@@ -7,6 +7,7 @@ pub(crate) mod series;
 mod statement;
 #[cfg(test)]
 mod tests;
+mod wording;
 
 pub use epsilon::Epsilon;
 pub use guarantee::Guarantee;

@@ -3,14 +3,19 @@
 mod policy;
 mod question;
 mod schedule;
+mod spec;
+mod terms;
 
 use serde::{Deserialize, Serialize};
 
 pub use policy::Policy;
-pub use question::{QuerySpec, Question};
+pub use question::Question;
 pub use schedule::Schedule;
+pub use spec::QuerySpec;
+pub use terms::QueryTerms;
 
 use crate::report::Layout;
+use crate::scheme::Protocol;
 use crate::{ParameterError, Parties, PartyName, QueryId, Timestamp};
 
 const DOCUMENT_VERSION: u32 = 1;
@@ -29,6 +34,7 @@ pub struct Query {
     parties: Parties,
     schedule: Schedule,
     layout: Layout,
+    protocol: Protocol,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -38,7 +44,7 @@ struct Document {
     aggregators: Vec<PartyName>,
     start: Timestamp,
     end: Timestamp,
-    question: QuerySpec,
+    question: QueryTerms,
 }
 
 impl Query {
@@ -56,7 +62,7 @@ impl Query {
             aggregators,
             start,
             end: Schedule::new(question, start).end(),
-            question: question.spec().clone(),
+            question: question.terms().clone(),
         };
         Self::parse(
             serde_json::to_vec(&document).map_err(|error| ParameterError::new("query", error))?,
@@ -88,7 +94,7 @@ impl Query {
         {
             return Err(ParameterError::new("aggregators", format!("name {name} twice")));
         }
-        let question = Question::new(question)?;
+        let question = Question::from_terms(question)?.among(parties)?;
         let schedule = Schedule::new(&question, start);
         if end != schedule.end() || end >= Timestamp::MAX {
             return Err(ParameterError::new(
@@ -97,8 +103,8 @@ impl Query {
             ));
         }
         let id = QueryId(blake3::derive_key("xyz v1 query id", &bytes));
-        let layout = question.layout(parties);
-        Ok(Self { id, document: bytes, question, aggregators, parties, schedule, layout })
+        let (layout, protocol) = (question.layout(parties), Protocol::new(&question, parties, id)?);
+        Ok(Self { id, document: bytes, question, aggregators, parties, schedule, layout, protocol })
     }
 
     /// The hash of the document.
@@ -136,7 +142,12 @@ impl Query {
         self.schedule
     }
 
-    /// The layout of its reports and tables.
+    /// How its reports are built, audited and added up.
+    pub fn protocol(&self) -> &Protocol {
+        &self.protocol
+    }
+
+    /// The layout that its reports have under `tables`. [`Query::protocol`] serves every scheme.
     pub fn layout(&self) -> &Layout {
         &self.layout
     }

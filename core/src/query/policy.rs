@@ -2,6 +2,7 @@
 
 use super::Query;
 use crate::privacy::Epsilon;
+use crate::scheme::{Scheme, Schemes};
 use crate::{ParameterError, PartyName};
 
 /// The limits that a party sets for itself, since the coordinator is not trusted to keep any.
@@ -9,6 +10,7 @@ use crate::{ParameterError, PartyName};
 pub struct Policy {
     least_participants: u32,
     greatest_epsilon: Epsilon,
+    schemes: Schemes,
 }
 
 impl Policy {
@@ -25,8 +27,16 @@ impl Policy {
                 "greatest_epsilon",
                 format!("= {value} must be above 0, or \"none\""),
             )),
-            _ => Ok(Self { least_participants, greatest_epsilon }),
+            _ => Ok(Self { least_participants, greatest_epsilon, ..Self::default() }),
         }
+    }
+
+    /// Accepts only these schemes. The default is all of them.
+    pub fn with_schemes(
+        self,
+        schemes: impl IntoIterator<Item = Scheme>,
+    ) -> Result<Self, ParameterError> {
+        Ok(Self { schemes: Schemes::new(schemes)?, ..self })
     }
 
     /// Checks a query against the policy and the pinned aggregators, all of which it must name:
@@ -44,6 +54,7 @@ impl Policy {
                 format!("leave out {missing}, which is pinned"),
             ));
         }
+        self.schemes.require(query.question().scheme())?;
         let spec = query.question().spec();
         if spec.min_participants < self.least_participants {
             let problem = format!(
@@ -73,6 +84,7 @@ impl Default for Policy {
         Self {
             least_participants: Self::DEFAULT_LEAST_PARTICIPANTS,
             greatest_epsilon: Self::DEFAULT_GREATEST_EPSILON,
+            schemes: Schemes::default(),
         }
     }
 }

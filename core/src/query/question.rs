@@ -1,172 +1,76 @@
-//! The parameters an analyst chooses, and their limits.
+//! A checked question, and what follows from its parameters.
 
-use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
-
-use crate::audit::Check;
-use crate::domain::{Domain, DomainSpec};
+use super::{QuerySpec, QueryTerms};
+use crate::domain::Domain;
 use crate::estimate::Estimator;
-use crate::mechanism::{Mechanism, MechanismSpec};
-use crate::privacy::Epsilon;
+use crate::mechanism::Mechanism;
 use crate::report::Layout;
+use crate::scheme::Scheme;
 use crate::{ParameterError, Parties};
-
-const MAX_COHORT: u32 = 131_072;
-const MAX_NAME_CHARS: usize = 200;
-const DAY: Duration = Duration::from_secs(86_400);
-const MAX_LIFE: Duration = DAY.saturating_mul(3_660);
-
-/// A question as written, before any check.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct QuerySpec {
-    /// Shown to people.
-    pub name: String,
-    /// How often vehicles answer.
-    #[serde(default = "default_epoch", with = "humantime_serde")]
-    pub epoch: Duration,
-    /// How long the query lives.
-    #[serde(default = "default_expires", with = "humantime_serde")]
-    pub expires: Duration,
-    /// The fewest reports that may be opened together (k).
-    #[serde(default = "default_min_participants")]
-    pub min_participants: u32,
-    /// How many vehicles share a table.
-    #[serde(default = "default_cohort_size")]
-    pub cohort_size: u32,
-    /// The privacy of each release.
-    #[serde(default)]
-    pub epsilon: Epsilon,
-    /// The privacy of the published count of participants.
-    #[serde(default = "default_population_epsilon")]
-    pub population_epsilon: f64,
-    /// The form of the unit-vector check.
-    #[serde(default)]
-    pub check: Check,
-    /// How a vehicle randomises its answer.
-    #[serde(default)]
-    pub mechanism: MechanismSpec,
-    /// The possible answers.
-    pub domain: DomainSpec,
-}
-
-fn default_epoch() -> Duration {
-    Duration::from_secs(300)
-}
-
-fn default_expires() -> Duration {
-    DAY * 14
-}
-
-fn default_min_participants() -> u32 {
-    100
-}
-
-fn default_cohort_size() -> u32 {
-    4096
-}
-
-fn default_population_epsilon() -> f64 {
-    0.1
-}
-
-impl QuerySpec {
-    /// A question with every other key at its default.
-    pub fn new(name: impl Into<String>, domain: DomainSpec) -> Self {
-        Self {
-            name: name.into(),
-            epoch: default_epoch(),
-            expires: default_expires(),
-            min_participants: default_min_participants(),
-            cohort_size: default_cohort_size(),
-            epsilon: Epsilon::default(),
-            population_epsilon: default_population_epsilon(),
-            check: Check::default(),
-            mechanism: MechanismSpec::default(),
-            domain,
-        }
-    }
-
-    fn check_name(&self) -> Result<(), ParameterError> {
-        if self.name.trim().is_empty() || self.name.chars().count() > MAX_NAME_CHARS {
-            return Err(ParameterError::new(
-                "name",
-                format!("must have 1 to {MAX_NAME_CHARS} characters"),
-            ));
-        }
-        if self.name.chars().any(char::is_control) {
-            return Err(ParameterError::new("name", "must not hold control characters"));
-        }
-        Ok(())
-    }
-
-    fn check_durations(&self) -> Result<(), ParameterError> {
-        let (epoch, expires) =
-            (humantime::format_duration(self.epoch), humantime::format_duration(self.expires));
-        if self.epoch.is_zero() || self.epoch.subsec_nanos() != 0 {
-            return Err(ParameterError::new(
-                "epoch",
-                format!("= \"{epoch}\" must be whole seconds, at least one"),
-            ));
-        }
-        if self.expires < self.epoch {
-            return Err(ParameterError::new(
-                "expires",
-                format!("= \"{expires}\" must be at least epoch = \"{epoch}\""),
-            ));
-        }
-        if self.expires > MAX_LIFE {
-            return Err(ParameterError::new(
-                "expires",
-                format!("= \"{expires}\" must be at most ten years"),
-            ));
-        }
-        Ok(())
-    }
-
-    fn check_crowd(&self) -> Result<(), ParameterError> {
-        let (k, cohort) = (self.min_participants, self.cohort_size);
-        if !(2..=MAX_COHORT / 2).contains(&k) {
-            return Err(ParameterError::new(
-                "min_participants",
-                format!("= {k} must be 2 to {}", MAX_COHORT / 2),
-            ));
-        }
-        if !(2 * k..=MAX_COHORT).contains(&cohort) {
-            let problem =
-                format!("= {cohort} must be {} (twice min_participants) to {MAX_COHORT}", 2 * k);
-            return Err(ParameterError::new("cohort_size", problem));
-        }
-        Ok(())
-    }
-}
 
 /// A question whose parameters are in range and agree with each other.
 #[derive(Debug)]
 pub struct Question {
-    spec: QuerySpec,
+    terms: QueryTerms,
     domain: Domain,
     mechanism: Mechanism,
     estimator: Estimator,
 }
 
 impl Question {
-    /// Checks every parameter.
-    pub fn new(mut spec: QuerySpec) -> Result<Self, ParameterError> {
-        spec.check_name()?;
-        spec.check_durations()?;
-        spec.check_crowd()?;
-        let domain = Domain::new(&spec.domain)?;
-        let mechanism = Mechanism::new(&spec.mechanism, domain.size())?;
-        let estimator = Estimator::new(&mechanism, spec.epsilon, spec.population_epsilon)?;
-        spec.mechanism = mechanism.spec();
-        Ok(Self { spec, domain, mechanism, estimator })
+    /// Checks every parameter of a question under the default scheme, `tables`.
+    pub fn new(spec: QuerySpec) -> Result<Self, ParameterError> {
+        Self::from_terms(spec.into())
     }
 
-    /// The parameters, with defaults filled in.
+    /// Checks every parameter of a question under any scheme.
+    pub fn from_terms(mut terms: QueryTerms) -> Result<Self, ParameterError> {
+        terms.spec.check_name()?;
+        terms.spec.check_durations()?;
+        terms.spec.check_threshold()?;
+        terms.check_cohort()?;
+        let QueryTerms { spec, scheme, .. } = &mut terms;
+        let domain = Domain::new(&spec.domain)?;
+        scheme.check_size(domain.size())?;
+        let mechanism = if scheme.adds_shares() {
+            Mechanism::without_chaff(&spec.mechanism, domain.size())?
+        } else {
+            let mechanism = Mechanism::new(&spec.mechanism, domain.size())?;
+            spec.mechanism = mechanism.spec();
+            mechanism
+        };
+        let estimator = Estimator::new(&mechanism, spec.epsilon, spec.population_epsilon)?;
+        Self { terms, domain, mechanism, estimator }.among(Parties::TWO)
+    }
+
+    /// The question as put to this many aggregators, if its scheme allows that. Under `tree` and
+    /// `prio3` each adds noise, so the estimator changes. Until then it is that for two.
+    pub fn among(mut self, parties: Parties) -> Result<Self, ParameterError> {
+        self.scheme().check_parties(parties)?;
+        if self.scheme().adds_shares() {
+            self.estimator = self.estimator.with_noise_from_each(parties);
+        }
+        Ok(self)
+    }
+
+    /// The parameters but for the scheme, with defaults filled in.
     pub fn spec(&self) -> &QuerySpec {
-        &self.spec
+        &self.terms.spec
+    }
+
+    /// All the parameters, with defaults filled in.
+    pub fn terms(&self) -> &QueryTerms {
+        &self.terms
+    }
+
+    /// How answers are shared and added up.
+    pub fn scheme(&self) -> Scheme {
+        self.terms.scheme
+    }
+
+    /// How many vehicles share a table, under a scheme that has cohorts.
+    pub fn cohort_size(&self) -> Option<u32> {
+        self.terms.cohort_size()
     }
 
     /// The possible answers.
@@ -186,12 +90,13 @@ impl Question {
 
     /// The number of whole epochs in its life.
     pub fn epochs(&self) -> u32 {
-        (self.spec.expires.as_secs() / self.spec.epoch.as_secs()) as u32
+        (self.spec().expires.as_secs() / self.spec().epoch.as_secs()) as u32
     }
 
-    /// The layout of its reports. Tables have room for a cohort and k more, so that a cohort left
-    /// short can be merged into a full one.
+    /// The layout that its reports have under `tables`, and under no other scheme. Tables have
+    /// room for a cohort and k more, so that a cohort left short can be merged into a full one.
     pub fn layout(&self, parties: Parties) -> Layout {
-        Layout::new(self.spec.cohort_size + self.spec.min_participants, parties, self.spec.check)
+        let spec = self.spec();
+        Layout::new(spec.cohort_size + spec.min_participants, parties, spec.check)
     }
 }

@@ -5,12 +5,20 @@ use serde_json::{Value as Json, json};
 use super::*;
 use crate::Epoch;
 use crate::privacy::Epsilon;
+use crate::scheme::{Scheme, Schemes};
 
 /// Version 1 of the document, as every later release must still read it.
 const DOCUMENT: &str = r#"{"version":1,"aggregators":["a","b","c"],"start":600000,"end":1500000,"question":{"name":"On the bridge?","epoch":"5m","expires":"17m","min_participants":100,"cohort_size":4096,"epsilon":1.0,"population_epsilon":0.1,"check":"product","mechanism":{"kind":"xyz","sampling":0.45,"chaff":0.25},"domain":{"kind":"binary"}}}"#;
 
+/// The same for a scheme with neither cohorts nor chaff.
+const TREE_DOCUMENT: &str = r#"{"version":1,"aggregators":["a","b"],"start":600000,"end":1500000,"question":{"name":"On the bridge?","scheme":"tree","epoch":"5m","expires":"17m","min_participants":100,"epsilon":1.0,"population_epsilon":0.1,"check":"product","mechanism":{"kind":"xyz","sampling":1.0},"domain":{"kind":"binary"}}}"#;
+
 fn with(pointer: &str, value: Json) -> Result<Query, ParameterError> {
-    let mut document: Json = serde_json::from_str(DOCUMENT).unwrap();
+    changed(DOCUMENT, pointer, value)
+}
+
+fn changed(document: &str, pointer: &str, value: Json) -> Result<Query, ParameterError> {
+    let mut document: Json = serde_json::from_str(document).unwrap();
     let (parent, key) = pointer.rsplit_once('/').unwrap();
     document.pointer_mut(parent).unwrap()[key] = value;
     Query::parse(serde_json::to_vec(&document).unwrap())
@@ -48,6 +56,7 @@ fn bad_parameters_are_refused_by_key() {
         ("/question/min_participants", json!(-5), "min_participants"),
         ("/question/cohort_size", json!(199), "cohort_size"),
         ("/question/cohort_size", json!(131_073), "cohort_size"),
+        ("/question/cohort_size", Json::Null, "cohort_size"),
         ("/question/epsilon", json!(-1.0), "epsilon"),
         ("/question/population_epsilon", Json::Null, "population_epsilon"),
         ("/question/mechanism/sampling", json!(0.6), "sampling"),
@@ -55,6 +64,78 @@ fn bad_parameters_are_refused_by_key() {
     ] {
         let error = with(pointer, value).unwrap_err();
         assert!(error.key().ends_with(key), "{pointer}: {error}");
+    }
+}
+
+#[test]
+fn a_scheme_is_written_only_when_it_is_not_the_default_and_brings_its_own_defaults() {
+    let publish = |keys: Json, parties: usize| {
+        let mut terms =
+            json!({"name": "On the bridge?", "expires": "17m", "domain": {"kind": "binary"}});
+        terms.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
+        let question = Question::from_terms(serde_json::from_value(terms).unwrap()).unwrap();
+        let query =
+            Query::new(&question, pinned()[..parties].into(), Timestamp::from_millis(600_000));
+        String::from_utf8(query.unwrap().document().into()).unwrap()
+    };
+    let mechanism = json!({"kind": "xyz", "chaff": 0.25});
+    assert_eq!(publish(json!({"scheme": "tables", "mechanism": mechanism}), 3), DOCUMENT);
+    assert_eq!(publish(json!({"scheme": "tree"}), 2), TREE_DOCUMENT);
+    assert_eq!(publish(json!({"scheme": "tree", "mechanism": {"kind": "xyz"}}), 2), TREE_DOCUMENT);
+
+    let [tables, tree] = [DOCUMENT, TREE_DOCUMENT].map(|it| Query::parse(it.into()).unwrap());
+    assert_eq!(&tables.question().terms().clone().under(Scheme::Tree), tree.question().terms());
+    assert!(Question::from_terms(tree.question().terms().clone().under(Scheme::Tables)).is_ok());
+}
+
+#[test]
+fn keys_that_a_scheme_has_no_use_for_are_refused() {
+    let values = |count: u32| json!({"kind": "buckets", "edges": Vec::from_iter(0..=count)});
+    let calibrated = json!({"kind": "calibrated", "yes_round1": 0.4, "yes_round2": 0.1, "no": 0.1});
+    for scheme in ["tree", "prio3"] {
+        let document = TREE_DOCUMENT.replace("tree", scheme);
+        assert!(changed(&document, "/question/min_participants", json!(65_536)).is_ok());
+        assert!(changed(&document, "/question/domain", values(16_384)).is_ok());
+        for (pointer, value, key) in [
+            ("/question/cohort_size", json!(4096), "cohort_size"),
+            ("/question/cohort_size", json!(200), "cohort_size"),
+            ("/question/mechanism/chaff", json!(0.0), "mechanism.chaff"),
+            ("/question/mechanism/sampling", json!(0.0), "mechanism.sampling"),
+            ("/question/mechanism/sampling", json!(1.01), "mechanism.sampling"),
+            ("/question/mechanism", calibrated.clone(), "mechanism.kind"),
+            ("/question/scheme", json!("forest"), "scheme"),
+        ] {
+            assert_eq!(changed(&document, pointer, value).unwrap_err().key(), key, "{pointer}");
+        }
+    }
+    let error = changed(TREE_DOCUMENT, "/aggregators", json!(["a", "b", "c"])).unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        r#"scheme = "tree" takes 2 aggregators at most, not 3: use "tables" or "prio3""#
+    );
+    let error =
+        changed(&TREE_DOCUMENT.replace("tree", "prio3"), "/question/domain", values(16_385));
+    assert!(error.unwrap_err().to_string().ends_with(r#"not 16385: use "tables" or "tree""#));
+}
+
+#[test]
+fn a_policy_takes_only_the_schemes_that_it_lists() {
+    let [tables, tree] = [DOCUMENT, TREE_DOCUMENT].map(|it| Query::parse(it.into()).unwrap());
+    let check = |policy: Policy, query: &Query| policy.check(query, query.aggregators());
+    assert_eq!(check(Policy::default(), &tree), Ok(()));
+    for listed in [json!(["prio3", "tree"]), json!("tree, prio3")] {
+        let schemes: Schemes = serde_json::from_value(listed).unwrap();
+        let policy = Policy::default().with_schemes(schemes.iter()).unwrap();
+        assert_eq!(check(policy, &tree), Ok(()));
+        assert_eq!(
+            check(policy, &tables).unwrap_err().to_string(),
+            r#"scheme = "tables" is not allowed, only "tree" or "prio3""#
+        );
+    }
+    for wrong in [json!([]), json!(["tress"]), json!(3)] {
+        assert!(
+            serde_json::from_value::<Schemes>(wrong).unwrap_err().to_string().contains("scheme")
+        );
     }
 }
 

@@ -14,11 +14,15 @@ use crate::{Epoch, QueryId, ReportId, Response};
 #[derive(Clone)]
 pub struct Report {
     id: ReportId,
-    pub(super) shares: Vec<Vec<u8>>,
+    pub(crate) shares: Vec<Vec<u8>>,
 }
 
 impl Report {
-    /// Builds the shares. Their size and the work are the same for every response.
+    pub(crate) fn new(id: ReportId, shares: Vec<Vec<u8>>) -> Self {
+        Self { id, shares }
+    }
+
+    /// Builds the shares of a report of tables. Their size and the work are the same for every response.
     pub fn build(
         layout: &Layout,
         query: QueryId,
@@ -72,13 +76,12 @@ impl Draft {
         writes: [Placed; ROUNDS],
         rng: &mut impl CryptoRng,
     ) -> Self {
-        let mut report = ReportId([0; 16]);
-        rng.fill_bytes(&mut report.0);
+        let header = Header::fresh(query, epoch, rng);
         let keys = std::array::from_fn(|key| {
             let Placed { message, positions } = &writes[key / SEGMENTS];
             Keys::generate(layout.shape().segment(), positions[key % SEGMENTS], *message, rng)
         });
-        Self { layout: *layout, header: Header { query, epoch, report }, writes, keys }
+        Self { layout: *layout, header, writes, keys }
     }
 
     /// Commits and proves. The aggregators' vectors will sum to zero outside the written rows and
@@ -117,8 +120,7 @@ impl Draft {
         fill(&challenge, &mut vectors);
         let proofs = prove(&challenge.sketch(&vectors), layout.parties(), rng);
         for (share, proof) in shares.iter_mut().zip(&proofs) {
-            let cells = [proof.mask_seed, proof.linear, proof.quadratic];
-            share[layout.proof()].copy_from_slice(cells.as_flattened());
+            proof.write(&mut share[layout.proof()]);
         }
         Report { id: self.header.report, shares }
     }

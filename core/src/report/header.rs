@@ -1,4 +1,4 @@
-//! The first bytes of a share.
+//! The first bytes of a share, under every scheme.
 
 use super::{ShareError, VERSION};
 use crate::{Epoch, QueryId, ReportId};
@@ -15,7 +15,14 @@ pub struct Header {
 }
 
 impl Header {
-    pub(super) const BYTES: usize = 1 + 32 + 4 + 16;
+    pub(crate) const BYTES: usize = 1 + 32 + 4 + 16;
+
+    /// The header of a new report, with a random ID.
+    pub(crate) fn fresh(query: QueryId, epoch: Epoch, rng: &mut impl rand::CryptoRng) -> Self {
+        let mut report = ReportId([0; 16]);
+        rng.fill_bytes(&mut report.0);
+        Self { query, epoch, report }
+    }
 
     /// Reads the header alone, to find the query whose layout the rest must have.
     pub fn peek(share: &[u8]) -> Result<Self, ShareError> {
@@ -31,7 +38,7 @@ impl Header {
         Ok(Self { query: QueryId(query), epoch, report: ReportId(report) })
     }
 
-    pub(super) fn write(&self, share: &mut Vec<u8>) {
+    pub(crate) fn write(&self, share: &mut Vec<u8>) {
         share.push(VERSION);
         share.extend(self.query.0);
         share.extend(self.epoch.0.to_le_bytes());

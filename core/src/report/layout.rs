@@ -11,7 +11,7 @@ use crate::table::{KEYS, Shape};
 const COMMITMENT_BYTES: usize = 32;
 const BLIND_BYTES: usize = 16;
 
-/// All that a query fixes about its reports. The domain is no part of it.
+/// All that a query fixes about its reports of tables. The domain is no part of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Layout {
     shape: Shape,
@@ -74,7 +74,7 @@ impl Layout {
     }
 
     pub(super) fn proof(&self) -> Range<usize> {
-        element(self.private().end, size_of::<ProofShare>(), 0)
+        element(self.private().end, ProofShare::BYTES, 0)
     }
 }
 

@@ -4,7 +4,6 @@
 //! part commits to, and a share of the audit's proof. `docs/protocol-reports.md` lists the bytes.
 
 #[cfg(any(test, feature = "forgery"))]
-#[doc(hidden)]
 pub mod forgery;
 
 mod build;

@@ -34,6 +34,16 @@ impl<'a> Share<'a> {
         Ok(Self { layout: *layout, header, digest: digest(&bytes[layout.public()]), bytes })
     }
 
+    /// A share that has been through [`parse`](Self::parse) before.
+    pub(crate) fn again(
+        layout: &Layout,
+        header: Header,
+        digest: [u8; 32],
+        bytes: &'a [u8],
+    ) -> Self {
+        Self { layout: *layout, header, digest, bytes }
+    }
+
     /// What the share is for.
     pub fn header(&self) -> Header {
         self.header
@@ -71,8 +81,7 @@ impl<'a> Share<'a> {
     }
 
     pub(crate) fn proof(&self) -> ProofShare {
-        let cells = self.bytes[self.layout.proof()].as_chunks().0;
-        ProofShare { mask_seed: cells[0], linear: cells[1], quadratic: cells[2] }
+        ProofShare::from_bytes(&self.bytes[self.layout.proof()])
     }
 }
 
@@ -118,4 +127,9 @@ pub enum ShareError {
     /// The private part is not the one committed to.
     #[error("the share does not match its commitment: it is damaged or forged, so build it anew")]
     Commitment,
+    /// A bit that the format fixes has the other value.
+    #[error(
+        "the share sets a bit that its format forbids: it is damaged or forged, so build it anew"
+    )]
+    Reserved,
 }

@@ -8,8 +8,8 @@ use std::arch::x86_64::{
 use super::fused::{BATCH, CHAINS, ROUND_CONSTANTS, RoundKeys, WIDTH, fused_kernel};
 use crate::dpf::{Cell, Cells, Key};
 
-type Vector = __m128i;
-const LANES: usize = 1;
+pub(crate) type Vector = __m128i;
+pub(crate) const LANES: usize = 1;
 
 pub(super) fn is_available() -> bool {
     is_x86_feature_detected!("aes") && is_x86_feature_detected!("avx2")
@@ -52,21 +52,21 @@ fn emit(
 
 #[inline]
 #[target_feature(enable = "aes,avx2")]
-fn load(cells: &[Cell; LANES]) -> Vector {
+pub(crate) fn load(cells: &[Cell; LANES]) -> Vector {
     // SAFETY: `cells` is 16 readable bytes, and the load needs no alignment.
     unsafe { _mm_loadu_si128(cells.as_ptr().cast()) }
 }
 
 #[inline]
 #[target_feature(enable = "aes,avx2")]
-fn store(cells: &mut [Cell; LANES], vector: Vector) {
+pub(crate) fn store(cells: &mut [Cell; LANES], vector: Vector) {
     // SAFETY: `cells` is 16 writable bytes, and the store needs no alignment.
     unsafe { _mm_storeu_si128(cells.as_mut_ptr().cast(), vector) }
 }
 
 #[inline]
 #[target_feature(enable = "aes,avx2")]
-fn splat(cell: &Cell) -> Vector {
+pub(crate) fn splat(cell: &Cell) -> Vector {
     load(std::array::from_ref(cell))
 }
 

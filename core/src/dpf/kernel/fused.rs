@@ -14,7 +14,7 @@ pub(super) const CHAINS: usize = 4;
 /// The vectors in a stretch of a row.
 pub(super) const WIDTH: usize = 4;
 
-pub(super) const ROUND_CONSTANTS: [u8; 10] = [1, 2, 4, 8, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36];
+pub(crate) const ROUND_CONSTANTS: [u8; 10] = [1, 2, 4, 8, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36];
 
 /// The round keys of a batch of seeds, by round and then by seed.
 #[repr(align(64))]
@@ -115,23 +115,29 @@ macro_rules! fused_kernel {
             sums
         }
 
+        /// One step of the AES-128 key schedule, in each lane.
+        #[inline]
+        #[target_feature(enable = $features)]
+        pub(crate) fn next_round_key(key: Vector, constant: u8) -> Vector {
+            // With the rotated last word in all four columns ShiftRows moves nothing, so a last
+            // round gives SubWord and adds the round constant.
+            let rotation = splat(&[13, 14, 15, 12, 13, 14, 15, 12, 13, 14, 15, 12, 13, 14, 15, 12]);
+            xor(running_xor(key), last_round(shuffle(key, rotation), words(constant)))
+        }
+
         /// The AES-128 key schedule of up to `BATCH` seeds.
         #[inline]
         #[target_feature(enable = $features)]
         fn expand(seeds: &[Cell], keys: &mut RoundKeys) {
-            // With the rotated last word in all four columns ShiftRows moves nothing, so a last
-            // round gives SubWord and adds the round constant.
-            let rotation = splat(&[13, 14, 15, 12, 13, 14, 15, 12, 13, 14, 15, 12, 13, 14, 15, 12]);
             keys.0[0][..seeds.len()].copy_from_slice(seeds);
             for group in 0..BATCH / (LANES * CHAINS) {
-                let mut chains = [rotation; CHAINS];
+                let mut chains = [words(0); CHAINS];
                 for (chain, key) in chains.iter_mut().enumerate() {
                     *key = load(&keys.0[0].as_chunks().0[group * CHAINS + chain]);
                 }
                 for (round_keys, constant) in keys.0[1..].iter_mut().zip(ROUND_CONSTANTS) {
                     for (chain, key) in chains.iter_mut().enumerate() {
-                        let substituted = last_round(shuffle(*key, rotation), words(constant));
-                        *key = xor(running_xor(*key), substituted);
+                        *key = next_round_key(*key, constant);
                         store(&mut round_keys.as_chunks_mut().0[group * CHAINS + chain], *key);
                     }
                 }

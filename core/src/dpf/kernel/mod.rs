@@ -4,12 +4,12 @@ mod portable;
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
-mod aesni;
+pub(crate) mod aesni;
 #[cfg(target_arch = "x86_64")]
 mod fused;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
-mod vaes;
+pub(crate) mod vaes;
 
 use std::fmt;
 use std::str::FromStr;
@@ -17,6 +17,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::{Cell, Key};
+#[cfg(target_arch = "x86_64")]
+pub(crate) use fused::ROUND_CONSTANTS;
 pub(crate) use portable::xor_keystream;
 
 /// A way to evaluate keys. All give the same bits.

@@ -8,8 +8,8 @@ use std::arch::x86_64::{
 use super::fused::{BATCH, CHAINS, ROUND_CONSTANTS, RoundKeys, WIDTH, fused_kernel};
 use crate::dpf::{Cell, Cells, Key};
 
-type Vector = __m512i;
-const LANES: usize = 4;
+pub(crate) type Vector = __m512i;
+pub(crate) const LANES: usize = 4;
 
 pub(super) fn is_available() -> bool {
     is_x86_feature_detected!("avx512f")
@@ -48,21 +48,21 @@ fn emit(
 
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,vaes")]
-fn load(cells: &[Cell; LANES]) -> Vector {
+pub(crate) fn load(cells: &[Cell; LANES]) -> Vector {
     // SAFETY: `cells` is 64 readable bytes, and the load needs no alignment.
     unsafe { _mm512_loadu_si512(cells.as_ptr().cast()) }
 }
 
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,vaes")]
-fn store(cells: &mut [Cell; LANES], vector: Vector) {
+pub(crate) fn store(cells: &mut [Cell; LANES], vector: Vector) {
     // SAFETY: `cells` is 64 writable bytes, and the store needs no alignment.
     unsafe { _mm512_storeu_si512(cells.as_mut_ptr().cast(), vector) }
 }
 
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,vaes")]
-fn splat(cell: &Cell) -> Vector {
+pub(crate) fn splat(cell: &Cell) -> Vector {
     // SAFETY: `cell` is 16 readable bytes, and the load needs no alignment.
     _mm512_broadcast_i32x4(unsafe { _mm_loadu_si128(cell.as_ptr().cast()) })
 }

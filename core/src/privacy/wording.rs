@@ -1,0 +1,143 @@
+//! A privacy statement in plain words.
+
+use super::series::exp;
+use super::{Guarantee, Statement};
+use crate::{Parties, mechanism::Rates, query::Question};
+
+pub(super) const WARNING: &str = "epsilon = \"none\" publishes the counts without noise, so they can \
+                                  give a vehicle away. Use it only for data that is already public.";
+
+/// Beyond this ε the odds can change 20,000-fold, and a figure for them would only mislead.
+const MEANINGFUL_EPSILON: f64 = 10.0;
+
+pub(super) fn lines(statement: &Statement, question: &Question, parties: Parties) -> [String; 3] {
+    let aggregators = if statement.scheme.adds_shares() { totals } else { piles };
+    [
+        promise(statement, parties),
+        aggregators(statement, question, parties),
+        in_all(statement, question),
+    ]
+}
+
+fn promise(statement: &Statement, parties: Parties) -> String {
+    let Guarantee { value_epsilon: Some(value), answer_epsilon: Some(answer), .. } =
+        statement.guarantee
+    else {
+        let left = match statement.guarantee.local_epsilon {
+            Some(_) => "Only each vehicle's own dice protect its answer, and none hide taking part",
+            None => "A count above 0 proves that some vehicle has that value",
+        };
+        return format!(
+            "Nothing is promised of the counts, which carry no noise (ε = none). {left}."
+        );
+    };
+    let whom = match (statement.scheme.adds_shares(), parties.get()) {
+        (false, _) => "but not against an aggregator".to_owned(),
+        (true, 2) => "and against either of the 2 aggregators".to_owned(),
+        (true, all) => format!("and against any {} of the {all} aggregators together", all - 1),
+    };
+    let effect = if answer <= MEANINGFUL_EPSILON {
+        let odds = (exp(answer) * 10.0).ceil() / 10.0;
+        format!(
+            "noise hides each vehicle's answer. An epoch's counts are at most {odds} times as likely \
+             under one answer as under another"
+        )
+    } else {
+        "the counts carry noise, but too little to hide a vehicle's answer".to_owned()
+    };
+    format!(
+        "Promised against the public, {whom}: {effect} (ε = {answer}, and {value} for one value \
+         against \"none\")."
+    )
+}
+
+fn totals(statement: &Statement, _: &Question, parties: Parties) -> String {
+    let totals = match statement.aggregator_epsilon {
+        Some(_) => "the published totals, to which each adds noise that it alone knows",
+        None => "the published totals",
+    };
+    format!(
+        "The aggregators learn who took part, and {totals}. It takes all {} together to read a \
+         vehicle's answer.",
+        parties.get()
+    )
+}
+
+fn piles(statement: &Statement, question: &Question, parties: Parties) -> String {
+    let local = match statement.guarantee.local_epsilon.zip(statement.life_local_epsilon) {
+        Some((epoch, life)) => format!(
+            "Each vehicle's messages have a local ε = {epoch} an epoch, and {life} over {}",
+            life_in_words(statement)
+        ),
+        None => "The local ε is none: a pile shows its exact sampled counts, and vehicles that \
+                 answer \"none\" give no cover"
+            .to_owned(),
+    };
+    format!(
+        "Any one of the {all} aggregators learns who took part and, for each group of at least {} \
+         vehicles, a pile of unsigned messages with no release noise. {local}. Over many epochs, \
+         comparing piles can single out a vehicle that keeps giving the same answer. All {all} \
+         together learn whose each message is.",
+        question.spec().min_participants,
+        all = parties.get(),
+    )
+}
+
+fn in_all(statement: &Statement, question: &Question) -> String {
+    let spec = question.spec();
+    let status = format!(
+        "Whether an epoch is released shows, without noise, whether {} vehicles took part.",
+        spec.min_participants
+    );
+    let Guarantee { participation_epsilon, epoch_epsilon, .. } = statement.guarantee;
+    let (Some(participation), Some(epoch), Some(life)) =
+        (participation_epsilon, epoch_epsilon, statement.life_epsilon)
+    else {
+        let population = spec.population_epsilon;
+        return format!("The number of participants has ε = {population} an epoch. {status}");
+    };
+    let and_delta =
+        |delta: f64| if delta > 0.0 { format!(" and δ = {delta:.3e}") } else { String::new() };
+    let jams =
+        if statement.epoch_delta > 0.0 { "; δ assumes that nobody jams a table" } else { "" };
+    let worth = if life > MEANINGFUL_EPSILON {
+        ", which promises nothing to a vehicle that always answers"
+    } else {
+        ""
+    };
+    format!(
+        "One epoch costs ε = {epoch}{} in all (taking part is hidden from the public at ε = \
+         {participation}{jams}). Repeats add up: over the query's life of {}, ε = {life}{}{worth}. \
+         {status}",
+        and_delta(statement.epoch_delta),
+        life_in_words(statement),
+        and_delta(statement.life_delta),
+    )
+}
+
+fn life_in_words(statement: &Statement) -> String {
+    format!("{} epoch{}", statement.epochs, if statement.epochs == 1 { "" } else { "s" })
+}
+
+pub(super) fn paper_measure(statement: &Statement, question: &Question) -> String {
+    let binary = question.domain().size().get() == 1;
+    let measure = match (statement.guarantee.paper_epsilon, question.mechanism().rates()) {
+        (Some(epsilon), Rates::RandomizedResponse { .. }) => {
+            format!(
+                "ε = {epsilon}. It weighs only a \"yes\" for one value; the local ε weighs all."
+            )
+        }
+        (Some(epsilon), _) => format!(
+            "ε = {epsilon} for a round taken alone. It is no guarantee, since the two rounds are \
+             seen together."
+        ),
+        (None, Rates::Xyz { chaff, .. }) if binary || chaff == 0.0 => {
+            "not defined without chaff.".to_owned()
+        }
+        (None, Rates::Xyz { .. }) => {
+            "not defined, since a value is chaff no more often than it is sampled.".to_owned()
+        }
+        (None, _) => "the paper gives none for this mechanism.".to_owned(),
+    };
+    format!("The paper's measure: {measure}")
+}

@@ -1,0 +1,147 @@
+//! Every key of a question, as a query file or a published document has them.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::QuerySpec;
+use super::spec::{
+    default_cohort_size, default_epoch, default_expires, default_min_participants,
+    default_population_epsilon,
+};
+use crate::ParameterError;
+use crate::audit::Check;
+use crate::domain::DomainSpec;
+use crate::mechanism::{MechanismSpec, WrittenMechanism};
+use crate::privacy::Epsilon;
+use crate::scheme::Scheme;
+
+/// A question as written, before any check: a [`QuerySpec`], and the keys that it has no field for.
+///
+/// It is read and written as one flat table. A key that is not in `QuerySpec` is left out at its
+/// default, so that a party that does not know the key can still take part.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Keys<WrittenMechanism>", into = "Keys<MechanismSpec>")]
+#[non_exhaustive]
+pub struct QueryTerms {
+    /// The keys that every scheme has. `cohort_size` serves `tables` alone.
+    pub spec: QuerySpec,
+    /// How answers are shared and added up. [`QueryTerms::under`] also sets its defaults.
+    pub scheme: Scheme,
+    /// The text gave a `cohort_size` to a scheme that has none, perhaps the default one.
+    has_stray_cohort: bool,
+}
+
+impl From<QuerySpec> for QueryTerms {
+    fn from(spec: QuerySpec) -> Self {
+        Self { spec, scheme: Scheme::default(), has_stray_cohort: false }
+    }
+}
+
+impl QueryTerms {
+    /// The same question under a scheme. Between `tables` and the others, the mechanism and
+    /// `cohort_size` do not carry over, and take the new scheme's defaults.
+    pub fn under(mut self, scheme: Scheme) -> Self {
+        if scheme.adds_shares() != self.scheme.adds_shares() {
+            self.spec.mechanism = WrittenMechanism::default().or_sampling(default_sampling(scheme));
+            let room = if scheme.adds_shares() { 0 } else { self.spec.min_participants };
+            self.spec.cohort_size = default_cohort_size().max(room.saturating_mul(2));
+            self.has_stray_cohort = false;
+        }
+        Self { scheme, ..self }
+    }
+
+    pub(super) fn cohort_size(&self) -> Option<u32> {
+        (!self.scheme.adds_shares()).then_some(self.spec.cohort_size)
+    }
+
+    pub(super) fn check_cohort(&self) -> Result<(), ParameterError> {
+        if self.cohort_size().is_some() {
+            return self.spec.check_cohort();
+        }
+        if self.has_stray_cohort || self.spec.cohort_size != default_cohort_size() {
+            let problem = format!(
+                "is only for scheme = \"tables\": \"{}\" adds up a whole epoch, so leave it out",
+                self.scheme
+            );
+            return Err(ParameterError::new("cohort_size", problem));
+        }
+        Ok(())
+    }
+}
+
+fn default_sampling(scheme: Scheme) -> f64 {
+    if scheme.adds_shares() { 1.0 } else { MechanismSpec::DEFAULT_SAMPLING }
+}
+
+/// The keys in the order of a document, whose bytes make its ID.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a question")]
+struct Keys<M> {
+    name: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    scheme: Scheme,
+    #[serde(default = "default_epoch", with = "humantime_serde")]
+    epoch: Duration,
+    #[serde(default = "default_expires", with = "humantime_serde")]
+    expires: Duration,
+    #[serde(default = "default_min_participants")]
+    min_participants: u32,
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    cohort_size: Option<u32>,
+    #[serde(default)]
+    epsilon: Epsilon,
+    #[serde(default = "default_population_epsilon")]
+    population_epsilon: f64,
+    #[serde(default)]
+    check: Check,
+    #[serde(default)]
+    mechanism: M,
+    domain: DomainSpec,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+fn not_null<'de, D: Deserializer<'de>>(from: D) -> Result<Option<u32>, D::Error> {
+    u32::deserialize(from).map(Some)
+}
+
+impl From<Keys<WrittenMechanism>> for QueryTerms {
+    fn from(keys: Keys<WrittenMechanism>) -> Self {
+        let spec = QuerySpec {
+            name: keys.name,
+            epoch: keys.epoch,
+            expires: keys.expires,
+            min_participants: keys.min_participants,
+            cohort_size: keys.cohort_size.unwrap_or_else(default_cohort_size),
+            epsilon: keys.epsilon,
+            population_epsilon: keys.population_epsilon,
+            check: keys.check,
+            mechanism: keys.mechanism.or_sampling(default_sampling(keys.scheme)),
+            domain: keys.domain,
+        };
+        let has_stray_cohort = keys.scheme.adds_shares() && keys.cohort_size.is_some();
+        Self { spec, scheme: keys.scheme, has_stray_cohort }
+    }
+}
+
+impl From<QueryTerms> for Keys<MechanismSpec> {
+    fn from(terms: QueryTerms) -> Self {
+        let (cohort_size, spec) = (terms.cohort_size(), terms.spec);
+        Self {
+            name: spec.name,
+            scheme: terms.scheme,
+            epoch: spec.epoch,
+            expires: spec.expires,
+            min_participants: spec.min_participants,
+            cohort_size,
+            epsilon: spec.epsilon,
+            population_epsilon: spec.population_epsilon,
+            check: spec.check,
+            mechanism: spec.mechanism,
+            domain: spec.domain,
+        }
+    }
+}
