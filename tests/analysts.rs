@@ -126,7 +126,8 @@ fn epochs_and_roll_ups_equal_the_fleets_own_counts_in_the_terminal_and_on_the_we
 
     let table = cluster.run("estimate Test --epoch 2").ok();
     assert!(
-        table.contains("Withheld: fewer than 10 vehicles") && table.contains("(b) The published")
+        table.contains("Withheld: fewer than 10 vehicles")
+            && table.contains("Promised against the public")
     );
     cluster.run("estimate Test --epoch 4").fails(1, "no result yet");
     cluster.run("estimate Test --epoch 672").fails(2, "past the query's last, 671");

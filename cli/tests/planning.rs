@@ -48,7 +48,9 @@ fn number(json: &Json) -> f64 {
 #[test]
 fn a_plan_shows_error_cost_and_three_lines_of_privacy() {
     let plan = Desk::new().run("plan --query colours.toml --population 1000000 --count 100", 0);
-    for part in ["RMSE 11.2", "kB to each aggregator", "AES blocks", "(a) ", "(b) ", "(c) "] {
+    for part in
+        ["RMSE 11.2", "kB to each aggregator", "AES blocks", "Promised against", "Repeats add up"]
+    {
         assert!(plan.contains(part), "no {part:?} in {plan}");
     }
     assert!(!plan.contains("Warning"));

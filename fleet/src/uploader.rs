@@ -12,7 +12,6 @@ use xyz_client::{Approved, Deployment, Epoch, Uplink, Value};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_core::Response;
 use xyz_core::estimate::Tally;
-use xyz_core::report::Report;
 use xyz_operator::enroll::FleetTokens;
 use xyz_vehicle::ReportShares;
 
@@ -66,8 +65,8 @@ impl Uploader {
         tokens: FleetTokens,
         options: &Options,
     ) -> Self {
-        let share_bytes = query.query().layout().share_bytes();
-        let fitting = WINDOW_BYTES / (share_bytes * query.query().parties().get());
+        let share_bytes = query.query().protocol().longest_share_bytes();
+        let fitting = WINDOW_BYTES / query.query().protocol().report_bytes();
         let usual = match options.connections {
             Connections::Own => fitting.min(OWN_CONNECTIONS_WINDOW),
             Connections::Batched | Connections::Pooled => fitting,
@@ -154,11 +153,7 @@ fn build(
 ) -> Vec<(usize, ReportShares)> {
     let (query, mut rng) = (query.query(), rand::rng());
     let mut seal = |response| {
-        ReportShares::new(
-            query,
-            epoch,
-            Report::build(query.layout(), query.id(), epoch, response, &mut rng),
-        )
+        ReportShares::new(query, epoch, query.protocol().build(epoch, response, &mut rng))
     };
     responses.iter().map(|(vehicle, response)| (*vehicle, seal(response))).collect()
 }

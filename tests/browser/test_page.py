@@ -48,7 +48,7 @@ def test_the_page_follows_new_epochs_until_one_is_picked(serve: Serve, visit: Vi
     epoch, follow = page.get_by_role("spinbutton"), page.get_by_label("Follow the latest")
     expect(epoch).to_have_value(re.compile(r"[2-9]|\d\d"))
     expect(page.locator("#plain")).to_contain_text("groups of at least 20 vehicles")
-    expect(page.locator("#statement")).to_contain_text("(b) The published result")
+    expect(page.locator("#statement")).to_contain_text("Promised against the public")
 
     page.get_by_role("slider").press("Home")
     page.get_by_label("Later epoch").click()

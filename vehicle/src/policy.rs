@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xyz_core::privacy::{Epsilon, Statement};
 use xyz_core::query::{Policy, Query};
+use xyz_core::scheme::Schemes;
 use xyz_core::{ParameterError, PartyName};
 
 use super::ledger::Cost;
@@ -16,6 +17,9 @@ use super::rule::{self, Reading, Rule};
 pub struct OwnerPolicy {
     pub(super) least_participants: u32,
     pub(super) greatest_epsilon: Epsilon,
+    // Left out at its default, so that the hash of a policy that does not name it stays the same.
+    #[serde(skip_serializing_if = "Schemes::is_all")]
+    pub(super) schemes: Schemes,
     pub(super) daily_epsilon: Limit,
     pub(super) daily_megabytes: Limit,
     pub(super) greatest_repeats: Limit,
@@ -32,6 +36,7 @@ impl Default for OwnerPolicy {
         Self {
             least_participants: Policy::DEFAULT_LEAST_PARTICIPANTS,
             greatest_epsilon: Policy::DEFAULT_GREATEST_EPSILON,
+            schemes: Schemes::default(),
             // Two default queries around the clock: 2 × 288 epochs × 1.542.
             daily_epsilon: Limit(Some(1000.0)),
             daily_megabytes: Limit(Some(100.0)),
@@ -69,11 +74,13 @@ impl OwnerPolicy {
         query: Query,
         pinned: &[PartyName],
     ) -> Result<Consent, ParameterError> {
-        Policy::new(self.least_participants, self.greatest_epsilon)?.check(&query, pinned)?;
+        Policy::new(self.least_participants, self.greatest_epsilon)?
+            .with_schemes(self.schemes.iter())?
+            .check(&query, pinned)?;
         let reading = rule::choose(&self.rules, self.any_map, &query)?;
         let cost = Cost {
             epsilon: Statement::new(query.question(), query.parties()).guarantee.epoch_epsilon,
-            bytes: (query.layout().share_bytes() * query.parties().get()) as u64,
+            bytes: query.protocol().report_bytes() as u64,
         };
         if !self.daily_epsilon.allows(cost.epsilon.unwrap_or(f64::INFINITY)) {
             let cost = cost.epsilon.map_or(Epsilon::None, Epsilon::Finite);

@@ -64,7 +64,7 @@ impl Summary {
             undecoded_cells: detail.leftover_cells,
             skipped_rows: 0,
             seconds: 0.0,
-            report_bytes_per_aggregator: query.layout().share_bytes(),
+            report_bytes_per_aggregator: query.protocol().mean_share_bytes(),
             kernel,
             aggregators: query.parties().get(),
             synthetic: false,

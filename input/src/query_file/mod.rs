@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::ParameterError;
-use xyz_core::query::{QuerySpec, Question};
+use xyz_core::query::{QueryTerms, Question};
 
 use crate::{InputError, text};
 
@@ -66,8 +66,8 @@ pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> 
     })?;
     // The file's [domain] has shorthands that a published one lacks, so a stand-in takes its place.
     let section = table.insert("domain".to_owned(), toml::toml! { kind = "binary" }.into());
-    let mut spec: QuerySpec = deserialize("", table)?;
-    spec.domain = match section {
+    let mut terms: QueryTerms = deserialize("", table)?;
+    terms.spec.domain = match section {
         Some(Value::Table(section)) => domain::resolve(section, open)?,
         _ => {
             return Err(ParameterError::new(
@@ -77,7 +77,7 @@ pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> 
             .into());
         }
     };
-    Ok(Question::new(spec)?)
+    Ok(Question::from_terms(terms)?)
 }
 
 /// Labels are published, so a guessed encoding is worth a warning.
