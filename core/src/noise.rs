@@ -21,11 +21,11 @@ impl std::fmt::Debug for NoiseSeed {
 
 impl NoiseSeed {
     pub(crate) fn for_counts(&self) -> Stream {
-        Stream::new("xyz v1 noise of the counts", self)
+        Stream::new("xyz v1 noise of the counts", &[&self.0])
     }
 
     pub(crate) fn for_population(&self) -> Stream {
-        Stream::new("xyz v1 noise of the population", self)
+        Stream::new("xyz v1 noise of the population", &[&self.0])
     }
 }
 
@@ -70,9 +70,12 @@ pub(crate) struct Stream {
 }
 
 impl Stream {
-    fn new(context: &str, seed: &NoiseSeed) -> Self {
+    pub(crate) fn new(context: &str, seed: &[&[u8]]) -> Self {
         let mut hasher = blake3::Hasher::new_derive_key(context);
-        let output = hasher.update(&seed.0).finalize_xof();
+        for part in seed {
+            hasher.update(part);
+        }
+        let output = hasher.finalize_xof();
         hasher.zeroize();
         Self { output, buffer: [0; 1024], used: 1024 }
     }
@@ -87,13 +90,13 @@ impl Stream {
         u32::from_le_bytes(word)
     }
 
-    /// True with probability exactly 1/`n`.
-    fn one_in(&mut self, n: u32) -> bool {
+    /// Each number below `n` with probability exactly 1/`n`.
+    pub(crate) fn below(&mut self, n: u32) -> u32 {
         let share = u32::MAX / n;
         loop {
             let word = self.word();
             if word < share * n {
-                return word < share;
+                return word / share;
             }
         }
     }
@@ -103,7 +106,7 @@ impl Stream {
     fn exp_coin(&mut self, numerator: u64) -> bool {
         let mut turn = 1;
         while (numerator == Laplace::UNIT || u64::from(self.word()) < numerator)
-            && (turn == 1 || self.one_in(turn))
+            && (turn == 1 || self.below(turn) == 0)
         {
             turn += 1;
         }

@@ -187,6 +187,15 @@ pub struct Response {
 }
 
 impl Response {
+    /// The response that is sure to count for an answer, and has no chaff.
+    pub fn of(size: DomainSize, answer: Option<Value>) -> Self {
+        let mut rounds = [ValueSet::empty(size); 2];
+        if let Some(value) = answer {
+            rounds[0].insert(value);
+        }
+        Self { rounds }
+    }
+
     /// The value in round 1 and not in round 2. Under `xyz` there is at most one.
     pub(crate) fn sampled(&self) -> Option<Value> {
         self.rounds[0].iter().find(|&value| !self.rounds[1].contains(value))

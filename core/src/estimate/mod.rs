@@ -29,6 +29,8 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Estimator {
     pub(crate) mechanism: Mechanism,
+    /// The dice that the noise and the stated ε rely on.
+    pub(crate) credited: Mechanism,
     pub(crate) count_noise: Option<Laplace>,
     /// How many draws of it each count has.
     draws: usize,
@@ -84,7 +86,14 @@ impl Estimator {
         let population_noise =
             loss::noise_for_population(Epsilon::check("population_epsilon", population_epsilon)?);
         let errors = ErrorModel::new(mechanism, count_noise, 1, population_noise);
-        Ok(Self { mechanism: mechanism.clone(), count_noise, draws: 1, population_noise, errors })
+        Ok(Self {
+            mechanism: mechanism.clone(),
+            credited: mechanism.clone(),
+            count_noise,
+            draws: 1,
+            population_noise,
+            errors,
+        })
     }
 
     /// The same, where each of these aggregators adds a whole draw of its own to every count.
@@ -93,6 +102,15 @@ impl Estimator {
         let errors =
             ErrorModel::new(&self.mechanism, self.count_noise, draws, self.population_noise);
         Self { draws, errors, ..self }
+    }
+
+    /// The same noise and the same ε, for vehicles that answer only as often as `mechanism` has
+    /// them. Their epochs are not sampled independently, so no gain in privacy is claimed. Those
+    /// of one day make up for each other, which leaves the intervals of a roll-up on the safe side.
+    pub(crate) fn with_uncredited_sampling(self, mechanism: &Mechanism) -> Self {
+        let errors =
+            ErrorModel::new(mechanism, self.count_noise, self.draws, self.population_noise);
+        Self { mechanism: mechanism.clone(), errors, ..self }
     }
 
     /// Adds noise to every count, empty ones too. The same tally and seed give the same release.

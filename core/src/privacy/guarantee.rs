@@ -38,7 +38,7 @@ pub struct Guarantee {
 impl Guarantee {
     /// Works out the figures from the dice and the noise that the estimator really uses.
     pub fn new(estimator: &Estimator) -> Self {
-        let mechanism = &estimator.mechanism;
+        let mechanism = &estimator.credited;
         let counts = estimator.count_noise.map(|noise| CountLosses::new(mechanism, noise));
         let population = decay_rate(estimator.population_noise);
         let figure = |pick: &dyn Fn(CountLosses) -> f64| counts.map(pick).map(round_up);

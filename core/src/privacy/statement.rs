@@ -5,7 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::guarantee::{Guarantee, round_up};
 use super::series::exp;
 use super::wording;
-use crate::{Parties, query::Question, scheme::Scheme};
+use crate::{
+    Parties,
+    query::{Daily, Question},
+    scheme::Scheme,
+};
 
 /// The privacy statement that goes with a query and with each of its estimates.
 ///
@@ -25,9 +29,16 @@ pub struct Statement {
     pub upset_probability: f64,
     /// The δ that goes with `epoch_epsilon`, for that chance.
     pub epoch_delta: f64,
+    /// The true answers that a vehicle gives in each of the query's days, if they are limited.
+    pub daily_answers: Option<u32>,
+    /// With those, the ε of a whole day between any driving and "none" all day, against the public
+    /// and all aggregators but one. Twice this holds between two days of driving.
+    pub day_epsilon: Option<f64>,
+    /// With those, what the published populations of a day add for taking part.
+    pub day_population_epsilon: Option<f64>,
     /// The number of epochs in the query's life.
     pub epochs: u32,
-    /// `epoch_epsilon` for a vehicle that answers in all of them.
+    /// The total for a vehicle that answers in all of them.
     pub life_epsilon: Option<f64>,
     /// `epoch_delta` likewise.
     pub life_delta: f64,
@@ -51,14 +62,24 @@ impl Statement {
             None => 0.0,
         };
         let epoch_delta = delta(upset_probability, guarantee.epoch_epsilon);
+        let (spec, daily) = (question.spec(), question.daily());
+        let day_epsilon = daily.zip(spec.epsilon.get()).map(|(it, each)| times(each, it.answers()));
+        let by_days = daily.zip(day_epsilon).map(|(daily, day)| {
+            let answers = 2.0 * day * f64::from(epochs.div_ceil(daily.epochs()));
+            times(answers + spec.population_epsilon * f64::from(epochs), 1)
+        });
+        let by_epochs = guarantee.epoch_epsilon.map(over_life);
         let mut statement = Self {
             scheme,
             guarantee,
             aggregator_epsilon: guarantee.value_epsilon.filter(|_| scheme.adds_shares()),
             upset_probability,
             epoch_delta,
+            daily_answers: daily.map(Daily::answers),
+            day_epsilon,
+            day_population_epsilon: daily.map(|it| times(spec.population_epsilon, it.epochs())),
             epochs,
-            life_epsilon: guarantee.epoch_epsilon.map(over_life),
+            life_epsilon: by_epochs.map(|life| by_days.map_or(life, |days| life.min(days))),
             life_delta: over_life(epoch_delta).min(1.0),
             life_local_epsilon: guarantee.local_epsilon.map(over_life),
             lines: Default::default(),
@@ -146,6 +167,22 @@ mod tests {
             let bare = statement(json!({"scheme": scheme, "epsilon": "none"}), parties);
             assert!(bare.aggregator_epsilon.is_none() && bare.lines[0].starts_with("Nothing"));
         }
+    }
+
+    #[test]
+    fn a_daily_promise_opens_the_statement_and_claims_no_gain_from_sampling() {
+        let keys = json!({"scheme": "tree", "epoch": "1h", "epsilon": 0.5, "daily_answers": 4});
+        let stated = statement(keys, 2);
+        assert_eq!(
+            (stated.day_epsilon, stated.aggregator_epsilon, stated.day_population_epsilon),
+            (Some(2.0), Some(0.5), Some(2.4))
+        );
+        // Fourteen days of 2 × 2 for the answers, and of 2.4 for taking part.
+        assert_eq!(stated.life_epsilon, Some(89.6));
+        assert!(stated.lines[0].starts_with("Promised against the public, and against either"));
+        assert!(stated.lines[0].contains("4 of each day's 24 epochs"), "{}", stated.lines[0]);
+        assert!(stated.lines[0].contains("(ε = 2)") && stated.lines[2].contains("ε = 2.4 a day"));
+        assert_eq!(statement(json!({"scheme": "tree"}), 2).day_epsilon, None);
     }
 
     #[test]

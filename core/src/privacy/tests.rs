@@ -224,3 +224,37 @@ fn epsilon_is_written_as_a_number_or_none() {
     }
     assert!(Epsilon::None > Epsilon::Finite(Epsilon::MAX));
 }
+
+/// Two places and three epochs, of which a vehicle answers in two. Noisy counts beyond 0 and 1 fall
+/// off alike whatever it does, so the 64 outcomes made of those two stand for all.
+#[test]
+fn the_days_epsilon_bounds_the_exact_distributions_of_a_small_case() {
+    let terms = serde_json::json!({
+        "name": "Test", "scheme": "tree", "epoch": "8h", "epsilon": 0.7, "daily_answers": 2,
+        "domain": {"kind": "categories", "values": ["home", "work"]},
+    });
+    let question =
+        crate::query::Question::from_terms(serde_json::from_value(terms).unwrap()).unwrap();
+    let stated = Statement::new(&question, crate::Parties::TWO).day_epsilon.unwrap();
+    // One honest aggregator's draw is all that there is.
+    let ratio = (-loss::decay_rate(question.estimator().count_noise.unwrap())).exp();
+
+    // A day is a place for each epoch in base 3, where 2 is "none". An outcome is a bit a count.
+    let chance = |day: u32, outcome: u32| -> f64 {
+        let with_silent = |silent: u32| {
+            let count = |epoch: u32| match day / 3u32.pow(epoch) % 3 {
+                place @ 0..2 if epoch != silent => 1 << (2 * epoch + place),
+                _ => 0,
+            };
+            ratio.powi(((0..3).map(count).sum::<u32>() ^ outcome).count_ones() as i32)
+        };
+        (0..3).map(with_silent).sum()
+    };
+    let loss =
+        |a, b| (0..64).map(|it| (chance(a, it) / chance(b, it)).ln().abs()).fold(0.0, f64::max);
+    let against_none = (0..27).map(|day| loss(day, 26)).fold(0.0, f64::max);
+    let between_days = (0..27 * 27).map(|days| loss(days / 27, days % 27)).fold(0.0, f64::max);
+    assert_eq!(stated, 1.4);
+    assert!((stated - 1e-6..=stated).contains(&against_none), "{against_none}");
+    assert!((2.0 * stated - 1e-6..=2.0 * stated).contains(&between_days), "{between_days}");
+}

@@ -11,15 +11,16 @@ pub(super) const WARNING: &str = "epsilon = \"none\" publishes the counts withou
 const MEANINGFUL_EPSILON: f64 = 10.0;
 
 pub(super) fn lines(statement: &Statement, question: &Question, parties: Parties) -> [String; 3] {
+    let in_all = if statement.day_epsilon.is_some() { in_days } else { in_all };
     let aggregators = if statement.scheme.adds_shares() { totals } else { piles };
     [
-        promise(statement, parties),
+        promise(statement, question, parties),
         aggregators(statement, question, parties),
         in_all(statement, question),
     ]
 }
 
-fn promise(statement: &Statement, parties: Parties) -> String {
+fn promise(statement: &Statement, question: &Question, parties: Parties) -> String {
     let Guarantee { value_epsilon: Some(value), answer_epsilon: Some(answer), .. } =
         statement.guarantee
     else {
@@ -36,19 +37,34 @@ fn promise(statement: &Statement, parties: Parties) -> String {
         (true, 2) => "and against either of the 2 aggregators".to_owned(),
         (true, all) => format!("and against any {} of the {all} aggregators together", all - 1),
     };
-    let effect = if answer <= MEANINGFUL_EPSILON {
-        let odds = (exp(answer) * 10.0).ceil() / 10.0;
-        format!(
-            "noise hides each vehicle's answer. An epoch's counts are at most {odds} times as likely \
-             under one answer as under another"
-        )
-    } else {
-        "the counts carry noise, but too little to hide a vehicle's answer".to_owned()
+    let effect = match question.daily().zip(statement.day_epsilon) {
+        Some((daily, day)) => format!(
+            "a vehicle answers in only {} of each day's {} epochs, chosen in secret, and {} (ε = \
+             {day}). Between two ways of driving, ε = {}",
+            daily.answers(),
+            daily.epochs(),
+            hiding(day, "its whole day", "A day's counts", "with its answers as without them"),
+            2.0 * day,
+        ),
+        None => format!(
+            "{} (ε = {answer}, and {value} for one value against \"none\")",
+            hiding(
+                answer,
+                "a vehicle's answer",
+                "An epoch's counts",
+                "under one answer as under another"
+            ),
+        ),
     };
-    format!(
-        "Promised against the public, {whom}: {effect} (ε = {answer}, and {value} for one value \
-         against \"none\")."
-    )
+    format!("Promised against the public, {whom}: {effect}.")
+}
+
+fn hiding(epsilon: f64, secret: &str, counts: &str, cases: &str) -> String {
+    if epsilon > MEANINGFUL_EPSILON {
+        return format!("the counts carry noise, but too little to hide {secret}");
+    }
+    let odds = (exp(epsilon) * 10.0).ceil() / 10.0;
+    format!("noise hides {secret}. {counts} are at most {odds} times as likely {cases}")
 }
 
 fn totals(statement: &Statement, _: &Question, parties: Parties) -> String {
@@ -85,10 +101,7 @@ fn piles(statement: &Statement, question: &Question, parties: Parties) -> String
 
 fn in_all(statement: &Statement, question: &Question) -> String {
     let spec = question.spec();
-    let status = format!(
-        "Whether an epoch is released shows, without noise, whether {} vehicles took part.",
-        spec.min_participants
-    );
+    let status = status(question);
     let Guarantee { participation_epsilon, epoch_epsilon, .. } = statement.guarantee;
     let (Some(participation), Some(epoch), Some(life)) =
         (participation_epsilon, epoch_epsilon, statement.life_epsilon)
@@ -112,6 +125,25 @@ fn in_all(statement: &Statement, question: &Question) -> String {
         and_delta(statement.epoch_delta),
         life_in_words(statement),
         and_delta(statement.life_delta),
+    )
+}
+
+fn in_days(statement: &Statement, question: &Question) -> String {
+    let figure = |epsilon: Option<f64>| epsilon.unwrap_or(f64::INFINITY);
+    format!(
+        "Days add up, and so do queries. Taking part is not hidden from the aggregators, and costs \
+         another ε = {} a day toward the public. Over the query's life of {}, the total is ε = {}. {}",
+        figure(statement.day_population_epsilon),
+        life_in_words(statement),
+        figure(statement.life_epsilon),
+        status(question),
+    )
+}
+
+fn status(question: &Question) -> String {
+    format!(
+        "Whether an epoch is released shows, without noise, whether {} vehicles took part.",
+        question.spec().min_participants
     )
 }
 

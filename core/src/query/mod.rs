@@ -1,5 +1,6 @@
 //! Queries: what is asked, of whom and when, and whether a party agrees to take part.
 
+mod daily;
 mod policy;
 mod question;
 mod schedule;
@@ -8,6 +9,7 @@ mod terms;
 
 use serde::{Deserialize, Serialize};
 
+pub use daily::{Daily, DailySecret};
 pub use policy::Policy;
 pub use question::Question;
 pub use schedule::Schedule;
@@ -16,7 +18,7 @@ pub use terms::QueryTerms;
 
 use crate::report::Layout;
 use crate::scheme::Protocol;
-use crate::{ParameterError, Parties, PartyName, QueryId, Timestamp};
+use crate::{Epoch, ParameterError, Parties, PartyName, QueryId, Response, Timestamp, Value};
 
 const DOCUMENT_VERSION: u32 = 1;
 
@@ -140,6 +142,22 @@ impl Query {
     /// Its epochs.
     pub fn schedule(&self) -> Schedule {
         self.schedule
+    }
+
+    /// Rolls one vehicle's dice for an epoch. `None` is "none of these". Under `daily_answers` the
+    /// secret decides alone, so that rolling again gains nothing; otherwise it is not used.
+    pub fn respond(
+        &self,
+        epoch: Epoch,
+        answer: Option<Value>,
+        secret: &DailySecret,
+        rng: &mut impl rand::CryptoRng,
+    ) -> Response {
+        let Some(daily) = self.question.daily() else {
+            return self.question.mechanism().respond(answer, rng);
+        };
+        let is_chosen = daily.is_chosen(secret, self.id, epoch);
+        Response::of(self.question.domain().size(), answer.filter(|_| is_chosen))
     }
 
     /// How its reports are built, audited and added up.

@@ -1,9 +1,9 @@
 //! A checked question, and what follows from its parameters.
 
-use super::{QuerySpec, QueryTerms};
+use super::{Daily, QuerySpec, QueryTerms};
 use crate::domain::Domain;
 use crate::estimate::Estimator;
-use crate::mechanism::Mechanism;
+use crate::mechanism::{Mechanism, MechanismSpec};
 use crate::report::Layout;
 use crate::scheme::Scheme;
 use crate::{ParameterError, Parties};
@@ -12,6 +12,7 @@ use crate::{ParameterError, Parties};
 #[derive(Debug)]
 pub struct Question {
     terms: QueryTerms,
+    daily: Option<Daily>,
     domain: Domain,
     mechanism: Mechanism,
     estimator: Estimator,
@@ -29,18 +30,24 @@ impl Question {
         terms.spec.check_durations()?;
         terms.spec.check_threshold()?;
         terms.check_cohort()?;
+        let daily = terms.check_daily()?;
         let QueryTerms { spec, scheme, .. } = &mut terms;
         let domain = Domain::new(&spec.domain)?;
         scheme.check_size(domain.size())?;
-        let mechanism = if scheme.adds_shares() {
+        let mut mechanism = if scheme.adds_shares() {
             Mechanism::without_chaff(&spec.mechanism, domain.size())?
         } else {
             let mechanism = Mechanism::new(&spec.mechanism, domain.size())?;
             spec.mechanism = mechanism.spec();
             mechanism
         };
-        let estimator = Estimator::new(&mechanism, spec.epsilon, spec.population_epsilon)?;
-        Self { terms, domain, mechanism, estimator }.among(Parties::TWO)
+        let mut estimator = Estimator::new(&mechanism, spec.epsilon, spec.population_epsilon)?;
+        if let Some(daily) = daily {
+            let sampled = MechanismSpec::Xyz { sampling: daily.sampling(), chaff: None };
+            mechanism = Mechanism::without_chaff(&sampled, domain.size())?;
+            estimator = estimator.with_uncredited_sampling(&mechanism);
+        }
+        Self { terms, daily, domain, mechanism, estimator }.among(Parties::TWO)
     }
 
     /// The question as put to this many aggregators, if its scheme allows that. Under `tree` and
@@ -73,12 +80,18 @@ impl Question {
         self.terms.cohort_size()
     }
 
+    /// Its promise for the whole day, if it has `daily_answers`.
+    pub fn daily(&self) -> Option<Daily> {
+        self.daily
+    }
+
     /// The possible answers.
     pub fn domain(&self) -> &Domain {
         &self.domain
     }
 
-    /// How a vehicle randomises its answer.
+    /// How a vehicle randomises its answer, seen one epoch at a time. Vehicles call
+    /// [`Query::respond`](super::Query::respond), which also keeps a daily promise.
     pub fn mechanism(&self) -> &Mechanism {
         &self.mechanism
     }

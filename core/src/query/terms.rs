@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::QuerySpec;
 use super::spec::{
     default_cohort_size, default_epoch, default_expires, default_min_participants,
     default_population_epsilon,
 };
+use super::{Daily, QuerySpec};
 use crate::ParameterError;
 use crate::audit::Check;
 use crate::domain::DomainSpec;
@@ -28,13 +28,22 @@ pub struct QueryTerms {
     pub spec: QuerySpec,
     /// How answers are shared and added up. [`QueryTerms::under`] also sets its defaults.
     pub scheme: Scheme,
-    /// The text gave a `cohort_size` to a scheme that has none, perhaps the default one.
+    /// The epochs of each day in which a vehicle gives its true answer, if not all of them.
+    pub daily_answers: Option<u32>,
+    /// Keys that the text gave and that these terms have no use for, if only at their defaults.
     has_stray_cohort: bool,
+    has_stray_sampling: bool,
 }
 
 impl From<QuerySpec> for QueryTerms {
     fn from(spec: QuerySpec) -> Self {
-        Self { spec, scheme: Scheme::default(), has_stray_cohort: false }
+        Self {
+            spec,
+            scheme: Scheme::default(),
+            daily_answers: None,
+            has_stray_cohort: false,
+            has_stray_sampling: false,
+        }
     }
 }
 
@@ -46,13 +55,30 @@ impl QueryTerms {
             self.spec.mechanism = WrittenMechanism::default().or_sampling(default_sampling(scheme));
             let room = if scheme.adds_shares() { 0 } else { self.spec.min_participants };
             self.spec.cohort_size = default_cohort_size().max(room.saturating_mul(2));
-            self.has_stray_cohort = false;
+            (self.has_stray_cohort, self.has_stray_sampling) = (false, false);
         }
         Self { scheme, ..self }
     }
 
     pub(super) fn cohort_size(&self) -> Option<u32> {
         (!self.scheme.adds_shares()).then_some(self.spec.cohort_size)
+    }
+
+    /// The epoch must have been checked.
+    pub(super) fn check_daily(&self) -> Result<Option<Daily>, ParameterError> {
+        let Some(answers) = self.daily_answers else { return Ok(None) };
+        if !self.scheme.adds_shares() {
+            let problem = "needs scheme = \"tree\" or \"prio3\": under \"tables\" an aggregator \
+                           sees answers with no noise";
+            return Err(ParameterError::new("daily_answers", problem));
+        }
+        let is_set =
+            matches!(self.spec.mechanism, MechanismSpec::Xyz { sampling, .. } if sampling != 1.0);
+        if self.has_stray_sampling || is_set {
+            let problem = "follows from daily_answers and the epoch: leave it out";
+            return Err(ParameterError::new("mechanism.sampling", problem));
+        }
+        Daily::new(answers, self.spec.epoch).map(Some)
     }
 
     pub(super) fn check_cohort(&self) -> Result<(), ParameterError> {
@@ -76,7 +102,7 @@ fn default_sampling(scheme: Scheme) -> f64 {
 
 /// The keys in the order of a document, whose bytes make its ID.
 #[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a question")]
+#[serde(deny_unknown_fields, expecting = "a question", bound(deserialize = "M: Deserialize<'de>"))]
 struct Keys<M> {
     name: String,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -89,14 +115,17 @@ struct Keys<M> {
     min_participants: u32,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     cohort_size: Option<u32>,
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    daily_answers: Option<u32>,
     #[serde(default)]
     epsilon: Epsilon,
     #[serde(default = "default_population_epsilon")]
     population_epsilon: f64,
     #[serde(default)]
     check: Check,
-    #[serde(default)]
-    mechanism: M,
+    #[serde(default = "Option::default", deserialize_with = "not_null")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mechanism: Option<M>,
     domain: DomainSpec,
 }
 
@@ -104,12 +133,16 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-fn not_null<'de, D: Deserializer<'de>>(from: D) -> Result<Option<u32>, D::Error> {
-    u32::deserialize(from).map(Some)
+fn not_null<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    from: D,
+) -> Result<Option<T>, D::Error> {
+    T::deserialize(from).map(Some)
 }
 
 impl From<Keys<WrittenMechanism>> for QueryTerms {
     fn from(keys: Keys<WrittenMechanism>) -> Self {
+        let has_stray_sampling = keys.daily_answers.is_some()
+            && matches!(keys.mechanism, Some(WrittenMechanism::Xyz { sampling: Some(_), .. }));
         let spec = QuerySpec {
             name: keys.name,
             epoch: keys.epoch,
@@ -119,11 +152,20 @@ impl From<Keys<WrittenMechanism>> for QueryTerms {
             epsilon: keys.epsilon,
             population_epsilon: keys.population_epsilon,
             check: keys.check,
-            mechanism: keys.mechanism.or_sampling(default_sampling(keys.scheme)),
+            mechanism: keys
+                .mechanism
+                .unwrap_or_default()
+                .or_sampling(default_sampling(keys.scheme)),
             domain: keys.domain,
         };
         let has_stray_cohort = keys.scheme.adds_shares() && keys.cohort_size.is_some();
-        Self { spec, scheme: keys.scheme, has_stray_cohort }
+        Self {
+            spec,
+            scheme: keys.scheme,
+            daily_answers: keys.daily_answers,
+            has_stray_cohort,
+            has_stray_sampling,
+        }
     }
 }
 
@@ -137,10 +179,11 @@ impl From<QueryTerms> for Keys<MechanismSpec> {
             expires: spec.expires,
             min_participants: spec.min_participants,
             cohort_size,
+            daily_answers: terms.daily_answers,
             epsilon: spec.epsilon,
             population_epsilon: spec.population_epsilon,
             check: spec.check,
-            mechanism: spec.mechanism,
+            mechanism: terms.daily_answers.is_none().then_some(spec.mechanism),
             domain: spec.domain,
         }
     }

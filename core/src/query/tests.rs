@@ -3,7 +3,6 @@ use proptest::test_runner::RngSeed;
 use serde_json::{Value as Json, json};
 
 use super::*;
-use crate::Epoch;
 use crate::privacy::Epsilon;
 use crate::scheme::{Scheme, Schemes};
 
@@ -116,6 +115,33 @@ fn keys_that_a_scheme_has_no_use_for_are_refused() {
     let error =
         changed(&TREE_DOCUMENT.replace("tree", "prio3"), "/question/domain", values(16_385));
     assert!(error.unwrap_err().to_string().ends_with(r#"not 16385: use "tables" or "tree""#));
+}
+
+#[test]
+fn daily_answers_set_the_sampling_and_survive_the_document() {
+    let document = TREE_DOCUMENT.replace(r#""mechanism":{"kind":"xyz","sampling":1.0},"#, "");
+    let document = document.replace(r#""epsilon":1.0"#, r#""daily_answers":72,"epsilon":1.0"#);
+    let query = Query::parse(document.clone().into()).unwrap();
+    assert_eq!(query.question().mechanism().sampling_rate(), 0.25);
+    let again = Query::new(query.question(), query.aggregators().into(), query.schedule().start());
+    assert_eq!(String::from_utf8_lossy(again.unwrap().document()), document);
+
+    let (secret, rng) = (DailySecret::from_bytes([1; 32]), &mut rand::rng());
+    let mut answer = |epoch| query.respond(Epoch(epoch), Some(Value(0)), &secret, rng).sampled();
+    let answers: Vec<_> = (0..288).map(&mut answer).collect();
+    assert_eq!(answers.iter().flatten().count(), 72);
+    assert_eq!((0..288).map(answer).collect::<Vec<_>>(), answers);
+
+    for (pointer, value, key) in [
+        ("/question/daily_answers", json!(0), "daily_answers"),
+        ("/question/daily_answers", json!(289), "daily_answers"),
+        ("/question/scheme", json!("tables"), "daily_answers"),
+        ("/question/epoch", json!("7m"), "epoch"),
+        ("/question/mechanism", json!({"kind": "xyz", "sampling": 1.0}), "mechanism.sampling"),
+        ("/question/mechanism", json!({"kind": "xyz", "chaff": 0.1}), "mechanism.chaff"),
+    ] {
+        assert_eq!(changed(&document, pointer, value).unwrap_err().key(), key, "{pointer}");
+    }
 }
 
 #[test]

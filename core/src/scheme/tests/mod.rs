@@ -15,7 +15,7 @@ use crate::estimate::Release;
 use crate::noise::NoiseSeed;
 use crate::query::Question;
 use crate::report::Report;
-use crate::{Epoch, Parties, QueryId, Response, Value, ValueSet};
+use crate::{Epoch, Parties, QueryId, Response, Value};
 
 pub(crate) const QUERY: QueryId = QueryId([7; 32]);
 pub(crate) const EPOCH: Epoch = Epoch(3);
@@ -60,9 +60,8 @@ impl Bench {
 
     /// A report that is sure to count for its answer.
     pub(crate) fn report(&mut self, answer: Option<u32>) -> Report {
-        let mut rounds = [ValueSet::empty(self.question.domain().size()); 2];
-        answer.into_iter().for_each(|value| assert!(rounds[0].insert(Value(value))));
-        self.protocol.build(EPOCH, &Response { rounds }, &mut self.rng)
+        let response = Response::of(self.question.domain().size(), answer.map(Value));
+        self.protocol.build(EPOCH, &response, &mut self.rng)
     }
 
     /// One aggregator's shares. Those that it would have refused are unreadable.
