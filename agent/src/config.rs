@@ -21,9 +21,9 @@ pub struct Config {
     pub(super) credentials: PathBuf,
     /// The state folder.
     pub state: PathBuf,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     pub(super) poll: Duration,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     pub(super) retry_for: Duration,
     pub(super) source: SourceConfig,
     pub(super) policy: OwnerPolicy,
@@ -35,7 +35,7 @@ pub struct Config {
 pub(super) struct SourceConfig {
     pub(super) path: PathBuf,
     pub(super) baud: Option<u32>,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     pub(super) stale_after: Duration,
 }
 

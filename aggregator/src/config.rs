@@ -49,11 +49,11 @@ struct File {
     store: String,
     store_ca: Option<PathBuf>,
     kernel: String,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     grace: Duration,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     clock_tolerance: Duration,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     retention: Duration,
     max_backlog_mb: u32,
     policy: PolicyTable,

@@ -35,7 +35,7 @@ impl FromStr for Moment {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let ago = || humantime::parse_duration(text.trim_end_matches(" ago")).map(Self::Ago);
+        let ago = || xyz_core::duration::parse(text.trim_end_matches(" ago")).map(Self::Ago);
         (text.parse().map(Self::Instant).or_else(|_| text.parse().map(Self::Local)))
             .or_else(|_| ago())
             .map_err(

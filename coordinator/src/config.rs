@@ -29,7 +29,7 @@ pub struct Config {
     pub(crate) web_tiles_credit: String,
     pub(crate) publisher_token: PathBuf,
     pub(crate) store: PathBuf,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     pub(crate) retention: Duration,
 }
 

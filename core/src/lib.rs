@@ -11,6 +11,7 @@ pub mod audit;
 pub mod closing;
 pub mod domain;
 pub mod dpf;
+pub mod duration;
 pub mod estimate;
 pub mod mechanism;
 pub mod noise;

@@ -44,7 +44,7 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     at_once: Option<usize>,
     /// How long a vehicle retries an aggregator that is down or busy
-    #[arg(long, value_name = "DURATION", default_value = "2m", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "DURATION", default_value = "2m", value_parser = xyz_core::duration::parse)]
     patience: Duration,
     /// How to print the result
     #[arg(long, value_enum, default_value_t)]

@@ -102,7 +102,7 @@ impl Replay {
 }
 
 fn span(text: &str) -> Result<Duration, String> {
-    let span = humantime::parse_duration(text).map_err(|error| error.to_string())?;
+    let span = xyz_core::duration::parse(text).map_err(|error| error.to_string())?;
     let is_whole = !span.is_zero() && span.subsec_nanos() == 0;
     is_whole.then_some(span).ok_or_else(|| "must be whole seconds, at least one".to_owned())
 }

@@ -23,7 +23,7 @@ pub struct OwnerPolicy {
     pub(super) daily_epsilon: Limit,
     pub(super) daily_megabytes: Limit,
     pub(super) greatest_repeats: Limit,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     pub(super) repeat_window: Duration,
     /// Whether a query over places gets the position without a rule.
     pub(super) any_map: bool,

@@ -22,10 +22,10 @@ pub struct QuerySpec {
     /// Shown to people.
     pub name: String,
     /// How often vehicles answer.
-    #[serde(default = "default_epoch", with = "humantime_serde")]
+    #[serde(default = "default_epoch", with = "crate::duration")]
     pub epoch: Duration,
     /// How long the query lives.
-    #[serde(default = "default_expires", with = "humantime_serde")]
+    #[serde(default = "default_expires", with = "crate::duration")]
     pub expires: Duration,
     /// The fewest reports that may be opened together (k).
     #[serde(default = "default_min_participants")]

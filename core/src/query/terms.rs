@@ -107,9 +107,9 @@ struct Keys<M> {
     name: String,
     #[serde(default, skip_serializing_if = "is_default")]
     scheme: Scheme,
-    #[serde(default = "default_epoch", with = "humantime_serde")]
+    #[serde(default = "default_epoch", with = "crate::duration")]
     epoch: Duration,
-    #[serde(default = "default_expires", with = "humantime_serde")]
+    #[serde(default = "default_expires", with = "crate::duration")]
     expires: Duration,
     #[serde(default = "default_min_participants")]
     min_participants: u32,

@@ -95,7 +95,7 @@ impl Aggregator {
 }
 
 fn validity(text: &str) -> Result<Duration, String> {
-    match humantime::parse_duration(text).map_err(|error| error.to_string())? {
+    match xyz_core::duration::parse(text).map_err(|error| error.to_string())? {
         duration if duration.is_zero() || duration > LONGEST_VALIDITY => {
             Err("must be more than 0s and at most 100y".into())
         }
