@@ -8,7 +8,7 @@ use tokio::time::{Instant, sleep_until};
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_command::runtime::block_on;
 use xyz_link::{Credentials, Deployment};
-use xyz_vehicle::{Engine, Instruments, Settings, StorageError};
+use xyz_vehicle::{Engine, Instruments, Settings, StorageError, TIMEBOX};
 
 use crate::clock::{self, Stopwatch};
 use crate::network::Network;
@@ -17,8 +17,6 @@ use crate::{Config, Folder};
 
 /// Calls start only on this beat, and a missed one is skipped, so they do not trail other work.
 const TICK: Duration = Duration::from_millis(100);
-/// Choosing an answer always takes this long.
-const TIMEBOX: Duration = Duration::from_millis(50);
 
 /// Runs the agent until a signal stops it. `source` takes the place of the config's.
 pub fn run(mut config: Config, source: Option<PathBuf>) -> Outcome {

@@ -43,7 +43,7 @@ pub use vehicle::{Approved, Declined, Offers, Vehicle};
 pub use xyz_core::domain::{Observation, Position};
 pub use xyz_core::estimate::{Estimate, Release};
 pub use xyz_core::privacy::Epsilon;
-pub use xyz_core::query::{Policy, Query, QuerySpec, QueryTerms, Question};
+pub use xyz_core::query::{Daily, DailySecret, Policy, Query, QuerySpec, QueryTerms, Question};
 pub use xyz_core::scheme::Scheme;
 pub use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
 pub use xyz_link::{

@@ -1,23 +1,30 @@
 //! One vehicle: which queries it takes, and its one report an epoch.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
+use tokio::time::{Instant, sleep_until};
 use xyz_core::domain::Observation;
-use xyz_core::query::{Policy, Query};
+use xyz_core::query::{DailySecret, Policy, Query};
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
 use xyz_link::Registry;
-use xyz_vehicle::ReportShares;
+use xyz_vehicle::{ReportShares, TIMEBOX};
 
 use crate::{Credentials, Deployment, Error, QueryState, Reason, Refusal, SealedReport, Uplink};
 
 /// A vehicle that keeps its state in memory. `xyz vehicle` adds a budget, a cap on repeats and an
 /// outbox on disk.
+///
+/// Under `daily_answers` a secret picks the epochs that get the true answer. By default it is derived
+/// from all the vehicle's tokens together, so a restart changes nothing and no aggregator can work it
+/// out. New tokens pick anew, and can double that one day's answers: a program that has storage
+/// should use [`Vehicle::with_daily_secret`].
 pub struct Vehicle {
     registry: Registry,
     uplink: Uplink,
     credentials: Credentials,
+    secret: DailySecret,
     policy: Policy,
     pinned: Vec<PartyName>,
     judged: Mutex<HashMap<QueryId, Result<Approved, ParameterError>>>,
@@ -69,7 +76,12 @@ pub struct Declined {
 
 /// A query that passed a policy. Only such a query can be answered.
 #[derive(Clone, Debug)]
-pub struct Approved(Arc<Query>);
+pub struct Approved {
+    query: Arc<Query>,
+    secret: DailySecret,
+    /// Whether the secret is a [`Vehicle`]'s, and so outlives this value.
+    is_lasting: bool,
+}
 
 impl Approved {
     /// Checks a query against a policy and the pinned aggregators.
@@ -79,18 +91,42 @@ impl Approved {
         pinned: &[PartyName],
     ) -> Result<Self, ParameterError> {
         policy.check(&query, pinned)?;
-        Ok(Self(Arc::new(query)))
+        let secret = DailySecret::from_bytes(rand::random());
+        Ok(Self { query: Arc::new(query), secret, is_lasting: false })
     }
 
     /// The query.
     pub fn query(&self) -> &Query {
-        &self.0
+        &self.query
     }
 
     /// Rolls the dice for an answer, where `None` is "none of these". Call it once an epoch and keep
     /// the report for retries.
+    ///
+    /// Under `daily_answers` it uses the secret of the [`Vehicle`] that approved the query. After
+    /// [`Approved::new`] it uses one that only this value and its clones have, and logs a warning:
+    /// the promise then holds only while they live. A program that restarts, or that answers for
+    /// several vehicles, needs [`Approved::seal_with`].
     pub fn seal(&self, epoch: Epoch, answer: Option<Value>) -> SealedReport {
-        ReportShares::roll(self.query(), epoch, answer, &mut rand::rng()).seal()
+        static WARNING: Once = Once::new();
+        if !self.is_lasting && self.query.question().daily().is_some() {
+            WARNING.call_once(|| {
+                tracing::warn!(
+                    "daily_answers is not kept across restarts: use Approved::seal_with"
+                );
+            });
+        }
+        self.seal_with(epoch, answer, &self.secret)
+    }
+
+    /// As [`Approved::seal`], for a caller that stores a secret for each vehicle.
+    pub fn seal_with(
+        &self,
+        epoch: Epoch,
+        answer: Option<Value>,
+        secret: &DailySecret,
+    ) -> SealedReport {
+        ReportShares::roll(self.query(), epoch, answer, secret, &mut rand::rng()).seal()
     }
 }
 
@@ -100,12 +136,18 @@ impl Vehicle {
         Self {
             registry: Registry::new(deployment, Duration::from_secs(10)),
             uplink: Uplink::new(deployment),
+            secret: secret_of(&credentials, deployment.aggregator_names()),
             credentials,
             policy,
             pinned: deployment.aggregator_names(),
             judged: Mutex::default(),
             reports: Mutex::default(),
         }
+    }
+
+    /// Picks the epochs of `daily_answers` with this secret, which must be the same at every start.
+    pub fn with_daily_secret(self, secret: DailySecret) -> Self {
+        Self { secret, judged: Mutex::default(), ..self }
     }
 
     /// Asks the coordinator for the active queries. Each document is fetched once.
@@ -121,7 +163,7 @@ impl Vehicle {
             let judgement = match known {
                 Some(judgement) => judgement,
                 None => match self.registry.get(summary.id).await {
-                    Ok(query) => Approved::new(query, &self.policy, &self.pinned),
+                    Ok(query) => self.approve(query),
                     Err(Error::Query(reason)) => Err(reason),
                     Err(error) => return Err(error),
                 },
@@ -138,7 +180,7 @@ impl Vehicle {
     }
 
     /// Answers the current epoch. With no observation, or one outside the domain, it answers "none"
-    /// and its traffic looks the same.
+    /// and its traffic looks the same. Finding the answer is padded to 50 ms.
     ///
     /// A second call in the same epoch sends the first call's report again.
     pub async fn answer(
@@ -163,9 +205,10 @@ impl Vehicle {
                 server: self.uplink.time(query.leader()).await?,
             });
         };
-        let report = lock(&self.reports).entry(query.id()).or_default().report(epoch, || {
-            approved.seal(epoch, observation.and_then(|it| query.question().domain().locate(it)))
-        });
+        let answer =
+            padded(|| observation.and_then(|it| query.question().domain().locate(it))).await;
+        let seal = || approved.seal_with(epoch, answer, &self.secret);
+        let report = lock(&self.reports).entry(query.id()).or_default().report(epoch, seal);
         let Some(report) = report else {
             let problem = format!("epoch {epoch} was answered before the clock was set to {now}");
             let server = self.uplink.time(query.leader()).await?;
@@ -174,6 +217,34 @@ impl Vehicle {
         self.uplink.upload(&report, &self.credentials).await?;
         Ok(epoch)
     }
+
+    fn approve(&self, query: Query) -> Result<Approved, ParameterError> {
+        let approved = Approved::new(query, &self.policy, &self.pinned)?;
+        Ok(Approved { secret: self.secret.clone(), is_lasting: true, ..approved })
+    }
+}
+
+/// The derivation is a format: changed in mid-day, it would choose anew. Nothing is uploaded while a
+/// token is missing.
+fn secret_of(credentials: &Credentials, mut aggregators: Vec<PartyName>) -> DailySecret {
+    aggregators.sort();
+    let mut hasher = blake3::Hasher::new_derive_key("xyz v1 daily secret from tokens");
+    for token in aggregators.iter().flat_map(|name| credentials.token(name)) {
+        hasher.update(token.expose().as_bytes()).update(b"\n");
+    }
+    DailySecret::from_bytes(hasher.finalize().into())
+}
+
+/// Ends on a whole number of timeboxes. The coordinator picks the domain, and could make one part of
+/// it slow to search.
+async fn padded<T>(work: impl FnOnce() -> T) -> T {
+    let mut deadline = Instant::now() + TIMEBOX;
+    let result = work();
+    while deadline < Instant::now() {
+        deadline += TIMEBOX;
+    }
+    sleep_until(deadline).await;
+    result
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

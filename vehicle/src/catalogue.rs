@@ -40,6 +40,11 @@ pub(super) enum Verdict {
     Declined {
         reason: String,
     },
+    /// Declined until the daily answers of other queries leave room for its own.
+    Crowded {
+        reason: String,
+        answers: u32,
+    },
 }
 
 impl Listing {
@@ -57,11 +62,13 @@ impl Listing {
 pub(super) struct Subscription {
     pub(super) consent: Consent,
     plan: Option<(Epoch, Timestamp)>,
+    /// The last epoch that had to wait for its day to be proven.
+    pub(super) awaited: Option<Epoch>,
 }
 
 impl Subscription {
     pub(super) fn new(consent: Consent) -> Self {
-        Self { consent, plan: None }
+        Self { consent, plan: None, awaited: None }
     }
 
     pub(super) fn schedule(&self) -> Schedule {
@@ -69,12 +76,17 @@ impl Subscription {
     }
 
     /// Whether the moment to answer `epoch` has come. It is drawn from nothing but the schedule and
-    /// the clock. After a true, another is drawn.
+    /// the clock. It stays so until [`Self::pass`].
     pub(super) fn is_due(&mut self, epoch: Epoch, now: Timestamp, rng: &mut impl Rng) -> bool {
         let planned = self.plan.filter(|(planned, _)| *planned == epoch);
         let moment = planned.map_or_else(|| self.draw(epoch, now, rng), |(_, moment)| moment);
-        self.plan = (now < moment).then_some((epoch, moment));
-        self.plan.is_none()
+        self.plan = Some((epoch, moment));
+        now >= moment
+    }
+
+    /// Lets the moment go, used or not, so that another is drawn.
+    pub(super) fn pass(&mut self) {
+        self.plan = None;
     }
 
     /// The fixed time between reading the instruments and sending, in which the work is done.

@@ -1,7 +1,9 @@
 //! What has been spent in one UTC day.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
-use xyz_core::Timestamp;
+use xyz_core::{QueryId, Timestamp};
 
 use super::OwnerPolicy;
 
@@ -13,9 +15,28 @@ const UNITS: f64 = 1e9;
 /// at which a vehicle falls silent would tell how often it had something to say.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Cost {
-    /// The statement's total for an epoch. `None` is unbounded.
+    /// The statement's total for an epoch, or under a promise the price of a whole UTC day. `None`
+    /// is unbounded.
     pub(super) epsilon: Option<f64>,
     pub(super) bytes: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) promise: Option<Promise>,
+}
+
+/// What a query with `daily_answers` states for each of its days.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Promise {
+    pub(super) answers: u32,
+    pub(super) epsilon: Option<f64>,
+    pub(super) population_epsilon: Option<f64>,
+}
+
+/// The price of a query with a promise, paid for this UTC day.
+#[derive(Serialize, Deserialize)]
+struct Payment {
+    units: u64,
+    /// The end of the query's day. Every UTC day that begins before it pays too.
+    until: Timestamp,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -26,6 +47,8 @@ pub(super) struct Ledger {
     epsilon_units: u64,
     pub(super) bytes: u64,
     pub(super) counts: Counts,
+    #[serde(default)]
+    paid: BTreeMap<QueryId, Payment>,
 }
 
 /// What became of the day's reports.
@@ -46,11 +69,25 @@ pub struct Counts {
 impl Ledger {
     /// A new day needs both clocks: the wall clock alone can be set forwards, and the proven time
     /// alone could be held back by one aggregator and then let through many days in an hour.
-    pub(super) fn renew(&mut self, wall: Timestamp, proven: Timestamp) -> bool {
+    pub(super) fn renew(
+        &mut self,
+        wall: Timestamp,
+        proven: Timestamp,
+        policy: &OwnerPolicy,
+    ) -> bool {
         let day = wall.millis() / DAY_MILLIS;
         let is_new = day > self.day && day == proven.millis() / DAY_MILLIS;
         if is_new {
-            *self = Self { day, ..Self::default() };
+            let before = std::mem::replace(self, Self { day, ..Self::default() });
+            // A query's day that runs on is paid for before anything else can use the budget up. It
+            // fitted yesterday, so it fits today unless the owner has lowered the limit.
+            for (id, payment) in before.paid {
+                if payment.until.millis() > day * DAY_MILLIS && self.has_room(payment.units, policy)
+                {
+                    self.epsilon_units = self.epsilon_units.saturating_add(payment.units);
+                    self.paid.insert(id, payment);
+                }
+            }
         }
         is_new
     }
@@ -58,19 +95,26 @@ impl Ledger {
     /// The key of the limit that one more report would pass, given `queued` bytes yet to be sent.
     pub(super) fn obstacle(
         &self,
+        id: QueryId,
         cost: Cost,
         queued: u64,
         policy: &OwnerPolicy,
     ) -> Option<&'static str> {
-        if !policy.daily_epsilon.allows(epsilon(self.after(cost)).unwrap_or(f64::INFINITY)) {
+        if !self.paid.contains_key(&id) && !self.has_room(units(cost), policy) {
             return Some("daily_epsilon");
         }
         (queued + cost.bytes > self.bytes_left(policy)).then_some("daily_megabytes")
     }
 
-    /// Bytes are counted as they travel, not here.
-    pub(super) fn charge(&mut self, cost: Cost) {
-        self.epsilon_units = self.after(cost);
+    /// `day_end` is that of the query's day, under a promise. Bytes are counted as they travel, not here.
+    pub(super) fn charge(&mut self, id: QueryId, cost: Cost, day_end: Option<Timestamp>) {
+        if !self.paid.contains_key(&id) {
+            self.epsilon_units = self.epsilon_units.saturating_add(units(cost));
+        }
+        if let Some(until) = day_end {
+            let payment = self.paid.entry(id).or_insert(Payment { units: units(cost), until });
+            payment.until = payment.until.max(until);
+        }
         self.counts.made += 1;
     }
 
@@ -87,10 +131,14 @@ impl Ledger {
         (self.day > 0).then(|| Timestamp::from_millis(self.day.saturating_mul(DAY_MILLIS)))
     }
 
-    fn after(&self, cost: Cost) -> u64 {
-        let units = cost.epsilon.map_or(u64::MAX, |epsilon| (epsilon * UNITS).round() as u64);
-        self.epsilon_units.saturating_add(units)
+    fn has_room(&self, units: u64, policy: &OwnerPolicy) -> bool {
+        let total = epsilon(self.epsilon_units.saturating_add(units));
+        policy.daily_epsilon.allows(total.unwrap_or(f64::INFINITY))
     }
+}
+
+fn units(cost: Cost) -> u64 {
+    cost.epsilon.map_or(u64::MAX, |epsilon| (epsilon * UNITS).round() as u64)
 }
 
 fn epsilon(units: u64) -> Option<f64> {
@@ -113,10 +161,10 @@ mod tests {
         let three: Vec<PartyName> = ["a", "b", "c"].map(|name| name.parse().unwrap()).into();
         let query = Query::new(&question, three.clone(), Timestamp::from_millis(0)).unwrap();
         let policy = OwnerPolicy::default();
-        let cost = policy.judge(query, &three).unwrap().cost;
+        let (id, cost) = (query.id(), policy.judge(query, &three).unwrap().cost);
         let mut ledger = Ledger::default();
-        while ledger.obstacle(cost, 0, &policy).is_none() {
-            ledger.charge(cost);
+        while ledger.obstacle(id, cost, 0, &policy).is_none() {
+            ledger.charge(id, cost, None);
             ledger.bytes += cost.bytes;
         }
         assert_eq!((cost.epsilon, ledger.counts.made / 288), (Some(1.542), 2));

@@ -10,6 +10,7 @@ pub mod source;
 
 mod catalogue;
 mod clock;
+mod days;
 mod engine;
 mod errand;
 mod feed;
@@ -26,13 +27,13 @@ mod storage;
 mod store;
 
 pub use clock::Moment;
-pub use engine::{Engine, Settings, Timebox};
+pub use engine::{Engine, Settings, TIMEBOX, Timebox};
 pub use errand::{ActiveQuery, Errand, Reply};
 pub use feed::{Feed, Update};
 pub use instruments::Instruments;
 pub use ledger::Counts;
 pub use policy::OwnerPolicy;
 pub use report::{ReportShares, SealedReport};
-pub use status::{QueryStatus, Status};
+pub use status::{PromiseStatus, QueryStatus, Status};
 pub use storage::{Storage, StorageError};
 pub use store::STATE_RECORD;

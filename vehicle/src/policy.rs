@@ -8,7 +8,7 @@ use xyz_core::query::{Policy, Query};
 use xyz_core::scheme::Schemes;
 use xyz_core::{ParameterError, PartyName};
 
-use super::ledger::Cost;
+use super::ledger::{Cost, Promise};
 use super::rule::{self, Reading, Rule};
 
 /// The `[policy]` table.
@@ -20,6 +20,9 @@ pub struct OwnerPolicy {
     // Left out at its default, so that the hash of a policy that does not name it stays the same.
     #[serde(skip_serializing_if = "Schemes::is_all")]
     pub(super) schemes: Schemes,
+    /// Whether a query must promise an ε for the whole day.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) only_daily_promises: bool,
     pub(super) daily_epsilon: Limit,
     pub(super) daily_megabytes: Limit,
     pub(super) greatest_repeats: Limit,
@@ -37,6 +40,7 @@ impl Default for OwnerPolicy {
             least_participants: Policy::DEFAULT_LEAST_PARTICIPANTS,
             greatest_epsilon: Policy::DEFAULT_GREATEST_EPSILON,
             schemes: Schemes::default(),
+            only_daily_promises: false,
             // Two default queries around the clock: 2 × 288 epochs × 1.542.
             daily_epsilon: Limit(Some(1000.0)),
             daily_megabytes: Limit(Some(100.0)),
@@ -77,15 +81,26 @@ impl OwnerPolicy {
         Policy::new(self.least_participants, self.greatest_epsilon)?
             .with_schemes(self.schemes.iter())?
             .check(&query, pinned)?;
+        let statement = Statement::new(query.question(), query.parties());
+        if self.only_daily_promises && statement.day_epsilon.is_none() {
+            let problem = "= true, and the query promises no ε for the whole day";
+            return Err(ParameterError::new("only_daily_promises", problem));
+        }
         let reading = rule::choose(&self.rules, self.any_map, &query)?;
-        let cost = Cost {
-            epsilon: Statement::new(query.question(), query.parties()).guarantee.epoch_epsilon,
-            bytes: query.protocol().report_bytes() as u64,
+        let promise = statement.daily_answers.map(|answers| Promise {
+            answers,
+            epsilon: statement.day_epsilon,
+            population_epsilon: statement.day_population_epsilon,
+        });
+        // Twice the day's ε is what holds between any two days of driving.
+        let (epsilon, unit) = match promise {
+            Some(promise) => (promise.epsilon.map(|day| 2.0 * day), "its day"),
+            None => (statement.guarantee.epoch_epsilon, "one report"),
         };
+        let cost = Cost { epsilon, bytes: query.protocol().report_bytes() as u64, promise };
         if !self.daily_epsilon.allows(cost.epsilon.unwrap_or(f64::INFINITY)) {
             let cost = cost.epsilon.map_or(Epsilon::None, Epsilon::Finite);
-            let problem =
-                format!("= {} is less than one report costs, ε = {cost}", self.daily_epsilon);
+            let problem = format!("= {} is less than {unit} costs, ε = {cost}", self.daily_epsilon);
             return Err(ParameterError::new("daily_epsilon", problem));
         }
         if cost.bytes > self.daily_bytes() {
@@ -94,6 +109,23 @@ impl OwnerPolicy {
             return Err(ParameterError::new("daily_megabytes", problem));
         }
         Ok(Consent { query, reading, cost })
+    }
+
+    /// The cap on repeats does not apply under a promise, so it bounds the answers of all such
+    /// queries together.
+    pub(super) fn check_daily_answers(
+        &self,
+        answers: u32,
+        others: u64,
+    ) -> Result<(), ParameterError> {
+        if self.greatest_repeats.allows(f64::from(answers) + others as f64) {
+            return Ok(());
+        }
+        let problem = format!(
+            "= {} is less than its daily_answers = {answers} and the {others} of other queries",
+            self.greatest_repeats
+        );
+        Err(ParameterError::new("greatest_repeats", problem))
     }
 
     pub(super) fn daily_bytes(&self) -> u64 {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use rand::CryptoRng;
-use xyz_core::query::Query;
+use xyz_core::query::{DailySecret, Query};
 use xyz_core::report::Report;
 use xyz_core::{Epoch, PartyName, QueryId, Value};
 
@@ -30,9 +30,10 @@ impl ReportShares {
         query: &Query,
         epoch: Epoch,
         answer: Option<Value>,
+        secret: &DailySecret,
         rng: &mut impl CryptoRng,
     ) -> Self {
-        let response = query.question().mechanism().respond(answer, rng);
+        let response = query.respond(epoch, answer, secret, rng);
         Self::new(query, epoch, query.protocol().build(epoch, &response, rng))
     }
 

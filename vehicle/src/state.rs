@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use xyz_core::{Epoch, QueryId, Timestamp};
 
 use super::catalogue::Listing;
+use super::days::Days;
 use super::ledger::Ledger;
 use super::outbox::Outbox;
 use super::repeats::Repeats;
@@ -23,6 +24,8 @@ pub(super) struct State {
     pub(super) proven: Option<Timestamp>,
     pub(super) ledger: Ledger,
     pub(super) rolls: Vec<Roll>,
+    #[serde(default)]
+    pub(super) days: Days,
     pub(super) repeats: Repeats,
     pub(super) queries: BTreeMap<QueryId, Listing>,
     pub(super) outbox: Outbox,
@@ -47,4 +50,6 @@ pub(super) enum Topic {
     Coordinator,
     Budget,
     Upload,
+    Day,
+    Forecast,
 }

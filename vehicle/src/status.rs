@@ -44,10 +44,27 @@ pub struct QueryStatus {
     pub detail: String,
     /// The length of an epoch, if it is answered.
     pub epoch_seconds: Option<u64>,
-    /// What a report costs, if it is answered and has noise.
+    /// What a report costs, if it is answered and has noise. Under a promise it is 0: the day is paid for.
     pub report_epsilon: Option<f64>,
     /// A report's size over all aggregators, if it is answered.
     pub report_bytes: Option<u64>,
+    /// Its promise for the whole day, if it is answered and has one.
+    #[serde(flatten)]
+    pub promise: Option<PromiseStatus>,
+}
+
+/// What a query with `daily_answers` promises and costs. A figure is `None` if it is unbounded.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct PromiseStatus {
+    /// The true answers in each of its days.
+    pub daily_answers: u32,
+    /// Between any driving and "none" all day.
+    pub day_epsilon: Option<f64>,
+    /// What it takes of the budget in each UTC day.
+    pub day_price: Option<f64>,
+    /// What the published populations add for taking part. It is not charged.
+    pub day_population_epsilon: Option<f64>,
 }
 
 impl Status {
@@ -72,10 +89,20 @@ fn describe(id: QueryId, Listing { name, verdict }: Listing) -> QueryStatus {
         Verdict::Approved { reading, cost, epoch_seconds } => {
             ("answering", reading, Some(cost), Some(epoch_seconds))
         }
-        Verdict::Declined { reason } => ("declined", reason, None, None),
+        Verdict::Declined { reason } | Verdict::Crowded { reason, .. } => {
+            ("declined", reason, None, None)
+        }
         Verdict::Unread => ("unread", "its document has not been fetched".to_owned(), None, None),
     };
-    let (report_epsilon, report_bytes) =
-        (cost.and_then(|cost| cost.epsilon), cost.map(|cost| cost.bytes));
-    QueryStatus { id, name, state, detail, epoch_seconds, report_epsilon, report_bytes }
+    let promise = cost.and_then(|cost| {
+        cost.promise.map(|promise| PromiseStatus {
+            daily_answers: promise.answers,
+            day_epsilon: promise.epsilon,
+            day_price: cost.epsilon,
+            day_population_epsilon: promise.population_epsilon,
+        })
+    });
+    let report_epsilon = if promise.is_some() { Some(0.0) } else { cost.and_then(|it| it.epsilon) };
+    let report_bytes = cost.map(|cost| cost.bytes);
+    QueryStatus { id, name, state, detail, epoch_seconds, report_epsilon, report_bytes, promise }
 }

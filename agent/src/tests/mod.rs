@@ -3,19 +3,19 @@
 mod answers;
 mod budget;
 mod clocks;
+mod daily;
+mod opening;
 mod storage;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use rand::SeedableRng;
+use rand::rngs::StdRng;
 use serde_json::{Value as Json, json};
 use tempfile::TempDir;
-use xyz_core::audit::{AuditKey, Auditor};
-use xyz_core::dpf::Kernel;
 use xyz_core::query::{Query, Question};
-use xyz_core::report::Share;
-use xyz_core::table::{TableShare, decode};
 use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::{Reason, Refusal};
 use xyz_vehicle::{
@@ -23,10 +23,12 @@ use xyz_vehicle::{
     ReportShares, Settings, Status, StorageError,
 };
 
+use self::opening::open_report;
 use crate::Folder;
 use crate::clock::Stopwatch;
 
 const MINUTE: u64 = 60;
+const HOUR: u64 = 3600;
 const DAY: u64 = 86_400;
 /// 2030-01-01 08:00 UTC, when every query starts.
 const START: u64 = 1_893_484_800;
@@ -59,7 +61,7 @@ fn map() -> Json {
 }
 
 fn query(spec: Json, aggregators: Vec<PartyName>) -> Query {
-    let question = Question::new(serde_json::from_value(spec).unwrap()).unwrap();
+    let question = Question::from_terms(serde_json::from_value(spec).unwrap()).unwrap();
     Query::new(&question, aggregators, time(START)).unwrap()
 }
 
@@ -75,7 +77,10 @@ struct World {
     policy: OwnerPolicy,
     instruments: Instruments,
     timebox: Option<Duration>,
-    /// What the source says every second.
+    rng: StdRng,
+    /// The seconds from one turn of the engine to the next.
+    step: u64,
+    /// What the source says at every turn.
     line: &'static str,
     /// The true time, in seconds.
     real: u64,
@@ -97,12 +102,18 @@ struct World {
 
 impl World {
     fn new(policy: &str, specs: impl IntoIterator<Item = Json>) -> Self {
+        Self::seeded(0, policy, specs)
+    }
+
+    fn seeded(seed: u64, policy: &str, specs: impl IntoIterator<Item = Json>) -> Self {
         let mut world = Self {
             agent: None,
             folder: TempDir::new().unwrap(),
             policy: toml::from_str(policy).unwrap(),
             instruments: Instruments::new(Duration::from_secs(10)),
             timebox: None,
+            rng: StdRng::seed_from_u64(seed),
+            step: 1,
             line: HOME,
             real: START - 10,
             skew: 0,
@@ -149,7 +160,7 @@ impl World {
 
     fn run(&mut self, seconds: u64) {
         let mut agent = self.agent.take().unwrap();
-        for _ in 0..seconds {
+        for _ in 0..seconds / self.step {
             let now = self.now();
             if let Some(update) = Feed::new(&self.policy).line(self.line).unwrap() {
                 self.instruments.take(update, now);
@@ -158,12 +169,12 @@ impl World {
                 let before = self.bytes;
                 let reply = self.serve(errand);
                 agent.count_bytes(self.bytes - before);
-                agent.take_reply(reply, now, &mut rand::rng()).unwrap();
+                agent.take_reply(reply, now, &mut self.rng).unwrap();
             }
             agent
-                .answer(&self.instruments, now, &mut Stopwatch::new(self.timebox), &mut rand::rng())
+                .answer(&self.instruments, now, &mut Stopwatch::new(self.timebox), &mut self.rng)
                 .unwrap();
-            self.real += 1;
+            self.real += self.step;
         }
         self.agent = Some(agent);
     }
@@ -250,21 +261,4 @@ impl World {
         };
         self.path().read_dir().unwrap().flatten().map(read).collect()
     }
-}
-
-fn open_report(query: &Query, report: &ReportShares) -> String {
-    let (layout, domain) = (query.layout(), query.question().domain());
-    let auditor =
-        Auditor::new(layout, &AuditKey::from_contributions(query.id(), &[]), Kernel::best());
-    let mut tables = TableShare::zero(layout.shape());
-    for (party, (_, share)) in report.shares.iter().enumerate() {
-        auditor.add(&Share::parse(layout, party, share).unwrap(), &mut tables);
-    }
-    let [round, _] = decode(&tables, query.id(), report.epoch, domain.size(), 1);
-    round
-        .sets
-        .iter()
-        .flat_map(|set| set.iter())
-        .next()
-        .map_or("-".into(), |value| domain.label(value))
 }

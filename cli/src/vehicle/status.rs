@@ -53,7 +53,19 @@ fn price(query: &QueryStatus) -> String {
         return String::new();
     };
     let every = humantime::format_duration(Duration::from_secs(seconds));
-    format!(", every {every}, at ε = {} and {bytes} bytes a report", epsilon(query.report_epsilon))
+    let Some(promise) = &query.promise else {
+        let each = epsilon(query.report_epsilon);
+        return format!(", every {every}, at ε = {each} and {bytes} bytes a report");
+    };
+    format!(
+        ", every {every}, at {bytes} bytes a report\n  \
+         promise: ε = {} for a whole day, with the true answer in {} of its epochs\n  \
+         price: ε = {} a day; taking part adds ε = {}, which is not charged",
+        epsilon(promise.day_epsilon),
+        promise.daily_answers,
+        epsilon(promise.day_price),
+        epsilon(promise.day_population_epsilon)
+    )
 }
 
 fn epsilon(figure: Option<f64>) -> String {

@@ -1,15 +1,21 @@
 //! Rolling the dice. The answer decides what is inside a report, and never whether or when it is sent.
 
+use std::time::Duration;
+
 use rand::{CryptoRng, Rng};
 use xyz_core::{Epoch, QueryId, Timestamp, Value};
 
 use super::Engine;
-use crate::clock::Timer;
+use crate::clock::{TOLERANCE, Timer};
+use crate::days::Day;
 use crate::instruments::Datum;
 use crate::policy::Consent;
 use crate::rule::Reading;
 use crate::state::{Roll, Topic};
 use crate::{Instruments, Moment, ReportShares, StorageError};
+
+/// How long choosing an answer is made to take.
+pub const TIMEBOX: Duration = Duration::from_millis(50);
 
 /// A fixed span of real time in which each answer is chosen. The coordinator picks the domain, and
 /// could make one part of it slow to search.
@@ -37,13 +43,24 @@ impl Engine {
         if let Some(proven) = self.clock.proven(now)
             && self.clock.fault(now).is_none()
         {
+            let mut is_waiting = false;
             for (id, epoch) in self.due(now.wall, rng) {
-                if self.can_afford(id) {
+                if self.awaits_day(id, epoch, proven) {
+                    is_waiting |=
+                        self.subscriptions[&id].schedule().start_of(epoch) > proven + TOLERANCE;
+                } else if self.can_afford(id) {
                     timebox.begin();
                     let answer = self.choose(id, instruments, now, proven, timebox);
                     timebox.wait_out();
-                    self.roll(id, epoch, answer, now, rng)?;
+                    self.roll(id, epoch, answer, now, proven, rng)?;
                 }
+            }
+            if is_waiting {
+                let problem =
+                    "a query's new day starts only once every aggregator's clock has reached it";
+                self.set_problem(Topic::Day, Some(problem.to_owned()));
+            } else if now.wall <= proven + TOLERANCE {
+                self.set_problem(Topic::Day, None);
             }
         }
         self.save_changes(now)
@@ -59,9 +76,22 @@ impl Engine {
         due.collect()
     }
 
+    /// Under a promise, an epoch keeps its moment until its day is proven to have begun.
+    fn awaits_day(&mut self, id: QueryId, epoch: Epoch, proven: Timestamp) -> bool {
+        let Some(subscription) = self.subscriptions.get_mut(&id) else { return false };
+        let is_early =
+            Day::of(&subscription.consent.query, epoch).is_some_and(|day| proven < day.start);
+        if !is_early {
+            subscription.pass();
+        } else if subscription.awaited.replace(epoch) != Some(epoch) {
+            self.time_check.hurry();
+        }
+        is_early
+    }
+
     fn can_afford(&mut self, id: QueryId) -> bool {
         let (cost, queued) = (self.subscriptions[&id].consent.cost, self.state.outbox.owed());
-        let Some(key) = self.state.ledger.obstacle(cost, queued, &self.settings.policy) else {
+        let Some(key) = self.state.ledger.obstacle(id, cost, queued, &self.settings.policy) else {
             return true;
         };
         let problem = format!("{key} is used up: epochs go unanswered until midnight, UTC");
@@ -87,6 +117,9 @@ impl Engine {
         let locate = |datum: &Datum| reading.locate(datum, query.question().domain());
         let (value, datum) = datum.and_then(|datum| Some((locate(&datum)?, datum)))?;
 
+        if query.question().daily().is_some() {
+            return Some(value);
+        }
         // What there is no time left to look up counts as a repeat.
         let is_same_value = |told: &Datum| timebox.is_over() || locate(told) == Some(value);
         let admitted = self.state.repeats.admit(
@@ -106,10 +139,13 @@ impl Engine {
         epoch: Epoch,
         answer: Option<Value>,
         now: Moment,
+        proven: Timestamp,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
         let subscription = &self.subscriptions[&id];
-        let report = ReportShares::roll(&subscription.consent.query, epoch, answer, rng);
+        let (query, secret) = (&subscription.consent.query, self.state.days.secret(rng));
+        let is_turn = self.state.days.take_turn(query, epoch, &secret, now.wall.max(proven));
+        let report = ReportShares::roll(query, epoch, answer.filter(|_| is_turn), &secret, rng);
         let end = subscription.schedule().end_of(epoch);
         self.state.outbox.put(
             &mut self.store,
@@ -117,7 +153,8 @@ impl Engine {
             end,
             Timer::at(now.steady + subscription.pause()),
         )?;
-        self.state.ledger.charge(subscription.consent.cost);
+        let day_end = Day::of(query, epoch).map(|day| day.end);
+        self.state.ledger.charge(id, subscription.consent.cost, day_end);
         self.state.rolls.push(Roll { query: id, epoch, end });
         self.save(now)
     }

@@ -11,7 +11,7 @@ use xyz_core::query::Query;
 use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 
-pub use self::answering::Timebox;
+pub use self::answering::{TIMEBOX, Timebox};
 use super::OwnerPolicy;
 use super::catalogue::Subscription;
 use super::clock::{self, Clock, Moment, Timer};
@@ -101,7 +101,7 @@ impl Engine {
             has_changed: false,
             unsaved_bytes: 0,
         };
-        remembered.into_iter().for_each(|query| engine.judge(query));
+        remembered.into_iter().for_each(|query| engine.judge(query, now));
         engine.save(now)?;
         Ok(engine)
     }
@@ -128,7 +128,7 @@ impl Engine {
         match reply {
             Reply::Time(times) => self.take_times(&times, now, rng),
             Reply::List(listed) => self.take_list(listed, now, rng),
-            Reply::Fetch(id, document) => self.take_document(id, document)?,
+            Reply::Fetch(id, document) => self.take_document(id, document, now)?,
             Reply::Upload { report, acknowledged, refusal } => {
                 self.take_receipt(report, acknowledged, refusal, now, rng)
             }
@@ -162,11 +162,12 @@ impl Engine {
         }
         self.set_problem(Topic::Clock, self.clock.fault(now));
         let Some(proven) = self.clock.proven(now) else { return };
-        if self.state.ledger.renew(now.wall, proven) {
+        if self.state.ledger.renew(now.wall, proven, &self.settings.policy) {
             self.has_changed = true;
             self.set_problem(Topic::Budget, None);
         }
         self.has_changed |= self.state.repeats.forget(proven, &self.settings.policy);
+        self.state.days.forget(proven);
         // A wall clock that falls in a forgotten epoch is a fault, so none can be rolled again.
         self.state.rolls.retain(|roll| roll.end + clock::TOLERANCE > proven);
         let late = self.state.outbox.drop_ended_by(now.wall.max(proven) - self.settings.retry_for);

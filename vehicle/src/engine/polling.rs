@@ -9,6 +9,7 @@ use xyz_proto::{Reason, Refusal};
 
 use super::Engine;
 use crate::catalogue::{Listing, Subscription, Verdict};
+use crate::ledger::Promise;
 use crate::state::Topic;
 use crate::store::Attachment;
 use crate::{ActiveQuery, Errand, Moment, StorageError};
@@ -55,10 +56,18 @@ impl Engine {
             let unread = Listing { name: active.name, verdict: Verdict::Unread };
             (active.id, self.state.queries.get(&active.id).cloned().unwrap_or(unread))
         };
-        let queries: BTreeMap<_, _> = listed.into_iter().take(MOST_LISTED).map(listing).collect();
+        let mut queries: BTreeMap<_, _> =
+            listed.into_iter().take(MOST_LISTED).map(listing).collect();
+        self.subscriptions.retain(|id, _| queries.contains_key(id));
+        for (&id, listing) in &mut queries {
+            if let Verdict::Crowded { answers, .. } = listing.verdict
+                && self.check_room(id, answers, now).is_ok()
+            {
+                listing.verdict = Verdict::Unread;
+            }
+        }
         let unread = queries.iter().filter(|(_, listing)| listing.verdict == Verdict::Unread);
         self.unread = unread.map(|(&id, _)| id).collect();
-        self.subscriptions.retain(|id, _| queries.contains_key(id));
         self.has_changed |= self.state.queries != queries;
         self.state.queries = queries;
         if self.unread.is_empty() {
@@ -70,12 +79,13 @@ impl Engine {
         &mut self,
         id: QueryId,
         document: Result<Vec<u8>, Refusal>,
+        now: Moment,
     ) -> Result<(), StorageError> {
         self.is_fetching = false;
         let what = format!("query {id:.12}");
         match document.map(Query::parse) {
             Ok(Ok(query)) if query.id() == id => {
-                self.judge(query);
+                self.judge(query, now);
                 if let Some(subscription) = self.subscriptions.get(&id) {
                     self.store
                         .write(Attachment::Query(id), subscription.consent.query.document())?;
@@ -96,19 +106,38 @@ impl Engine {
     }
 
     /// The name that counts is the document's, which the ID covers, and not the list's.
-    pub(super) fn judge(&mut self, query: Query) {
+    pub(super) fn judge(&mut self, query: Query, now: Moment) {
         let (id, name) = (query.id(), query.question().spec().name.clone());
         let epoch_seconds = query.schedule().epoch_length().as_secs();
         let consent = match self.settings.policy.judge(query, &self.settings.pinned) {
             Ok(consent) => consent,
             Err(reason) => return self.decline(id, name, &reason),
         };
+        if let Some(Promise { answers, .. }) = consent.cost.promise
+            && let Err(reason) = self.check_room(id, answers, now)
+        {
+            self.decline(id, name.clone(), &reason);
+            let verdict = Verdict::Crowded { reason: reason.to_string(), answers };
+            self.state.queries.insert(id, Listing { name, verdict });
+            return;
+        }
         let reading = consent.reading.to_string();
         tracing::info!(query = %format_args!("{id:.12}"), ?name, "answering with {reading}, every {epoch_seconds} s");
         let verdict = Verdict::Approved { reading, cost: consent.cost, epoch_seconds };
         self.state.queries.insert(id, Listing { name, verdict });
         self.subscriptions.insert(id, Subscription::new(consent));
         self.has_changed = true;
+    }
+
+    /// Withdrawn queries count too, or the coordinator could replace each once it had its answers.
+    fn check_room(&self, id: QueryId, answers: u32, now: Moment) -> Result<(), ParameterError> {
+        let approved = self.subscriptions.iter().filter_map(|(&id, subscription)| {
+            Some((id, subscription.consent.cost.promise?.answers))
+        });
+        let mut others: BTreeMap<_, _> =
+            approved.chain(self.state.days.recent(self.clock.proven(now))).collect();
+        others.remove(&id);
+        self.settings.policy.check_daily_answers(answers, others.into_values().map(u64::from).sum())
     }
 
     fn decline(&mut self, id: QueryId, name: String, reason: &ParameterError) {
