@@ -3,7 +3,7 @@
 use rand::{CryptoRng, RngExt};
 use zeroize::ZeroizeOnDrop;
 
-use super::field::{Element, Point};
+use super::field::Element;
 use super::key::OpeningKey;
 use super::{Masked, Sketch};
 use crate::Parties;
@@ -41,13 +41,14 @@ impl ProofShare {
         key: &OpeningKey,
         digest: [u8; 32],
     ) -> Masked<N> {
-        let opening = Point::new(key.point(&digest));
+        let opening = key.point(&digest);
         let masks = masks::<N>(std::slice::from_ref(self));
         let mut factors = sketch.factors;
         for (factor, mask) in factors.as_flattened_mut().iter_mut().zip(masks.iter()) {
-            *factor += opening.times(Element::from_cell(mask));
+            *factor += opening * Element::from_cell(mask);
         }
-        let target = sketch.target + opening.evaluate(&[self.quadratic, self.linear]);
+        let [linear, quadratic] = [&self.linear, &self.quadratic].map(Element::from_cell);
+        let target = sketch.target + (quadratic * opening + linear) * opening;
         Masked { digest, factors, target }
     }
 }

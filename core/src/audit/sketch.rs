@@ -45,8 +45,6 @@ pub(crate) struct Sketch<const N: usize> {
 pub(crate) struct Points {
     alpha: Element,
     beta: Element,
-    /// α, β and αβ, ready for long vectors.
-    prepared: [Point; 3],
     /// λ, whose powers keep the identities from cancelling each other.
     weight: Element,
 }
@@ -63,14 +61,12 @@ impl Points {
     /// From three random cells: α, the β of [`Check::Product`], and λ.
     pub(crate) fn new(cells: &[Cell; 3], check: Check) -> Self {
         let [alpha, independent, weight] = cells.each_ref().map(Element::from_cell);
-        let at_alpha = Point::new(alpha);
         let beta = match check {
             Check::Product => independent,
-            Check::Square => at_alpha.times(alpha),
+            Check::Square => alpha * alpha,
             Check::Inverse => alpha.inverse(),
         };
-        let at_product = Point::new(at_alpha.times(beta));
-        Self { alpha, beta, prepared: [at_alpha, Point::new(beta), at_product], weight }
+        Self { alpha, beta, weight }
     }
 
     /// The sketch of `N` / 2 vectors, with L = 0. It is linear, so a share of the vectors gives a
@@ -79,8 +75,9 @@ impl Points {
         &self,
         vectors: impl IntoIterator<Item = &'a [Cell]>,
     ) -> Sketch<N> {
+        let points = [self.alpha, self.beta, self.alpha * self.beta].map(Point::new);
         self.weigh(vectors.into_iter().map(|vector| {
-            let [alpha, beta, product] = self.prepared.each_ref().map(|at| at.evaluate(vector));
+            let [alpha, beta, product] = points.each_ref().map(|at| at.evaluate(vector));
             [[alpha, beta], [total(vector), product]]
         }))
     }
@@ -97,8 +94,7 @@ impl Points {
 
     /// λ, λ², λ³…
     pub(super) fn weights(&self) -> impl Iterator<Item = Element> {
-        let step = Point::new(self.weight);
-        std::iter::successors(Some(self.weight), move |&weight| Some(step.times(weight)))
+        std::iter::successors(Some(self.weight), |&weight| Some(weight * self.weight))
     }
 
     fn weigh<const N: usize>(&self, pairs: impl Iterator<Item = [[Element; 2]; 2]>) -> Sketch<N> {

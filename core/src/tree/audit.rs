@@ -4,16 +4,13 @@
 //! all rows, F, is that of one row, and the column tree's outputs, C, differ in one entry. The
 //! *balance* shows that F and C are shares of the same vector, and that its entry is 1.
 
-use subtle::ConstantTimeEq;
-use zeroize::Zeroizing;
-
 use super::evaluate::Evaluated;
 use super::label::BALANCE;
-use super::node::{CELL_WORDS, add_words, words};
-use super::shape::{MOST_WIDTH, Shape};
+use super::node::{add_words, words};
+use super::shape::Shape;
 use super::share::challenge;
 use crate::audit::{self, Accepted, Check, Masked, OpeningKey, ProofShare, Rejection};
-use crate::dpf::Cell;
+use crate::dpf::wipe;
 use crate::scheme::Received;
 
 /// Two for each tree.
@@ -40,12 +37,12 @@ pub(crate) fn share(
 /// neither learns anything from the other's.
 fn balance(party: usize, digest: &[u8; 32], evaluated: &Evaluated<'_>) -> [u8; 32] {
     let Evaluated { fold, columns, .. } = evaluated;
-    let mut space = [Cell::default(); MOST_WIDTH / CELL_WORDS];
-    let difference = &mut space[..fold.len()];
-    difference.copy_from_slice(fold);
-    add_words(difference, words(columns).map(u32::wrapping_neg));
-    let total = Zeroizing::new(words(columns).fold(party as u32, u32::wrapping_add));
-    BALANCE.hash(&[digest, difference.as_flattened(), &total.to_le_bytes()])
+    let total = words(columns).fold(party as u32, u32::wrapping_add);
+    let mut input = [digest, fold.as_flattened(), &total.to_le_bytes()].concat();
+    add_words(input[digest.len()..].as_chunks_mut().0, words(columns).map(u32::wrapping_neg));
+    let balance = BALANCE.hash(&input);
+    wipe(&mut input);
+    balance
 }
 
 /// Decides on a report from both aggregators' audit shares.
@@ -57,5 +54,5 @@ pub(crate) fn verdict(shares: &[&[u8]]) -> Result<Accepted, Rejection> {
     let &[first, second] = shares else { return Err(Rejection::CheckFailed) };
     let (first, second) = read(first).zip(read(second)).ok_or(Rejection::CheckFailed)?;
     let accepted = audit::verdict(&[first.0, second.0])?;
-    bool::from(first.1.ct_eq(&second.1)).then_some(accepted).ok_or(Rejection::CheckFailed)
+    (first.1 == second.1).then_some(accepted).ok_or(Rejection::CheckFailed)
 }

@@ -1,16 +1,14 @@
-//! The hashes of tree keys. Each is BLAKE3 in key-derivation mode, with a context of its own.
+//! The hashes of tree keys. Each is keyed BLAKE3, under a key that comes from its label.
+//!
+//! A small report is mostly hashing, and this is BLAKE3's cheapest way to keep purposes apart.
 
 use std::sync::LazyLock;
 
-use blake3::Hasher;
-use blake3::hazmat::{ContextKey, HasherExt, hash_derive_key_context};
-
-/// A context, hashed once: a small report would spend a fifth of its time on doing that again.
-pub(super) struct Label(LazyLock<ContextKey>);
+pub(super) struct Label(LazyLock<[u8; 32]>);
 
 macro_rules! labels {
     ($($name:ident = $context:literal;)*) => {$(
-        pub(super) static $name: Label = Label(LazyLock::new(|| hash_derive_key_context($context)));
+        pub(super) static $name: Label = Label(LazyLock::new(|| blake3::derive_key($context, &[])));
     )*};
 }
 
@@ -25,13 +23,7 @@ labels! {
 }
 
 impl Label {
-    /// The first `N` bytes of the hash of these parts, end to end.
-    pub(super) fn hash<const N: usize>(&self, parts: &[&[u8]]) -> [u8; N] {
-        let (mut hasher, mut hash) = (Hasher::new_from_context_key(&self.0), [0; N]);
-        for part in parts {
-            hasher.update(part);
-        }
-        hasher.finalize_xof().fill(&mut hash);
-        hash
+    pub(super) fn hash(&self, bytes: &[u8]) -> [u8; 32] {
+        blake3::keyed_hash(&self.0, bytes).into()
     }
 }

@@ -11,7 +11,7 @@ use crate::report::Header;
 /// One vector of the widest kernel.
 const LEAST_WIDTH: usize = 16;
 /// A share carries 4 bytes for each slot of a row, and wider rows save little work.
-pub(super) const MOST_WIDTH: usize = 128;
+const MOST_WIDTH: usize = 128;
 const COMMITMENT_BYTES: usize = 32;
 
 /// The rows that hold a domain's values and "none". They are part of the wire format.

@@ -1,7 +1,5 @@
 //! A share as an aggregator reads it.
 
-use subtle::ConstantTimeEq;
-
 use super::label::{CHALLENGE, CIPHER_KEY, KEYS, PROOF, PUBLIC_PART, ROOTS};
 use super::node::{self, Correction};
 use super::shape::{Shape, Tree};
@@ -40,9 +38,10 @@ pub(crate) fn check_share(shape: Shape, party: usize, share: &[u8]) -> Result<Ha
     if !Tree::BOTH.into_iter().all(is_well_formed) {
         return Err(ShareError::Reserved);
     }
-    let matches = root_commitment(shape, share).ct_eq(&share[shape.root_commitment(party)])
-        & proof_commitment(shape, share).ct_eq(&share[shape.proof_commitment(party)]);
-    if !bool::from(matches) {
+    // A commitment is public, so comparing it need not take constant time.
+    if root_commitment(shape, share) != share[shape.root_commitment(party)]
+        || proof_commitment(shape, share) != share[shape.proof_commitment(party)]
+    {
         return Err(ShareError::Commitment);
     }
     Ok(hashes(shape, share))
@@ -50,31 +49,31 @@ pub(crate) fn check_share(shape: Shape, party: usize, share: &[u8]) -> Result<Ha
 
 pub(super) fn hashes(shape: Shape, share: &[u8]) -> Hashes {
     let committed = committed(shape, share);
-    let digest: [u8; 32] = PUBLIC_PART.hash(&[&committed, &share[shape.proof_commitments()]]);
+    let digest = PUBLIC_PART.hash(&[&committed, &share[shape.proof_commitments()]].concat());
     // Through its commitments, the public part fixes every other byte of an aggregator's share.
     Hashes { committed, digest, fingerprint: digest.as_chunks().0[0] }
 }
 
 /// K: one AES key for all of a report's expansions.
 pub(super) fn cipher_key(share: &[u8]) -> Cell {
-    CIPHER_KEY.hash(&[&share[..Header::BYTES]])
+    CIPHER_KEY.hash(&share[..Header::BYTES]).as_chunks().0[0]
 }
 
 pub(super) fn root_commitment(shape: Shape, share: &[u8]) -> [u8; 32] {
-    ROOTS.hash(&[&share[shape.private()]])
+    ROOTS.hash(&share[shape.private()])
 }
 
 /// The opening point comes from this too. Otherwise a vehicle that had the audit key could work the
 /// point out first, and then fit a proof to any keys.
 pub(super) fn proof_commitment(shape: Shape, share: &[u8]) -> [u8; 32] {
-    PROOF.hash(&[&share[shape.proof()]])
+    PROOF.hash(&share[shape.proof()])
 }
 
 pub(super) fn committed(shape: Shape, share: &[u8]) -> [u8; 32] {
-    KEYS.hash(&[&share[shape.keys()]])
+    KEYS.hash(&share[shape.keys()])
 }
 
 pub(super) fn challenge(committed: &[u8; 32], check: Check) -> Points {
-    let bytes: [u8; 48] = CHALLENGE.hash(&[committed]);
-    Points::new(&std::array::from_fn(|cell| bytes.as_chunks().0[cell]), check)
+    let (points, weight) = (committed.as_chunks().0, CHALLENGE.hash(committed));
+    Points::new(&[points[0], points[1], weight.as_chunks().0[0]], check)
 }

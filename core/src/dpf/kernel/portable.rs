@@ -24,6 +24,6 @@ pub(super) fn evaluate(key: Key<'_>, table: &mut [Cell], fold: &mut [Cell]) {
 
 /// XORs in G(seed): AES-128-CTR with the seed as key and a big-endian counter from zero.
 pub(crate) fn xor_keystream(seed: &Cell, cells: &mut [Cell]) {
-    ctr::Ctr128BE::<aes::Aes128>::new(seed.into(), &Default::default())
+    ctr::Ctr128BE::<aes::Aes128Enc>::new(seed.into(), &Default::default())
         .apply_keystream(cells.as_flattened_mut());
 }

@@ -11,7 +11,8 @@ use crate::dpf::{Cell, Cells, Key};
 pub(crate) type Vector = __m512i;
 pub(crate) const LANES: usize = 4;
 
-pub(super) fn is_available() -> bool {
+#[inline]
+pub(crate) fn is_available() -> bool {
     is_x86_feature_detected!("avx512f")
         && is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("vaes")

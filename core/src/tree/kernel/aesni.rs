@@ -1,8 +1,8 @@
 //! The AES-NI kernel: one cell an instruction.
 
 use std::arch::x86_64::{
-    _mm_add_epi32 as add, _mm_aesenc_si128 as round, _mm_aesenclast_si128 as last_round,
-    _mm_and_si128 as and, _mm_xor_si128 as xor, *,
+    _mm_aesenc_si128 as round, _mm_aesenclast_si128 as last_round, _mm_and_si128 as and,
+    _mm_xor_si128 as xor, *,
 };
 
 use super::Expander;
@@ -11,6 +11,31 @@ use crate::dpf::aesni::{LANES, Vector, load, next_round_key, splat, store};
 use crate::dpf::{Cell, Kernel, ROUND_CONSTANTS};
 
 tuned_kernel!(AesNi, Kernel::AesNi, "aes,avx2");
+
+/// Adds the correction under `control` to the outputs, and those to both sums. AVX2 takes two cells
+/// at a time, which leaves more issue slots to AES. No row has an odd number.
+#[inline]
+#[target_feature(enable = "aes,avx2")]
+fn emit<const N: usize>(
+    outputs: &[Vector; N],
+    control: Vector,
+    correction: &[[Cell; LANES]; N],
+    mut sums: [&mut [[Cell; LANES]; N]; 2],
+) {
+    let control = _mm256_broadcastsi128_si256(control);
+    let pairs = outputs.as_chunks().0.iter().zip(correction.as_chunks::<2>().0);
+    for (at, (&[low, high], correction)) in pairs.enumerate() {
+        // SAFETY: `correction` is 32 readable bytes, and the load needs no alignment.
+        let correction = unsafe { _mm256_loadu_si256(correction.as_ptr().cast()) };
+        let output =
+            _mm256_add_epi32(_mm256_set_m128i(high, low), _mm256_and_si256(control, correction));
+        for sum in &mut sums {
+            let pair = sum.as_chunks_mut::<2>().0[at].as_mut_ptr().cast();
+            // SAFETY: `pair` is 32 bytes borrowed mutably, and neither access needs alignment.
+            unsafe { _mm256_storeu_si256(pair, _mm256_add_epi32(_mm256_loadu_si256(pair), output)) }
+        }
+    }
+}
 
 /// For each vector of a stretch of children, their parents.
 #[inline]

@@ -30,7 +30,7 @@ pub(super) const CHILD_TWEAKS: [Cell; 2] =
 /// The bits of a node that are its seed.
 pub(super) const SEED_BITS: Cell = (!1u128).to_le_bytes();
 
-/// Defines an `Expander` in a module that has `Vector`, `LANES` (the cells in a vector), and the
+/// Defines an `Expander` in a module that has `Vector`, `LANES` (the cells in a vector), `emit` and the
 /// operations on vectors used below.
 macro_rules! tuned_kernel {
     ($name:ident, $kernel:expr, $features:literal) => {
@@ -81,24 +81,26 @@ macro_rules! tuned_kernel {
             keys
         }
 
-        /// AES_K(x) ⊕ x for each input x.
+        /// AES_K(x) ⊕ x, where each x is `common` XORed with its `own` part.
         #[inline]
         #[target_feature(enable = $features)]
         fn expand<const N: usize>(
             keys: &[Vector; 11],
-            input: impl Fn(usize) -> Vector,
+            common: Vector,
+            own: impl Fn(usize) -> Vector,
         ) -> [Vector; N] {
-            let mut states = [keys[0]; N];
+            let mut states = [xor(keys[0], common); N];
             for (at, state) in states.iter_mut().enumerate() {
-                *state = xor(*state, input(at));
+                *state = xor(*state, own(at));
             }
             for &key in &keys[1..10] {
                 for state in &mut states {
                     *state = round(*state, key);
                 }
             }
+            let last_key = xor(keys[10], common);
             for (at, state) in states.iter_mut().enumerate() {
-                *state = last_round(*state, xor(keys[10], input(at)));
+                *state = last_round(*state, xor(last_key, own(at)));
             }
             states
         }
@@ -115,7 +117,7 @@ macro_rules! tuned_kernel {
             // From the end, so that no parent is overwritten before its turn.
             for stretch in (0..parents.div_ceil(PARENTS)).rev() {
                 let own = parents_of_each(&nodes.as_chunks::<PARENTS>().0[stretch]);
-                let children = expand::<ABREAST>(keys, |at| {
+                let children = expand::<ABREAST>(keys, splat(&[0; 16]), |at| {
                     xor(and(own[at], splat(&SEED_BITS)), tweaks[at % 2])
                 });
                 let places = &mut nodes.as_chunks_mut::<{ 2 * PARENTS }>().0[stretch];
@@ -134,9 +136,8 @@ macro_rules! tuned_kernel {
             let stretches = leaves.as_chunks::<LANES>().0.as_chunks::<ABREAST>().0;
             let places = outputs.as_chunks_mut::<LANES>().0.as_chunks_mut::<ABREAST>().0;
             for (leaves, places) in stretches.iter().zip(places) {
-                let outputs = expand::<ABREAST>(keys, |at| {
-                    xor(and(load(&leaves[at]), splat(&SEED_BITS)), tweak)
-                });
+                let outputs =
+                    expand::<ABREAST>(keys, tweak, |at| and(load(&leaves[at]), splat(&SEED_BITS)));
                 places.iter_mut().zip(outputs).for_each(|(place, output)| store(place, output));
             }
         }
@@ -160,13 +161,8 @@ macro_rules! tuned_kernel {
                 let (inputs, sums) =
                     (tweaks.iter().zip(correction), row.iter_mut().zip(&mut *fold));
                 for ((tweaks, correction), (row, fold)) in inputs.zip(sums) {
-                    let outputs = expand::<N>(keys, |at| xor(seed, load(&tweaks[at])));
-                    for at in 0..N {
-                        let output = add(outputs[at], and(load(&correction[at]), control));
-                        let sums = [add(load(&row[at]), output), add(load(&fold[at]), output)];
-                        store(&mut row[at], sums[0]);
-                        store(&mut fold[at], sums[1]);
-                    }
+                    let outputs = expand::<N>(keys, seed, |at| load(&tweaks[at]));
+                    emit(&outputs, control, correction, [row, fold]);
                 }
             }
         }

@@ -12,6 +12,24 @@ use crate::dpf::{Cell, Kernel, ROUND_CONSTANTS};
 
 tuned_kernel!(Vaes, Kernel::Vaes, "avx512f,avx512bw,vaes");
 
+/// Adds the correction under `control` to the outputs, and those to both sums.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,vaes")]
+fn emit<const N: usize>(
+    outputs: &[Vector; N],
+    control: Vector,
+    correction: &[[Cell; LANES]; N],
+    mut sums: [&mut [[Cell; LANES]; N]; 2],
+) {
+    for (at, (&output, correction)) in outputs.iter().zip(correction).enumerate() {
+        let output = add(output, and(load(correction), control));
+        for sum in &mut sums {
+            let total = add(load(&sum[at]), output);
+            store(&mut sum[at], total);
+        }
+    }
+}
+
 /// For each vector of a stretch of children, their parents.
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,vaes")]

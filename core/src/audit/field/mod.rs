@@ -1,5 +1,9 @@
 //! GF(2¹²⁸) with POLYVAL's multiplication (RFC 8452), which is a·b·x⁻¹²⁸.
 
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod clmul;
+
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Mul};
 
@@ -43,10 +47,9 @@ impl Element {
 
     /// The power `exponent`, which is at most `bound`. The work depends on the bound alone.
     pub(super) fn power(self, exponent: usize, bound: usize) -> Self {
-        let base = Point::new(self);
         (0..=bound.ilog2()).rev().fold(Self::ONE, |power, bit| {
             let (squared, is_set) = (power * power, Choice::from((exponent >> bit) as u8 & 1));
-            Self(u128::conditional_select(&squared.0, &base.times(squared).0, is_set))
+            Self(u128::conditional_select(&squared.0, &(squared * self).0, is_set))
         })
     }
 }
@@ -80,28 +83,51 @@ impl Sum for Element {
 impl Mul for Element {
     type Output = Self;
 
+    #[inline]
     fn mul(self, other: Self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(clmul) = clmul::Clmul::detect() {
+            return Self::from_cell(&clmul.multiply(&self.to_cell(), &other.to_cell()));
+        }
         Self((FieldElement::from(self.0) * FieldElement::from(other.0)).into())
     }
 }
 
-/// An element prepared for many multiplications, which use the CPU's carry-less multiplier.
-pub(super) struct Point(Polyval);
+/// An element prepared for the evaluation of long polynomials.
+pub(super) struct Point(Prepared);
+
+#[allow(clippy::large_enum_variant, reason = "it is short-lived, and a box would be slower")]
+enum Prepared {
+    /// The library's, which uses the multipliers of x86 and ARMv8 where it finds them.
+    Portable(Polyval),
+    #[cfg(target_arch = "x86_64")]
+    Clmul(clmul::Powers),
+}
 
 impl Point {
     pub(super) fn new(element: Element) -> Self {
-        Self(Polyval::new(&element.to_cell().into()))
+        #[cfg(target_arch = "x86_64")]
+        if let Some(clmul) = clmul::Clmul::detect() {
+            return Self(Prepared::Clmul(clmul.powers(&element.to_cell())));
+        }
+        Self::portable(element)
+    }
+
+    fn portable(element: Element) -> Self {
+        Self(Prepared::Portable(Polyval::new(&element.to_cell().into())))
     }
 
     /// Σ cells\[i\]·xⁿ⁻ⁱ at this point x, for n cells counted from 0.
     pub(super) fn evaluate(&self, cells: &[Cell]) -> Element {
-        let mut hash = self.0.clone();
-        hash.update(polyval::Block::cast_slice_from_core(cells));
-        Element::from_cell(&hash.finalize().into())
-    }
-
-    pub(super) fn times(&self, element: Element) -> Element {
-        self.evaluate(&[element.to_cell()])
+        Element::from_cell(&match &self.0 {
+            Prepared::Portable(hash) => {
+                let mut hash = hash.clone();
+                hash.update(polyval::Block::cast_slice_from_core(cells));
+                hash.finalize().into()
+            }
+            #[cfg(target_arch = "x86_64")]
+            Prepared::Clmul(powers) => powers.evaluate(cells),
+        })
     }
 }
 
@@ -127,10 +153,16 @@ mod tests {
     fn a_point_evaluates_the_polynomial_by_horners_rule() {
         let mut rng = ChaCha8Rng::seed_from_u64(2);
         let x = Element(rng.random());
-        for len in 0..20 {
+        let mut points = vec![Point::portable(x), Point::new(x)];
+        #[cfg(target_arch = "x86_64")]
+        points.extend(
+            clmul::Clmul::detect()
+                .map(|it| Point(Prepared::Clmul(it.powers(&x.to_cell()).narrow()))),
+        );
+        for len in 0..70 {
             let cells: Vec<Cell> = (0..len).map(|_| rng.random()).collect();
             let expected = cells.iter().fold(Element::ZERO, |s, c| (s + Element::from_cell(c)) * x);
-            assert!(Point::new(x).evaluate(&cells) == expected);
+            assert!(points.iter().all(|point| point.evaluate(&cells) == expected));
         }
     }
 }
