@@ -2,6 +2,8 @@
 //!
 //! If one of these fails, a wire format has changed: raise its version, or undo the change.
 
+mod schemes;
+
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use xyz_core::audit::{self, AuditKey, AuditShare, Auditor, Check, Contribution, Rejection};
