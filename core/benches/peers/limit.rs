@@ -8,6 +8,11 @@ use crate::harness::Work;
 /// The blocks that one call of [`raw_aes`] encrypts.
 pub(crate) const BLOCKS: usize = 12 * 4 * 1024;
 
+/// The best and the median rate in GB/s, from the times of a work that encrypts so many blocks.
+pub(crate) fn rates(blocks: usize, times: Vec<f64>) -> [f64; 2] {
+    [times[0], times[times.len() / 2]].map(|micros| 16.0 * blocks as f64 / micros / 1e3)
+}
+
 /// Bare AES with the kernel's instructions, if it has any of its own and this CPU runs them.
 pub(crate) fn raw_aes(kernel: Kernel) -> Option<Work> {
     match kernel {

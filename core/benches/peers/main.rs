@@ -1,12 +1,15 @@
 //! Our cost a report beside Prio3Histogram's, and our evaluation beside the core's raw AES rate.
 //!
-//! One thread, three aggregators, the default cohort. The last line of output is JSON.
+//! All is on one thread. Tables have three aggregators and the default cohort, and tree keys two
+//! aggregators. The last line of output is JSON.
 
 #[path = "../harness/mod.rs"]
 mod harness;
 #[allow(unsafe_code)]
 mod limit;
+mod poplar1;
 mod prio3;
+mod tree;
 
 use std::io::{self, Write};
 use std::time::Duration;
@@ -16,6 +19,8 @@ use xyz_core::Value;
 use xyz_core::audit::Check;
 use xyz_core::dpf::Kernel;
 use xyz_core::report::Layout;
+
+use limit::rates;
 
 use harness::{DEFAULT_WRITES, aggregator, evaluation, parties, race, sample, vehicle};
 
@@ -31,6 +36,8 @@ fn main() -> io::Result<()> {
     summary.insert("share_bytes".into(), json!(layout.share_bytes()));
     against_prio3(layout, &mut summary, out)?;
     against_raw_aes(layout, &mut summary, out)?;
+    tree::against_prio3(&mut summary, out)?;
+    tree::against_raw_aes(&mut summary, out)?;
     writeln!(out, "{}", Json::Object(summary))
 }
 
@@ -39,7 +46,7 @@ fn against_prio3(
     summary: &mut Map<String, Json>,
     out: &mut impl Write,
 ) -> io::Result<()> {
-    let histograms = DOMAINS.map(prio3::Histogram::new);
+    let histograms = DOMAINS.map(|values| prio3::Histogram::new(values, 3));
     let mut works = vec![
         aggregator(layout, Kernel::best()),
         vehicle(layout, Some(Value(1))),
@@ -48,7 +55,9 @@ fn against_prio3(
     for histogram in &histograms {
         works.extend([histogram.aggregator(0), histogram.aggregator(1), histogram.client()]);
     }
+    works.push(aggregator(layout, Kernel::AesNi));
     let times = race(works);
+    let on_aesni = times[times.len() - 1];
     let (&[ours, answering, silent], theirs) = times.as_chunks().0.split_first().expect("ours");
 
     writeln!(out, "Median microseconds a report. The ratio is Prio3's mean aggregator over ours.")?;
@@ -59,7 +68,7 @@ fn against_prio3(
     let bytes = 3 * layout.share_bytes();
     writeln!(
         out,
-        "xyz              any {ours:9.1} {ours:9.1} {ours:9.1} {:8.2} {answering:9.1} {bytes:9}",
+        "tables           any {ours:9.1} {ours:9.1} {ours:9.1} {:8.2} {answering:9.1} {bytes:9}",
         1.0
     )?;
     let mut rows = Vec::new();
@@ -73,6 +82,9 @@ fn against_prio3(
             "Prio3 {values:14} {leader:9.1} {helper:9.1} {mean:9.1} {ratio:8.2} {client:9.1} {bytes:9}"
         )?;
         summary.insert(format!("prio3_ratio_{values}"), json!(ratio));
+        if Kernel::AesNi.is_available() {
+            summary.insert(format!("prio3_ratio_{values}_aesni"), json!(mean / on_aesni));
+        }
         rows.push(json!({
             "values": values, "leader_us": leader, "helper_us": helper, "client_us": client,
             "upload_bytes": bytes, "cheapest_aggregator_ratio": leader.min(helper) / ours,
@@ -96,9 +108,6 @@ fn against_raw_aes(
     let geometry = layout.shape().segment();
     // Only keystream counts as AES done: expanding keys is overhead.
     let blocks = REPORT_KEYS * geometry.cells() * geometry.row_seeds();
-    let rates = |blocks: usize, times: Vec<f64>| {
-        [times[0], times[times.len() / 2]].map(|micros| 16.0 * blocks as f64 / micros / 1e3)
-    };
 
     let available = Kernel::available();
     let reports = race(available.iter().map(|&kernel| aggregator(layout, kernel)).collect());

@@ -1,4 +1,4 @@
-//! Prio3Histogram among three aggregators, with the chunk length that its library recommends.
+//! Prio3Histogram from its library alone, with the chunk length that the library recommends.
 
 use std::hint::black_box;
 
@@ -8,7 +8,6 @@ use prio::vdaf::{Aggregatable, Aggregator, Client, Vdaf, VerifyTransition};
 
 use crate::harness::{POOL_BYTES, Work};
 
-const AGGREGATORS: usize = 3;
 const CONTEXT: &[u8] = b"peers";
 const VERIFY_KEY: [u8; 32] = [2; 32];
 
@@ -21,6 +20,7 @@ type VerifierMessage = <Prio3Histogram as Aggregator<32, 16>>::VerifierMessage;
 pub(crate) struct Histogram {
     vdaf: Prio3Histogram,
     values: usize,
+    aggregators: usize,
 }
 
 /// An encoded report.
@@ -31,10 +31,10 @@ struct Upload {
 }
 
 impl Histogram {
-    pub(crate) fn new(values: usize) -> Self {
+    pub(crate) fn new(values: usize, aggregators: usize) -> Self {
         let chunk = optimal_chunk_length(values);
-        let vdaf = Prio3Histogram::new_histogram(AGGREGATORS as u8, values, chunk);
-        Self { vdaf: vdaf.expect("valid parameters"), values }
+        let vdaf = Prio3Histogram::new_histogram(aggregators as u8, values, chunk);
+        Self { vdaf: vdaf.expect("valid parameters"), values, aggregators }
     }
 
     /// What a client sends to all aggregators together.
@@ -55,7 +55,8 @@ impl Histogram {
         let pool: Vec<_> = (0..POOL_BYTES.div_ceil(self.upload_bytes()).min(256))
             .map(|_| {
                 let upload = self.upload();
-                let shares: Vec<_> = (0..AGGREGATORS).map(|id| self.start(id, &upload).1).collect();
+                let shares: Vec<_> =
+                    (0..self.aggregators).map(|id| self.start(id, &upload).1).collect();
                 let replies: Vec<_> = shares[1..].iter().map(encode).collect();
                 (upload, replies, encode(&self.combine(shares)))
             })
