@@ -1,4 +1,4 @@
-//! The paper's three data sets, from the files that the user names.
+//! The paper's three data sets and a city's positions, from the files that the user names.
 
 use std::fmt::Display;
 use std::path::Path;
@@ -68,6 +68,13 @@ pub(super) fn heart(path: &Path) -> Outcome<Histogram> {
         labels: by_sex(["F ", "M "], ["typical", "atypical", "non-anginal", "asympt."]),
         census: census(path, &bytes, &columns, &domain)?,
     })
+}
+
+/// The vehicles in each quarter-mile cell of New York.
+pub(super) fn positions(path: &Path) -> Outcome<Census> {
+    let (south, north, west, east) = (40.280_051, 41.208_051, -74.590_051, -73.366_051);
+    let grid = DomainSpec::Grid { south, west, north, east, rows: 256, columns: 256 };
+    census(path, &read(path)?, &[], &Domain::new(&grid)?)
 }
 
 fn census(path: &Path, bytes: &[u8], columns: &[&str], domain: &Domain) -> Outcome<Census> {

@@ -1,11 +1,13 @@
 //! `xyz evaluate`: the paper's evaluation, redrawn as plots and tables.
 
 mod accuracy;
+mod attack;
 mod chart;
 mod contender;
 mod data;
 mod page;
 mod parameters;
+mod tracing;
 
 use std::fs;
 use std::io::Write;
@@ -25,7 +27,7 @@ Examples:
 
   All of docs/evaluation.md:
     xyz evaluate --station flow.tsv --speeds speeds.tsv --heart processed.cleveland.data \\
-        --output docs/evaluation --page docs/evaluation.md";
+        --positions pickups.csv --output docs/evaluation --page docs/evaluation.md";
 
 /// Redraw the paper's evaluation as SVG plots and Markdown tables
 #[derive(clap::Args)]
@@ -43,6 +45,10 @@ pub struct Args {
     /// The Cleveland heart data: UCI's own file, or a table with the columns Sex and ChestPain
     #[arg(long, value_name = "FILE")]
     heart: Option<PathBuf>,
+
+    /// Positions in New York, one vehicle a row, for the tracing attack
+    #[arg(long, value_name = "FILE")]
+    positions: Option<PathBuf>,
 
     /// The directory for the plots. Earlier plots in it are replaced
     #[arg(long, short, value_name = "DIR")]
@@ -76,15 +82,19 @@ pub fn run(args: Args) -> Outcome {
     let flows = args.station.as_deref().map(data::station).transpose()?;
     let speeds = args.speeds.as_deref().map(data::speeds).transpose()?;
     let heart = args.heart.as_deref().map(data::heart).transpose()?;
+    let positions = args.positions.as_deref().map(data::positions).transpose()?;
     if let Some(page) = &args.page {
         read_page(page)?;
     }
     fs::create_dir_all(&args.output)
         .with_context(|| format!("cannot make the directory {}", args.output.display()))
         .bad_input()?;
-    for (flag, file) in
-        [("station", &args.station), ("speeds", &args.speeds), ("heart", &args.heart)]
-    {
+    for (flag, file) in [
+        ("station", &args.station),
+        ("speeds", &args.speeds),
+        ("heart", &args.heart),
+        ("positions", &args.positions),
+    ] {
         if file.is_none() {
             eprintln!("no --{flag}, so that plot is left out");
         }
@@ -97,6 +107,9 @@ pub fn run(args: Args) -> Outcome {
     }
     for histogram in speeds.iter().chain(&heart) {
         args.save(accuracy::histogram(histogram, trials)?)?;
+    }
+    if let Some(census) = positions {
+        args.save(tracing::tracing(&census, trials)?)?;
     }
     args.save(parameters::leakage())?;
     args.save(parameters::key_size()?)
