@@ -1,8 +1,11 @@
 //! Daemons that are killed or stopped in every phase of an epoch, on each kind of store.
 
 use rustix::process::Signal;
+use xyz_client::Scheme;
 
-use crate::harness::{Cluster, Databases, Phase, Relay, Scene, eventually, exact_query, only_to};
+use crate::harness::{
+    Cluster, Databases, Phase, Relay, Scene, eventually, exact_query, only_to, slow_tests,
+};
 
 const VEHICLES: usize = 90;
 
@@ -16,22 +19,24 @@ fn on_each_store(aggregators: usize, test: impl Fn(Cluster)) {
     }
 }
 
-fn kill_in_every_phase(victim: &str, mut cluster: Cluster) {
+fn kill_in_every_phase(scheme: Scheme, victim: &str, mut cluster: Cluster) {
     let relay = Relay::insert(&mut cluster);
     cluster.start_all();
+    let last = cluster.aggregators.len() - 1;
+    let helper = cluster.aggregators[last].clone();
     // Two full cohorts, and a third too short to open alone.
-    let mut scene = Scene::new(cluster, VEHICLES, 20, "cohort_size = 40");
+    let mut scene = Scene::under(scheme, cluster, VEHICLES, 40);
 
     let (early, late) = (scene.reports(0, 0..30), scene.reports(0, 30..VEHICLES));
     relay.hold(Some(Phase::Audit));
     scene.begin(early.clone(), false).finish();
     // With the last helper paused, uploads get part of the way and none can finish before the kill.
-    scene.cluster.daemon("c").signal(Signal::STOP);
+    scene.cluster.daemon(&helper).signal(Signal::STOP);
     let uploads = scene.begin(late.clone(), false);
     let (vehicle, report) = late[0].clone();
-    scene.attempt(vehicle, &only_to(report, 0..2)).unwrap();
+    scene.attempt(vehicle, &only_to(report, 0..last)).unwrap();
     scene.cluster.restart(victim);
-    scene.cluster.daemon("c").signal(Signal::CONT);
+    scene.cluster.daemon(&helper).signal(Signal::CONT);
     uploads.finish();
 
     use Phase::{Commit, Freeze, Opening, Seal};
@@ -53,26 +58,57 @@ fn kill_in_every_phase(victim: &str, mut cluster: Cluster) {
     }
 }
 
+/// With three aggregators where the scheme allows it. The victim is chosen among their names.
+fn kill_on_each_store(scheme: Scheme, victim: fn(&[String]) -> &str) {
+    on_each_store(scheme.most_aggregators().min(3), |cluster| {
+        let victim = victim(&cluster.aggregators).to_owned();
+        kill_in_every_phase(scheme, &victim, cluster)
+    });
+}
+
 #[test]
 fn counts_are_exact_when_the_leader_is_killed_in_upload_audit_and_closing() {
-    on_each_store(3, |cluster| kill_in_every_phase("a", cluster));
+    kill_on_each_store(Scheme::Tables, |names| &names[0]);
 }
 
 #[test]
 fn counts_are_exact_when_a_helper_is_killed_in_upload_audit_and_closing() {
-    on_each_store(3, |cluster| kill_in_every_phase("c", cluster));
+    kill_on_each_store(Scheme::Tables, |names| &names[2]);
 }
 
 #[test]
 fn counts_are_exact_when_the_coordinator_is_killed_in_upload_audit_and_closing() {
-    on_each_store(3, |cluster| kill_in_every_phase("coordinator", cluster));
+    kill_on_each_store(Scheme::Tables, |_| "coordinator");
 }
 
 #[test]
 fn acknowledged_reports_outlive_sigkill_and_sigterm_of_every_daemon_at_once() {
+    stop_every_daemon(Scheme::Tables);
+}
+
+#[test]
+fn slow_counts_are_exact_through_every_crash_under_tree() {
+    crash_in_every_way(Scheme::Tree);
+}
+
+#[test]
+fn slow_counts_are_exact_through_every_crash_under_prio3() {
+    crash_in_every_way(Scheme::Prio3);
+}
+
+fn crash_in_every_way(scheme: Scheme) {
+    if slow_tests() {
+        kill_on_each_store(scheme, |names| &names[0]);
+        kill_on_each_store(scheme, |names| &names[names.len() - 1]);
+        kill_on_each_store(scheme, |_| "coordinator");
+        stop_every_daemon(scheme);
+    }
+}
+
+fn stop_every_daemon(scheme: Scheme) {
     on_each_store(2, |mut cluster| {
         cluster.start_all();
-        let mut scene = Scene::new(cluster, 120, 20, "");
+        let mut scene = Scene::under(scheme, cluster, 120, 4096);
         for (signal, code, vehicles) in
             [(Signal::KILL, None, 0..60), (Signal::TERM, Some(0), 60..120)]
         {

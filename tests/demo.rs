@@ -19,7 +19,7 @@ pub(crate) fn demo(query: &str, fleet: &str, flags: &str) -> (TempDir, std::proc
     (folder, command)
 }
 
-fn run(query: &str, fleet: &str, flags: &str) -> Value {
+pub(crate) fn run(query: &str, fleet: &str, flags: &str) -> Value {
     let (_folder, mut command) = demo(query, fleet, flags);
     Ran::of(&mut command).json()
 }

@@ -14,6 +14,7 @@ mod operators;
 mod overload;
 mod replicas;
 mod results;
+mod schemes;
 mod stores;
 mod uploads;
 mod vehicles;

@@ -4,6 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::task::AbortOnDropHandle;
+use xyz_client::Scheme;
 use xyz_link::deployment::peer_address;
 
 use crate::harness::{
@@ -46,36 +47,41 @@ fn start_replica(cluster: &Cluster, name: &str, [public, peer]: Addresses) -> Ru
 
 #[test]
 fn counts_are_exact_while_a_leaders_and_a_helpers_replica_die_and_connections_are_cut() {
+    Scheme::ALL.iter().copied().for_each(lose_replicas);
+}
+
+fn lose_replicas(scheme: Scheme) {
     const VEHICLES: usize = 300;
     let Some(mut databases) = Databases::connect() else { return };
-    let mut cluster = Cluster::init(3);
+    let mut cluster = Cluster::init(scheme.most_aggregators().min(3));
     databases.attach(&cluster);
     let relay = Relay::insert(&mut cluster);
     let mut balancers = Vec::new();
-    let [a, b, c] = ["a", "b", "c"].map(|name| {
+    let names = cluster.aggregators.clone();
+    let parties = Vec::from_iter(names.iter().map(String::as_str).map(|name| {
         let mut address = |()| SocketAddr::from((Ipv4Addr::LOCALHOST, cluster.free_port()));
         let replicas: [Addresses; 2] = [(); 2].map(|()| [(); 2].map(&mut address));
         let party = cluster.party(name);
         balancers.push(balance(party.address(), replicas.map(|[public, _]| public)));
         balancers.push(balance(peer_address(&party), replicas.map(|[_, peer]| peer)));
         (name, replicas)
-    });
+    }));
     let start = |cluster: &Cluster, (name, replicas): (&str, [Addresses; 2]), replica: usize| {
         start_replica(cluster, name, replicas[replica])
     };
     // The first replicas are alone at first, so the jobs and the peers' connections are theirs.
-    let [first_a, _first_b, first_c] = [a, b, c].map(|party| start(&cluster, party, 0));
+    let mut first = Vec::from_iter(parties.iter().map(|&party| start(&cluster, party, 0)));
     cluster.start_daemon("coordinator");
-    let scene = Scene::new(cluster, VEHICLES, 20, "cohort_size = 70");
+    let scene = Scene::under(scheme, cluster, VEHICLES, 70);
     relay.hold(Some(Phase::Commit));
     scene.upload(0, 0..40);
     relay.wait();
-    let _second = [a, b, c].map(|party| start(&scene.cluster, party, 1));
+    let _second = Vec::from_iter(parties.iter().map(|&party| start(&scene.cluster, party, 1)));
 
     // Each of these reports reaches both replicas at once, and must still count once.
     let reports = scene.reports(0, 40..80).into_iter().flat_map(|report| [report.clone(), report]);
     scene.begin(reports, true).finish();
-    for (name, replicas) in [a, b, c] {
+    for &(name, replicas) in &parties {
         for [public, _] in replicas {
             let command =
                 format!("status --config {name}/aggregator.toml --address {public} --format json");
@@ -88,7 +94,7 @@ fn counts_are_exact_while_a_leaders_and_a_helpers_replica_die_and_connections_ar
     // The leader's replica dies holding a job that the helpers have committed.
     let mut uploads = scene.begin(scene.reports(0, 80..200), true);
     assert!(uploads.next());
-    drop((first_a, first_c));
+    drop((first.remove(0), first.pop()));
     relay.hold(Some(Phase::Opening));
     uploads.finish();
 
@@ -106,7 +112,7 @@ fn counts_are_exact_while_a_leaders_and_a_helpers_replica_die_and_connections_ar
     assert!(databases.cut_connections() > 0);
     relay.hold(None);
     scene.assert_counted(0, 0..VEHICLES);
-    for (name, _) in [a, b, c] {
+    for name in &names {
         let detail = scene.detail(name, 0);
         assert_eq!([&detail["accepted"], &detail["rejected"]], [VEHICLES, 0], "{name}");
     }

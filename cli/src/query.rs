@@ -5,11 +5,12 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use xyz_client::{
-    Analyst, Deployment, PartyName, Query, QueryState, QuerySummary, Timestamp, Token,
+    Analyst, Deployment, PartyName, Query, QueryState, QuerySummary, Scheme, Timestamp, Token,
 };
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_command::output::{Format, print_json, write_privacy};
 use xyz_command::runtime::block_on;
+use xyz_command::scheme::more_private;
 use xyz_command::target::{DeploymentArgs, failure, find_query, find_summary};
 use xyz_core::privacy::Statement;
 use xyz_core::query::Schedule;
@@ -95,6 +96,13 @@ pub(crate) fn run(args: Args) -> Outcome {
                 if let Some(warning) = Statement::new(&question, query.parties()).warning {
                     eprintln!("warning: {warning}");
                 }
+                if let Some(scheme) = more_private(&question, query.parties()) {
+                    eprintln!(
+                        "note: under \"{}\" each aggregator sees answers with no noise. scheme = \"{scheme}\" \
+                         fits this query, and would show them only the noisy total: `xyz plan` compares them",
+                        question.scheme()
+                    );
+                }
                 let published = analyst.publish(&query, &token).await;
                 published.map_err(|error| upgrade::explain(error, &deployment))?
             }
@@ -146,13 +154,14 @@ fn list(queries: &[QuerySummary], format: Format) -> Outcome {
 }
 
 fn show(summary: &QuerySummary, query: &Query, format: Format) -> Outcome {
-    let (spec, statement) =
-        (query.question().spec(), Statement::new(query.question(), query.parties()));
+    let (question, protocol) = (query.question(), query.protocol());
+    let (spec, statement) = (question.spec(), Statement::new(question, query.parties()));
     if format == Format::Json {
         let mut shown = to_json(summary);
         shown["aggregators"] = json!(query.aggregators());
-        shown["question"] = json!(spec);
-        shown["report_bytes_per_aggregator"] = json!(query.layout().share_bytes());
+        shown["question"] = json!(question.terms());
+        shown["scheme"] = json!(question.scheme());
+        shown["report_bytes_per_aggregator"] = json!(protocol.mean_share_bytes());
         shown["privacy"] = json!(statement);
         return print_json(&shown);
     }
@@ -177,18 +186,36 @@ fn show(summary: &QuerySummary, query: &Query, format: Format) -> Outcome {
         domain["kind"].as_str().unwrap_or_default(),
         query.question().domain().size().get()
     )?;
-    writeln!(out, "  mechanism    {}", json!(spec.mechanism))?;
+    writeln!(out, "  scheme       {}", question.scheme())?;
+    match question.daily() {
+        Some(daily) => writeln!(
+            out,
+            "  answers      in {} of each day's {} epochs",
+            daily.answers(),
+            daily.epochs()
+        )?,
+        None => writeln!(out, "  mechanism    {}", json!(spec.mechanism))?,
+    }
+    let cohorts = question.cohort_size().map(|size| format!(", in cohorts of {size}"));
     writeln!(
         out,
-        "  crowd        at least {}, in cohorts of {}",
-        spec.min_participants, spec.cohort_size
+        "  crowd        at least {}{}",
+        spec.min_participants,
+        cohorts.unwrap_or_default()
     )?;
-    writeln!(
-        out,
-        "  report       {} bytes for each aggregator, under the {} check",
-        query.layout().share_bytes(),
-        spec.check
-    )?;
+    let (first, other) = (protocol.share_bytes(0), protocol.share_bytes(1));
+    if question.scheme() == Scheme::Prio3 {
+        writeln!(
+            out,
+            "  report       {first} bytes for the leader, and {other} for each of the others"
+        )?;
+    } else {
+        writeln!(
+            out,
+            "  report       {first} bytes for each aggregator, under the {} check",
+            spec.check
+        )?;
+    }
     Ok(write_privacy(&mut out, &statement)?)
 }
 

@@ -83,10 +83,110 @@ fn a_written_query_keeps_every_kind_of_domain() {
     for file in fs::read_dir(examples).unwrap().map(Result::unwrap) {
         fs::copy(file.path(), desk.0.path().join(file.file_name())).unwrap();
     }
-    for name in ["austin_grid", "austin_h3", "powertrain", "speed_kmh", "wipers", "zones"] {
+    for name in [
+        "austin_daily",
+        "austin_tree",
+        "speed_prio3",
+        "austin_grid",
+        "austin_h3",
+        "powertrain",
+        "speed_kmh",
+        "wipers",
+        "zones",
+    ] {
         desk.run(&format!("plan --query {name}.toml --output copy-{name}.toml"), 0);
         let simulate = |query| desk.json(&format!("simulate --query {query} --trials 1 --seed 1"));
         assert_eq!(simulate(format!("copy-{name}.toml")), simulate(format!("{name}.toml")));
+    }
+}
+
+#[test]
+fn a_plan_compares_the_schemes_that_fit_and_recommends_the_most_private() {
+    let desk = Desk::new();
+    desk.write(
+        "map.toml",
+        "name = 'Map'\n[domain]\nkind = 'grid'\ncentre = [9, 9]\ncell_km = 1\nside = 129",
+    );
+    for (flags, fitting) in [
+        ("--aggregators 2", &["tree", "prio3", "tables"][..]),
+        ("--aggregators 3", &["prio3", "tables"]),
+        ("--query map.toml --aggregators 2", &["tree", "tables"]),
+        ("--query map.toml", &["tables"]),
+    ] {
+        let plan = desk.json(&format!("plan {flags}"));
+        let schemes = plan["schemes"].as_array().unwrap();
+        assert_eq!(
+            Vec::from_iter(schemes.iter().map(|it| it["scheme"].as_str().unwrap())),
+            fitting
+        );
+        assert_eq!(plan["recommended_scheme"], fitting[0]);
+        assert!(
+            schemes
+                .iter()
+                .all(|it| it["aggregator_epsilon"].is_null() == (it["scheme"] == "tables"))
+        );
+    }
+    let table = desk.run("plan --scheme tree", 0);
+    for part in ["with 2 aggregators", "the noisy total", "Recommended", "The paper's measure"] {
+        assert!(table.contains(part), "no {part:?} in {table}");
+    }
+}
+
+#[test]
+fn plans_proposals_and_simulations_keep_the_scheme_and_allow_for_every_aggregators_noise() {
+    let desk = Desk::new();
+    for (scheme, aggregators) in [("tree", 2), ("prio3", 5)] {
+        let flags = format!("--query colours.toml --scheme {scheme} --aggregators {aggregators}");
+        // One draw at ε = 1 has a variance of 1.841.
+        let due = (1.841 * f64::from(aggregators)).sqrt();
+        assert!(
+            (number(&desk.json(&format!("plan {flags}"))["errors"][0]["rmse"]) - due).abs() < 0.01
+        );
+        desk.run(&format!("plan {flags} --target-error 6 --output {scheme}.toml"), 0);
+        let command = format!(
+            "simulate --query {scheme}.toml --aggregators {aggregators} --trials 3000 --seed 1"
+        );
+        let simulated = desk.json(&command);
+        assert_eq!(simulated["privacy"]["scheme"], scheme);
+        assert!((5.4..6.3).contains(&number(&simulated["estimates"][0]["rmse"])), "{simulated}");
+        assert_eq!(desk.json(&format!("plan {flags} --probe"))["scheme"], scheme);
+    }
+}
+
+#[test]
+fn a_daily_proposal_keeps_its_promise_and_has_the_error_that_it_states() {
+    let desk = Desk::new();
+    for (at, (flags, scheme, epoch, most_error)) in [
+        ("--count 1000", "tree", 1800, 100.0),
+        ("--count 100 --aggregators 3", "prio3", 3600, 40.0),
+        ("--count 100 --target-error 8", "tree", 10_800, 8.0),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let plan = desk.json(&format!(
+            "plan --query colours.toml --target-daily-epsilon 2 -o {at}.toml {flags}"
+        ));
+        assert_eq!((&plan["scheme"], &plan["epoch_seconds"]), (&scheme.into(), &epoch.into()));
+        assert!((1.8..=2.0).contains(&number(&plan["privacy"]["day_epsilon"])), "{plan}");
+        let (error, epochs) = (&plan["errors"][0], 14.0 * (3600.0 / f64::from(epoch)).max(1.0));
+        let rmse = number(&error["rmse"]);
+        assert!(
+            rmse <= most_error
+                && number(&error["typical_hour_rmse"]) < 1.001 * rmse / epochs.sqrt()
+        );
+
+        let (count, aggregators) = (&error["count"], &plan["aggregators"]);
+        let simulated = desk.json(&format!(
+            "simulate --query {at}.toml --aggregators {aggregators} --count {count} --trials 1000 --seed 1"
+        ));
+        assert_eq!(simulated["privacy"], plan["privacy"]);
+        assert!(
+            (number(&simulated["estimates"][0]["rmse"]) / rmse - 1.0).abs() < 0.1,
+            "{simulated}"
+        );
+        let probe = desk.json(&format!("plan --query {at}.toml --probe"));
+        assert_eq!(probe["daily_answers"], 1);
     }
 }
 
@@ -141,6 +241,12 @@ fn bad_input_has_status_2_and_names_its_cause() {
         ("simulate --query nan.toml", "sampling"),
         ("plan --population 10 --count 11", "--count"),
         ("plan --aggregators 9", "aggregators"),
+        ("plan --scheme tree --aggregators 3", "use \"tables\" or \"prio3\""),
+        ("plan --scheme trie", "must be"),
+        ("plan --scheme tree --mechanism calibrated", "mechanism"),
+        ("plan --scheme tables --target-daily-epsilon 2", "needs scheme"),
+        ("plan --target-daily-epsilon 0.00001", "at least"),
+        ("plan --target-daily-epsilon 0.1 --target-error 1", "out of reach"),
         ("plan --target-error NaN", "--target-error"),
         ("plan --target-error 1", "out of reach"),
         ("plan --probe-result missing.json", "missing.json"),
@@ -148,6 +254,7 @@ fn bad_input_has_status_2_and_names_its_cause() {
         ("simulate --count 11 --population 10", "--population"),
         ("evaluate --output plots --station short.csv", "288 rows"),
         ("evaluate --output plots --heart short.csv", "Sex"),
+        ("evaluate --output plots --positions short.csv", "short.csv"),
         ("evaluate --output plots --speeds missing.csv", "missing.csv"),
     ] {
         let error = desk.run(arguments, 2);
@@ -160,11 +267,12 @@ fn an_evaluation_draws_plots_and_fills_the_tables_of_a_page() {
     let desk = Desk::new();
     desk.write("speeds.csv", &format!("Lane 1 Speed (mph)\n{}", "12.5\n64\n".repeat(60)));
     desk.write("heart.data", &"50.0,1.0,4.0\n61.0,0.0,2.0\n".repeat(70));
-    let names = ["error", "speed", "heart", "leakage", "key-size"];
+    desk.write("city.csv", &format!("lat,lon\n{}", "40.75,-73.98\n40.7,-74.0\n".repeat(60)));
+    let names = ["error", "speed", "heart", "tracing", "leakage", "key-size"];
     let marks = names.map(|name| format!("Prose.\n<!-- {name} -->\n<!-- /{name} -->\n"));
     desk.write("page.md", &marks.concat());
     desk.run(
-        "evaluate --speeds speeds.csv --heart heart.data -o plots --page page.md --trials 4",
+        "evaluate --speeds speeds.csv --heart heart.data --positions city.csv -o plots --page page.md --trials 4",
         0,
     );
     for name in names {

@@ -7,4 +7,5 @@
 pub mod failure;
 pub mod output;
 pub mod runtime;
+pub mod scheme;
 pub mod target;

@@ -4,36 +4,104 @@
 //! false spots. So the bar rises with the number of values, by Benjamini and Hochberg's rule, until
 //! one in forty *of those that pass it* is expected to be empty.
 
+use std::f64::consts::TAU;
+
 use xyz_core::estimate::RollUp;
-use xyz_core::query::Question;
+use xyz_core::query::Query;
 
 /// The chance that a 95 % interval lies wholly above the truth.
 const FALSE_SHARE: f64 = 0.025;
 
 /// The least total that passes, or infinity.
-pub(super) fn noise_floor(question: &Question, sum: &RollUp, widening: u64) -> f64 {
+pub(super) fn noise_floor(query: &Query, sum: &RollUp, widening: u64) -> f64 {
+    let question = query.question();
     let (size, rate) = (question.domain().size(), question.mechanism().sampling_rate());
     let totals = size.values().map(|value| sum.total(value));
     let mut candidates: Vec<_> =
         totals.filter(|total| total.low > 0.0).map(|total| total.estimate).collect();
     candidates.sort_unstable_by(|a, b| b.total_cmp(a));
 
-    let ratio = tail_ratio(question, sum);
-    let by_chance = |total: f64| ratio.powf(total * rate - widening as f64) / (1.0 + ratio);
+    let empty = EmptyCount::of(query, sum);
     let passes = |&(rank, total): &(usize, f64)| {
-        by_chance(total) <= FALSE_SHARE * (rank + 1) as f64 / size.get() as f64
+        empty.reaches(total * rate - widening as f64)
+            <= FALSE_SHARE * (rank + 1) as f64 / size.get() as f64
     };
     candidates.into_iter().enumerate().rfind(passes).map_or(f64::INFINITY, |(_, total)| total)
 }
 
-/// An empty value's count is taken to be discrete Laplace, each step out being this much less
-/// likely. That is exact for one epoch of `xyz`. Sums and other mechanisms have thinner tails at the
-/// same variance, so there it errs towards "cannot be told".
-fn tail_ratio(question: &Question, sum: &RollUp) -> f64 {
-    let (estimator, epochs) = (question.estimator(), sum.epochs().max(1) as f64);
-    let population = sum.population() as f64 / epochs + 2.0 * estimator.population_error();
-    let error = estimator.standard_error(0.0, population) * question.mechanism().sampling_rate();
-    let variance = epochs * error * error;
-    // The root of variance = 2·ratio / (1 − ratio)².
-    variance / (variance + 1.0 + (2.0 * variance + 1.0).sqrt())
+/// An empty value's count, as a sum of discrete Laplace draws.
+struct EmptyCount {
+    draws: f64,
+    /// How much less likely each step out is, in one draw.
+    ratio: f64,
+}
+
+impl EmptyCount {
+    /// Where each aggregator adds noise, that is just what it is. Under `tables` it is taken for
+    /// one draw, which is exact for one epoch of `xyz`. Sums and other mechanisms have thinner tails
+    /// at the same variance, so there it errs towards "cannot be told".
+    fn of(query: &Query, sum: &RollUp) -> Self {
+        let question = query.question();
+        let (estimator, epochs) = (question.estimator(), sum.epochs().max(1) as f64);
+        let population = sum.population() as f64 / epochs + 2.0 * estimator.population_error();
+        let error =
+            estimator.standard_error(0.0, population) * question.mechanism().sampling_rate();
+        let draws = if question.scheme().adds_shares() {
+            epochs * query.parties().get() as f64
+        } else {
+            1.0
+        };
+        let variance = epochs * error * error / draws;
+        // The root of variance = 2·ratio / (1 − ratio)².
+        Self { draws, ratio: variance / (variance + 1.0 + (2.0 * variance + 1.0).sqrt()) }
+    }
+
+    /// The chance that it is `count` or more. For several draws this is the saddlepoint
+    /// approximation, which is a little too high in the tail.
+    fn reaches(&self, count: f64) -> f64 {
+        let Self { draws, ratio } = *self;
+        if draws == 1.0 || ratio == 0.0 || count <= 0.0 {
+            return ratio.powf(count) / (1.0 + ratio);
+        }
+        // Weighting each x by tiltˣ moves the mean of the sum to `count`.
+        let (each, square) = (count / draws, ratio * ratio);
+        let root = (each * (1.0 - square)).hypot(2.0 * ratio);
+        let tilt = (each * (1.0 + square) + root) / (2.0 * ratio * (1.0 + each));
+        let sides = [ratio * tilt, ratio / tilt];
+        let log_weight: f64 = sides.iter().map(|side| ((1.0 - ratio) / (1.0 - side)).ln()).sum();
+        let variance: f64 = sides.iter().map(|side| side / (1.0 - side).powi(2)).sum();
+        let bound = (draws * log_weight - count * tilt.ln()).exp();
+        bound / ((1.0 - 1.0 / tilt) * (TAU * draws * variance).sqrt()).max(1.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tail_of_several_draws_is_never_too_low_and_at_most_half_too_high() {
+        const EDGE: usize = 400;
+        for ratio in [0.1_f64, 0.37, 0.8] {
+            let one = |step: usize| ratio.powi(step as i32) * (1.0 - ratio) / (1.0 + ratio);
+            let one: Vec<_> = (0..=2 * EDGE).map(one).collect();
+            let mut sum: Vec<_> = (0..=2 * EDGE).map(|at| one[at.abs_diff(EDGE)]).collect();
+            for draws in 2..=8 {
+                let at = |to: usize| {
+                    sum.iter().zip(0..).map(|(p, from)| p * one[to.abs_diff(from)]).sum()
+                };
+                sum = (0..=2 * EDGE).map(at).collect();
+                let model = EmptyCount { draws: draws.into(), ratio };
+                for count in 1..EDGE {
+                    let exact: f64 = sum[EDGE + count..].iter().sum();
+                    let found = model.reaches(count as f64) / exact;
+                    let matters = (1e-9..FALSE_SHARE).contains(&exact);
+                    assert!(
+                        !matters || (1.0..1.5).contains(&found),
+                        "{ratio} {draws} {count}: {found}"
+                    );
+                }
+            }
+        }
+    }
 }

@@ -214,7 +214,7 @@ impl<'a> Period<'a> {
 
     /// The least total that can be told from zero. It is infinite if none can.
     pub fn noise_floor(&self) -> f64 {
-        noise_floor(self.query.question(), &self.sum, self.widening)
+        noise_floor(self.query, &self.sum, self.widening)
     }
 
     fn divisor(&self) -> f64 {

@@ -4,10 +4,14 @@ use xyz_core::query::Question;
 
 use super::*;
 
-fn query(mut spec: Json) -> Query {
+fn query(spec: Json) -> Query {
+    query_among(2, spec)
+}
+
+fn query_among(aggregators: usize, mut spec: Json) -> Query {
     spec["name"] = json!("Test");
-    let question = Question::new(serde_json::from_value(spec).unwrap()).unwrap();
-    let names = ["a", "b"].map(|name| name.parse().unwrap()).to_vec();
+    let question = Question::from_terms(serde_json::from_value(spec).unwrap()).unwrap();
+    let names = ('a'..).take(aggregators).map(|name| name.to_string().parse().unwrap()).collect();
     Query::new(&question, names, Timestamp::from_millis(0)).unwrap()
 }
 
@@ -135,6 +139,30 @@ fn a_large_map_shows_its_crowds_and_few_empty_cells() {
         assert!(crowded.iter().all(|row| row.above_noise));
         assert!(empty.iter().filter(|row| row.estimate.low > 0.0).count() > 300);
         assert!(empty.iter().filter(|row| row.above_noise).count() <= 20);
+    }
+}
+
+#[test]
+fn noise_from_every_aggregator_lets_few_empty_values_pass_and_most_small_crowds() {
+    for (scheme, aggregators, epochs) in
+        [("tree", 2, 1), ("tree", 2, 6), ("prio3", 3, 1), ("prio3", 8, 3)]
+    {
+        let query = query_among(aggregators, json!({"scheme": scheme, "domain": grid(32)}));
+        // One draw at ε = 1 has a variance of 1.84. Each crowd is five standard errors.
+        let error = (1.84 * aggregators as f64 / epochs as f64).sqrt();
+        let mut counts = vec![0; 1024];
+        counts[..100].fill((5.0 * error).ceil() as u64);
+        let (mut found, mut false_ones, mut covered) = (0, 0, 0);
+        for seed in 0..20 {
+            let rows = simulated(&query, &counts, epochs, seed).rows(&Selection::default());
+            found += rows[..100].iter().filter(|row| row.above_noise).count();
+            false_ones += rows[100..].iter().filter(|row| row.above_noise).count();
+            covered +=
+                rows.iter().zip(&counts).filter(|(row, n)| row.estimate.covers(**n as f64)).count();
+        }
+        let seen = format!("{scheme}, {aggregators}, {epochs}: {found}, {false_ones}, {covered}");
+        assert!(found >= 1800 && false_ones * 33 <= found, "{seen}");
+        assert!((0.94..0.99).contains(&(covered as f64 / 20_480.0)), "{seen}");
     }
 }
 

@@ -40,7 +40,7 @@ pub struct Args {
     /// How the reports travel
     #[arg(long, value_enum, default_value_t)]
     connections: Connections,
-    /// How many vehicles upload at once [default: as many as fit in 40 MiB]
+    /// How many vehicles upload at once [default: as many as fit in 40 MiB, up to 4096]
     #[arg(long, value_name = "N")]
     at_once: Option<usize>,
     /// How long a vehicle retries an aggregator that is down or busy

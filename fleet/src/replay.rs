@@ -40,6 +40,10 @@ impl ReplayArgs {
             humantime::format_duration(replay.span),
             replay.origin
         );
+        if let Some(daily) = question.daily().filter(|_| replay.span != question.spec().epoch) {
+            let day = humantime::format_duration(replay.span.saturating_mul(daily.epochs()));
+            eprintln!("  so each day of daily_answers covers {day} of the trace");
+        }
         Ok(Some(replay))
     }
 }

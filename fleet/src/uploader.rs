@@ -8,10 +8,11 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha12Rng;
 use tokio::task::{JoinSet, spawn_blocking};
-use xyz_client::{Approved, Deployment, Epoch, Uplink, Value};
+use xyz_client::{Approved, Deployment, Epoch, Query, Uplink, Value};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_core::Response;
 use xyz_core::estimate::Tally;
+use xyz_core::query::DailySecret;
 use xyz_operator::enroll::FleetTokens;
 use xyz_vehicle::ReportShares;
 
@@ -19,10 +20,14 @@ use crate::Gateway;
 
 /// The reports under way at once take at most about this much memory.
 const WINDOW_BYTES: usize = 40 << 20;
+/// Beyond this, more short reports under way would only queue, each with its tokens and its task.
+const WIDEST_WINDOW: usize = 4096;
 /// Vehicles that connect for themselves hold a socket to each aggregator.
 const OWN_CONNECTIONS_WINDOW: usize = 512;
 /// Reports built in one turn on a blocking thread, and sent in one batch.
 const BATCH: usize = 32;
+/// A batch of short shares takes more of them, up to this size.
+const BATCH_BYTES: usize = 128 << 10;
 
 pub(crate) struct Uploader {
     deployment: Deployment,
@@ -40,7 +45,7 @@ pub(crate) struct Uploader {
 /// How the fleet's reports travel. Each is authenticated, stored and acknowledged by itself in all three.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Connections {
-    /// One TLS connection to each aggregator, with up to 32 vehicles a call, as from a gateway
+    /// One TLS connection to each aggregator, with up to 64 vehicles a call, as from a gateway
     #[default]
     Batched,
     /// One TLS connection to each aggregator, with a call for each vehicle
@@ -69,7 +74,7 @@ impl Uploader {
         let fitting = WINDOW_BYTES / query.query().protocol().report_bytes();
         let usual = match options.connections {
             Connections::Own => fitting.min(OWN_CONNECTIONS_WINDOW),
-            Connections::Batched | Connections::Pooled => fitting,
+            Connections::Batched | Connections::Pooled => fitting.min(WIDEST_WINDOW),
         };
         let window = options.at_once.unwrap_or(usual).max(1);
         xyz_command::runtime::raise_file_limit();
@@ -83,7 +88,10 @@ impl Uploader {
             patience: options.patience,
             dice: options.seed.map_or_else(rand::make_rng, ChaCha12Rng::seed_from_u64),
             window,
-            batch: BATCH.min(Gateway::capacity(share_bytes)).min(window),
+            batch: BATCH
+                .max(BATCH_BYTES / share_bytes)
+                .min(Gateway::capacity(share_bytes))
+                .min(window),
         }
     }
 
@@ -102,15 +110,16 @@ impl Uploader {
                 answers.len()
             )));
         }
-        let question = self.query.query().question();
-        let mut tally = Tally::new(question.domain().size());
+        let query = self.query.query();
+        let mut tally = Tally::new(query.question().domain().size());
         // Real vehicles do not come in the order of their enrolment, which would flatter the store.
         let mut vehicles: Vec<usize> = (0..answers.len()).collect();
         vehicles.shuffle(&mut self.dice);
 
         let builds = vehicles.chunks(self.batch).map(|batch| {
             let mut respond = |&vehicle: &usize| {
-                (vehicle, question.mechanism().respond(answers[vehicle], &mut self.dice))
+                let secret = daily_secret(query, &self.tokens, vehicle);
+                (vehicle, query.respond(epoch, answers[vehicle], &secret, &mut self.dice))
             };
             let responses: Vec<_> = batch.iter().map(&mut respond).collect();
             responses.iter().for_each(|(_, response)| tally.add_response(response));
@@ -144,6 +153,20 @@ impl Uploader {
         drop(batches);
         Ok(tally)
     }
+}
+
+/// A simulated vehicle keeps nothing but its tokens, so its secret comes from them. It then keeps a
+/// day's promise from one run of the fleet to the next, and no one aggregator can work the secret out.
+fn daily_secret(query: &Query, tokens: &FleetTokens, vehicle: usize) -> DailySecret {
+    if query.question().daily().is_none() {
+        return DailySecret::from_bytes([0; 32]);
+    }
+    let credentials = tokens.credentials(vehicle);
+    let mut hasher = blake3::Hasher::new_derive_key("xyz v1 simulated daily secret");
+    for token in query.aggregators().iter().flat_map(|name| credentials.token(name)) {
+        hasher.update(token.expose().as_bytes());
+    }
+    DailySecret::from_bytes(hasher.finalize().into())
 }
 
 fn build(

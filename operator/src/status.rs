@@ -125,11 +125,12 @@ fn lines(status: &GetStatusResponse) -> Vec<String> {
         lines.extend([
             String::new(),
             format!(
-                "Query {:.12} {:?}: {}, led by {}",
+                "Query {:.12} {:?}: {}, led by {}, under {}",
                 id(query),
                 query.name,
                 query.state,
-                query.leader
+                query.leader,
+                scheme(query)
             ),
         ]);
         if !query.epochs.is_empty() {
@@ -172,6 +173,11 @@ fn id(query: &QueryStatus) -> String {
     xyz_proto::query_id(&query.query_id).map(String::from).unwrap_or_default()
 }
 
+/// An aggregator of the first release names none.
+fn scheme(query: &QueryStatus) -> &str {
+    if query.scheme.is_empty() { "tables" } else { &query.scheme }
+}
+
 fn to_json(status: &GetStatusResponse) -> Value {
     let some = |text: &String| (!text.is_empty()).then(|| text.clone());
     let uploads = |counts: &Option<UploadCounts>| {
@@ -198,7 +204,7 @@ fn to_json(status: &GetStatusResponse) -> Value {
     };
     let queries = status.queries.iter().map(|query| {
         let epochs: Value = query.epochs.iter().map(epoch).collect();
-        json!({ "id": id(query), "name": query.name, "state": query.state, "leader": query.leader, "epochs": epochs })
+        json!({ "id": id(query), "name": query.name, "state": query.state, "leader": query.leader, "scheme": scheme(query), "epochs": epochs })
     });
     json!({
         "name": status.name,

@@ -47,7 +47,8 @@ def serve(tmp_path: Path) -> Iterator[Serve]:
         assert demo.wait(60) == 0
 
     def start(query: str, fleet: str, *flags: str, pace: int = 3600, **env: str) -> str:
-        (tmp_path / "query.toml").write_text(f"min_participants = 20\ncohort_size = 512\n{query}")
+        cohorts = "" if query.startswith("scheme") else "cohort_size = 512\n"
+        (tmp_path / "query.toml").write_text(f"min_participants = 20\n{cohorts}{query}")
         (tmp_path / "fleet.csv").write_text(fleet)
         command = "demo --serve --aggregators 2 --seed 1 --query query.toml --input fleet.csv"
         demo = subprocess.Popen(

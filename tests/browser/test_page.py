@@ -96,3 +96,19 @@ def test_bad_news_is_shown_and_clears_when_it_is_over(serve: Serve, visit: Visit
     expect(page.get_by_role("alert")).to_have_text(re.compile("cannot be reached.*b: no answer"))
     expect(page.locator("#bars button")).to_have_count(1)
     expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_the_plain_words_are_those_of_the_scheme_and_of_a_daily_promise(
+    serve: Serve, visit: Visit
+) -> None:
+    fleet = "on\n" + "yes\n" * 40
+    for keys, words in [
+        ('scheme = "prio3"', "noise that it alone knows"),
+        ('scheme = "tree"\nepsilon = "none"', "only an epoch's total is opened. "),
+        ('scheme = "tree"\nepoch = "1h"\nepsilon = 0.5\ndaily_answers = 4', "(ε = 2 a day)"),
+    ]:
+        page = visit(serve(f"{keys}\n{WIPERS}", fleet))
+        expect(page.locator("#bars button")).to_have_count(1)
+        expect(page.locator("#facts")).to_contain_text("Scheme " + keys.split('"')[1])
+        expect(page.locator("#plain")).to_contain_text(words)
+        expect(page.locator("#plain")).not_to_contain_text("before noise is added")

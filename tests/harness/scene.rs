@@ -9,9 +9,9 @@ use std::time::Duration;
 use serde_json::Value as Json;
 use tokio::task::JoinSet;
 use xyz_client::{
-    Analyst, Credentials, Epoch, Error, Query, Reason, Refusal, SealedReport, Token, Uplink, Value,
+    Analyst, Credentials, Epoch, Error, Query, Reason, Refusal, Scheme, SealedReport, Token,
+    Uplink, Value,
 };
-use xyz_core::report::Report;
 use xyz_core::{Response, ValueSet};
 use xyz_vehicle::ReportShares;
 
@@ -33,6 +33,20 @@ impl Scene {
     pub(crate) fn new(cluster: Cluster, vehicles: usize, k: usize, keys: &str) -> Self {
         let keys = format!("epoch = \"1m\"\nmin_participants = {k}\n{keys}");
         Self::with_query(cluster, vehicles, &exact_query(vehicles, &keys))
+    }
+
+    /// As [`Scene::new`] with k = 20, under a scheme. `cohort_size` serves one that has cohorts.
+    pub(crate) fn under(
+        scheme: Scheme,
+        cluster: Cluster,
+        vehicles: usize,
+        cohort_size: u32,
+    ) -> Self {
+        let keys = match scheme.adds_shares() {
+            true => format!("scheme = \"{scheme}\""),
+            false => format!("cohort_size = {cohort_size}"),
+        };
+        Self::new(cluster, vehicles, 20, &keys)
     }
 
     pub(crate) fn with_query(cluster: Cluster, vehicles: usize, query: &str) -> Self {
@@ -58,9 +72,14 @@ impl Scene {
     }
 
     pub(crate) fn report(&self, epoch: u32, value: usize) -> SealedReport {
-        let response = Response { rounds: [self.set(Some(value)), self.set(None)] };
+        self.answer(epoch, Some(value))
+    }
+
+    /// A report that is sure to count for a value, or for none.
+    pub(crate) fn answer(&self, epoch: u32, value: Option<usize>) -> SealedReport {
+        let response = Response { rounds: [self.set(value), self.set(None)] };
         let (query, epoch) = (&self.query, Epoch(epoch));
-        let report = Report::build(query.layout(), query.id(), epoch, &response, &mut rand::rng());
+        let report = query.protocol().build(epoch, &response, &mut rand::rng());
         ReportShares::new(query, epoch, report).seal()
     }
 

@@ -93,6 +93,7 @@ impl Node {
             state: state.into(),
             leader: admitted.query.leader().to_string(),
             epochs,
+            scheme: admitted.query.question().scheme().to_string(),
         })
     }
 

@@ -1,25 +1,32 @@
-//! What one report costs an aggregator: counted from its layout, and timed on this machine.
+//! What one report costs an aggregator: counted from its protocol, and timed on this machine.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use xyz_command::failure::Outcome;
-use xyz_core::audit::{AuditKey, AuditShare, Auditor};
+use xyz_core::audit::AuditKey;
 use xyz_core::dpf::Kernel;
 use xyz_core::query::Question;
-use xyz_core::report::{Report, Share};
-use xyz_core::table::TableShare;
+use xyz_core::report::Report;
+use xyz_core::scheme::Protocol;
 use xyz_core::{Epoch, Parties, QueryId};
 
 const TIMING: Duration = Duration::from_millis(50);
+/// Aggregators evaluate reports many at a time, which is faster.
+const TIMED_REPORTS: usize = 8;
+const QUERY: QueryId = QueryId([0; 32]);
 
-/// The cost to each aggregator.
-#[derive(Serialize)]
+/// The mean cost to an aggregator.
+#[derive(Clone, Serialize)]
 pub(super) struct Cost {
     pub(super) report_bytes_per_aggregator: u64,
+    /// Of the leader's share, which is the longest.
+    pub(super) leader_report_bytes: u64,
+    /// Of all shares together.
+    pub(super) report_bytes: u64,
     pub(super) audit_bytes_per_report: u64,
-    /// Of keystream, which is nearly all the work.
+    /// Of keystream, which is nearly all the work. Prio3 has none.
     pub(super) aes_blocks_per_report: u64,
     /// To parse, evaluate and audit on one core. Network and storage are not in it.
     pub(super) seconds_per_report: f64,
@@ -28,27 +35,42 @@ pub(super) struct Cost {
 
 impl Cost {
     pub(super) fn measure(question: &Question, parties: Parties) -> Outcome<Self> {
-        let layout = question.layout(parties);
-        let (shape, kernel, query) = (layout.shape(), Kernel::best(), QueryId([0; 32]));
+        let (protocol, kernel) = (Protocol::new(question, parties, QUERY)?, Kernel::best());
         let response = question.mechanism().respond(None, &mut rand::rng());
-        let report = Report::build(&layout, query, Epoch(0), &response, &mut rand::rng());
-        let auditor = Auditor::new(&layout, &AuditKey::from_contributions(query, &[]), kernel);
-        let mut tables = TableShare::zero(shape);
+        let report = protocol.build(Epoch(0), &response, &mut rand::rng());
 
         // The fastest pass is the one that other programs disturbed least.
         let (started, mut fastest) = (Instant::now(), Duration::MAX);
         while fastest == Duration::MAX || started.elapsed() < TIMING {
-            let pass = Instant::now();
-            black_box(auditor.add(&Share::parse(&layout, 0, &report.shares()[0])?, &mut tables));
-            fastest = fastest.min(pass.elapsed());
+            fastest = fastest.min(time_job(&protocol, &report, kernel)?);
         }
-        let cells = response.rounds.len() * shape.cells();
         Ok(Self {
-            report_bytes_per_aggregator: layout.share_bytes() as u64,
-            audit_bytes_per_report: AuditShare::BYTES as u64,
-            aes_blocks_per_report: (cells * shape.segment().row_seeds()) as u64,
-            seconds_per_report: fastest.as_secs_f64(),
+            report_bytes_per_aggregator: protocol.mean_share_bytes() as u64,
+            leader_report_bytes: protocol.share_bytes(0) as u64,
+            report_bytes: protocol.report_bytes() as u64,
+            audit_bytes_per_report: protocol.audit_share_bytes() as u64,
+            aes_blocks_per_report: protocol.work().aes_blocks,
+            seconds_per_report: fastest.as_secs_f64() / (TIMED_REPORTS * parties.get()) as f64,
             kernel,
         })
     }
+}
+
+/// The time that all aggregators together take over a job of copies of one report.
+fn time_job(protocol: &Protocol, report: &Report, kernel: Kernel) -> Outcome<Duration> {
+    let (key, shares) = (AuditKey::from_contributions(QUERY, &[]), report.shares());
+    let mut batches: Vec<_> =
+        (0..shares.len()).map(|party| protocol.batch(party, &key, kernel)).collect();
+    let started = Instant::now();
+    let mut said = Vec::new();
+    for (party, batch) in batches.iter_mut().enumerate() {
+        let parsed = (0..TIMED_REPORTS).map(|_| protocol.parse(party, &shares[party]).map(Some));
+        batch.add(&parsed.collect::<Result<Vec<_>, _>>()?);
+        said.push(Vec::from_iter(batch.audit_shares().map(<[u8]>::to_vec)));
+    }
+    let transcript = Vec::from_iter(said.iter().map(Vec::as_slice));
+    let judged = batches.into_iter().map(|batch| batch.judge(&transcript));
+    // Kept until the clock is read: a real job's accumulator is wiped once for many more reports.
+    let _judged = black_box(judged.collect::<Result<Vec<_>, _>>()?);
+    Ok(started.elapsed())
 }

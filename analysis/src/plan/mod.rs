@@ -1,9 +1,11 @@
 //! `xyz plan`: what a query costs in privacy, error and bytes, before it is published.
 
 mod cost;
+mod daily;
 mod output;
 mod probe;
 mod proposal;
+mod schemes;
 mod summary;
 
 use std::{io::Write, path::PathBuf};
@@ -12,13 +14,16 @@ use clap::ValueEnum;
 use xyz_core::{
     Parties,
     domain::DomainSpec,
+    estimate::Estimator,
     mechanism::MechanismSpec,
     query::{QuerySpec, Question},
+    scheme::Scheme,
 };
 
 pub(crate) use self::summary::write_statement;
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_command::output::Format;
+use xyz_command::scheme::{SchemeArgs, more_private};
 use xyz_input::query_file;
 
 use self::proposal::Targets;
@@ -28,6 +33,9 @@ const EXAMPLES: &str = "\
 Examples:
   What a query costs, with 100 of a million vehicles at one value:
     xyz plan --query speed.toml --population 1000000 --count 100
+
+  A query that promises each vehicle ε = 2 for its whole day:
+    xyz plan --query speed.toml --count 1000 --target-daily-epsilon 2 --output daily.toml
 
   The most private parameters that keep the error to 15 vehicles:
     xyz plan --query speed.toml --count 100 --target-error 15 --output tuned.toml
@@ -62,6 +70,11 @@ pub struct Args {
     /// Propose parameters with at most this total ε for one epoch's published result
     #[arg(long, value_name = "EPSILON", value_parser = positive, help_heading = "Proposals")]
     target_epsilon: Option<f64>,
+
+    /// Propose a scheme, epoch, daily_answers and epsilon with at most this ε for a vehicle's whole day
+    #[arg(long, value_name = "EPSILON", value_parser = positive, help_heading = "Proposals")]
+    #[arg(conflicts_with_all = ["target_epsilon", "mechanism", "calibrate", "probe"])]
+    target_daily_epsilon: Option<f64>,
 
     /// Switch to this mechanism, with rates fitted to the population
     #[arg(long, value_name = "KIND", help_heading = "Proposals")]
@@ -99,18 +112,38 @@ pub(crate) struct QueryArgs {
     #[arg(long, value_name = "FILE")]
     query: Option<PathBuf>,
 
-    /// How many aggregators there are
-    #[arg(long, value_name = "Z", default_value_t = 3)]
-    aggregators: usize,
+    #[command(flatten)]
+    scheme: SchemeArgs,
 }
 
 impl QueryArgs {
     pub(crate) fn load(&self) -> Outcome<(Question, Parties)> {
-        let question = match &self.query {
-            Some(path) => query_file::load(path)?,
-            None => Question::new(QuerySpec::new("Yes or no?", DomainSpec::Binary {}))?,
-        };
-        Ok((question, Parties::new(self.aggregators).bad_input()?))
+        self.scheme.apply(self.read()?)
+    }
+
+    fn read(&self) -> Outcome<Question> {
+        match &self.query {
+            Some(path) => query_file::load(path),
+            None => Ok(Question::new(QuerySpec::new("Yes or no?", DomainSpec::Binary {}))?),
+        }
+    }
+
+    /// The query under a scheme that can keep a daily promise: its own, or else the best that fits.
+    fn load_for_a_promise(&self) -> Outcome<(Question, Parties)> {
+        let (given, mut flags) = (self.read()?, self.scheme);
+        if flags.scheme.is_none() {
+            let parties = Parties::new(flags.aggregators.unwrap_or(2)).bad_input()?;
+            flags.scheme = more_private(&given, parties);
+        }
+        let (question, parties) = flags.apply(given)?;
+        if !question.scheme().adds_shares() {
+            return Err(Failure::input(format!(
+                "--target-daily-epsilon needs scheme \"tree\", which takes 2 aggregators, or \
+                 \"prio3\", which takes up to {} values",
+                Scheme::Prio3.most_values()
+            )));
+        }
+        Ok((question, parties))
     }
 }
 
@@ -144,16 +177,26 @@ struct Fleet {
     count: u64,
 }
 
+impl Fleet {
+    /// The root-mean-square error of one epoch at the value of interest.
+    fn error(self, estimator: &Estimator) -> f64 {
+        estimator.standard_error(self.count as f64, self.population as f64)
+    }
+}
+
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
-    let (given, parties) = args.query.load()?;
+    let (given, parties) = match args.target_daily_epsilon {
+        Some(_) => args.query.load_for_a_promise()?,
+        None => args.query.load()?,
+    };
     let fleet = args.fleet()?;
-    let proposed = args.propose(&given, fleet)?;
+    let proposed = args.propose(&given, parties, fleet)?;
     let question = proposed.as_ref().unwrap_or(&given);
 
     let summary = Summary::new(question, proposed.is_some(), args.probe, fleet, parties)?;
     if let Some(path) = &args.output {
-        output::write_query(path, question.spec(), if args.probe { probe::PREAMBLE } else { "" })?;
+        output::write_query(path, question.terms(), if args.probe { probe::PREAMBLE } else { "" })?;
     }
     let mut out = std::io::stdout().lock();
     match args.format {
@@ -178,25 +221,30 @@ impl Args {
     }
 
     /// The changed question, if any flag asks for a change.
-    fn propose(&self, given: &Question, fleet: Fleet) -> Outcome<Option<Question>> {
+    fn propose(
+        &self,
+        given: &Question,
+        parties: Parties,
+        fleet: Fleet,
+    ) -> Outcome<Option<Question>> {
         let targets = Targets {
             error: self.target_error,
             epsilon: self.target_epsilon,
             calibrate: self.calibrate || self.probe_result.is_some() || self.mechanism.is_some(),
         };
-        let spec = if self.probe {
-            probe::query(given.spec())
+        let terms = if self.probe {
+            probe::query(given.terms())
+        } else if let Some(day_epsilon) = self.target_daily_epsilon {
+            daily::tune(given, parties, fleet, day_epsilon, self.target_error)?
         } else if targets == Targets::default() {
             return Ok(None);
         } else {
-            let mut spec = given.spec().clone();
-            let other_kind = self.mechanism.map(Kind::starting_rates);
-            if let Some(rates) = other_kind.filter(|rates| rates.kind() != spec.mechanism.kind()) {
-                spec.mechanism = rates;
-            }
-            proposal::tune(spec, given.domain().size(), fleet, targets)?
+            let own = &given.spec().mechanism;
+            let other =
+                self.mechanism.map(Kind::starting_rates).filter(|it| it.kind() != own.kind());
+            proposal::tune(given, other.as_ref().unwrap_or(own), parties, fleet, targets)?
         };
-        Ok(Some(Question::new(spec).bad_input()?))
+        Ok(Some(Question::from_terms(terms).and_then(|it| it.among(parties)).bad_input()?))
     }
 }
 

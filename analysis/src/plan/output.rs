@@ -9,21 +9,21 @@ use anyhow::Context;
 use serde_json::json;
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::domain::{DomainSpec, ZoneSpec};
-use xyz_core::query::QuerySpec;
+use xyz_core::query::QueryTerms;
 
 /// Replaces no file. Zones cannot stand in a query file, so they go in one beside it.
-pub(super) fn write_query(path: &Path, spec: &QuerySpec, preamble: &str) -> Outcome {
+pub(super) fn write_query(path: &Path, terms: &QueryTerms, preamble: &str) -> Outcome {
     let mut files = vec![];
-    let text = if let DomainSpec::Zones { zones } = &spec.domain {
+    let text = if let DomainSpec::Zones { zones } = &terms.spec.domain {
         let beside = path.with_extension("zones.geojson");
         let name = beside.file_name().and_then(|name| name.to_str());
         let name = name.ok_or_else(|| Failure::input("--output must be a file name in UTF-8"))?;
-        let mut table = toml::Table::try_from(spec)?;
+        let mut table = toml::Table::try_from(terms)?;
         table["domain"] = BTreeMap::from([("kind", "zones"), ("zones_file", name)]).into();
         files.push((beside, geojson(zones)));
         toml::to_string(&table)?
     } else {
-        toml::to_string(spec)?
+        toml::to_string(terms)?
     };
     files.push((path.to_owned(), format!("{preamble}{text}")));
 

@@ -7,25 +7,30 @@ use serde_json::Value as Json;
 use xyz_command::failure::{BadInput, Outcome};
 use xyz_core::mechanism::MechanismSpec;
 use xyz_core::privacy::Epsilon;
-use xyz_core::query::QuerySpec;
+use xyz_core::query::QueryTerms;
 
 pub(super) const PREAMBLE: &str = "\
-# A probe. Only the population of its result means anything: vehicles all but never give their
-# answer. Pass the result to `xyz plan --probe-result`.
+# A probe. Only the population of its result means anything: its counts tell almost nothing.
+# Pass the result to `xyz plan --probe-result`.
 ";
 
 /// Vehicles find a new query by polling, so some miss its first epoch.
 const EPOCHS: u32 = 3;
 
-/// The probe for a query. It keeps the domain and k, so that the same vehicles can take part.
-pub(super) fn query(of: &QuerySpec) -> QuerySpec {
-    QuerySpec {
-        name: format!("Probe: {:.150}", of.name),
-        expires: of.expires.min(of.epoch * EPOCHS),
-        epsilon: Epsilon::Finite(Epsilon::MIN),
-        mechanism: MechanismSpec::Xyz { sampling: 1e-6, chaff: Some(0.0) },
-        ..of.clone()
+/// The probe for a query. It keeps the scheme, the domain, k and any daily promise, so that the
+/// same vehicles can take part.
+pub(super) fn query(of: &QueryTerms) -> QueryTerms {
+    let mut probe = of.clone();
+    probe.daily_answers = of.daily_answers.map(|_| 1);
+    let spec = &mut probe.spec;
+    spec.name = format!("Probe: {:.150}", spec.name);
+    spec.expires = spec.expires.min(spec.epoch * EPOCHS);
+    spec.epsilon = Epsilon::Finite(Epsilon::MIN);
+    if of.daily_answers.is_none() {
+        let chaff = (!of.scheme.adds_shares()).then_some(0.0);
+        spec.mechanism = MechanismSpec::Xyz { sampling: 1e-6, chaff };
     }
+    probe
 }
 
 /// The greatest population of any epoch in a result: the error is greatest then too.
@@ -64,14 +69,18 @@ fn greatest_population(results: &[Json]) -> Option<f64> {
 
 #[cfg(test)]
 mod tests {
-    use xyz_core::{domain::DomainSpec, privacy::Guarantee, query::Question};
+    use xyz_core::{
+        domain::DomainSpec,
+        privacy::Guarantee,
+        query::{QuerySpec, Question},
+    };
 
     use super::*;
 
     #[test]
     fn a_probe_costs_little_more_than_its_population() {
-        let probe = Question::new(query(&QuerySpec::new("é".repeat(200), DomainSpec::Binary {})));
-        let probe = probe.unwrap();
+        let probe = QuerySpec::new("é".repeat(200), DomainSpec::Binary {});
+        let probe = Question::from_terms(query(&probe.into())).unwrap();
         assert_eq!(probe.epochs(), EPOCHS);
         assert!(Guarantee::new(probe.estimator()).epoch_epsilon.unwrap() < 0.101);
     }

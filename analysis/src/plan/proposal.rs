@@ -2,11 +2,13 @@
 //! judges each by the real estimator.
 
 use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_core::domain::DomainSpec;
 use xyz_core::estimate::Estimator;
 use xyz_core::mechanism::{Mechanism, MechanismSpec};
 use xyz_core::privacy::{Epsilon, Guarantee};
-use xyz_core::query::QuerySpec;
-use xyz_core::{DomainSize, ParameterError};
+use xyz_core::query::{QueryTerms, Question};
+use xyz_core::scheme::Scheme;
+use xyz_core::{DomainSize, ParameterError, Parties};
 
 use super::Fleet;
 
@@ -22,29 +24,46 @@ pub(super) struct Targets {
 
 /// The query with its `mechanism`, `epsilon` and `population_epsilon` chosen to meet the targets.
 pub(super) fn tune(
-    mut spec: QuerySpec,
-    size: DomainSize,
+    question: &Question,
+    rates: &MechanismSpec,
+    parties: Parties,
     fleet: Fleet,
     targets: Targets,
-) -> Outcome<QuerySpec> {
+) -> Outcome<QueryTerms> {
+    let mut terms = question.terms().clone();
+    let spec = &mut terms.spec;
     if let Some(total) = targets.epsilon {
-        let tenth = round_numbers(-4..2).take_while(|&number| number <= total / 9.99).last();
-        spec.population_epsilon = spec.population_epsilon.min(tenth.unwrap_or(Epsilon::MIN));
+        let tenth = round_down(total / 10.0).unwrap_or(Epsilon::MIN);
+        spec.population_epsilon = spec.population_epsilon.min(tenth);
     }
     let search = Search {
-        size,
+        terms: stand_in(question),
+        size: question.domain().size(),
+        parties,
         fleet,
         population_epsilon: spec.population_epsilon,
         total: targets.epsilon,
         epsilons: round_numbers(-4..2).chain([Epsilon::MAX]).map(Epsilon::Finite).collect(),
     };
-    let given = search.candidate(&spec.mechanism, spec.epsilon).bad_input()?;
+    let given = search.candidate(rates, spec.epsilon).bad_input()?;
     let found = match targets.error {
         Some(error) => search.meet_error(&given, error)?,
         None if targets.calibrate => search.calibrate(&given)?,
         None => search.at_limit(&given.rates, given.epsilon).ok_or_else(|| search.too_strict())?,
     };
-    Ok(QuerySpec { mechanism: found.rates, epsilon: found.epsilon, ..spec })
+    (spec.mechanism, spec.epsilon) = (found.rates, found.epsilon);
+    Ok(terms)
+}
+
+/// A question's terms over a domain that is quick to check. Where shares are added up, error and ε
+/// depend only on whether there is more than one value.
+pub(super) fn stand_in(question: &Question) -> QueryTerms {
+    let mut terms = question.terms().clone();
+    terms.spec.domain = match question.domain().size().get() {
+        1 => DomainSpec::Binary {},
+        _ => DomainSpec::Buckets { edges: vec![0.0, 1.0, 2.0] },
+    };
+    terms
 }
 
 #[derive(Clone)]
@@ -56,7 +75,9 @@ struct Candidate {
 }
 
 struct Search {
+    terms: QueryTerms,
     size: DomainSize,
+    parties: Parties,
     fleet: Fleet,
     population_epsilon: f64,
     total: Option<f64>,
@@ -105,7 +126,9 @@ impl Search {
     }
 
     fn ladder(&self, rates: &MechanismSpec, limit: Epsilon) -> impl Iterator<Item = Candidate> {
-        variations(rates).into_iter().filter_map(move |rates| self.at_limit(&rates, limit))
+        variations(rates, self.terms.scheme)
+            .into_iter()
+            .filter_map(move |rates| self.at_limit(&rates, limit))
     }
 
     /// These rates with the greatest ε within the target, or with `otherwise` if there is none.
@@ -130,12 +153,20 @@ impl Search {
         rates: &MechanismSpec,
         epsilon: Epsilon,
     ) -> Result<Candidate, ParameterError> {
-        let mechanism = Mechanism::new(rates, self.size)?;
-        let estimator = Estimator::new(&mechanism, epsilon, self.population_epsilon)?;
+        let (rates, estimator) = if self.terms.scheme.adds_shares() {
+            let mut terms = self.terms.clone();
+            let spec = &mut terms.spec;
+            (spec.mechanism, spec.epsilon) = (rates.clone(), epsilon);
+            spec.population_epsilon = self.population_epsilon;
+            (rates.clone(), Question::from_terms(terms)?.among(self.parties)?.estimator().clone())
+        } else {
+            let mechanism = Mechanism::new(rates, self.size)?;
+            (mechanism.spec(), Estimator::new(&mechanism, epsilon, self.population_epsilon)?)
+        };
         Ok(Candidate {
-            rates: mechanism.spec(),
+            rates,
             epsilon,
-            error: estimator.standard_error(self.fleet.count as f64, self.fleet.population as f64),
+            error: self.fleet.error(&estimator),
             total: Guarantee::new(&estimator).epoch_epsilon,
         })
     }
@@ -150,14 +181,15 @@ impl Search {
 
 /// The rates to try, from the most private to the most accurate. One rate moves: `sampling` up, or
 /// down the chance of a false yes, which is what makes the error grow with the population.
-fn variations(given: &MechanismSpec) -> Vec<MechanismSpec> {
+fn variations(given: &MechanismSpec, scheme: Scheme) -> Vec<MechanismSpec> {
     let falling_from = |top: f64| {
         let lower = round_numbers(-9..0).step_by(10).filter(|&rate| rate < top);
         lower.chain([top]).collect::<Vec<_>>().into_iter().rev()
     };
     match *given {
         MechanismSpec::Xyz { sampling, chaff } => {
-            let higher = (1..50).map(|n| (f64::from(n) / 100.0, f64::from(100 - n) / 100.0));
+            let most = if scheme.adds_shares() { 100 } else { 49 };
+            let higher = (1..=most).map(|n| (f64::from(n) / 100.0, f64::from(100 - n) / 100.0));
             let higher = higher.filter(|&(next, _)| next > sampling).map(|(sampling, room)| {
                 MechanismSpec::Xyz { sampling, chaff: chaff.map(|chaff| chaff.min(room)) }
             });
@@ -172,6 +204,11 @@ fn variations(given: &MechanismSpec) -> Vec<MechanismSpec> {
     }
 }
 
+/// The greatest number of two digits that is not above `limit` but for rounding, if one can be an ε.
+pub(super) fn round_down(limit: f64) -> Option<f64> {
+    round_numbers(-4..2).take_while(|&number| number <= limit * (1.0 + 1e-12)).last()
+}
+
 /// The numbers of two digits, rising, from 10^start to just below 10^end.
 fn round_numbers(powers: std::ops::Range<i32>) -> impl Iterator<Item = f64> {
     // One division of whole numbers gives the float that prints as these two digits.
@@ -182,7 +219,7 @@ fn round_numbers(powers: std::ops::Range<i32>) -> impl Iterator<Item = f64> {
 
 #[cfg(test)]
 mod tests {
-    use xyz_core::{domain::DomainSpec, query::Question};
+    use xyz_core::query::QuerySpec;
 
     use super::{super::Kind, *};
 
@@ -190,10 +227,11 @@ mod tests {
 
     /// The error, the total ε and the local ε of the proposal for a count of 100.
     fn propose(kind: Kind, population: u64, targets: Targets) -> Outcome<(f64, f64, Option<f64>)> {
-        let mut spec = QuerySpec::new("test", DomainSpec::Buckets { edges: vec![0.0, 1.0, 2.0] });
-        spec.mechanism = kind.starting_rates();
+        let spec = QuerySpec::new("test", DomainSpec::Buckets { edges: vec![0.0, 1.0, 2.0] });
+        let (given, rates) = (Question::new(spec)?, kind.starting_rates());
         let fleet = Fleet { population, count: 100 };
-        let question = Question::new(tune(spec, DomainSize::new(2)?, fleet, targets)?)?;
+        let question =
+            Question::from_terms(tune(&given, &rates, Parties::new(2)?, fleet, targets)?)?;
         let guarantee = Guarantee::new(question.estimator());
         let error = question.estimator().standard_error(100.0, population as f64);
         Ok((error, guarantee.epoch_epsilon.unwrap(), guarantee.local_epsilon))

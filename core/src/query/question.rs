@@ -96,6 +96,12 @@ impl Question {
         &self.mechanism
     }
 
+    /// The mechanism's parameters, with the `sampling` that follows from any `daily_answers`.
+    pub fn rates(&self) -> MechanismSpec {
+        let sampled = |daily: Daily| MechanismSpec::Xyz { sampling: daily.sampling(), chaff: None };
+        self.daily.map_or_else(|| self.spec().mechanism.clone(), sampled)
+    }
+
     /// How tallies become releases, and releases estimates.
     pub fn estimator(&self) -> &Estimator {
         &self.estimator

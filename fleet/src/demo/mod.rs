@@ -14,6 +14,7 @@ use xyz_client::{Epoch, Question};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_command::output::{Format, print_json};
 use xyz_command::runtime::block_on;
+use xyz_command::scheme::SchemeArgs;
 use xyz_core::Parties;
 use xyz_core::dpf::Kernel;
 use xyz_input::{InputArgs, query_file};
@@ -27,6 +28,7 @@ use self::summary::Summary;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xyz demo
+  xyz demo --scheme tree
   xyz demo --serve
   xyz demo --query grid.toml --input positions.csv
   xyz demo --query grid.toml --input buses.csv --replay
@@ -35,9 +37,8 @@ pub struct Args {
     /// The query file [default: a map of a synthetic city]
     #[arg(long, value_name = "FILE")]
     query: Option<PathBuf>,
-    /// The number of aggregators, 2 to 8
-    #[arg(long, value_name = "Z", default_value_t = 3)]
-    aggregators: usize,
+    #[command(flatten)]
+    scheme: SchemeArgs,
     /// Repeatable dice in the simulated vehicles. The aggregators' noise stays random
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -61,8 +62,6 @@ pub struct Args {
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
     let started = Instant::now();
-    let parties =
-        Parties::new(args.aggregators).map_err(|error| Failure::input(format!("--{error}")))?;
     if let Some(kernel) = args.kernel.filter(|kernel| !kernel.is_available()) {
         return Err(Failure::input(format!(
             "--kernel {kernel} needs instructions that this CPU lacks"
@@ -75,6 +74,7 @@ pub fn run(args: Args) -> Outcome {
             return Err(Failure::input("--input needs a --query that says what to count"));
         }
     };
+    let (question, parties) = args.scheme.apply(question)?;
     if args.serve.serve {
         return serve::run(&args, &question, parties);
     }

@@ -37,14 +37,15 @@ impl Backdated {
     /// The trace is moved by whole days, so that it keeps its times of day. The query's life is
     /// stretched if it would otherwise be over.
     pub(super) fn new(question: &Question, replay: &Replay) -> Outcome<Self> {
-        let (now, mut spec) = (now(), question.spec().clone());
+        let (now, mut terms) = (now(), question.terms().clone());
+        let spec = &mut terms.spec;
         let latest = (now - spec.epoch.saturating_mul(replay.spans())).millis();
         let day = DAY.as_secs() * 1000;
         let early = (latest + day - replay.time_of(0).millis() % day) % day;
         let start = Timestamp::from_millis(latest.saturating_sub(early));
         let needed = now.since(start) + DAY + spec.epoch;
         spec.expires = spec.expires.max(Duration::from_secs(needed.as_secs()));
-        Ok(Self { question: Question::new(spec).bad_input()?, start })
+        Ok(Self { question: Question::from_terms(terms).bad_input()?, start })
     }
 
     /// To follow the demo's other overrides, which they replace.

@@ -9,10 +9,11 @@ use jiff::tz::TimeZone;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha12Rng;
 use xyz_client::{Epoch, Question, Timestamp, Value};
-use xyz_command::failure::{BadInput, Outcome};
+use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_command::runtime::block_on;
 use xyz_core::Parties;
 use xyz_core::domain::Domain;
+use xyz_core::query::Daily;
 use xyz_link::now;
 
 use super::cluster::Cluster;
@@ -23,7 +24,8 @@ use crate::Replay;
 /// Few enough for a laptop to keep the pace.
 const COMMUTERS: usize = 4000;
 const EPOCHS_A_ROUND_TRIP: f64 = 24.0;
-const LONGEST_RUN_SECONDS: u32 = 86_400;
+const DAY_SECONDS: u32 = 86_400;
+const LONGEST_RUN_SECONDS: u32 = DAY_SECONDS;
 /// Each aggregator stores about a byte for each value of each epoch.
 const MOST_STORED_VALUES: usize = 1 << 28;
 
@@ -72,7 +74,9 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome
 
 /// The question with short epochs, and a name that owns up to a synthetic fleet.
 fn paced(question: &Question, pace: u32, scene: &Scene) -> Outcome<Question> {
-    let mut spec = question.spec().clone();
+    let mut terms = question.terms().clone();
+    terms.daily_answers = question.daily().map(|daily| paced_answers(daily, pace)).transpose()?;
+    let spec = &mut terms.spec;
     let storable = (MOST_STORED_VALUES / question.domain().size().get()) as u32;
     let epochs = match scene {
         Scene::Replay(replay) => replay.spans(),
@@ -83,7 +87,28 @@ fn paced(question: &Question, pace: u32, scene: &Scene) -> Outcome<Question> {
     if matches!(scene, Scene::Commute { .. }) && !spec.name.contains("synthetic") {
         spec.name = format!("{:.180} (synthetic fleet)", spec.name);
     }
-    Question::new(spec).bad_input()
+    Question::from_terms(terms).bad_input()
+}
+
+/// A query's day is 24 hours at any pace. Answering in the same share of its epochs keeps each
+/// epoch's error as it would be, at the price of the promise.
+fn paced_answers(daily: Daily, pace: u32) -> Outcome<u32> {
+    if !DAY_SECONDS.is_multiple_of(pace) {
+        return Err(Failure::input(format!(
+            "--pace {pace} must divide a day, since the query has daily_answers"
+        )));
+    }
+    let epochs = DAY_SECONDS / pace;
+    let answers = ((daily.sampling() * f64::from(epochs)).round() as u32).max(1);
+    if epochs != daily.epochs() {
+        eprintln!(
+            "At this pace a day has {epochs} epochs, not {}. To keep each epoch's error, \
+             daily_answers is {answers}, not {}, and the page gives the day's ε for that.",
+            daily.epochs(),
+            daily.answers()
+        );
+    }
+    Ok(answers)
 }
 
 /// Only a failure or a signal ends it. On a machine too slow for the pace, results come late.

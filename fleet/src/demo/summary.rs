@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use serde::Serialize;
-use xyz_client::{Estimate, Estimates, Query, Value};
+use xyz_client::{Estimate, Estimates, Query, Scheme, Value};
 use xyz_command::output::{Bar, write_bars};
 use xyz_core::estimate::Tally;
 use xyz_core::privacy::Statement;
@@ -22,6 +22,7 @@ pub(super) struct Summary {
     pub(super) seconds: f64,
     report_bytes_per_aggregator: usize,
     kernel: String,
+    scheme: Scheme,
     aggregators: usize,
     pub(super) synthetic: bool,
     /// The published count of participants, which is noisy.
@@ -66,6 +67,7 @@ impl Summary {
             seconds: 0.0,
             report_bytes_per_aggregator: query.protocol().mean_share_bytes(),
             kernel,
+            scheme: query.question().scheme(),
             aggregators: query.parties().get(),
             synthetic: false,
             population: published.as_ref().map(|published| published.population),
@@ -92,7 +94,7 @@ impl Summary {
             let (accepted, k) = (self.accepted, spec.min_participants);
             writeln!(
                 out,
-                "Withheld: {accepted} reports were accepted, and min_participants = {k}. No table was opened."
+                "Withheld: {accepted} reports were accepted, and min_participants = {k}. No answer was opened."
             )?;
         } else {
             write_bars(out, &self.bars(query))?;
@@ -104,14 +106,18 @@ impl Summary {
                 "Degraded: part of a table could not be decoded, and the intervals are wider for it."
             )?;
         }
+        let Self { vehicles, accepted, rejected, skipped_rows, scheme, .. } = self;
+        let undecoded = match query.question().cohort_size() {
+            Some(_) => format!("{} undecoded cells, ", self.undecoded_cells),
+            None => String::new(),
+        };
         writeln!(
             out,
-            "{} vehicles: {} accepted, {} rejected, {} undecoded cells, {} skipped rows.",
-            self.vehicles, self.accepted, self.rejected, self.undecoded_cells, self.skipped_rows
+            "{vehicles} vehicles: {accepted} accepted, {rejected} rejected, {undecoded}{skipped_rows} skipped rows."
         )?;
         writeln!(
             out,
-            "{:.1} s through {} aggregators on the {} kernel, at {} bytes a report for each.",
+            "{:.1} s through {} aggregators under {scheme}, on the {} kernel, at {} bytes a report for each.",
             self.seconds, self.aggregators, self.kernel, self.report_bytes_per_aggregator
         )?;
         xyz_command::output::write_privacy(out, &self.privacy)

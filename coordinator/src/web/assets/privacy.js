@@ -2,18 +2,13 @@
 
 import { byId, element, say, whole } from "./dom.js";
 
-export function showPrivacy({ aggregators, min_participants: crowd, privacy }) {
+export function showPrivacy(description) {
+  const { aggregators, scheme, privacy } = description;
   const points = [
     ["Answers are not tied to vehicles",
       `Each vehicle splits its answer between ${aggregators.length} aggregators: ${aggregators.join(", ")}. ` +
       "It takes all of them together to tell whose answer is whose."],
-    ["Only crowds are counted",
-      `Answers are opened in groups of at least ${whole(crowd)} vehicles, with no names on them. ` +
-      "An epoch with fewer is withheld."],
-    published(privacy.epoch_epsilon),
-    ["What is not hidden",
-      "The aggregators know who took part, and see each group's answers before noise is added. " +
-      "Over many epochs they could single out a vehicle that keeps giving the same answer."],
+    ...(scheme === "tables" ? piles(description) : totals(description)),
   ];
   const point = ([title, text]) => element("div", {}, element("dt", {}, title), element("dd", {}, text));
   byId("plain").replaceChildren(...points.map(point));
@@ -22,13 +17,48 @@ export function showPrivacy({ aggregators, min_participants: crowd, privacy }) {
   say("warning", privacy.warning);
 }
 
+function piles({ min_participants: crowd, privacy }) {
+  return [
+    ["Only crowds are counted",
+      `Answers are opened in groups of at least ${whole(crowd)} vehicles, with no names on them. ` +
+      "An epoch with fewer is withheld."],
+    published(privacy.epoch_epsilon),
+    ["What is not hidden",
+      "The aggregators know who took part, and see each group's answers before noise is added. " +
+      "Over many epochs they could single out a vehicle that keeps giving the same answer."],
+  ];
+}
+
+function totals({ min_participants: crowd, epoch_seconds: seconds, privacy }) {
+  const noise = privacy.aggregator_epsilon === null ? "" : ", after each aggregator has added noise that it alone knows";
+  const isPromised = privacy.day_epsilon !== null;
+  return [
+    ["Only the total is opened",
+      `Answers are added up while still split, and only an epoch's total is opened${noise}. ` +
+      `An epoch with fewer than ${whole(crowd)} vehicles is withheld.`],
+    isPromised ? daily(privacy, 86400 / seconds) : published(privacy.epoch_epsilon),
+    ["What is not hidden",
+      `The aggregators know who took part. Over many ${isPromised ? "days" : "epochs"}, someone who knows where ` +
+      "the other vehicles are could single out one that keeps giving the same answer."],
+  ];
+}
+
 function published(epsilon) {
   if (epsilon === null) {
     return ["These counts carry no added noise", "So a published count can give a vehicle away."];
   }
+  const words = effect(epsilon, (odds) => `Whatever one vehicle does, it makes an epoch's result at most about ${odds} times as likely`);
+  return ["Published counts carry noise", `${words} (ε = ${epsilon}). That adds up over the epochs it answers.`];
+}
+
+function daily({ daily_answers: answers, day_epsilon: epsilon }, epochs) {
+  const words = effect(epsilon, (odds) => `A day's counts are at most about ${odds} times as likely with its answers as without`);
+  return ["A promise for the whole day",
+    `A vehicle answers in ${whole(answers)} of each day's ${whole(epochs)} epochs, chosen in secret, and the counts ` +
+    `carry noise. ${words} (ε = ${epsilon} a day). Days add up.`];
+}
+
+function effect(epsilon, inWords) {
   const odds = Math.ceil(Math.exp(epsilon) * 10) / 10;
-  const effect = odds < 1000
-    ? `Whatever one vehicle does, it makes an epoch's result at most about ${odds} times as likely`
-    : "There is too little of it to hide one vehicle well";
-  return ["Published counts carry noise", `${effect} (ε = ${epsilon}). That adds up over the epochs it answers.`];
+  return odds < 1000 ? inWords(odds) : "There is too little of it to hide one vehicle well";
 }

@@ -45,13 +45,13 @@ class Page {
   }
 
   introduce() {
-    const { query, aggregators, epoch_seconds: seconds } = this.description;
+    const { query, aggregators, scheme, epoch_seconds: seconds } = this.description;
     document.title = `${query.name} · XYZ Privacy`;
     byId("name").textContent = query.name;
     const pace = this.clock.isReplay
       ? `A replay on the recording's clock: ${duration(this.clock.seconds)} in each epoch of ${duration(seconds)}`
       : `Epochs of ${duration(seconds)}, ${life(query)}`;
-    const facts = [pace, `${aggregators.length} aggregators`, `ID ${query.id.slice(0, 12)}`, query.detail];
+    const facts = [pace, `${aggregators.length} aggregators`, `Scheme ${scheme}`, `ID ${query.id.slice(0, 12)}`, query.detail];
     byId("facts").replaceChildren(
       element("span", { class: `state ${query.state}` }, query.state),
       ...facts.filter(Boolean).map((fact) => element("span", {}, fact)),
