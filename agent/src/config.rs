@@ -26,7 +26,8 @@ pub struct Config {
     #[serde(with = "xyz_core::duration")]
     pub(super) retry_for: Duration,
     pub(super) source: SourceConfig,
-    pub(super) policy: OwnerPolicy,
+    /// The owner's limits and rules.
+    pub policy: OwnerPolicy,
     pub(super) log: LogConfig,
 }
 

@@ -45,7 +45,10 @@ impl Folder {
 
     /// Reads a state folder, whether or not an agent holds it, and changes nothing in it.
     pub fn status(path: &Path) -> Result<Status, StorageError> {
-        Status::read(&Self { path: path.to_owned(), _lock: None })?
+        let read = || Status::read(&Self { path: path.to_owned(), _lock: None });
+        // A running agent may replace the file and wipe the old one while it is being read.
+        (0..3)
+            .fold(read(), |status, _| status.or_else(|_| read()))?
             .ok_or_else(|| about(path)("holds no state: `xyz vehicle` has not run with it"))
     }
 
@@ -66,12 +69,16 @@ impl Storage for Folder {
         }
     }
 
+    /// The file that it replaces is wiped, once the new one is safe.
     fn write(&mut self, name: &str, content: &[u8]) -> Result<(), StorageError> {
         let path = self.path.join(name);
+        let old = File::options().write(true).open(&path);
         file::write_private(&path, content).map_err(|error| match error {
             Error::File { problem, .. } => about(&path)(problem),
             other => about(&path)(other),
-        })
+        })?;
+        old.into_iter().for_each(wipe);
+        Ok(())
     }
 
     /// What a power cut left unfinished goes too.
@@ -94,11 +101,14 @@ fn about<P: std::fmt::Display>(path: &Path) -> impl FnOnce(P) -> StorageError {
     move |problem| StorageError::new(path.display(), problem)
 }
 
-/// Overwrites before unlinking. Flash may keep the old blocks all the same.
 fn erase(path: &Path) -> std::io::Result<()> {
-    let mut file = File::options().write(true).open(path)?;
-    let mut zeros = std::io::repeat(0).take(file.metadata()?.len());
-    // A full disk may refuse even this, and unlinking is what frees it.
-    std::io::copy(&mut zeros, &mut file).and_then(|_| file.sync_data()).ok();
+    wipe(File::options().write(true).open(path)?);
     std::fs::remove_file(path)
+}
+
+/// Flash may keep the old blocks all the same. A full disk may refuse even this, and must still be
+/// able to unlink the file.
+fn wipe(mut file: File) {
+    let mut zeros = std::io::repeat(0).take(file.metadata().map_or(0, |it| it.len()));
+    std::io::copy(&mut zeros, &mut file).and_then(|_| file.sync_data()).ok();
 }

@@ -1,7 +1,7 @@
 //! The agent's calls: one attempt each, with every byte of their messages counted.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use futures_util::future::join_all;
@@ -69,16 +69,18 @@ impl Network {
                 Reply::Fetch(id, self.fetch(id, most_bytes).await.map_err(named))
             }
             Errand::Upload(report) => {
-                let (mut acknowledged, mut refusal) = (0, None);
+                let (mut sent, mut acknowledged, mut refusal) = (0, 0, None);
                 // One after another, for the reason that `Uplink::upload` gives.
                 for (name, share) in report.shares {
-                    if let Err(cause) = self.upload(&name, share).await {
+                    let (has_left, outcome) = self.upload(&name, share).await;
+                    sent += usize::from(has_left);
+                    if let Err(cause) = outcome {
                         refusal = Some(cause.from_party(name));
                         break;
                     }
                     acknowledged += 1;
                 }
-                Reply::Upload { report: (report.query, report.epoch), acknowledged, refusal }
+                Reply::Upload { report: (report.query, report.epoch), sent, acknowledged, refusal }
             }
         }
     }
@@ -95,9 +97,9 @@ impl Network {
     async fn list(&self, most_bytes: u64) -> Result<Vec<ActiveQuery>, Refusal> {
         let mut client = self.registry(most_bytes);
         let reply = once(DEADLINE, client.list_queries(v1::ListQueriesRequest {})).await?;
-        let listed = reply.into_inner().queries.into_iter().map(QuerySummary::try_from);
-        let listed: Vec<_> = listed.collect::<Result<_, _>>()?;
-        let active = listed.into_iter().filter(|summary| summary.state == QueryState::Active);
+        // An entry that cannot be read does not hide the others.
+        let listed = reply.into_inner().queries.into_iter().flat_map(QuerySummary::try_from);
+        let active = listed.filter(|summary| summary.state == QueryState::Active);
         Ok(active.map(|summary| ActiveQuery { id: summary.id, name: summary.name }).collect())
     }
 
@@ -107,16 +109,24 @@ impl Network {
         Ok(once(deadline(MAX_MESSAGE_BYTES), call).await?.into_inner().document)
     }
 
-    async fn upload(&self, name: &PartyName, share: bytes::Bytes) -> Result<(), Refusal> {
+    /// Also says whether any of the share may have left.
+    async fn upload(&self, name: &PartyName, share: bytes::Bytes) -> (bool, Result<(), Refusal>) {
         let party = self.deployment.aggregators().iter().find(|party| party.name() == name);
-        let (party, token) = (party.zip(self.credentials.token(name).ok()))
-            .ok_or_else(|| Refusal::new(Reason::Policy, "is not pinned"))?;
-        let mut client = UploadsClient::new(self.metered(connection::public(party)))
-            .max_decoding_message_size(SHORT_REPLY_BYTES);
+        let Some((party, token)) = party.zip(self.credentials.token(name).ok()) else {
+            return (false, Err(Refusal::new(Reason::Policy, "is not pinned")));
+        };
+        let gate = Gate::default();
+        let guard = {
+            let gate = gate.clone();
+            move |request: http::Request<Body>| request.map(|body| gate.guard(body))
+        };
+        let mut client =
+            UploadsClient::new(self.metered(connection::public(party)).map_request(guard))
+                .max_decoding_message_size(SHORT_REPLY_BYTES);
         let deadline = deadline(share.len());
-        once(deadline, client.upload(authorised(v1::UploadRequest { share }, token)))
-            .await
-            .map(drop)
+        let outcome =
+            once(deadline, client.upload(authorised(v1::UploadRequest { share }, token))).await;
+        (gate.close(), outcome.map(drop))
     }
 
     fn registry(&self, most_bytes: u64) -> CoordinatorClient<Metered> {
@@ -137,6 +147,25 @@ impl Network {
                     reply.map(|body| counted(body, received))
                 }),
         )
+    }
+}
+
+/// Whether a request's body has begun to leave. A connection may outlive its call, so a gate that
+/// is closed first lets nothing through afterwards.
+#[derive(Clone, Default)]
+struct Gate(Arc<OnceLock<bool>>);
+
+impl Gate {
+    fn guard(&self, body: Body) -> Body {
+        let gate = self.0.clone();
+        Body::new(body.map_frame(move |frame| {
+            if *gate.get_or_init(|| true) { frame } else { frame.map_data(|_| Default::default()) }
+        }))
+    }
+
+    /// True if anything got through.
+    fn close(&self) -> bool {
+        *self.0.get_or_init(|| false)
     }
 }
 

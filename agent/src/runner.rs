@@ -78,5 +78,5 @@ async fn drive(
         }
     }
     engine.count_bytes(network.take_bytes());
-    engine.save(clock::now())
+    engine.close(clock::now()).map(drop)
 }

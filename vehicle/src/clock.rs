@@ -2,7 +2,8 @@
 //!
 //! The wall clock picks the epoch, but it is never believed about how much time has passed. That
 //! comes from the *proven* time, a lower bound on the real one: the earliest of all the aggregators'
-//! clocks, since any of them could be the honest one, plus the time the agent has run since.
+//! clocks, since any of them could be the honest one, plus the time the agent has run since. What
+//! must not expire early is dated by the other bound, the latest of all the clocks.
 
 use std::time::Duration;
 
@@ -33,22 +34,63 @@ impl Moment {
     }
 }
 
+/// The date of something that must not be taken for older than it is.
+#[derive(Clone, Copy)]
+pub(super) struct Stamp {
+    /// By whichever clock is furthest ahead.
+    pub(super) at: Timestamp,
+    /// See [`Clock::ran`].
+    pub(super) ran: u64,
+}
+
 pub(super) struct Clock {
     /// A proven time, and the steady clock then.
     proof: Option<(Timestamp, Duration)>,
+    /// The latest of the aggregators' times, and the steady clock then.
+    ceiling: Option<(Timestamp, Duration)>,
+    asked: Duration,
+    /// The running time before this start, and the steady clock then.
+    started: (u64, Duration),
     seen: Moment,
     /// An aggregator's time and ours, when ours agreed with none of theirs.
     dispute: Option<(Timestamp, Timestamp)>,
 }
 
 impl Clock {
-    pub(super) fn new(proven: Option<Timestamp>, now: Moment) -> Self {
-        Self { proof: proven.map(|time| (time, now.steady)), seen: now, dispute: None }
+    pub(super) fn new(proven: Option<Timestamp>, ran: u64, now: Moment) -> Self {
+        Self {
+            proof: proven.map(|time| (time, now.steady)),
+            ceiling: None,
+            asked: now.steady,
+            started: (ran, now.steady),
+            seen: now,
+            dispute: None,
+        }
     }
 
-    /// It never goes back. `None` until all the aggregators have been reached once.
+    /// It goes back only if every aggregator disowns it. `None` until all have been reached once.
     pub(super) fn proven(&self, now: Moment) -> Option<Timestamp> {
         self.proof.map(|(time, at)| time + now.steady.saturating_sub(at).mul_f64(SLOWEST_RATE))
+    }
+
+    /// How long the agent has run in all its starts, in milliseconds. No clock or reply has a say.
+    pub(super) fn ran(&self, now: Moment) -> u64 {
+        let (before, at) = self.started;
+        before.saturating_add(now.steady.saturating_sub(at).as_millis() as u64)
+    }
+
+    pub(super) fn stamp(&self, now: Moment) -> Stamp {
+        let at = self.ceiling(now).max(self.proven(now)).map_or(now.wall, |it| it.max(now.wall));
+        Stamp { at, ran: self.ran(now) }
+    }
+
+    fn ceiling(&self, now: Moment) -> Option<Timestamp> {
+        self.ceiling.map(|(time, at)| time + now.steady.saturating_sub(at))
+    }
+
+    /// The aggregators are being asked for their times.
+    pub(super) fn ask(&mut self, now: Moment) {
+        self.asked = now.steady;
     }
 
     /// Whether the wall clock was set since the last call.
@@ -61,26 +103,37 @@ impl Clock {
         jumped
     }
 
-    /// Takes each aggregator's time. True if all answered and the wall clock is right.
-    pub(super) fn compare(&mut self, replies: &[Result<Timestamp, Refusal>], now: Moment) -> bool {
-        let times: Vec<_> = replies.iter().flatten().copied().collect();
-        let Some(&nearest) = times.iter().min_by_key(|&&time| apart(time, now.wall)) else {
-            return false;
-        };
+    /// Takes each aggregator's time. If all answered and the wall clock is right, it gives the latest
+    /// that the real time can be.
+    pub(super) fn compare(
+        &mut self,
+        replies: &[Result<Timestamp, Refusal>],
+        now: Moment,
+    ) -> Option<Timestamp> {
+        let times = || replies.iter().flatten().copied();
+        let nearest = times().min_by_key(|&time| apart(time, now.wall))?;
         self.dispute = (apart(nearest, now.wall) > TOLERANCE).then_some((nearest, now.wall));
-        if times.len() < replies.len() {
-            return false;
+        // Counted from the question, so that holding a reply up cannot make the time seem earlier.
+        let latest = times().max()? + now.steady.saturating_sub(self.asked);
+        // Times that the wall clock disputes prove nothing: it may be the one that is right.
+        let is_whole = times().count() == replies.len() && self.dispute.is_none();
+        let before = self.ceiling(now).filter(|_| !is_whole);
+        self.ceiling = before.max(Some(latest)).map(|time| (time, now.steady));
+        if !is_whole {
+            return None;
         }
-        let earliest = times.into_iter().min();
-        self.proof = earliest.max(self.proven(now)).map(|time| (time, now.steady));
-        self.dispute.is_none()
+        let proven = self.proven(now).filter(|&proven| proven <= latest + JUMP);
+        self.proof = times().min().max(proven).map(|time| (time, now.steady));
+        self.fault(now).is_none().then_some(latest)
     }
 
     /// What is wrong with the wall clock, if it is known to be wrong.
     pub(super) fn fault(&self, now: Moment) -> Option<String> {
         let evidence = match (self.dispute, self.proof) {
             (Some((server, wall)), _) => {
-                format!("it says {wall}, and the server's time is {server}")
+                format!(
+                    "it says {wall}, and the server's time is {server}, unless every server is wrong"
+                )
             }
             (None, Some((server, _))) if Some(now.wall + TOLERANCE) < self.proven(now) => {
                 format!("it has gone back, since the server's time was {server} at the last check")
@@ -88,7 +141,7 @@ impl Clock {
             _ => return None,
         };
         Some(format!(
-            "this computer's clock is wrong: {evidence}; nothing is answered until it is set"
+            "this computer's clock is wrong: {evidence}; nothing is answered until they agree"
         ))
     }
 }
@@ -154,7 +207,7 @@ mod tests {
     fn an_aggregator_that_stays_silent_leaves_the_others_time_unproven() {
         let now =
             Moment { wall: Timestamp::from_millis(1_893_484_800_000), steady: Duration::ZERO };
-        let mut clock = Clock::new(None, now);
+        let mut clock = Clock::new(None, 0, now);
         clock.compare(&[Ok(now.wall), Err(Refusal::new(Reason::Unreachable, "down"))], now);
         assert_eq!(clock.proven(now), None);
     }

@@ -93,6 +93,13 @@ impl Days {
         recent.map(|(&id, account)| (id, account.answers))
     }
 
+    /// Brings back whatever a clock that ran ahead dated after the latest that the time can be.
+    pub(super) fn correct(&mut self, latest: Timestamp) {
+        self.queries
+            .values_mut()
+            .for_each(|it| it.counts_until = it.counts_until.min(latest + DAY));
+    }
+
     pub(super) fn forget(&mut self, proven: Timestamp) {
         let over_at = |account: &Account| account.end.max(account.counts_until);
         while self.queries.len() > QUERIES_KEPT

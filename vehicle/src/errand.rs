@@ -37,7 +37,10 @@ pub enum Reply {
     Upload {
         /// The report's query and epoch.
         report: (QueryId, Epoch),
-        /// How many of the errand's shares arrived.
+        /// How many of the errand's shares may have left the vehicle, in whole or in part. The carrier
+        /// must know this for itself, and not take another party's word.
+        sent: usize,
+        /// How many of them arrived.
         acknowledged: usize,
         /// Why the next did not.
         refusal: Option<Refusal>,

@@ -16,7 +16,7 @@ pub struct Instruments {
 }
 
 /// Something that a vehicle can tell about itself.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Subject {
     Position,
@@ -28,7 +28,7 @@ pub(super) enum Subject {
 }
 
 /// A subject's state. It is private, so it has no `Debug`.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, PartialOrd, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Datum {
     Position { latitude: f64, longitude: f64 },

@@ -31,6 +31,20 @@ pub(super) struct Promise {
     pub(super) population_epsilon: Option<f64>,
 }
 
+/// Some of the day's budget.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Amount {
+    units: u64,
+    pub(super) bytes: u64,
+}
+
+/// The ε taken for one report, and the day that gave it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Charge {
+    day: u64,
+    units: u64,
+}
+
 /// The price of a query with a promise, paid for this UTC day.
 #[derive(Serialize, Deserialize)]
 struct Payment {
@@ -66,6 +80,44 @@ pub struct Counts {
     pub dropped: u64,
 }
 
+impl Cost {
+    /// What so many reports take of one UTC day.
+    pub(super) fn of(self, reports: u64) -> Amount {
+        let payments = if self.promise.is_some() { reports.min(1) } else { reports };
+        Amount {
+            units: units(self).saturating_mul(payments),
+            bytes: self.bytes.saturating_mul(reports),
+        }
+    }
+}
+
+impl Amount {
+    /// The key of a limit that it passes.
+    pub(super) fn limit_passed(self, policy: &OwnerPolicy) -> Option<&'static str> {
+        if !policy.daily_epsilon.allows(epsilon(self.units).unwrap_or(f64::INFINITY)) {
+            return Some("daily_epsilon");
+        }
+        (self.bytes > policy.daily_bytes()).then_some("daily_megabytes")
+    }
+
+    /// Its part of whichever limit it takes more of.
+    pub(super) fn share_of(self, policy: &OwnerPolicy) -> f64 {
+        let epsilon = policy.daily_epsilon.get().map_or(0.0, |it| self.units as f64 / UNITS / it);
+        epsilon.max(self.bytes as f64 / policy.daily_bytes() as f64)
+    }
+}
+
+impl std::ops::Add for Amount {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            units: self.units.saturating_add(other.units),
+            bytes: self.bytes.saturating_add(other.bytes),
+        }
+    }
+}
+
 impl Ledger {
     /// A new day needs both clocks: the wall clock alone can be set forwards, and the proven time
     /// alone could be held back by one aggregator and then let through many days in an hour.
@@ -92,30 +144,53 @@ impl Ledger {
         is_new
     }
 
-    /// The key of the limit that one more report would pass, given `queued` bytes yet to be sent.
+    /// Undoes the date of a day that every clock began too early. What it spent stays spent.
+    pub(super) fn correct(&mut self, latest: Timestamp) {
+        self.day = self.day.min(latest.millis() / DAY_MILLIS);
+    }
+
+    /// The key of the limit that one more report would pass, if `kept` is to be left over.
     pub(super) fn obstacle(
         &self,
         id: QueryId,
         cost: Cost,
-        queued: u64,
+        kept: Amount,
         policy: &OwnerPolicy,
     ) -> Option<&'static str> {
-        if !self.paid.contains_key(&id) && !self.has_room(units(cost), policy) {
-            return Some("daily_epsilon");
+        let mut total = Amount { units: self.epsilon_units, bytes: self.bytes } + kept + cost.of(1);
+        if self.paid.contains_key(&id) {
+            total.units = 0;
         }
-        (queued + cost.bytes > self.bytes_left(policy)).then_some("daily_megabytes")
+        total.limit_passed(policy)
     }
 
-    /// `day_end` is that of the query's day, under a promise. Bytes are counted as they travel, not here.
-    pub(super) fn charge(&mut self, id: QueryId, cost: Cost, day_end: Option<Timestamp>) {
-        if !self.paid.contains_key(&id) {
-            self.epsilon_units = self.epsilon_units.saturating_add(units(cost));
-        }
-        if let Some(until) = day_end {
-            let payment = self.paid.entry(id).or_insert(Payment { units: units(cost), until });
-            payment.until = payment.until.max(until);
-        }
+    /// What is left to pay of an amount that a query takes today.
+    pub(super) fn unpaid(&self, id: QueryId, amount: Amount) -> Amount {
+        if self.paid.contains_key(&id) { Amount { units: 0, ..amount } } else { amount }
+    }
+
+    /// `day_end` is that of the query's day, under a promise, and then nothing can be refunded. Bytes
+    /// are counted as they travel, not here.
+    pub(super) fn charge(
+        &mut self,
+        id: QueryId,
+        cost: Cost,
+        day_end: Option<Timestamp>,
+    ) -> Option<Charge> {
+        let units = self.unpaid(id, cost.of(1)).units;
+        self.epsilon_units = self.epsilon_units.saturating_add(units);
         self.counts.made += 1;
+        let Some(until) = day_end else { return Some(Charge { day: self.day, units }) };
+        let payment = self.paid.entry(id).or_insert(Payment { units, until });
+        payment.until = payment.until.max(until);
+        None
+    }
+
+    /// For a report that never left.
+    pub(super) fn refund(&mut self, charge: Charge) {
+        if charge.day == self.day && self.epsilon().is_some() {
+            self.epsilon_units = self.epsilon_units.saturating_sub(charge.units);
+        }
     }
 
     pub(super) fn bytes_left(&self, policy: &OwnerPolicy) -> u64 {
@@ -132,8 +207,8 @@ impl Ledger {
     }
 
     fn has_room(&self, units: u64, policy: &OwnerPolicy) -> bool {
-        let total = epsilon(self.epsilon_units.saturating_add(units));
-        policy.daily_epsilon.allows(total.unwrap_or(f64::INFINITY))
+        let total = Amount { units: self.epsilon_units.saturating_add(units), bytes: 0 };
+        total.limit_passed(policy).is_none()
     }
 }
 
@@ -163,7 +238,7 @@ mod tests {
         let policy = OwnerPolicy::default();
         let (id, cost) = (query.id(), policy.judge(query, &three).unwrap().cost);
         let mut ledger = Ledger::default();
-        while ledger.obstacle(id, cost, 0, &policy).is_none() {
+        while ledger.obstacle(id, cost, Amount::default(), &policy).is_none() {
             ledger.charge(id, cost, None);
             ledger.bytes += cost.bytes;
         }

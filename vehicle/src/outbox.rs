@@ -6,15 +6,19 @@ use bytes::Bytes;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
-use xyz_proto::Refusal;
+use xyz_proto::{Reason, Refusal};
 use zeroize::Zeroizing;
 
 use super::clock::{Moment, Timer};
+use super::ledger::Charge;
+use super::repeats::Telling;
 use super::store::{Attachment, Store};
 use crate::{ReportShares, StorageError};
 
 const UPLOADS_AT_ONCE: usize = 4;
 const LONGEST_RETRY: Duration = Duration::from_secs(20);
+/// New tokens are tried at once, so this is only for an aggregator that refused good ones.
+const TOKEN_RETRY: Duration = Duration::from_secs(300);
 
 /// Oldest first.
 #[derive(Default, Serialize, Deserialize)]
@@ -34,6 +38,22 @@ struct Parcel {
     acknowledged: usize,
     #[serde(skip)]
     timer: Timer,
+    /// There until the last share may have left: the others show nothing without it. It is not
+    /// stored, since that share could leave just before a power cut.
+    #[serde(skip)]
+    refund: Option<Refund>,
+    /// The refund, stored only while the engine is closed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    at_rest: Option<Refund>,
+    #[serde(skip)]
+    lacks_token: bool,
+}
+
+/// What a report took, and gives back if it never leaves.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Refund {
+    pub(super) charge: Option<Charge>,
+    pub(super) telling: Option<Telling>,
 }
 
 /// The length of each of a report's shares.
@@ -48,7 +68,9 @@ enum Lengths {
 pub(super) enum Fate {
     Delivered,
     Waiting(Refusal),
-    Refused(Refusal),
+    Refused(Refusal, Option<Refund>),
+    /// It waits for new credentials.
+    LacksToken(Refusal),
 }
 
 impl Outbox {
@@ -59,6 +81,7 @@ impl Outbox {
         report: &ReportShares,
         end: Timestamp,
         first_attempt: Timer,
+        refund: Refund,
     ) -> Result<(), StorageError> {
         let (aggregators, shares): (Vec<_>, Vec<_>) =
             report.shares.iter().map(|(name, share)| (name.clone(), &share[..])).unzip();
@@ -75,6 +98,9 @@ impl Outbox {
             hash: blake3::hash(&content).to_string(),
             acknowledged: 0,
             timer: first_attempt,
+            refund: Some(refund),
+            at_rest: None,
+            lacks_token: false,
         };
         store.write(parcel.attachment(), &content)?;
         self.0.push(parcel);
@@ -101,33 +127,61 @@ impl Outbox {
         Ok(started)
     }
 
-    /// Takes the result of an attempt in which `acknowledged` more shares arrived. `None` if the
-    /// report was dropped meanwhile.
+    /// Takes the result of an attempt in which `sent` shares left and `acknowledged` arrived. `None`
+    /// if the report was dropped meanwhile.
     pub(super) fn finish(
         &mut self,
         (query, epoch): (QueryId, Epoch),
+        sent: usize,
         acknowledged: usize,
         refusal: Option<Refusal>,
         now: Moment,
         rng: &mut impl Rng,
     ) -> Option<Fate> {
         let at = self.0.iter().position(|parcel| (parcel.query, parcel.epoch) == (query, epoch))?;
-        match refusal {
-            Some(refusal) if refusal.is_retryable() => {
-                self.0[at].acknowledged += acknowledged;
-                self.0[at].timer.fail(now, LONGEST_RETRY, rng);
-                Some(Fate::Waiting(refusal))
-            }
-            _ => {
-                self.0.remove(at);
-                Some(refusal.map_or(Fate::Delivered, Fate::Refused))
-            }
+        let parcel = &mut self.0[at];
+        if parcel.acknowledged.saturating_add(sent.max(acknowledged)) >= parcel.aggregators.len() {
+            parcel.refund = None;
         }
+        parcel.acknowledged = parcel.acknowledged.saturating_add(acknowledged);
+        let Some(refusal) = refusal else {
+            self.0.remove(at);
+            return Some(Fate::Delivered);
+        };
+        parcel.lacks_token = matches!(
+            refusal.reason(),
+            Reason::WrongToken | Reason::TokenExpired | Reason::TokenRevoked
+        );
+        Some(if parcel.lacks_token {
+            parcel.timer.succeed(now, TOKEN_RETRY, rng);
+            Fate::LacksToken(refusal)
+        } else if refusal.is_retryable() {
+            parcel.timer.fail(now, LONGEST_RETRY, rng);
+            Fate::Waiting(refusal)
+        } else {
+            Fate::Refused(refusal, self.0.remove(at).refund)
+        })
     }
 
-    /// Drops the reports of epochs that had ended by `time`, and counts them.
-    pub(super) fn drop_ended_by(&mut self, time: Timestamp) -> u64 {
-        self.0.extract_if(.., |parcel| parcel.end <= time).count() as u64
+    /// Drops the reports of epochs that had ended by `time`, and gives each one's refund, if any.
+    pub(super) fn drop_ended_by(&mut self, time: Timestamp) -> Vec<Option<Refund>> {
+        let dropped = self.0.extract_if(.., |parcel| parcel.end <= time);
+        dropped.map(|mut parcel| parcel.take_refund()).collect()
+    }
+
+    /// Whether a report is waiting because a token was refused.
+    pub(super) fn lacks_token(&self) -> bool {
+        self.0.iter().any(|parcel| parcel.lacks_token)
+    }
+
+    /// Lets the refunds be stored. No attempt may start afterwards.
+    pub(super) fn rest(&mut self) {
+        self.0.iter_mut().for_each(|parcel| parcel.at_rest = parcel.take_refund());
+    }
+
+    /// Undoes [`Self::rest`]. It must be committed before an attempt starts.
+    pub(super) fn wake(&mut self) {
+        self.0.iter_mut().for_each(|parcel| parcel.refund = parcel.at_rest.take());
     }
 
     /// Checks every report's file.
@@ -150,6 +204,11 @@ impl Outbox {
 }
 
 impl Parcel {
+    /// An attempt that is under way may yet send the last share.
+    fn take_refund(&mut self) -> Option<Refund> {
+        self.refund.take().filter(|_| !self.timer.is_under_way())
+    }
+
     fn attachment(&self) -> Attachment {
         Attachment::Report(self.query, self.epoch)
     }

@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 use xyz_core::privacy::{Epsilon, Statement};
 use xyz_core::query::{Policy, Query};
 use xyz_core::scheme::Schemes;
-use xyz_core::{ParameterError, PartyName};
+use xyz_core::{ParameterError, PartyName, Value};
 
+use super::instruments::{Datum, Subject};
 use super::ledger::{Cost, Promise};
 use super::rule::{self, Reading, Rule};
 
@@ -57,6 +58,21 @@ pub(super) struct Consent {
     pub(super) query: Query,
     pub(super) reading: Reading,
     pub(super) cost: Cost,
+}
+
+impl Consent {
+    pub(super) fn subject(&self) -> Option<Subject> {
+        self.reading.subject(&self.query)
+    }
+
+    pub(super) fn locate(&self, datum: &Datum) -> Option<Value> {
+        self.reading.locate(datum, self.query.question().domain())
+    }
+
+    /// Whether the cap on repeats applies to it.
+    pub(super) fn is_capped(&self) -> bool {
+        self.cost.promise.is_none()
+    }
 }
 
 impl OwnerPolicy {

@@ -1,72 +1,232 @@
 //! The cap on repeating one answer, which aggregators could trace by comparing piles.
 //!
-//! It remembers readings, not values, and asks how many of them the query at hand would put in the
-//! same value. So the count holds across queries, however they number or cut the map.
+//! An earlier answer counts against a new one if it was given in the same place, or if neither of
+//! the two queries can tell the two readings apart. So the count holds across queries, however they
+//! cut the map, and a drive through the cells of a fine map does not use up the zone around them.
+
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use xyz_core::Timestamp;
+use xyz_core::{QueryId, Timestamp, Value};
 
-use super::OwnerPolicy;
+use super::clock::Stamp;
 use super::instruments::{Datum, Subject};
+use super::policy::Consent;
+use super::{OwnerPolicy, Timebox};
 
 /// Positions this close are one place, or a parked vehicle's jitter would be a new answer each time
 /// on a fine map or at a cell's edge.
 const SAME_PLACE_METRES: f64 = 200.0;
 const METRES_A_DEGREE: f64 = 111_195.0;
+/// A position is kept to one of these parts of a degree.
+const PLACES_A_DEGREE: f64 = 1000.0;
+/// A time is kept to one of these parts of the window.
+const TIMES_A_WINDOW: u32 = 24;
 
-/// The readings given within the window.
+/// The answers given within the window. They are sorted by content, so their order shows no route.
 #[derive(Default, Serialize, Deserialize)]
-#[serde(transparent)]
-pub(super) struct Repeats(Vec<Telling>);
+#[serde(from = "Stored")]
+pub(super) struct Repeats {
+    told: Vec<Telling>,
+    /// The active queries that have had an answer, the longest ago first.
+    served: Vec<QueryId>,
+}
 
-#[derive(Serialize, Deserialize)]
-struct Telling {
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Stored {
+    /// The first version, whose tellings are exact until [`Repeats::trim`].
+    First(Vec<Telling>),
+    Second {
+        told: Vec<Telling>,
+        served: Vec<QueryId>,
+    },
+}
+
+impl From<Stored> for Repeats {
+    fn from(stored: Stored) -> Self {
+        match stored {
+            Stored::First(told) => Self { told, served: Vec::new() },
+            Stored::Second { told, served } => Self { told, served },
+        }
+    }
+}
+
+/// One answer given.
+#[derive(Clone, PartialEq, PartialOrd, Serialize, Deserialize)]
+pub(super) struct Telling {
     subject: Subject,
     datum: Datum,
+    /// The query and its value, which the first version did not keep.
+    answer: Option<(QueryId, u32)>,
+    /// How long the agent had run by then, in milliseconds.
+    #[serde(default)]
+    ran: u64,
     at: Timestamp,
 }
 
+/// An answer that a query would get.
+pub(super) struct Candidate<'a> {
+    pub(super) consent: &'a Consent,
+    pub(super) subject: Subject,
+    pub(super) datum: Datum,
+    pub(super) value: Value,
+}
+
+/// Another query that reads the same subject under the cap.
+struct Rival<'a> {
+    consent: &'a Consent,
+    /// Where it would put the reading.
+    value: Option<Value>,
+}
+
 impl Repeats {
-    /// Counts one more telling, unless the cap is reached.
-    pub(super) fn admit(
-        &mut self,
-        subject: Subject,
-        datum: Datum,
-        is_same_value: impl Fn(&Datum) -> bool,
-        at: Timestamp,
+    /// Whether the cap leaves room for an answer. `active` are the queries being answered.
+    pub(super) fn admits<'a>(
+        &self,
+        candidate: &Candidate<'_>,
+        active: impl Iterator<Item = &'a Consent>,
         policy: &OwnerPolicy,
+        timebox: &impl Timebox,
     ) -> bool {
         let Some(cap) = policy.greatest_repeats.get() else { return true };
-        let repeats = self.0.iter().filter(|told| {
-            told.subject == subject && (is_near(&told.datum, &datum) || is_same_value(&told.datum))
+        let Candidate { consent, subject, datum, value } = candidate;
+        let id = consent.query.id();
+        let is_rival = |other: &&Consent| {
+            other.query.id() != id && other.is_capped() && other.subject().as_ref() == Some(subject)
+        };
+        let rivals: Vec<_> = (active.filter(is_rival).take_while(|_| !timebox.is_over()))
+            .map(|consent| Rival { consent, value: consent.locate(datum) })
+            .collect();
+        // What there is no time left to look up counts as a repeat.
+        let is_same_here = |told: &Datum| timebox.is_over() || consent.locate(told) == Some(*value);
+        let is_repeat = |told: &&Telling| match told.answer {
+            _ if told.subject != *subject => false,
+            _ if is_near(&told.datum, datum) => true,
+            Some((query, given)) if query == id => given == value.0,
+            Some((query, given)) => {
+                let rival = rivals.iter().find(|rival| rival.consent.query.id() == query);
+                rival.is_none_or(|it| it.value == Some(Value(given))) && is_same_here(&told.datum)
+            }
+            None => is_same_here(&told.datum),
+        };
+        let repeats: Vec<_> = self.told.iter().filter(is_repeat).collect();
+        let reserved = self.reserved(id, &rivals, &repeats, cap as usize, policy.repeat_window);
+        repeats.len().saturating_add(reserved) < cap as usize
+    }
+
+    /// The room kept for other queries that want this reading too, or else the one with the shortest
+    /// epochs would take each repeat as it expired. Each has an equal share. Where the shares do not
+    /// all fit, whichever was served longest ago goes first.
+    fn reserved(
+        &self,
+        id: QueryId,
+        rivals: &[Rival<'_>],
+        repeats: &[&Telling],
+        cap: usize,
+        window: Duration,
+    ) -> usize {
+        let rivals = || rivals.iter().filter(|it| it.value.is_some()).map(|it| &it.consent.query);
+        let share = (cap / (rivals().count() + 1)).max(1);
+        let had = |id| repeats.iter().filter(|it| it.answer.is_some_and(|it| it.0 == id)).count();
+        let turn = |id| self.served.iter().position(|&served| served == id);
+        let ahead = rivals().filter(|rival| had(id) >= share || turn(rival.id()) < turn(id));
+        let owed = ahead.map(|rival| {
+            let epochs = window.as_secs().div_ceil(rival.schedule().epoch_length().as_secs());
+            share.min(epochs.try_into().unwrap_or(usize::MAX)).saturating_sub(had(rival.id()))
         });
-        let admitted = (repeats.count() as f64) < cap;
-        if admitted {
-            self.0.push(Telling { subject, datum, at });
+        owed.sum()
+    }
+
+    /// Counts an answer. Without a cap nothing is kept.
+    pub(super) fn tell(
+        &mut self,
+        Candidate { consent, subject, datum, value }: Candidate<'_>,
+        Stamp { at, ran }: Stamp,
+        policy: &OwnerPolicy,
+    ) -> Option<Telling> {
+        policy.greatest_repeats.get()?;
+        let id = consent.query.id();
+        self.served.retain(|&served| served != id);
+        self.served.push(id);
+        let mut telling = Telling { subject, datum, answer: Some((id, value.0)), ran, at };
+        telling.blur(policy);
+        self.told.insert(self.told.partition_point(|told| *told < telling), telling.clone());
+        Some(telling)
+    }
+
+    /// Takes back an answer whose report never left. Its date may have been corrected since.
+    pub(super) fn untell(&mut self, telling: &Telling) {
+        let is_it = |told: &Telling| {
+            told.at <= telling.at && *telling == Telling { at: telling.at, ..told.clone() }
+        };
+        if let Some(at) = self.told.iter().rposition(is_it) {
+            self.told.remove(at);
         }
-        admitted
     }
 
-    /// True if anything was forgotten.
-    pub(super) fn forget(&mut self, proven: Timestamp, policy: &OwnerPolicy) -> bool {
-        self.0.extract_if(.., |told| told.at + policy.repeat_window <= proven).count() > 0
+    /// Keeps no more than this policy needs.
+    pub(super) fn trim(&mut self, policy: &OwnerPolicy) {
+        if policy.greatest_repeats.get().is_none() {
+            *self = Self::default();
+        }
+        self.told
+            .iter_mut()
+            .filter(|told| told.answer.is_none())
+            .for_each(|told| told.blur(policy));
+        self.told.sort_by(|one, other| one.partial_cmp(other).unwrap_or(std::cmp::Ordering::Equal));
     }
 
-    /// Brings back to the present whatever a clock that ran ahead dated later.
-    pub(super) fn correct(&mut self, now: Timestamp) {
-        self.0.iter_mut().for_each(|told| told.at = told.at.min(now));
+    pub(super) fn keep_queries(&mut self, is_active: impl FnMut(&QueryId) -> bool) {
+        self.served.retain(is_active);
+    }
+
+    /// True if anything was forgotten. Running through a window ends it, whatever date an aggregator
+    /// gave its answers.
+    pub(super) fn forget(&mut self, proven: Timestamp, ran: u64, policy: &OwnerPolicy) -> bool {
+        let is_over = |told: &mut Telling| {
+            told.at + policy.repeat_window <= proven
+                || Duration::from_millis(ran.saturating_sub(told.ran)) >= policy.repeat_window
+        };
+        self.told.extract_if(.., is_over).count() > 0
+    }
+
+    /// Brings back whatever a clock that ran ahead dated after the latest that the time can be.
+    pub(super) fn correct(&mut self, latest: Timestamp, policy: &OwnerPolicy) {
+        let latest = Timestamp::from_millis(round_up(latest.millis(), policy));
+        self.told.iter_mut().for_each(|told| told.at = told.at.min(latest));
     }
 }
 
-fn is_near(a: &Datum, b: &Datum) -> bool {
+impl Telling {
+    fn blur(&mut self, policy: &OwnerPolicy) {
+        if let Datum::Position { latitude, longitude } = &mut self.datum {
+            for degrees in [latitude, longitude] {
+                *degrees = (*degrees * PLACES_A_DEGREE).round() / PLACES_A_DEGREE;
+            }
+        }
+        self.at = Timestamp::from_millis(round_up(self.at.millis(), policy));
+        self.ran = round_up(self.ran, policy);
+    }
+}
+
+/// Upwards, so that no answer is forgotten early.
+fn round_up(millis: u64, policy: &OwnerPolicy) -> u64 {
+    let step = u64::try_from((policy.repeat_window / TIMES_A_WINDOW).as_millis());
+    millis.checked_next_multiple_of(step.unwrap_or(u64::MAX)).unwrap_or(millis)
+}
+
+/// Measured to the nearest position that could have been rounded to the one kept.
+fn is_near(kept: &Datum, now: &Datum) -> bool {
     let (
         Datum::Position { latitude, longitude },
         Datum::Position { latitude: other_latitude, longitude: other_longitude },
-    ) = (a, b)
+    ) = (kept, now)
     else {
         return false;
     };
-    let east =
-        ((longitude - other_longitude + 540.0) % 360.0 - 180.0) * latitude.to_radians().cos();
-    east.hypot(latitude - other_latitude) * METRES_A_DEGREE <= SAME_PLACE_METRES
+    let least = |degrees: f64| (degrees.abs() - 0.5 / PLACES_A_DEGREE).max(0.0);
+    let east = least((longitude - other_longitude + 540.0) % 360.0 - 180.0);
+    (east * latitude.to_radians().cos()).hypot(least(latitude - other_latitude)) * METRES_A_DEGREE
+        <= SAME_PLACE_METRES
 }

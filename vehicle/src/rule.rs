@@ -5,10 +5,16 @@
 
 use serde::{Deserialize, Serialize};
 use xyz_core::domain::{Domain, Observation, Position, Reads};
-use xyz_core::query::Query;
+use xyz_core::mechanism::MechanismSpec;
+use xyz_core::query::{Query, QuerySpec};
 use xyz_core::{ParameterError, QueryId, Value};
 
 use super::instruments::{Datum, Subject};
+
+/// A query that samples no more than this is a probe: no answer could make a difference to it.
+const PROBE_SAMPLING: f64 = 1e-6;
+/// What `xyz plan --probe` puts before the name of the query that it probes for.
+const PROBE_PREFIX: &str = "Probe: ";
 
 /// One `[[policy.query]]` table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,6 +38,8 @@ pub(super) enum Reading {
     /// A key of JSON lines, in lower case.
     Field(String),
     Constant(String),
+    /// For a probe, which only counts who takes part.
+    Nothing,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,7 +94,8 @@ impl Rule {
     }
 }
 
-/// A rule by ID comes before a rule by name, and that before `any_map`.
+/// A rule by ID comes before a rule by name, and that before `any_map`. A probe needs none, and is
+/// declined along with the query that it probes for.
 pub(super) fn choose(
     rules: &[Rule],
     any_map: bool,
@@ -95,10 +104,16 @@ pub(super) fn choose(
     let question = query.question();
     let reads = question.domain().reads();
     let find = |selector| rules.iter().find(|rule| rule.selector == selector);
+    let QuerySpec { name, mechanism, .. } = question.spec();
+    let is_probe =
+        matches!(*mechanism, MechanismSpec::Xyz { sampling, .. } if sampling <= PROBE_SAMPLING);
+    let probed = name.strip_prefix(PROBE_PREFIX).filter(|_| is_probe);
     let rule = find(Selector::Id(query.id()))
-        .or_else(|| find(Selector::Name(question.spec().name.clone())));
+        .or_else(|| find(Selector::Name(name.clone())))
+        .or_else(|| find(Selector::Name(probed?.to_owned())));
     let refuse = |problem: &str| Err(ParameterError::new("[[policy.query]]", problem));
     match rule.map(|rule| &rule.reading) {
+        Some(Some(_)) | None if is_probe => Ok(Reading::Nothing),
         Some(Some(reading)) if reading.suits(reads) => Ok(reading.clone()),
         Some(Some(reading)) => {
             refuse(&format!("gives it {reading}, which its domain does not ask for"))
@@ -115,17 +130,19 @@ impl Reading {
             Self::Sensor(Sensor::Position) => reads == Reads::Position,
             Self::Sensor(_) => reads == Reads::Number,
             Self::Field(_) | Self::Constant(_) => reads != Reads::Position,
+            Self::Nothing => true,
         }
     }
 
     /// What it tells of the vehicle. Speed is one subject in any unit.
-    pub(super) fn subject(&self, query: &Query) -> Subject {
-        match self {
+    pub(super) fn subject(&self, query: &Query) -> Option<Subject> {
+        Some(match self {
             Self::Sensor(Sensor::Position) => Subject::Position,
             Self::Sensor(_) => Subject::Speed,
             Self::Field(key) => Subject::Field(key.clone()),
             Self::Constant(_) => Subject::Constant(query.question().spec().name.clone()),
-        }
+            Self::Nothing => return None,
+        })
     }
 
     /// The value that a datum of its subject falls in.
@@ -156,6 +173,7 @@ impl std::fmt::Display for Reading {
             Self::Sensor(Sensor::SpeedMps) => f.write_str("the speed in m/s"),
             Self::Field(key) => write!(f, "the field {key:?}"),
             Self::Constant(_) => f.write_str("a constant"),
+            Self::Nothing => f.write_str("no reading, as it is a probe"),
         }
     }
 }

@@ -8,7 +8,7 @@ use xyz_core::{Epoch, QueryId, Timestamp};
 use super::catalogue::Listing;
 use super::days::Days;
 use super::ledger::Ledger;
-use super::outbox::Outbox;
+use super::outbox::{Outbox, Refund};
 use super::repeats::Repeats;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -22,6 +22,9 @@ pub(super) struct State {
     pub(super) daily_epsilon: Option<f64>,
     pub(super) daily_megabytes: Option<f64>,
     pub(super) proven: Option<Timestamp>,
+    /// How long the agent has run in all, in milliseconds.
+    #[serde(default)]
+    pub(super) ran: u64,
     pub(super) ledger: Ledger,
     pub(super) rolls: Vec<Roll>,
     #[serde(default)]
@@ -32,6 +35,23 @@ pub(super) struct State {
     pub(super) problems: BTreeMap<Topic, String>,
 }
 
+impl State {
+    /// Gives their number.
+    pub(super) fn drop_reports_ended_by(&mut self, time: Timestamp) -> usize {
+        let dropped = self.outbox.drop_ended_by(time);
+        let number = dropped.len();
+        dropped.into_iter().for_each(|refund| self.count_dropped(refund));
+        number
+    }
+
+    pub(super) fn count_dropped(&mut self, refund: Option<Refund>) {
+        self.ledger.counts.dropped += 1;
+        let Some(Refund { charge, telling }) = refund else { return };
+        charge.into_iter().for_each(|charge| self.ledger.refund(charge));
+        telling.iter().for_each(|telling| self.repeats.untell(telling));
+    }
+}
+
 /// An epoch whose dice were rolled. It is kept until the epoch is proven to be over, even if the
 /// coordinator withdraws the query.
 #[derive(Serialize, Deserialize)]
@@ -39,6 +59,9 @@ pub(super) struct Roll {
     pub(super) query: QueryId,
     pub(super) epoch: Epoch,
     pub(super) end: Timestamp,
+    /// It is also kept until the agent has run this long, in case the proof is taken back.
+    #[serde(default)]
+    pub(super) until_ran: u64,
 }
 
 /// Each has at most one standing problem.
@@ -52,4 +75,6 @@ pub(super) enum Topic {
     Upload,
     Day,
     Forecast,
+    Files,
+    Source,
 }

@@ -169,44 +169,37 @@ fn a_document_that_is_not_the_one_listed_is_not_used() {
 }
 
 #[test]
-fn the_cap_on_repeats_outlasts_alternation_and_restarts_but_not_its_window() {
-    let mut world = World::new("greatest_repeats = 2\nrepeat_window = \"1h\"", [map()]);
-    // Five kilometres from home, in the same cell.
-    let nearby = r#"{"lat": 10.01, "lon": 20.02}"#;
-    for line in [HOME, WORK, nearby, WORK, HOME, WORK] {
-        world.line = line;
-        world.run(MINUTE);
-        world.restart();
+fn a_probe_needs_no_rule_and_gets_no_reading_unless_its_query_is_declined() {
+    let probe = |mut spec: Json| {
+        spec["mechanism"] = json!({"kind": "xyz", "sampling": 1e-6, "chaff": 0});
+        spec
+    };
+    let probes = [speeds("Probe: Age"), speeds("Probe: Unwanted"), map()].map(probe);
+    let policy = "query = [{name = \"Unwanted\", decline = true}]";
+    let mut world = World::new(policy, probes.into_iter().chain([speeds("Probe: in name only")]));
+    world.run(MINUTE);
+    let verdicts = verdicts(&world);
+    for name in ["Probe: Age", "Map"] {
+        assert_eq!(verdicts[name], "answering: no reading, as it is a probe");
     }
-    assert_eq!(world.status().reports.held_back, 2);
-    world.switch_off_for(60 * MINUTE);
-    world.run(MINUTE);
-    assert_eq!(world.answers("Map"), "1 2 1 2 - - 2");
+    assert_eq!((world.attempts.len(), world.status().reports.without_reading), (2, 0));
 }
 
 #[test]
-fn the_cap_on_repeats_counts_other_queries_and_jitter_across_a_cells_edge() {
-    let mut world = World::new("greatest_repeats = 2", [map()]);
-    world.line = r#"{"lat": 10.05, "lon": 20.0999}"#;
-    world.run(2 * MINUTE - 15);
-    world.queries.push(query(grid("Shifted", 19.93, 20.43, 5), pinned()));
-    world.run(15);
-    world.line = r#"{"lat": 10.05, "lon": 20.1001}"#;
+fn a_document_that_cannot_be_read_or_kept_stops_no_other_query() {
+    let mut world = World::new("", [map()]);
+    let hostile = String::from_utf8(world.queries[0].document().into()).unwrap();
+    world.document = Some(hostile.replace("1m", "18446744073709551615s 999999999ns 1ns").leak());
+    world.queries.push(query(grid("Hostile", 20.0, 20.4, 4), pinned()));
     world.run(MINUTE);
-    let told = |name| world.answers(name).split(' ').filter(|answer| *answer != "-").count();
-    assert_eq!(told("Map") + told("Shifted"), 2);
-    assert!(world.answers("Map").ends_with('-') && world.answers("Shifted").ends_with('-'));
-}
-
-#[test]
-fn a_none_uses_up_its_timebox_and_a_search_that_outruns_it_holds_the_answer_back() {
-    let mut world = World::new("greatest_repeats = 1", [map()]);
+    world.restart();
+    world.document = None;
+    let unkept = query(grid("Unkept", 20.0, 20.4, 4), pinned());
+    world.unwritable.set(format!("query-{}", unkept.id())).unwrap();
+    world.queries.push(unkept);
     world.run(MINUTE);
-    (world.line, world.timebox) = (WORK, Some(Duration::ZERO));
-    world.run(MINUTE);
-    let (timebox, started) = (Duration::from_millis(300), std::time::Instant::now());
-    (world.line, world.timebox) = (r#"{"lat": null}"#, Some(timebox));
-    world.run(MINUTE);
-    assert!(started.elapsed() >= timebox);
-    assert_eq!(world.answers("Map"), "1 - -");
+    assert_eq!((world.answers("Map").as_str(), world.attempts.len()), ("1 1", 2));
+    let status = world.status();
+    assert!(status.queries.iter().any(|it| it.detail.starts_with("epoch cannot be read")));
+    assert!(status.problems[0].starts_with("cannot keep query"));
 }

@@ -64,3 +64,58 @@ fn downloads_get_what_is_left_of_the_days_data() {
     };
     assert_eq!([allowance(29_000), allowance(1_000)], [Some(1_000), None]);
 }
+
+fn default_query(name: &str) -> Json {
+    json!({"name": name, "domain": map()["domain"]})
+}
+
+#[test]
+fn queries_that_would_outrun_a_days_budget_are_warned_of_at_once() {
+    let problems = |policy, queries| {
+        let specs = (0..queries).map(|copy| default_query(&format!("Map {copy}")));
+        World::new(policy, specs).status().problems
+    };
+    assert_eq!(problems("", 2), [""; 0]);
+    assert!(problems("", 3)[0].starts_with("daily_epsilon will run out before the day does"));
+    assert!(problems("daily_megabytes = 1", 1)[0].starts_with("daily_megabytes will run out"));
+}
+
+#[test]
+fn a_greedy_query_falls_silent_alone() {
+    let mut modest = grid("Modest", 20.0, 20.4, 4);
+    modest["epoch"] = json!("4h");
+    let mut world = World::new("daily_epsilon = 15\ngreatest_repeats = \"none\"", [map(), modest]);
+    world.run(10 * MINUTE);
+    world.step = 30 * MINUTE;
+    world.run(15 * HOUR);
+    assert_eq!(world.answers("Modest"), "1 1 1 1");
+    assert!(world.answers("Map").starts_with("1 1"));
+}
+
+#[test]
+fn documents_get_none_of_the_data_that_the_days_reports_need() {
+    let mut world = World::new("daily_megabytes = 10", [default_query("Map")]);
+    let needed = 16 * 12 * world.status().queries[0].report_bytes.unwrap();
+    let (mut agent, now) = (world.agent.take().unwrap(), world.now());
+    let active =
+        [world.queries[0].id(), QueryId([7; 32])].map(|id| ActiveQuery { id, name: "".into() });
+    agent.take_reply(Reply::List(Ok(active.into())), now, &mut rand::rng()).unwrap();
+    let errands = agent.errands(now).unwrap();
+    assert!(
+        matches!(errands[..], [Errand::Fetch { most_bytes, .. }] if most_bytes == 10_000_000 - needed)
+    );
+}
+
+#[test]
+fn a_refused_token_keeps_its_report_and_stops_the_spending_until_there_is_another() {
+    let mut world = World::new("", [map()]);
+    world.refusal = Some(Reason::TokenRevoked);
+    world.run(3 * MINUTE);
+    let status = world.status();
+    assert_eq!((status.reports.made, status.waiting, world.attempts.len()), (1, 1, 1));
+    assert!(status.problems[0].starts_with("reports are waiting for new credentials"));
+    world.refusal = None;
+    world.reopen();
+    world.run(MINUTE);
+    assert_eq!((world.epochs(), world.status().reports.delivered), (vec![0, 3], 2));
+}

@@ -6,7 +6,7 @@ use super::*;
 #[test]
 fn a_wrong_clock_is_reported_with_the_servers_time_and_answers_nothing_until_it_is_set() {
     for skew in [-3600, 3600] {
-        let mut world = World::new("", [map()]);
+        let mut world = World::new("daily_epsilon = \"none\"", [map()]);
         world.switch_off_for(120 * MINUTE);
         world.skew = skew;
         world.run(2 * MINUTE);
@@ -39,7 +39,7 @@ fn a_clock_set_back_out_of_reach_rolls_no_epoch_again() {
 fn a_clock_set_forwards_renews_neither_the_budget_nor_the_repeats() {
     let mut world = World::new(&format!("{THREE_REPORTS}\ngreatest_repeats = 1"), [map()]);
     world.run(MINUTE);
-    world.online = false;
+    (world.online, world.leaks) = (false, true);
     for _ in 0..4 {
         world.skew += 2 * DAY as i64;
         world.restart();
@@ -86,4 +86,82 @@ fn one_aggregator_cannot_save_up_days_to_spend_them_at_once() {
         world.run(4 * MINUTE);
     }
     assert_eq!(world.epochs().len(), 6);
+}
+
+#[test]
+fn aggregators_that_are_all_fast_for_a_moment_cost_only_that_moment() {
+    for (ahead, restarts) in [(HOUR, false), (2 * DAY, true)] {
+        let mut world = World::new("greatest_repeats = 1\ndaily_epsilon = \"none\"", [map()]);
+        world.run(MINUTE);
+        world.server_skews = [ahead as i64; 2];
+        world.restart();
+        world.run(10);
+        world.server_skews = [0; 2];
+        if restarts {
+            world.restart();
+        }
+        world.run(2 * MINUTE);
+        assert_eq!(world.status().problems, [""; 0]);
+        assert!(world.answers("Map").starts_with("1 - -"), "{}", world.answers("Map"));
+    }
+}
+
+#[test]
+fn a_time_that_every_clock_once_agreed_on_can_be_taken_back() {
+    let mut spec = map();
+    spec["epoch"] = json!("10m");
+    let mut world = World::new("", [spec]);
+    world.run(8 * MINUTE + 5);
+    (world.skew, world.server_skews) = (400 * DAY as i64, [400 * DAY as i64; 2]);
+    world.run(3);
+    (world.skew, world.server_skews) = (0, [0; 2]);
+    world.restart();
+    world.run(12 * MINUTE);
+    assert_eq!((world.epochs()[..2].to_vec(), world.status().problems), (vec![0, 1], vec![]));
+    assert_eq!(world.status().day.as_deref(), Some("2030-01-01"));
+}
+
+#[test]
+fn a_clock_set_back_with_one_aggregator_agreeing_keeps_the_repeats() {
+    let back = -2 * DAY as i64;
+    let mut world = World::new("greatest_repeats = 1", [map()]);
+    world.run(MINUTE);
+    (world.skew, world.server_skews[0]) = (back, back);
+    world.run(MINUTE);
+    (world.skew, world.server_skews[0]) = (0, 0);
+    world.run(MINUTE);
+    assert_eq!(world.answers("Map"), "1 -");
+}
+
+#[test]
+fn an_answer_given_under_a_slow_clock_is_not_taken_for_an_old_one() {
+    let back = -2 * DAY as i64;
+    let mut world = World::new("greatest_repeats = 1", [map()]);
+    world.switch_off_for(2 * DAY);
+    (world.skew, world.server_skews[0]) = (back, back);
+    world.run(MINUTE);
+    (world.skew, world.server_skews[0]) = (0, 0);
+    world.run(MINUTE);
+    assert_eq!(world.answers("Map"), "1 -");
+}
+
+#[test]
+fn an_aggregator_far_in_the_future_cannot_make_a_repeat_last() {
+    let mut world = World::new("greatest_repeats = 1\nrepeat_window = \"2m\"", [map()]);
+    world.server_skews[1] = 999 * DAY as i64;
+    world.restart();
+    world.run(4 * MINUTE);
+    assert_eq!(world.answers("Map").matches('1').count(), 2);
+}
+
+#[test]
+fn times_that_a_carrier_held_up_take_nothing_back() {
+    let mut world = World::new("", [map()]);
+    world.run(MINUTE);
+    world.restart();
+    let (mut agent, then) = (world.agent.take().unwrap(), world.now().wall);
+    assert!(matches!(agent.errands(world.now()).unwrap()[0], Errand::Time));
+    (world.real, world.skew) = (world.real + HOUR, -(HOUR as i64));
+    agent.take_reply(Reply::Time(vec![Ok(then); 2]), world.now(), &mut rand::rng()).unwrap();
+    assert!(world.status().problems[0].contains("it has gone back"));
 }

@@ -90,7 +90,7 @@ fn no_day_gets_more_true_answers_whatever_kills_clocks_and_replies_do() {
             world.run(5 * HOUR);
         }
         let days: [u32; 5] = true_by_day(&world);
-        assert!(days.iter().all(|answers| *answers <= 2), "{days:?}");
+        assert_eq!(days.iter().max(), Some(&2), "{days:?}");
     }
 }
 
@@ -104,7 +104,7 @@ fn a_day_starts_only_once_every_aggregators_clock_has_reached_it() {
     assert!(world.status().problems[0].contains("new day starts only once"));
     world.server_skews[1] = DAY as i64;
     world.run(4 * HOUR);
-    assert_eq!((world.epochs(), world.status().problems.len()), (vec![0, 9], 0));
+    assert_eq!((world.epochs(), world.status().problems), (vec![0, 9], vec![]));
 }
 
 #[test]

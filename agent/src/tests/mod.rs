@@ -5,10 +5,12 @@ mod budget;
 mod clocks;
 mod daily;
 mod opening;
+mod repeats;
 mod storage;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use rand::SeedableRng;
@@ -20,7 +22,7 @@ use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::{Reason, Refusal};
 use xyz_vehicle::{
     ActiveQuery, Engine, Errand, Feed, Instruments, Moment, OwnerPolicy, QueryStatus, Reply,
-    ReportShares, Settings, Status, StorageError,
+    ReportShares, Settings, Status, Storage, StorageError,
 };
 
 use self::opening::open_report;
@@ -71,9 +73,35 @@ struct Attempt {
     report: ReportShares,
 }
 
+/// A folder that may have no room for one record.
+struct Disk(Folder, Arc<OnceLock<String>>);
+
+impl Storage for Disk {
+    fn read(&self, name: &str) -> Result<Option<Vec<u8>>, StorageError> {
+        self.0.read(name)
+    }
+
+    fn write(&mut self, name: &str, content: &[u8]) -> Result<(), StorageError> {
+        if self.1.get().is_some_and(|unwritable| unwritable == name) {
+            return Err(StorageError::new(name, "no space left"));
+        }
+        self.0.write(name, content)
+    }
+
+    fn erase(&mut self, is_unwanted: &dyn Fn(&str) -> bool) -> Result<(), StorageError> {
+        self.0.erase(is_unwanted)
+    }
+
+    fn place(&self, name: &str) -> String {
+        self.0.place(name)
+    }
+}
+
 struct World {
     agent: Option<Engine>,
     folder: TempDir,
+    /// A record for which the disk has no room.
+    unwritable: Arc<OnceLock<String>>,
     policy: OwnerPolicy,
     instruments: Instruments,
     timebox: Option<Duration>,
@@ -94,6 +122,8 @@ struct World {
     /// What the coordinator sends in place of any document.
     document: Option<&'static str>,
     online: bool,
+    /// Whether shares leave while it is not online, and only their replies are lost.
+    leaks: bool,
     /// What the second aggregator says to an upload, if not yes.
     refusal: Option<Reason>,
     attempts: Vec<Attempt>,
@@ -109,6 +139,7 @@ impl World {
         let mut world = Self {
             agent: None,
             folder: TempDir::new().unwrap(),
+            unwritable: Arc::default(),
             policy: toml::from_str(policy).unwrap(),
             instruments: Instruments::new(Duration::from_secs(10)),
             timebox: None,
@@ -123,6 +154,7 @@ impl World {
             listed: true,
             document: None,
             online: true,
+            leaks: false,
             refusal: None,
             attempts: Vec::new(),
             bytes: 0,
@@ -144,13 +176,20 @@ impl World {
     fn open(&self) -> Result<Engine, StorageError> {
         let (poll, retry_for) = (Duration::from_secs(10), Duration::from_secs(150));
         let settings = Settings { policy: self.policy.clone(), pinned: pinned(), poll, retry_for };
-        Engine::open(Box::new(Folder::open(&self.path())?), settings, self.now())
+        let disk = Disk(Folder::open(&self.path())?, self.unwritable.clone());
+        Engine::open(Box::new(disk), settings, self.now())
     }
 
     /// A power cut: nothing is saved on the way down.
     fn restart(&mut self) {
         (self.agent, self.booted) = (None, self.real);
         self.agent = Some(self.open().unwrap());
+    }
+
+    /// A clean stop and a new start, as when a file changes.
+    fn reopen(&mut self) {
+        self.agent.take().unwrap().close(self.now()).unwrap();
+        self.restart();
     }
 
     fn switch_off_for(&mut self, seconds: u64) {
@@ -208,11 +247,12 @@ impl World {
                     reach.err().or(self.refusal.map(|reason| Refusal::new(reason, "b says no")));
                 let acknowledged = usize::from(self.online)
                     * (report.shares.len() - usize::from(refusal.is_some()));
-                let sent = report.shares.iter().map(|(_, share)| share.len() as u64).sum::<u64>();
-                self.bytes += u64::from(self.online) * sent;
+                let bytes = report.shares.iter().map(|(_, share)| share.len() as u64).sum::<u64>();
+                self.bytes += u64::from(self.online) * bytes;
+                let sent = usize::from(self.online || self.leaks) * report.shares.len();
                 let key = (report.query, report.epoch);
                 self.attempts.push(Attempt { at: self.real, report });
-                Reply::Upload { report: key, acknowledged, refusal }
+                Reply::Upload { report: key, sent, acknowledged, refusal }
             }
         }
     }

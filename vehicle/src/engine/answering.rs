@@ -9,7 +9,9 @@ use super::Engine;
 use crate::clock::{TOLERANCE, Timer};
 use crate::days::Day;
 use crate::instruments::Datum;
+use crate::outbox::Refund;
 use crate::policy::Consent;
+use crate::repeats::{Candidate, Telling};
 use crate::rule::Reading;
 use crate::state::{Roll, Topic};
 use crate::{Instruments, Moment, ReportShares, StorageError};
@@ -42,17 +44,18 @@ impl Engine {
     ) -> Result<(), StorageError> {
         if let Some(proven) = self.clock.proven(now)
             && self.clock.fault(now).is_none()
+            && !self.state.outbox.lacks_token()
         {
             let mut is_waiting = false;
             for (id, epoch) in self.due(now.wall, rng) {
                 if self.awaits_day(id, epoch, proven) {
                     is_waiting |=
                         self.subscriptions[&id].schedule().start_of(epoch) > proven + TOLERANCE;
-                } else if self.can_afford(id) {
+                } else if self.can_afford(id, now.wall) {
                     timebox.begin();
-                    let answer = self.choose(id, instruments, now, proven, timebox);
+                    let choice = self.choose(id, instruments, now, timebox);
                     timebox.wait_out();
-                    self.roll(id, epoch, answer, now, proven, rng)?;
+                    self.roll(id, epoch, choice, now, rng)?;
                 }
             }
             if is_waiting {
@@ -89,73 +92,61 @@ impl Engine {
         is_early
     }
 
-    fn can_afford(&mut self, id: QueryId) -> bool {
-        let (cost, queued) = (self.subscriptions[&id].consent.cost, self.state.outbox.owed());
-        let Some(key) = self.state.ledger.obstacle(id, cost, queued, &self.settings.policy) else {
-            return true;
-        };
-        let problem = format!("{key} is used up: epochs go unanswered until midnight, UTC");
-        self.set_problem(Topic::Budget, Some(problem));
-        false
-    }
-
+    /// The answer, and what the cap on repeats now remembers of it.
     fn choose(
         &mut self,
         id: QueryId,
         instruments: &Instruments,
         now: Moment,
-        proven: Timestamp,
         timebox: &impl Timebox,
-    ) -> Option<Value> {
-        let Consent { query, reading, .. } = &self.subscriptions[&id].consent;
-        let subject = reading.subject(query);
-        let datum = match reading {
+    ) -> Option<(Value, Option<Telling>)> {
+        let (consent, policy) = (&self.subscriptions[&id].consent, &self.settings.policy);
+        let subject = consent.subject()?;
+        let datum = match &consent.reading {
             Reading::Constant(text) => Some(Datum::Text(text.clone())),
             _ => instruments.read(&subject, now),
         };
         self.state.ledger.counts.without_reading += u64::from(datum.is_none());
-        let locate = |datum: &Datum| reading.locate(datum, query.question().domain());
-        let (value, datum) = datum.and_then(|datum| Some((locate(&datum)?, datum)))?;
-
-        if query.question().daily().is_some() {
-            return Some(value);
+        let (value, datum) = datum.and_then(|datum| Some((consent.locate(&datum)?, datum)))?;
+        if !consent.is_capped() {
+            return Some((value, None));
         }
-        // What there is no time left to look up counts as a repeat.
-        let is_same_value = |told: &Datum| timebox.is_over() || locate(told) == Some(value);
-        let admitted = self.state.repeats.admit(
-            subject,
-            datum,
-            is_same_value,
-            now.wall.max(proven),
-            &self.settings.policy,
-        );
-        self.state.ledger.counts.held_back += u64::from(!admitted);
-        admitted.then_some(value)
+        let candidate = Candidate { consent, subject, datum, value };
+        let active = self.subscriptions.values().map(|it| &it.consent);
+        let running = active.filter(|it| it.query.schedule().epoch_at(now.wall).is_some());
+        if !self.state.repeats.admits(&candidate, running, policy, timebox) {
+            self.state.ledger.counts.held_back += 1;
+            return None;
+        }
+        Some((value, self.state.repeats.tell(candidate, self.clock.stamp(now), policy)))
     }
 
     fn roll(
         &mut self,
         id: QueryId,
         epoch: Epoch,
-        answer: Option<Value>,
+        choice: Option<(Value, Option<Telling>)>,
         now: Moment,
-        proven: Timestamp,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
-        let subscription = &self.subscriptions[&id];
-        let (query, secret) = (&subscription.consent.query, self.state.days.secret(rng));
-        let is_turn = self.state.days.take_turn(query, epoch, &secret, now.wall.max(proven));
+        let (subscription, stamp) = (&self.subscriptions[&id], self.clock.stamp(now));
+        let Consent { query, cost, .. } = &subscription.consent;
+        let (answer, telling) = choice.unzip();
+        let secret = self.state.days.secret(rng);
+        let is_turn = self.state.days.take_turn(query, epoch, &secret, stamp.at);
         let report = ReportShares::roll(query, epoch, answer.filter(|_| is_turn), &secret, rng);
-        let end = subscription.schedule().end_of(epoch);
+
+        let charge = self.state.ledger.charge(id, *cost, Day::of(query, epoch).map(|day| day.end));
+        let (end, length) = (query.schedule().end_of(epoch), query.schedule().epoch_length());
         self.state.outbox.put(
             &mut self.store,
             &report,
             end,
             Timer::at(now.steady + subscription.pause()),
+            Refund { charge, telling: telling.flatten() },
         )?;
-        let day_end = Day::of(query, epoch).map(|day| day.end);
-        self.state.ledger.charge(id, subscription.consent.cost, day_end);
-        self.state.rolls.push(Roll { query: id, epoch, end });
+        let until_ran = stamp.ran.saturating_add(length.as_millis() as u64);
+        self.state.rolls.push(Roll { query: id, epoch, end, until_ran });
         self.save(now)
     }
 }

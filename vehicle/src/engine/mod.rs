@@ -1,6 +1,7 @@
 //! The engine's life: opening, handing out errands, and taking their replies.
 
 mod answering;
+mod budget;
 mod polling;
 
 use std::collections::BTreeMap;
@@ -74,9 +75,10 @@ impl Engine {
         let terms = serde_json::to_vec(&(&settings.policy, &settings.pinned))
             .map_err(|error| store.unwritable(error))?;
         let terms = blake3::hash(&terms).to_string();
+        state.outbox.wake();
         if state.terms != terms {
             // The owner may have just taken back what these reports say.
-            state.ledger.counts.dropped += state.outbox.drop_ended_by(Timestamp::MAX);
+            state.drop_reports_ended_by(Timestamp::MAX);
         }
         if state.terms != terms || state.release != RELEASE {
             state.queries.clear();
@@ -87,11 +89,12 @@ impl Engine {
         state.daily_epsilon = settings.policy.daily_epsilon.get();
         state.daily_megabytes = settings.policy.daily_megabytes.get();
         state.problems.clear();
+        state.repeats.trim(&settings.policy);
 
         let mut engine = Self {
             settings,
             store,
-            clock: Clock::new(state.proven, now),
+            clock: Clock::new(state.proven, state.ran, now),
             state,
             subscriptions: BTreeMap::new(),
             time_check: Timer::default(),
@@ -109,7 +112,11 @@ impl Engine {
     /// The calls to start now.
     pub fn errands(&mut self, now: Moment) -> Result<Vec<Errand>, StorageError> {
         self.keep_time(now);
-        let mut errands = Vec::from_iter(self.time_check.start(now).then_some(Errand::Time));
+        let mut errands = Vec::new();
+        if self.time_check.start(now) {
+            self.clock.ask(now);
+            errands.push(Errand::Time);
+        }
         errands.extend(self.ask_coordinator(now));
         let bytes_left = self.state.ledger.bytes_left(&self.settings.policy);
         let uploads = self.state.outbox.start(&self.store, bytes_left, now)?;
@@ -128,11 +135,12 @@ impl Engine {
         match reply {
             Reply::Time(times) => self.take_times(&times, now, rng),
             Reply::List(listed) => self.take_list(listed, now, rng),
-            Reply::Fetch(id, document) => self.take_document(id, document, now)?,
-            Reply::Upload { report, acknowledged, refusal } => {
-                self.take_receipt(report, acknowledged, refusal, now, rng)
+            Reply::Fetch(id, document) => self.take_document(id, document, now),
+            Reply::Upload { report, sent, acknowledged, refusal } => {
+                self.take_receipt(report, sent, acknowledged, refusal, now, rng)
             }
         }
+        self.forecast(now.wall);
         self.save_changes(now)
     }
 
@@ -143,9 +151,22 @@ impl Engine {
         self.has_changed |= self.unsaved_bytes >= UNSAVED_BYTES;
     }
 
-    /// Commits the state now. Every change that matters is committed without this call.
-    pub fn save(&mut self, now: Moment) -> Result<(), StorageError> {
-        self.state.proven = self.clock.proven(now);
+    /// Shows in the status why changed settings cannot be taken up, or that they can again.
+    pub fn set_settings_problem(&mut self, problem: Option<String>) {
+        self.set_problem(Topic::Files, problem);
+    }
+
+    /// Commits the state, and gives the storage back, as for [opening](Self::open) it with other
+    /// settings. Errands that are still out get no reply. Every change that matters for privacy is
+    /// committed without this call.
+    pub fn close(mut self, now: Moment) -> Result<Box<dyn Storage>, StorageError> {
+        self.state.outbox.rest();
+        self.save(now)?;
+        Ok(self.store.0)
+    }
+
+    fn save(&mut self, now: Moment) -> Result<(), StorageError> {
+        (self.state.proven, self.state.ran) = (self.clock.proven(now), self.clock.ran(now));
         self.store.commit(&self.state)?;
         (self.has_changed, self.unsaved_bytes) = (false, 0);
         Ok(())
@@ -166,14 +187,16 @@ impl Engine {
             self.has_changed = true;
             self.set_problem(Topic::Budget, None);
         }
-        self.has_changed |= self.state.repeats.forget(proven, &self.settings.policy);
+        let ran = self.clock.ran(now);
+        self.has_changed |= self.state.repeats.forget(proven, ran, &self.settings.policy);
         self.state.days.forget(proven);
         // A wall clock that falls in a forgotten epoch is a fault, so none can be rolled again.
-        self.state.rolls.retain(|roll| roll.end + clock::TOLERANCE > proven);
-        let late = self.state.outbox.drop_ended_by(now.wall.max(proven) - self.settings.retry_for);
+        self.state
+            .rolls
+            .retain(|roll| roll.end + clock::TOLERANCE > proven || roll.until_ran > ran);
+        let late = self.state.drop_reports_ended_by(now.wall.max(proven) - self.settings.retry_for);
         if late > 0 {
             tracing::warn!(reports = late, "dropped reports whose epochs have closed");
-            self.state.ledger.counts.dropped += late;
             self.has_changed = true;
         }
     }
@@ -184,9 +207,12 @@ impl Engine {
         now: Moment,
         rng: &mut impl Rng,
     ) {
-        if self.clock.compare(times, now) {
+        if let Some(latest) = self.clock.compare(times, now) {
             self.time_check.succeed(now, TIME_CHECK, rng);
-            self.state.repeats.correct(now.wall);
+            let latest = latest + clock::TOLERANCE;
+            self.state.repeats.correct(latest, &self.settings.policy);
+            self.state.ledger.correct(latest);
+            self.state.days.correct(latest);
             self.has_changed = true;
         } else {
             self.time_check.fail(now, LONGEST_TIME_RETRY, rng);
@@ -202,6 +228,7 @@ impl Engine {
     fn take_receipt(
         &mut self,
         report: (QueryId, Epoch),
+        sent: usize,
         acknowledged: usize,
         refusal: Option<Refusal>,
         now: Moment,
@@ -211,10 +238,11 @@ impl Engine {
         if server_time.is_some_and(|time| clock::apart(time, now.wall) > clock::TOLERANCE) {
             self.time_check.hurry();
         }
-        let Some(fate) = self.state.outbox.finish(report, acknowledged, refusal, now, rng) else {
+        let Some(fate) = self.state.outbox.finish(report, sent, acknowledged, refusal, now, rng)
+        else {
             return;
         };
-        self.has_changed |= acknowledged > 0 || !matches!(fate, Fate::Waiting(_));
+        self.has_changed |= acknowledged > 0 || matches!(fate, Fate::Delivered | Fate::Refused(..));
         let (query, epoch) = (format!("{:.12}", report.0), report.1);
         let problem = match fate {
             Fate::Delivered => {
@@ -223,8 +251,11 @@ impl Engine {
                 None
             }
             Fate::Waiting(cause) => Some(format!("reports are waiting: {cause}")),
-            Fate::Refused(cause) => {
-                self.state.ledger.counts.dropped += 1;
+            Fate::LacksToken(cause) => Some(format!(
+                "reports are waiting for new credentials, and no more are made: {cause}"
+            )),
+            Fate::Refused(cause, refund) => {
+                self.state.count_dropped(refund);
                 Some(format!("the report for epoch {epoch} of {query} was dropped: {cause}"))
             }
         };

@@ -1,6 +1,7 @@
 //! Following the coordinator's list. While it cannot be reached, the last list stands.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rand::Rng;
 use xyz_core::query::Query;
@@ -12,7 +13,7 @@ use crate::catalogue::{Listing, Subscription, Verdict};
 use crate::ledger::Promise;
 use crate::state::Topic;
 use crate::store::Attachment;
-use crate::{ActiveQuery, Errand, Moment, StorageError};
+use crate::{ActiveQuery, Errand, Moment};
 
 // The coordinator chooses how many queries there are, so these bound the memory and disk they take.
 const MOST_LISTED: usize = 256;
@@ -32,7 +33,8 @@ impl Engine {
         match self.unread.pop() {
             Some(id) => {
                 self.is_fetching = true;
-                Some(Errand::Fetch { id, most_bytes })
+                let kept = self.kept_from(None, now.wall).bytes;
+                Some(Errand::Fetch { id, most_bytes: most_bytes.saturating_sub(kept) })
             }
             None => self.poll.start(now).then_some(Errand::List { most_bytes }),
         }
@@ -59,6 +61,7 @@ impl Engine {
         let mut queries: BTreeMap<_, _> =
             listed.into_iter().take(MOST_LISTED).map(listing).collect();
         self.subscriptions.retain(|id, _| queries.contains_key(id));
+        self.state.repeats.keep_queries(|id| queries.contains_key(id));
         for (&id, listing) in &mut queries {
             if let Verdict::Crowded { answers, .. } = listing.verdict
                 && self.check_room(id, answers, now).is_ok()
@@ -80,16 +83,13 @@ impl Engine {
         id: QueryId,
         document: Result<Vec<u8>, Refusal>,
         now: Moment,
-    ) -> Result<(), StorageError> {
+    ) {
         self.is_fetching = false;
         let what = format!("query {id:.12}");
-        match document.map(Query::parse) {
+        match document.map(|document| contained(|| Query::parse(document))) {
             Ok(Ok(query)) if query.id() == id => {
                 self.judge(query, now);
-                if let Some(subscription) = self.subscriptions.get(&id) {
-                    self.store
-                        .write(Attachment::Query(id), subscription.consent.query.document())?;
-                }
+                self.keep_document(id);
             }
             Ok(Ok(_)) => {
                 let cause =
@@ -102,14 +102,26 @@ impl Engine {
             }
             Err(cause) => self.coordinator_failed(&what, &cause),
         }
-        Ok(())
+    }
+
+    /// A document too large for the disk costs only its own query.
+    fn keep_document(&mut self, id: QueryId) {
+        let Some(query) = self.subscriptions.get(&id).map(|it| &it.consent.query) else { return };
+        if let Err(cause) = self.store.write(Attachment::Query(id), query.document()) {
+            self.subscriptions.remove(&id);
+            self.state.queries.entry(id).and_modify(|listing| listing.verdict = Verdict::Unread);
+            self.set_problem(
+                Topic::Coordinator,
+                Some(format!("cannot keep query {id:.12}: {cause}")),
+            );
+        }
     }
 
     /// The name that counts is the document's, which the ID covers, and not the list's.
     pub(super) fn judge(&mut self, query: Query, now: Moment) {
         let (id, name) = (query.id(), query.question().spec().name.clone());
         let epoch_seconds = query.schedule().epoch_length().as_secs();
-        let consent = match self.settings.policy.judge(query, &self.settings.pinned) {
+        let consent = match contained(|| self.settings.policy.judge(query, &self.settings.pinned)) {
             Ok(consent) => consent,
             Err(reason) => return self.decline(id, name, &reason),
         };
@@ -156,5 +168,20 @@ impl Engine {
             _ => format!("cannot fetch {what}: {cause}"),
         };
         self.set_problem(Topic::Coordinator, Some(problem));
+    }
+}
+
+/// A document that makes a library panic would otherwise stop the agent at every start.
+fn contained<T>(read: impl FnOnce() -> Result<T, ParameterError>) -> Result<T, ParameterError> {
+    catch_unwind(AssertUnwindSafe(read))
+        .unwrap_or_else(|_| Err(ParameterError::new("query", "cannot be read by this release")))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_panic_while_a_document_is_read_is_a_reason_to_decline_it() {
+        let outcome = super::contained::<()>(|| std::panic::resume_unwind(Box::new(())));
+        assert!(outcome.unwrap_err().to_string().contains("cannot be read"));
     }
 }
