@@ -20,8 +20,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .bytes(".xyz.v1.UploadRequest.share")
         .bytes(".xyz.v1.VehicleUpload.share")
         .bytes(".xyz.v1.AuditShares.shares")
+        .bytes(".xyz.v1.DeliverRequest.parcels")
         .btree_map(".")
-        .skip_debug([".xyz.v1.UploadRequest", ".xyz.v1.VehicleUpload"])
+        .skip_debug([
+            ".xyz.v1.UploadRequest",
+            ".xyz.v1.VehicleUpload",
+            ".xyz.v1.RenewTokenResponse",
+        ])
         .compile_fds(descriptors)?;
     Ok(())
 }

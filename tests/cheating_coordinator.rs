@@ -45,7 +45,7 @@ impl Cheat {
         let state = v1::QueryState::Active.into();
         let summary = Some(v1::QuerySummary { query_id: id.0.into(), state, ..Default::default() });
         *self.listing.0.lock().unwrap() =
-            v1::GetQueryResponse { summary, document: document.into() };
+            v1::GetQueryResponse { summary, document: document.into(), gzipped: false };
         let deployment = cluster.deployment();
         block_on(async {
             Vehicle::new(&deployment, Credentials::default(), Policy::default()).queries().await

@@ -12,6 +12,7 @@ mod limits;
 mod listeners;
 mod operators;
 mod overload;
+mod relays;
 mod replicas;
 mod results;
 mod schemes;

@@ -138,7 +138,7 @@ fn readers_that_never_read_hold_a_bounded_amount_of_memory() {
     let labels: Vec<_> = (0..5000).map(|value| format!("{value:x>200}")).collect();
     let query = format!("name = \"Test\"\n[domain]\nkind = \"categories\"\nvalues = {labels:?}");
     let scene = Scene::with_query(Cluster::start(2), 1, &query);
-    let request = v1::GetQueryRequest { query_id: scene.query.id().0.into() };
+    let request = v1::GetQueryRequest { query_id: scene.query.id().0.into(), accept_gzip: false };
     let fetch = |channel| block_on(CoordinatorClient::new(channel).get_query(request.clone()));
 
     // Called as a stream, the reply is left to us to read.

@@ -7,11 +7,10 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use http_body_util::BodyExt;
 use tonic::body::Body;
-use tonic::transport::Channel;
 use tower::ServiceExt;
 use tower::util::BoxCloneSyncService;
 use xyz_core::{PartyName, QueryId, Timestamp};
-use xyz_link::connection::{self, authorised};
+use xyz_link::connection::{self, Channel, authorised};
 use xyz_link::retry::{DEADLINE, once};
 use xyz_link::{Credentials, Deployment, Error, Party, QueryState, QuerySummary};
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
@@ -105,8 +104,9 @@ impl Network {
 
     async fn fetch(&self, id: QueryId, most_bytes: u64) -> Result<Vec<u8>, Refusal> {
         let mut client = self.registry(most_bytes);
-        let call = client.get_query(v1::GetQueryRequest { query_id: id.0.into() });
-        Ok(once(deadline(MAX_MESSAGE_BYTES), call).await?.into_inner().document)
+        let call =
+            client.get_query(v1::GetQueryRequest { query_id: id.0.into(), accept_gzip: true });
+        xyz_link::document_in(once(DEADLINE, call).await?.into_inner())
     }
 
     /// Also says whether any of the share may have left.

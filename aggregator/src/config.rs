@@ -1,6 +1,7 @@
 //! The aggregator's config file.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -27,12 +28,16 @@ pub struct Config {
     pub listen: SocketAddr,
     /// The file that holds the operator's token.
     pub operator_token: PathBuf,
+    /// The file that holds its keys for parcels.
+    pub envelope_key: PathBuf,
     /// Its certificate and key.
     pub tls: TlsConfig,
     /// How it logs.
     pub log: LogConfig,
     pub(crate) peer_listen: SocketAddr,
     pub(crate) metrics_listen: SocketAddr,
+    pub(crate) max_connections: NonZeroU32,
+    pub(crate) token_renewal: bool,
     pub(crate) store: StoreLocation,
     pub(crate) settings: Settings,
 }
@@ -46,6 +51,9 @@ struct File {
     peer_listen: SocketAddr,
     metrics_listen: SocketAddr,
     operator_token: PathBuf,
+    envelope_key: PathBuf,
+    token_renewal: bool,
+    max_connections: NonZeroU32,
     store: String,
     store_ca: Option<PathBuf>,
     kernel: String,
@@ -78,6 +86,9 @@ impl Default for File {
             peer_listen: (Ipv4Addr::UNSPECIFIED, 7401).into(),
             metrics_listen: (Ipv4Addr::LOCALHOST, 7402).into(),
             operator_token: "operator.token".into(),
+            envelope_key: crate::KeyFile::NAME.into(),
+            token_renewal: true,
+            max_connections: xyz_daemon::server::MAX_CONNECTIONS,
             store: "aggregator.db".into(),
             store_ca: None,
             kernel: "auto".into(),
@@ -130,6 +141,9 @@ impl Config {
             deployment: file.deployment,
             listen: file.listen,
             operator_token: file.operator_token,
+            envelope_key: file.envelope_key,
+            token_renewal: file.token_renewal,
+            max_connections: file.max_connections,
             tls: file.tls,
             log: file.log,
             peer_listen: file.peer_listen,
@@ -152,8 +166,8 @@ impl Config {
 impl File {
     fn load(path: &Path) -> Result<Self, Error> {
         let mut file: Self = xyz_daemon::config::load(path, "XYZ_AGGREGATOR")?;
-        let Self { deployment, operator_token, tls, store_ca, .. } = &mut file;
-        let paths = [deployment, operator_token, &mut tls.certificate, &mut tls.key];
+        let Self { deployment, operator_token, envelope_key, tls, store_ca, .. } = &mut file;
+        let paths = [deployment, operator_token, envelope_key, &mut tls.certificate, &mut tls.key];
         paths.into_iter().chain(store_ca).for_each(|relative| anchor(relative, path));
         Ok(file)
     }

@@ -11,19 +11,22 @@ use xyz_daemon::StartError;
 use xyz_daemon::check::Finding;
 use xyz_daemon::server::Servers;
 use xyz_daemon::tls::{Identity, Tls};
+use xyz_envelope::Keyring;
 use xyz_link::{Deployment, Error, Token, file, now};
 use xyz_proto::{Reason, Refusal};
 
 use crate::node::{Node, ping};
 use crate::rpc::{self, Network};
 use crate::store::{Store, StoreError, StoreLocation};
-use crate::{Config, Enrolment, driver};
+use crate::{Config, Enrolment, KeyFile, driver};
 
 /// The files that a config names.
 struct Files {
     deployment: Deployment,
     identity: Arc<Identity>,
     operator_token: Token,
+    /// `None` if the deployment file pins no envelope key for us.
+    envelope_key: Option<Finding>,
 }
 
 impl Files {
@@ -34,13 +37,33 @@ impl Files {
             file::error(&config.deployment, format!("has no aggregator named {}", config.name))
         })?;
         let identity = Identity::load(&config.tls, party)?;
-        Ok(Self { identity, operator_token: Token::load(&config.operator_token)?, deployment })
+        let keyring = Keyring::new(config.name.clone(), KeyFile::load(&config.envelope_key)?.keys);
+        let envelope_key = xyz_link::deployment::envelope_key(party).map(|key| match keyring.holds(key) {
+            true => Finding::secret(&config.envelope_key),
+            false => Finding::Bad(format!(
+                "{} lacks key {}, which the deployment file pins, so no parcel can be opened: restore it, or run `xyz init envelope-key --rotate`",
+                config.envelope_key.display(),
+                key.id()
+            )),
+        });
+        let operator_token = Token::load(&config.operator_token)?;
+        Ok(Self { identity, operator_token, envelope_key, deployment })
     }
 }
 
 /// Serves until `stop` is cancelled.
 pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartError> {
-    let Files { deployment, identity, operator_token } = Files::load(&config)?;
+    let Files { deployment, identity, operator_token, envelope_key } = Files::load(&config)?;
+    if let Some(Finding::Bad(problem)) = envelope_key {
+        tracing::warn!(problem, "the envelope key needs attention");
+    }
+    let public = rpc::Public {
+        name: config.name.clone(),
+        operator_token,
+        identity: identity.clone(),
+        envelope_key: config.envelope_key,
+        token_renewal: config.token_renewal,
+    };
     let (name, kernel) = (config.name.clone(), config.settings.kernel);
     let (pinned, peers) =
         (deployment.aggregator_names(), Box::new(Network::new(&deployment, &identity)));
@@ -57,10 +80,11 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     };
     let node = Arc::new(on_store(open).await?);
 
-    let (public, health) = rpc::public(&node, operator_token, identity.clone())?;
+    let (public, health) = public.router(&node)?;
     let mutual = rpc::mutual(&node, &deployment);
-    let metrics = xyz_daemon::metrics::router(node.metrics.registry(), identity.clone());
-    let servers = Servers::new(stop.clone());
+    let mut metrics = node.metrics.registry();
+    let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut metrics);
+    let metrics = xyz_daemon::metrics::router(metrics, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, metrics)?;
     servers.listen(
         "peer_listen",
@@ -78,7 +102,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
 
 /// Looks at everything that a start needs, and at the peers.
 pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
-    let Files { deployment, identity, .. } = Files::load(&config)?;
+    let Files { deployment, identity, envelope_key, .. } = Files::load(&config)?;
     let network = Network::new(&deployment, &identity);
     on_store(move || {
         let mut findings = vec![
@@ -86,6 +110,7 @@ pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
             Finding::secret(&config.tls.key),
             Finding::secret(&config.operator_token),
         ];
+        findings.extend(envelope_key);
         findings.push(match &config.store {
             StoreLocation::Sqlite(path) => Finding::store(path, || Enrolment::open(&config)),
             StoreLocation::Postgres { .. } => Finding::opened(Enrolment::open(&config)),

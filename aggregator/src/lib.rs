@@ -11,6 +11,7 @@ mod config;
 mod daemon;
 mod driver;
 mod enrolment;
+mod key_file;
 mod metrics;
 mod node;
 mod rpc;
@@ -25,7 +26,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use config::Config;
 pub use daemon::{check, run};
 pub use enrolment::Enrolment;
-pub use store::{EnrolledVehicle, StoreError};
+pub use key_file::KeyFile;
+pub use store::{EnrolledRelay, EnrolledVehicle, StoreError};
 
 /// Turns a panic into a failure to retry, so that a thread that the daemon needs does not end with it.
 fn surviving<T>(work: impl FnOnce() -> T) -> Result<T, xyz_proto::Refusal> {

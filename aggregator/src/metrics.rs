@@ -22,6 +22,8 @@ pub(crate) struct Metrics {
     uploads: Labelled<Counter>,
     /// The same again, since a family cannot be listed.
     upload_counts: Mutex<BTreeMap<&'static str, u64>>,
+    parcels: Family<[(&'static str, String); 2], Counter>,
+    renewals: Labelled<Counter>,
     reports: Labelled<Counter>,
     epochs: Labelled<Counter>,
     pub(crate) leftover_cells: Counter,
@@ -50,6 +52,12 @@ impl Metrics {
             "uploads",
             "Uploads, by outcome: acknowledged, or the reason for refusal",
             self.uploads.clone(),
+        );
+        registry.register("parcels", "Parcels, by relay and outcome", self.parcels.clone());
+        registry.register(
+            "token_renewals",
+            "Vehicles' requests for a new token, by outcome: renewed, or the reason for refusal",
+            self.renewals.clone(),
         );
         registry.register(
             "reports",
@@ -109,6 +117,17 @@ impl Metrics {
             acknowledged,
             refused: counts.into_iter().map(|(reason, count)| (reason.into(), count)).collect(),
         }
+    }
+
+    pub(crate) fn parcels(&self, relay: &str, outcome: &str, count: usize) {
+        let labels = [("relay", relay.into()), ("outcome", outcome.into())];
+        self.parcels.get_or_create(&labels).inc_by(count as u64);
+    }
+
+    pub(crate) fn renewal<T>(&self, outcome: &Result<T, Refusal>) {
+        let outcome =
+            outcome.as_ref().map_or_else(|refusal| refusal.reason().name(), |_| "renewed");
+        self.renewals.get_or_create(&[("outcome", outcome)]).inc();
     }
 
     pub(crate) fn reports(&self, verdict: &'static str, count: u64) {

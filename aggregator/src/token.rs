@@ -98,6 +98,11 @@ impl TokenKey {
     }
 }
 
+/// All that is stored of a relay's token, which is random.
+pub(crate) fn relay_token_hash(token: &str) -> [u8; 32] {
+    blake3::derive_key("xyz v1 relay token", token.as_bytes())
+}
+
 /// Marks a new store as this aggregator's, refuses another's, and gives its token key.
 pub(crate) fn claim(store: &Store, name: &PartyName) -> crate::store::Result<TokenKey> {
     let mut transaction = store.write()?;
@@ -131,6 +136,7 @@ mod tests {
     #[test]
     fn a_token_works_for_its_issuer_until_it_expires() {
         assert_eq!(KEY.issue(VehicleId(5), 2, Timestamp::from_millis(1000)).expose(), TOKEN);
+        assert_eq!(xyz_envelope::token_expiry(TOKEN), Some(Timestamp::from_millis(1000)));
         assert_eq!(verify(&KEY, TOKEN, 999), Ok(VehicleId(5)));
         assert_eq!(verify(&KEY, TOKEN, 1000), Err(Reason::TokenExpired));
         assert_eq!(verify(&TokenKey([8; 32]), TOKEN, 999), Err(Reason::WrongToken));

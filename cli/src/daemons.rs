@@ -1,4 +1,4 @@
-//! `xyz aggregator` and `xyz coordinator`.
+//! `xyz aggregator`, `xyz coordinator` and `xyz relay`.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -51,6 +51,18 @@ pub(crate) fn coordinator(args: Args) -> Outcome {
         return block_on(async { report(&xyz_coordinator::check(config).await.map_err(failure)?) });
     }
     args.serve(&config.log.clone(), |stop| xyz_coordinator::run(config, stop))
+}
+
+pub(crate) fn relay(args: Args) -> Outcome {
+    let config = xyz_relay::Config::load(&args.config).bad_input()?;
+    if args.print_config {
+        return print(&config);
+    }
+    require_deployment(&config.deployment)?;
+    if args.check {
+        return block_on(async { report(&xyz_relay::check(config).await.map_err(failure)?) });
+    }
+    args.serve(&config.log.clone(), |stop| xyz_relay::run(config, stop))
 }
 
 fn print(config: &impl serde::Serialize) -> Outcome {

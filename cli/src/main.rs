@@ -49,6 +49,11 @@ enum Command {
   xyz coordinator --config coordinator.toml --check
   xyz coordinator --config coordinator.toml")]
     Coordinator(daemons::Args),
+    /// Run a relay, which carries vehicles' sealed envelopes to the aggregators
+    #[command(after_help = "Examples:
+  xyz relay --config relay.toml --check
+  xyz relay --config relay.toml")]
+    Relay(daemons::Args),
     Status(status::Args),
     Close(close::Args),
     Evaluate(evaluation::Args),
@@ -75,6 +80,7 @@ fn main() -> ExitCode {
         Command::Enroll(args) => enroll::run(args),
         Command::Aggregator(args) => daemons::aggregator(args),
         Command::Coordinator(args) => daemons::coordinator(args),
+        Command::Relay(args) => daemons::relay(args),
         Command::Status(args) => status::run(args),
         Command::Close(args) => close::run(args),
         Command::Evaluate(args) => evaluation::run(args),

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tonic::transport::Channel;
 use xyz_core::{ParameterError, PartyName, Timestamp};
-use xyz_link::connection::{self, authorised};
+use xyz_link::connection::{self, Channel, authorised};
 use xyz_link::retry::retry;
 use xyz_proto::v1;
 use xyz_proto::v1::results_client::ResultsClient;

@@ -1,6 +1,7 @@
 //! The coordinator's config file.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -23,6 +24,7 @@ pub struct Config {
     pub log: LogConfig,
     pub(crate) listen: SocketAddr,
     pub(crate) metrics_listen: SocketAddr,
+    pub(crate) max_connections: NonZeroU32,
     pub(crate) web_listen: SocketAddr,
     pub(crate) web_tls: bool,
     pub(crate) web_tiles: Option<TileUrl>,
@@ -41,6 +43,7 @@ impl Default for Config {
             log: LogConfig::default(),
             listen: (Ipv4Addr::UNSPECIFIED, 7410).into(),
             metrics_listen: (Ipv4Addr::LOCALHOST, 7412).into(),
+            max_connections: xyz_daemon::server::MAX_CONNECTIONS,
             web_listen: (Ipv4Addr::LOCALHOST, 7411).into(),
             web_tls: false,
             web_tiles: None,

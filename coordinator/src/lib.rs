@@ -9,6 +9,7 @@
 
 mod config;
 mod daemon;
+mod gzipped;
 mod offers;
 mod registry;
 mod rpc;

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use tonic::Status;
-use tonic::transport::Channel;
 use xyz_core::{PartyName, QueryId};
 use xyz_daemon::tls::Identity;
+use xyz_link::connection::Channel;
 use xyz_link::retry::once;
 use xyz_link::{Deployment, connection};
 use xyz_proto::v1::admission_client::AdmissionClient;

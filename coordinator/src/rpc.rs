@@ -15,6 +15,7 @@ use xyz_link::Token;
 use xyz_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
 use xyz_proto::{MAX_MESSAGE_BYTES, query_id, v1};
 
+use crate::gzipped::Gzipped;
 use crate::registry::Registry;
 
 const PUBLISHER_CALLS: [&str; 2] =
@@ -27,7 +28,7 @@ struct ForPublishers {
 }
 
 pub(crate) fn router(registry: Arc<Registry>, token: Token) -> (Router, HealthReporter) {
-    let server = CoordinatorServer::new(Service(registry));
+    let server = CoordinatorServer::new(Service(registry, Gzipped::default()));
     let public = server.clone().max_decoding_message_size(MAX_REQUEST_BYTES);
     let publishers =
         ForPublishers { token, server: server.max_decoding_message_size(MAX_MESSAGE_BYTES) };
@@ -50,7 +51,7 @@ async fn guard(
     }
 }
 
-struct Service(Arc<Registry>);
+struct Service(Arc<Registry>, Gzipped);
 
 #[tonic::async_trait]
 impl Coordinator for Service {
@@ -73,10 +74,14 @@ impl Coordinator for Service {
         request: Request<v1::GetQueryRequest>,
     ) -> Result<Response<v1::GetQueryResponse>, Status> {
         let id = query_id(&request.get_ref().query_id)?;
-        Ok(Response::new(v1::GetQueryResponse {
-            summary: Some(self.0.summary(id).await?),
-            document: self.0.document(id).await?,
-        }))
+        let summary = Some(self.0.summary(id).await?);
+        let packed =
+            if request.get_ref().accept_gzip { self.1.get(&self.0, id).await? } else { None };
+        let (gzipped, document) = match packed {
+            Some(packed) => (true, packed),
+            None => (false, self.0.document(id).await?),
+        };
+        Ok(Response::new(v1::GetQueryResponse { summary, document, gzipped }))
     }
 
     async fn retire_query(

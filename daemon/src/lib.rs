@@ -14,6 +14,7 @@ pub mod shutdown;
 pub mod sqlite;
 pub mod tls;
 
+mod connections;
 mod error;
 mod replies;
 

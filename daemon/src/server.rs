@@ -1,17 +1,17 @@
 //! Listeners that outlive any one connection, with standard gRPC health and reflection.
 
 use std::net::SocketAddr;
+use std::num::NonZeroU32;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::Router;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
+use prometheus_client::registry::Registry;
 use rustls::pki_types::UnixTime;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
@@ -20,8 +20,12 @@ use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
 use tower::ServiceExt;
 use xyz_link::Token;
+use xyz_link::meter::Metered;
+use xyz_link::progress::{FRAME_BYTES, Progress};
 use xyz_proto::{Reason, Refusal};
 
+pub use crate::connections::Origin;
+use crate::connections::{Activity, Connections, Gauges};
 use crate::shutdown::DRAIN;
 use crate::tls::{Caller, Tls};
 use crate::{StartError, replies};
@@ -29,22 +33,33 @@ use crate::{StartError, replies};
 /// The size of a request that needs no token.
 pub const MAX_REQUEST_BYTES: usize = 1024;
 
-const MAX_CONNECTIONS: usize = 8192;
+/// The default of `max_connections`.
+pub const MAX_CONNECTIONS: NonZeroU32 = NonZeroU32::new(8192).unwrap();
+
 const MAX_STREAMS: u32 = 1024;
 const HANDSHAKE_DEADLINE: Duration = Duration::from_secs(10);
-/// A connection with no new request for this long is asked to leave, and as long after that is cut.
+/// A connection on which nothing has moved for this long is asked to leave, and as long after that is cut.
 const IDLE: Duration = Duration::from_secs(60);
 
 /// A daemon's listeners.
 pub struct Servers {
     stop: CancellationToken,
     tasks: TaskTracker,
+    max_connections: NonZeroU32,
+    gauges: Gauges,
 }
 
 impl Servers {
     /// They run until `stop` is cancelled.
     pub fn new(stop: CancellationToken) -> Self {
-        Self { stop, tasks: TaskTracker::new() }
+        let (tasks, gauges) = (TaskTracker::new(), Gauges::default());
+        Self { stop, tasks, max_connections: MAX_CONNECTIONS, gauges }
+    }
+
+    /// Holds each listener to so many connections, and shows their numbers in the metrics.
+    pub fn limited(self, max_connections: NonZeroU32, metrics: &mut Registry) -> Self {
+        self.gauges.register(metrics, max_connections);
+        Self { max_connections, ..self }
     }
 
     /// Binds the address given by config key `key`, and serves HTTP/1.1 and HTTP/2 on it.
@@ -57,23 +72,20 @@ impl Servers {
     ) -> Result<(), StartError> {
         let listener = bind(address).map_err(|cause| StartError::Listen { key, address, cause })?;
         let (stop, tasks) = (self.stop.clone(), self.tasks.clone());
-        let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        let connections = Connections::new(key, self.max_connections, &self.gauges);
         let accept = async move {
-            while let Ok(slot) = slots.clone().acquire_owned().await {
+            loop {
                 match listener.accept().await {
-                    Ok((stream, _)) => {
-                        let connection =
-                            shake_hands(stream, tls.clone(), router.clone(), stop.clone());
+                    Ok((stream, from)) => {
+                        let seat = connections.admit(from.ip()).await;
+                        let (tls, router, stop) = (tls.clone(), router.clone(), stop.clone());
                         tasks.spawn(async move {
-                            connection.await;
-                            drop(slot);
+                            let served = shake_hands(stream, &seat.activity, tls, router, stop);
+                            seat.activity.shed.run_until_cancelled(served).await
                         });
                     }
                     // Usually no file descriptor is free, until a connection ends.
-                    Err(error) => {
-                        tracing::warn!(%error, key, "cannot accept a connection");
-                        tokio::time::sleep(Duration::from_millis(250)).await;
-                    }
+                    Err(error) => connections.make_room(&error).await,
                 }
             }
         };
@@ -99,9 +111,16 @@ fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
     socket.listen(4096)
 }
 
-async fn shake_hands(stream: TcpStream, tls: Option<Tls>, router: Router, stop: CancellationToken) {
-    let _ = stream.set_nodelay(true);
-    let Some(tls) = tls else { return serve(stream, None, router, stop).await };
+async fn shake_hands(
+    stream: TcpStream,
+    activity: &Arc<Activity>,
+    tls: Option<Tls>,
+    router: Router,
+    stop: CancellationToken,
+) {
+    xyz_link::socket::tune(&stream);
+    let stream = Metered::new(stream, activity.counter());
+    let Some(tls) = tls else { return serve(stream, activity, None, router, stop).await };
     let handshake = timeout(HANDSHAKE_DEADLINE, TlsAcceptor::from(tls.config).accept(stream));
     let stream = match stop.run_until_cancelled(handshake).await {
         Some(Ok(Ok(stream))) => stream,
@@ -113,22 +132,27 @@ async fn shake_hands(stream: TcpStream, tls: Option<Tls>, router: Router, stop: 
         .callers
         .zip(chain)
         .and_then(|(callers, (leaf, rest))| callers.identify(leaf, rest, UnixTime::now()).ok());
-    serve(stream, caller, router, stop).await;
+    serve(stream, activity, caller, router, stop).await;
 }
 
-async fn serve<S>(stream: S, caller: Option<Caller>, router: Router, stop: CancellationToken)
-where
+async fn serve<S>(
+    stream: S,
+    activity: &Arc<Activity>,
+    caller: Option<Caller>,
+    router: Router,
+    stop: CancellationToken,
+) where
     S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
 {
-    let used = Arc::new(AtomicBool::new(false));
     let service = hyper::service::service_fn({
-        let used = used.clone();
+        let activity = activity.clone();
         move |mut request: http::Request<hyper::body::Incoming>| {
-            used.store(true, Ordering::Relaxed);
+            request.extensions_mut().insert(activity.origin);
             if let Some(caller) = &caller {
                 request.extensions_mut().insert(caller.clone());
             }
-            router.clone().oneshot(request)
+            let (call, reply) = (activity.call(), router.clone().oneshot(request));
+            async move { reply.await.map(|reply| reply.map(|body| call.until_sent(body))) }
         }
     });
     let mut builder = auto::Builder::new(TokioExecutor::new());
@@ -137,21 +161,17 @@ where
         .http2()
         .timer(TokioTimer::new())
         .max_concurrent_streams(MAX_STREAMS)
-        .max_frame_size(1 << 18);
+        .max_frame_size(FRAME_BYTES);
     let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
-    let idle = async {
-        loop {
-            tokio::time::sleep(IDLE).await;
-            if !used.swap(false, Ordering::Relaxed) {
-                break;
-            }
-        }
-    };
     tokio::select! {
         _ = connection.as_mut() => return,
-        _ = stop.run_until_cancelled(idle) => connection.as_mut().graceful_shutdown(),
+        _ = stop.run_until_cancelled(activity.quiet_for(IDLE)) => {}
     }
-    let _ = timeout(IDLE, connection).await;
+    connection.as_mut().graceful_shutdown();
+    tokio::select! {
+        _ = connection => {}
+        () = activity.quiet_for(2 * IDLE) => {}
+    }
 }
 
 /// Adds gRPC health and reflection to a daemon's public services, and bounds their unsent replies.
@@ -183,6 +203,18 @@ pub fn require_token(headers: &http::HeaderMap, token: &Token, role: &str) -> Re
     } else {
         Err(Refusal::new(Reason::WrongToken, format!("this call needs the {role}'s token")))
     }
+}
+
+/// Handles a request, until nothing more of its body has come for `patience`.
+pub async fn while_moving<F: Future>(
+    patience: Duration,
+    request: axum::extract::Request,
+    handle: impl FnOnce(axum::extract::Request) -> F,
+) -> Result<F::Output, Refusal> {
+    let progress = Progress::start();
+    let request = request.map(|body| axum::body::Body::new(progress.incoming(body)));
+    let outcome = progress.within(patience, handle(request)).await;
+    outcome.ok_or_else(|| Refusal::new(Reason::Unreachable, "the request took too long"))
 }
 
 /// Runs disk or CPU work off the async threads.

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::Instant;
-use tonic::transport::Channel;
 use xyz_core::{ParameterError, PartyName};
-use xyz_link::connection::{self, authorised};
+use xyz_link::connection::{self, Channel, authorised};
 use xyz_link::retry::{DEADLINE, backoff, once};
 use xyz_link::{Credentials, Deployment, Error};
 use xyz_proto::v1::uploads_client::UploadsClient;

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use tonic::Status;
-use tonic::transport::Channel;
 use xyz_core::estimate::{Estimate, Release};
 use xyz_core::privacy::Statement;
 use xyz_core::query::Query;
@@ -14,6 +13,7 @@ use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
 
+use crate::connection::Channel;
 use crate::registry::Registry;
 use crate::retry::retry;
 use crate::{Deployment, Error, QuerySummary, Token, connection};

@@ -1,20 +1,19 @@
 //! gRPC channels to pinned parties, over TLS 1.3.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use hyper_util::rt::TokioIo;
 use rustls::client::{ResolvesClientCert, Resumption};
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
-use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tonic::metadata::MetadataValue;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Endpoint;
 
+pub use crate::channel::Channel;
 use crate::deployment::{peer_address, roots, tls_name};
+use crate::progress::FRAME_BYTES;
+use crate::socket::{self, CONNECT_DEADLINE};
 use crate::{Party, Token};
-
-const CONNECT_DEADLINE: Duration = Duration::from_secs(10);
 
 /// The TLS primitives that every party uses. The key exchange is post-quantum where the other side
 /// allows, because a recording of all of a vehicle's uploads would keep its secret only as long as TLS.
@@ -43,18 +42,7 @@ pub fn open(
     address: &str,
     identity: Option<Arc<dyn ResolvesClientCert>>,
 ) -> Channel {
-    let builder = rustls::ClientConfig::builder_with_provider(provider())
-        .with_protocol_versions(&[&rustls::version::TLS13])
-        .expect("the provider supports TLS 1.3")
-        .with_root_certificates(roots(party).clone());
-    let mut config = match identity {
-        Some(identity) => builder.with_client_cert_resolver(identity),
-        None => builder.with_no_client_auth(),
-    };
-    config.alpn_protocols = vec![b"h2".to_vec()];
-    config.resumption = Resumption::disabled();
-    let connector = TlsConnector::from(Arc::new(config));
-
+    let connector = TlsConnector::from(tls(party, provider(), identity, b"h2"));
     let origin = format!("https://{address}")
         .parse()
         .unwrap_or_else(|_| http::Uri::from_static("https://xyz"));
@@ -62,19 +50,35 @@ pub fn open(
     let connect = tower::service_fn(move |_: http::Uri| {
         let (connector, address, tls_name) = (connector.clone(), address.clone(), tls_name.clone());
         async move {
-            let stream = TcpStream::connect(address).await?;
-            stream.set_nodelay(true)?;
-            connector.connect(tls_name, stream).await.map(TokioIo::new)
+            let stream = connector.connect(tls_name, socket::dial(&address).await?).await?;
+            Ok::<_, tower::BoxError>(TokioIo::new(stream))
         }
     });
     // The connector dials and encrypts, so the endpoint's own address is never used.
-    Endpoint::from_static("http://xyz.invalid")
+    let endpoint = Endpoint::from_static("http://xyz.invalid")
         .origin(origin)
         .connect_timeout(CONNECT_DEADLINE)
-        .http2_keep_alive_interval(Duration::from_secs(5))
-        .keep_alive_timeout(Duration::from_secs(15))
-        .max_frame_size(1 << 18)
-        .connect_with_connector_lazy(connect)
+        .max_frame_size(FRAME_BYTES);
+    Channel::new(move || endpoint.connect_with_connector_lazy(connect.clone()))
+}
+
+pub(crate) fn tls(
+    party: &Party,
+    provider: Arc<CryptoProvider>,
+    identity: Option<Arc<dyn ResolvesClientCert>>,
+    protocol: &[u8],
+) -> Arc<rustls::ClientConfig> {
+    let builder = rustls::ClientConfig::builder_with_provider(provider)
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .expect("the provider supports TLS 1.3")
+        .with_root_certificates(roots(party).clone());
+    let mut config = match identity {
+        Some(identity) => builder.with_client_cert_resolver(identity),
+        None => builder.with_no_client_auth(),
+    };
+    config.alpn_protocols = vec![protocol.into()];
+    config.resumption = Resumption::disabled();
+    Arc::new(config)
 }
 
 /// A request that carries a bearer token.

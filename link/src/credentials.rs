@@ -1,24 +1,35 @@
-//! The file in which a vehicle keeps a token from each aggregator.
+//! The file in which a vehicle keeps a token from each aggregator, and what it does with them.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use xyz_core::PartyName;
+use xyz_core::{ParameterError, PartyName};
+use xyz_envelope::Sender;
+use xyz_proto::v1::uploads_client::UploadsClient;
+use xyz_proto::{Reason, Refusal, v1};
 use zeroize::Zeroizing;
 
-use crate::{Error, Token, file};
+use crate::connection::{self, authorised};
+use crate::deployment::envelope_key;
+use crate::retry::{DEADLINE, once};
+use crate::{Deployment, Error, Party, Token, file};
 
 const CREDENTIALS_VERSION: u32 = 1;
 
 /// A vehicle's tokens, by the aggregator that issued them.
 #[derive(Clone, Debug, Default)]
-pub struct Credentials(BTreeMap<PartyName, Token>);
+pub struct Credentials {
+    vehicle: Option<String>,
+    tokens: BTreeMap<PartyName, Token>,
+}
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct CredentialsFile {
     version: u32,
+    /// The first release refuses a file that has it.
+    vehicle: Option<String>,
     tokens: BTreeMap<PartyName, Token>,
 }
 
@@ -29,28 +40,74 @@ impl Credentials {
         let file: CredentialsFile =
             file::parse_versioned(&file::read_text(path)?, CREDENTIALS_VERSION)
                 .map_err(|problem| file::error(path, problem))?;
-        Ok(Self(file.tokens))
+        Ok(Self { vehicle: file.vehicle, tokens: file.tokens })
     }
 
     /// Writes a credentials file with mode 0600.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
-        let file = CredentialsFile { version: CREDENTIALS_VERSION, tokens: self.0.clone() };
-        let text =
-            Zeroizing::new(toml::to_string(&file).map_err(|error| file::error(path, error))?);
-        file::write_private(path, text.as_bytes())
+        file::write_private(path, to_text(self).as_bytes())
+    }
+
+    /// The vehicle's name, if the file gives it. No server is ever told it.
+    pub fn vehicle(&self) -> Option<&str> {
+        self.vehicle.as_deref()
     }
 
     /// The token for one aggregator.
     pub fn token(&self, aggregator: &PartyName) -> Result<&Token, Error> {
-        self.0.get(aggregator).ok_or_else(|| Error::MissingToken(aggregator.clone()))
+        self.tokens.get(aggregator).ok_or_else(|| Error::MissingToken(aggregator.clone()))
     }
 }
 
 impl FromIterator<(PartyName, Token)> for Credentials {
     fn from_iter<I: IntoIterator<Item = (PartyName, Token)>>(tokens: I) -> Self {
-        Self(tokens.into_iter().collect())
+        Self { vehicle: None, tokens: tokens.into_iter().collect() }
     }
+}
+
+/// The content of a credentials file.
+pub fn to_text(credentials: &Credentials) -> Zeroizing<String> {
+    let Credentials { vehicle, tokens } = credentials.clone();
+    let file = CredentialsFile { version: CREDENTIALS_VERSION, vehicle, tokens };
+    toml::to_string(&file).expect("TOML can hold any text").into()
+}
+
+/// The same tokens under a vehicle's name.
+pub fn named(credentials: Credentials, vehicle: String) -> Credentials {
+    Credentials { vehicle: Some(vehicle), ..credentials }
+}
+
+/// Puts a renewed token in the place of the old one.
+pub fn set_token(credentials: &mut Credentials, aggregator: PartyName, token: Token) {
+    credentials.tokens.insert(aggregator, token);
+}
+
+/// What seals this vehicle's envelopes. Every aggregator needs a key and a token.
+pub fn sender(credentials: &Credentials, deployment: &Deployment) -> Result<Sender, Error> {
+    let unusable = |problem| ParameterError::new("aggregators", problem);
+    let mut pinned = Vec::new();
+    for party in deployment.aggregators() {
+        let name = party.name();
+        let key = envelope_key(party).ok_or_else(|| {
+            unusable(format!(
+                "need an envelope_key each to be reached through a relay, and the deployment file has none for {name}: its operator makes one with `xyz init envelope-key`"
+            ))
+        })?;
+        pinned.push((name.clone(), key.clone(), credentials.token(name)?.expose()));
+    }
+    Ok(Sender::new(pinned).map_err(|error| unusable(format!("cannot be sealed to: {error}")))?)
+}
+
+/// One attempt to get a new token from an aggregator directly, for one that is still valid.
+pub async fn renew(aggregator: &Party, token: &Token) -> Result<Token, Refusal> {
+    let mut client =
+        UploadsClient::new(connection::public(aggregator)).max_decoding_message_size(1024);
+    let reply = once(DEADLINE, client.renew_token(authorised(v1::RenewTokenRequest {}, token)));
+    let token = reply.await.and_then(|reply| {
+        Token::try_from(reply.into_inner().token).map_err(|it| Refusal::new(Reason::Violation, it))
+    });
+    token.map_err(|refusal| refusal.from_party(aggregator.name()))
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use serde::{Deserialize, Serialize};
 use xyz_core::{Parties, PartyName};
+use xyz_envelope::PublicKey;
 
 use crate::{Error, file};
 
@@ -27,6 +28,7 @@ pub struct Party {
     peer_address: Option<Authority>,
     tls_name: ServerName<'static>,
     roots: Arc<RootCertStore>,
+    envelope_key: Option<PublicKey>,
 }
 
 /// A deployment file as written. A descriptor is the same with one party only.
@@ -39,6 +41,8 @@ pub struct DeploymentFile {
     /// The aggregators.
     #[serde(default, rename = "aggregator", skip_serializing_if = "Vec::is_empty")]
     pub aggregators: Vec<PartyEntry>,
+    /// A relay, in its own descriptor only: it is no part of a deployment.
+    pub relay: Option<PartyEntry>,
 }
 
 /// A party as written.
@@ -55,6 +59,8 @@ pub struct PartyEntry {
     pub tls_name: String,
     /// The certificates, in PEM, that may issue it.
     pub ca: String,
+    /// What parcels for it are sealed to; aggregators only.
+    pub envelope_key: Option<PublicKey>,
 }
 
 impl Deployment {
@@ -117,12 +123,29 @@ pub fn roots(party: &Party) -> &Arc<RootCertStore> {
     &party.roots
 }
 
+/// The key that parcels for an aggregator are sealed to, if the file gives one.
+pub fn envelope_key(party: &Party) -> Option<&PublicKey> {
+    party.envelope_key.as_ref()
+}
+
+/// Reads and checks a relay's descriptor.
+pub fn load_relay(path: &Path) -> Result<Party, Error> {
+    let entry = DeploymentFile::load(path)?.relay;
+    let entry = entry.ok_or("has no [relay]: give the descriptor that `xyz init relay` wrote");
+    entry.map_err(String::from).and_then(|entry| entry.check()).map_err(|it| file::error(path, it))
+}
+
 impl DeploymentFile {
     const VERSION: u32 = 1;
 
     /// A file with these parties.
     pub fn new(coordinator: Option<PartyEntry>, aggregators: Vec<PartyEntry>) -> Self {
-        Self { version: Self::VERSION, coordinator, aggregators }
+        Self { version: Self::VERSION, coordinator, aggregators, relay: None }
+    }
+
+    /// Every party in it.
+    pub fn entries(&self) -> impl Iterator<Item = &PartyEntry> {
+        self.coordinator.iter().chain(&self.aggregators).chain(&self.relay)
     }
 
     /// Reads a deployment file or a descriptor.
@@ -144,6 +167,9 @@ impl DeploymentFile {
     /// Checks that the parties make a whole deployment, and that no two are the same.
     pub fn check(&self) -> Result<Deployment, String> {
         let coordinator = self.coordinator.as_ref().ok_or("has no [coordinator]")?.check()?;
+        if self.relay.is_some() {
+            return Err("holds a [relay], which belongs in a descriptor of its own".into());
+        }
         Parties::new(self.aggregators.len()).map_err(|error| error.to_string())?;
         if let Some(entry) = self.aggregators.iter().find(|entry| entry.peer_address.is_none()) {
             return Err(format!("aggregator {} has no peer_address", entry.name));
@@ -155,6 +181,13 @@ impl DeploymentFile {
             for earlier in deployment.parties().take(at) {
                 if earlier.name == party.name {
                     return Err(format!("names {} twice", party.name));
+                }
+                let key = |party: &Party| party.envelope_key.as_ref().map(PublicKey::bytes);
+                if key(party).is_some() && key(party) == key(earlier) {
+                    return Err(format!(
+                        "{} and {} share an envelope_key, so one of them could read whole reports",
+                        earlier.name, party.name
+                    ));
                 }
                 if earlier.is_same_as(party) {
                     return Err(format!(
@@ -204,6 +237,7 @@ impl PartyEntry {
                 )
             })?,
             roots: Arc::new(roots),
+            envelope_key: self.envelope_key.clone(),
         })
     }
 }

@@ -7,13 +7,19 @@
 #![forbid(unsafe_code)]
 
 pub mod connection;
+pub mod credentials;
 pub mod deployment;
 pub mod file;
+pub mod gzip;
+pub mod meter;
+pub mod progress;
+pub mod relay;
 pub mod retry;
+pub mod socket;
 pub mod token;
 
 mod analyst;
-mod credentials;
+mod channel;
 mod error;
 mod registry;
 
@@ -21,7 +27,8 @@ pub use analyst::{Analyst, EpochResult, Estimates};
 pub use credentials::Credentials;
 pub use deployment::{Deployment, DeploymentFile, Party, PartyEntry};
 pub use error::Error;
-pub use registry::{QueryState, QuerySummary, Registry};
+pub use registry::{QueryState, QuerySummary, Registry, document_in};
+pub use relay::RelayClient;
 pub use token::Token;
 
 /// The system clock.

@@ -3,15 +3,14 @@
 use std::time::Duration;
 
 use serde::Serialize;
-use tonic::transport::Channel;
 use xyz_core::query::Query;
 use xyz_core::{PartyName, QueryId, Timestamp, printable};
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
 
-use crate::connection::{self, authorised};
+use crate::connection::{self, Channel, authorised};
 use crate::retry::retry;
-use crate::{Deployment, Error, Token};
+use crate::{Deployment, Error, Token, gzip};
 
 const MAX_TEXT_CHARS: usize = 1000;
 
@@ -83,6 +82,15 @@ impl TryFrom<v1::QuerySummary> for QuerySummary {
     }
 }
 
+/// The document in the coordinator's reply, whether or not it came compressed.
+pub fn document_in(reply: v1::GetQueryResponse) -> Result<Vec<u8>, Refusal> {
+    if reply.gzipped {
+        gzip::unpack(&reply.document, MAX_MESSAGE_BYTES)
+    } else {
+        Ok(reply.document)
+    }
+}
+
 /// The coordinator's list of queries.
 #[derive(Clone)]
 pub struct Registry {
@@ -111,11 +119,7 @@ impl Registry {
 
     /// Fetches a document and checks it against its ID.
     pub async fn get(&self, id: QueryId) -> Result<Query, Error> {
-        let call = || async {
-            self.client().get_query(v1::GetQueryRequest { query_id: id.0.into() }).await
-        };
-        let query =
-            Query::parse(retry(&self.name, self.patience, call).await?.into_inner().document)?;
+        let query = Query::parse(self.document(id).await?)?;
         if query.id() != id {
             let refusal = Refusal::new(
                 Reason::Violation,
@@ -124,6 +128,14 @@ impl Registry {
             return Err(refusal.from_party(&self.name).into());
         }
         Ok(query)
+    }
+
+    /// Fetches a document, unread and unchecked.
+    pub async fn document(&self, id: QueryId) -> Result<Vec<u8>, Refusal> {
+        let request = || v1::GetQueryRequest { query_id: id.0.into(), accept_gzip: true };
+        let call = || async { self.client().get_query(request()).await };
+        let reply = retry(&self.name, self.patience, call).await?.into_inner();
+        document_in(reply).map_err(|refusal| refusal.from_party(&self.name))
     }
 
     pub(crate) async fn publish(

@@ -6,7 +6,7 @@ use tokio::time::Instant;
 use xyz_core::PartyName;
 use xyz_proto::{Reason, Refusal};
 
-/// The deadline of one attempt.
+/// How long one attempt waits while nothing moves.
 pub const DEADLINE: Duration = Duration::from_secs(30);
 
 /// The wait after `failures` failures in a row: doubling from 50 ms to 5 s, and spread by chance so
@@ -16,18 +16,17 @@ pub fn backoff(failures: u32) -> Duration {
     ceiling.mul_f64(rand::random_range(0.5..1.0))
 }
 
-/// Makes one attempt, under a deadline.
+/// Makes one attempt. The deadline is put off for as long as its request or its reply is moving.
 pub async fn once<T>(
     deadline: Duration,
     call: impl Future<Output = Result<T, tonic::Status>>,
 ) -> Result<T, Refusal> {
-    match tokio::time::timeout(deadline, call).await {
-        Ok(result) => result.map_err(Refusal::from),
-        Err(_) => Err(Refusal::new(
-            Reason::Unreachable,
-            format!("no answer within {} s", deadline.as_secs()),
-        )),
-    }
+    let outcome = crate::channel::attempt(deadline, call).await;
+    Ok(outcome.ok_or_else(|| silence(deadline))??)
+}
+
+pub(crate) fn silence(deadline: Duration) -> Refusal {
+    Refusal::new(Reason::Unreachable, format!("no answer within {} s", deadline.as_secs()))
 }
 
 /// Repeats a call to `party` while it fails in a way that may pass, for up to `patience`.

@@ -4,10 +4,9 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use tonic::transport::Channel;
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::{Epoch, PartyName, QueryId};
-use xyz_link::connection::{self, authorised};
+use xyz_link::connection::{self, Channel, authorised};
 use xyz_link::retry::retry;
 use xyz_link::{Deployment, Token};
 use xyz_proto::v1::operator_client::OperatorClient;

@@ -31,6 +31,12 @@ pub mod v1 {
             f.write_str("VehicleUpload(..)")
         }
     }
+
+    impl std::fmt::Debug for RenewTokenResponse {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("RenewTokenResponse(..)")
+        }
+    }
 }
 
 /// The encoded descriptors of the `.proto` files, for reflection.
@@ -42,6 +48,12 @@ pub const MAX_UPLOAD_BYTES: usize = 1 << 20;
 
 /// The most uploads in one batch.
 pub const MAX_BATCH_UPLOADS: usize = 64;
+
+/// The most parcels in one call from a relay.
+pub const MAX_DELIVERY_PARCELS: usize = 512;
+
+/// The size of the largest call from a relay.
+pub const MAX_DELIVERY_BYTES: usize = 4 << 20;
 
 /// The size of the largest message between parties. Table shares, transcripts, query documents and
 /// releases can each pass gRPC's default of 4 MiB.

@@ -125,7 +125,11 @@ impl Cluster {
 
     /// The command that runs a party's daemon.
     pub(crate) fn daemon_command(&self, name: &str) -> Command {
-        let role = if name == "coordinator" { name } else { "aggregator" };
+        let role = match name {
+            "coordinator" => name,
+            _ if name.starts_with("relay") => "relay",
+            _ => "aggregator",
+        };
         self.command(&format!("{role} --config {name}/{role}.toml --supervised"))
     }
 
@@ -136,8 +140,7 @@ impl Cluster {
     /// Starts a party's daemon by some command, and waits until it listens.
     pub(crate) fn start_as(&mut self, name: &str, mut command: Command) {
         let mut daemon = Running::start(&mut command);
-        let deployment = self.deployment();
-        let party = deployment.parties().find(|party| party.name().as_str() == name).unwrap();
+        let party = self.party(name);
         eventually("a daemon listens", || {
             assert!(!daemon.has_ended(), "{name} did not start");
             TcpStream::connect(party.address()).ok()

@@ -1,6 +1,7 @@
 //! Runs the real binary the way its users do.
 
 mod cluster;
+mod envelopes;
 mod parties;
 mod postgres;
 mod process;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::service::Routes;
-use tonic::transport::Channel;
 use xyz_client::{Credentials, Party, Refusal, Token};
 use xyz_daemon::config::TlsConfig;
 use xyz_daemon::server::Servers;
 use xyz_daemon::tls::{Identity, Tls};
+use xyz_link::connection::Channel;
 use xyz_link::{DeploymentFile, connection};
 use xyz_proto::v1;
 use xyz_proto::v1::peer_client::PeerClient;
@@ -18,6 +18,10 @@ use super::{Cluster, block_on, runtime};
 
 impl Cluster {
     pub(crate) fn party(&self, name: &str) -> Party {
+        if name.starts_with("relay") {
+            let descriptor = self.path(&format!("{name}/{name}.descriptor.toml"));
+            return xyz_link::deployment::load_relay(&descriptor).unwrap();
+        }
         self.deployment().parties().find(|party| party.name().as_str() == name).unwrap().clone()
     }
 

@@ -8,9 +8,9 @@ use http_body::Frame;
 use http_body_util::StreamBody;
 use tonic::Status;
 use tonic::body::Body;
-use tonic::transport::Channel;
 use tower::ServiceExt;
 use xyz_client::{Refusal, Token};
+use xyz_link::connection::Channel;
 
 pub(crate) const UPLOAD: &str = "/xyz.v1.Uploads/Upload";
 

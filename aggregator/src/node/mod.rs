@@ -9,6 +9,7 @@ mod closing;
 mod leading;
 mod opening;
 mod peers;
+mod renewal;
 mod results;
 mod schedule;
 mod status;

@@ -1,9 +1,8 @@
 //! What an upload must pass before its body is read: a valid token, a stated size within the limit,
 //! and room in memory.
 
-use std::collections::HashMap;
 use std::convert::Infallible;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
@@ -15,11 +14,11 @@ use tonic::Status;
 use tonic::body::Body;
 use tonic::server::NamedService;
 use tower::{Service, ServiceExt};
+use xyz_link::progress::Progress;
 use xyz_proto::{MAX_UPLOAD_BYTES, Reason, Refusal};
 
-use crate::lock;
+use super::traffic::{Traffic, Turn};
 use crate::node::Node;
-use crate::store::VehicleId;
 
 /// Above the share of the default cohort with five aggregators.
 const USUAL_UPLOAD_BYTES: usize = 32 << 10;
@@ -27,8 +26,7 @@ const USUAL_UPLOAD_BYTES: usize = 32 << 10;
 const MEMORY_BYTES: usize = 48 << 20;
 /// What an upload is charged beside its body, so that tiny ones are bounded too.
 const OVERHEAD_BYTES: usize = 4096;
-const AT_ONCE_A_VEHICLE: u32 = 4;
-const A_SECOND_A_VEHICLE: u32 = 64;
+/// How long a body may stand still.
 const BODY_DEADLINE: Duration = Duration::from_secs(20);
 /// A gRPC message begins with a compression flag and its length.
 const PREFIX_BYTES: usize = 5;
@@ -43,7 +41,7 @@ pub(super) struct Gated<S> {
 struct Gate {
     node: Arc<Node>,
     memory: Memory,
-    traffic: Mutex<Traffic>,
+    traffic: Traffic,
 }
 
 /// In one pool, a dozen vehicles could state the largest size, stall, and shut out all the others.
@@ -52,23 +50,9 @@ struct Memory {
     large: Arc<Semaphore>,
 }
 
-struct Traffic {
-    at_once: HashMap<VehicleId, u32>,
-    second_began: Instant,
-    this_second: HashMap<VehicleId, u32>,
-}
-
-/// One of a vehicle's uploads under way.
-struct Turn(Arc<Gate>, VehicleId);
-
 impl<S> Gated<S> {
-    pub(super) fn new(node: Arc<Node>, service: S) -> Self {
-        let traffic = Traffic {
-            at_once: HashMap::new(),
-            second_began: Instant::now(),
-            this_second: HashMap::new(),
-        };
-        let gate = Gate { node, memory: Memory::new(MEMORY_BYTES), traffic: Mutex::new(traffic) };
+    pub(super) fn new(node: Arc<Node>, traffic: Traffic, service: S) -> Self {
+        let gate = Gate { node, memory: Memory::new(MEMORY_BYTES), traffic };
         Self { gate: Arc::new(gate), service }
     }
 }
@@ -121,22 +105,16 @@ where
 
 impl Gate {
     async fn pass(
-        self: &Arc<Self>,
+        &self,
         request: http::Request<Body>,
     ) -> Result<(http::Request<Body>, Turn, OwnedSemaphorePermit), Refusal> {
         let (mut parts, body) = request.into_parts();
         let bearer = self.node.authenticate(xyz_daemon::server::bearer(&parts.headers))?;
-        if !lock(&self.traffic).begin(bearer.vehicle(), Instant::now()) {
-            return Err(Refusal::new(
-                Reason::Busy,
-                "this vehicle sends too much at once: back off",
-            ));
-        }
-        let turn = Turn(self.clone(), bearer.vehicle());
-        let too_slow = |_| Refusal::new(Reason::Unreachable, "the upload took too long to arrive");
-        let (message, memory) = tokio::time::timeout(BODY_DEADLINE, read(body, &self.memory))
-            .await
-            .map_err(too_slow)??;
+        let turn = self.traffic.begin(bearer.vehicle(), Instant::now())?;
+        let too_slow = || Refusal::new(Reason::Unreachable, "the upload took too long to arrive");
+        let progress = Progress::start();
+        let read = progress.within(BODY_DEADLINE, read(progress.incoming(body), &self.memory));
+        let (message, memory) = read.await.ok_or_else(too_slow)??;
         parts.extensions.insert(bearer);
         Ok((http::Request::from_parts(parts, Body::new(Full::new(message))), turn, memory))
     }
@@ -196,36 +174,6 @@ impl Memory {
     }
 }
 
-impl Traffic {
-    fn begin(&mut self, vehicle: VehicleId, now: Instant) -> bool {
-        if now.duration_since(self.second_began) >= Duration::from_secs(1) {
-            self.second_began = now;
-            self.this_second.clear();
-        }
-        let this_second = self.this_second.entry(vehicle).or_default();
-        if *this_second >= A_SECOND_A_VEHICLE
-            || self.at_once.get(&vehicle).is_some_and(|count| *count >= AT_ONCE_A_VEHICLE)
-        {
-            return false;
-        }
-        *this_second += 1;
-        *self.at_once.entry(vehicle).or_default() += 1;
-        true
-    }
-
-    fn end(&mut self, vehicle: VehicleId) {
-        if let Some(count) = self.at_once.remove(&vehicle).filter(|count| *count > 1) {
-            self.at_once.insert(vehicle, count - 1);
-        }
-    }
-}
-
-impl Drop for Turn {
-    fn drop(&mut self) {
-        lock(&self.0.traffic).end(self.1);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use xyz_core::Parties;
@@ -266,19 +214,5 @@ mod tests {
         assert!(largest.share_bytes() + 16 < MAX_UPLOAD_BYTES);
         let usual = Layout::new(4096 + 100, Parties::new(5).unwrap(), Check::Product);
         assert!(usual.share_bytes() + 16 < USUAL_UPLOAD_BYTES);
-    }
-
-    #[test]
-    fn one_vehicle_is_held_to_its_limits_and_others_are_not() {
-        let now = Instant::now();
-        let mut traffic =
-            Traffic { at_once: HashMap::new(), second_began: now, this_second: HashMap::new() };
-        let (greedy, other) = (VehicleId(1), VehicleId(2));
-        assert_eq!((0..10).filter(|_| traffic.begin(greedy, now)).count(), 4);
-        (0..4).for_each(|_| traffic.end(greedy));
-        let mut one_by_one = || traffic.begin(greedy, now).then(|| traffic.end(greedy));
-        assert_eq!((0..100).filter_map(|_| one_by_one()).count(), 60);
-        assert!(traffic.begin(other, now));
-        assert!(traffic.begin(greedy, now + Duration::from_secs(1)));
     }
 }

@@ -3,49 +3,67 @@
 mod gate;
 mod network;
 mod operator;
+mod parcels;
 mod party_gate;
 mod peer;
+mod relay_gate;
 mod results;
+mod traffic;
 mod uploads;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::middleware::from_fn_with_state;
 use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
+use xyz_core::PartyName;
 use xyz_daemon::server::MAX_REQUEST_BYTES;
 use xyz_daemon::tls::Identity;
 use xyz_link::{Deployment, Token};
-use xyz_proto::MAX_MESSAGE_BYTES;
 use xyz_proto::v1::admission_server::AdmissionServer;
 use xyz_proto::v1::operator_server::OperatorServer;
+use xyz_proto::v1::parcels_server::ParcelsServer;
 use xyz_proto::v1::peer_server::PeerServer;
 use xyz_proto::v1::results_server::ResultsServer;
 use xyz_proto::v1::uploads_server::UploadsServer;
+use xyz_proto::{MAX_DELIVERY_BYTES, MAX_MESSAGE_BYTES};
 
 pub(crate) use network::Network;
 
 use crate::node::Node;
 
-/// What vehicles, analysts and the operator reach.
-pub(crate) fn public(
-    node: &Arc<Node>,
-    operator_token: Token,
-    identity: Arc<Identity>,
-) -> std::io::Result<(Router, HealthReporter)> {
-    let operator =
-        operator::OperatorService { node: node.clone(), token: operator_token, identity };
-    let routes = Routes::new(
-        ResultsServer::new(results::ResultsService::new(node.clone()))
-            .max_decoding_message_size(MAX_REQUEST_BYTES),
-    )
-    .add_service(OperatorServer::new(operator).max_decoding_message_size(MAX_REQUEST_BYTES))
-    .add_service(gate::Gated::new(
-        node.clone(),
-        UploadsServer::new(uploads::UploadsService::start(node)?),
-    ));
-    Ok(xyz_daemon::server::with_standard_services(routes))
+/// What vehicles, relays, analysts and the operator reach.
+pub(crate) struct Public {
+    pub(crate) name: PartyName,
+    pub(crate) operator_token: Token,
+    pub(crate) identity: Arc<Identity>,
+    pub(crate) envelope_key: PathBuf,
+    pub(crate) token_renewal: bool,
+}
+
+impl Public {
+    pub(crate) fn router(self, node: &Arc<Node>) -> std::io::Result<(Router, HealthReporter)> {
+        let Self { name, operator_token: token, identity, envelope_key, token_renewal } = self;
+        let operator = operator::OperatorService { node: node.clone(), token, identity };
+        let uploads = Arc::new(uploads::UploadsService::start(node, token_renewal)?);
+        let parcels = ParcelsServer::new(parcels::ParcelsService(uploads.clone()));
+        let routes = Routes::new(
+            ResultsServer::new(results::ResultsService::new(node.clone()))
+                .max_decoding_message_size(MAX_REQUEST_BYTES),
+        )
+        .add_service(OperatorServer::new(operator).max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(parcels.max_decoding_message_size(MAX_DELIVERY_BYTES))
+        .add_service(gate::Gated::new(
+            node.clone(),
+            uploads.traffic.clone(),
+            UploadsServer::from_arc(uploads),
+        ));
+        let (router, health) = xyz_daemon::server::with_standard_services(routes);
+        let relays = relay_gate::RelayGate::new(node.clone(), name, envelope_key);
+        Ok((router.layer(from_fn_with_state(relays, relay_gate::guard)), health))
+    }
 }
 
 /// What the other parties reach, over mutual TLS.

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
-use tonic::transport::Channel;
 use xyz_core::PartyName;
 use xyz_daemon::tls::Identity;
+use xyz_link::connection::Channel;
 use xyz_link::{Deployment, connection, retry};
 use xyz_proto::v1::peer_client::PeerClient;
 use xyz_proto::v1::peer_request::Step;

@@ -1,5 +1,5 @@
 //! What a request on the peer port must pass before its body is read. Parties are known, not trusted:
-//! each gets a few calls at once, and those have a deadline.
+//! each gets a few calls at once, and those must keep moving.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use axum::response::Response;
 use tokio::sync::Semaphore;
 use tonic::Status;
 use xyz_core::PartyName;
+use xyz_daemon::server::while_moving;
 use xyz_daemon::tls::Caller;
 use xyz_link::Deployment;
 use xyz_proto::{Reason, Refusal};
@@ -48,9 +49,7 @@ impl PartyGate {
         let _turn = turns
             .try_acquire()
             .map_err(|_| Refusal::new(Reason::Busy, "too many requests at once: back off"))?;
-        tokio::time::timeout(DEADLINE, next.run(request))
-            .await
-            .map_err(|_| Refusal::new(Reason::Unreachable, "the request took too long"))
+        while_moving(DEADLINE, request, |request| next.run(request)).await
     }
 }
 

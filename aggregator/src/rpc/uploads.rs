@@ -7,10 +7,14 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use tokio::sync::oneshot;
 use tonic::{Request, Response, Status};
+use xyz_daemon::server::blocking;
+use xyz_link::Token;
 use xyz_proto::v1::uploads_server::Uploads;
 use xyz_proto::{MAX_BATCH_UPLOADS, Reason, Refusal, v1};
 use zeroize::Zeroizing;
 
+use super::results::for_the_public;
+use super::traffic::{Traffic, Turn};
 use crate::lock;
 use crate::node::{Node, Upload};
 use crate::token::Bearer;
@@ -25,13 +29,16 @@ const SHARED_STORE_WRITERS: usize = 3;
 type Queued = (Upload, oneshot::Sender<Result<(), Refusal>>);
 
 pub(super) struct UploadsService {
-    node: Arc<Node>,
+    pub(super) node: Arc<Node>,
+    /// Of the vehicles that call directly or through a gateway.
+    pub(super) traffic: Traffic,
     queue: SyncSender<Queued>,
+    token_renewal: bool,
 }
 
 impl UploadsService {
     /// Starts the writers, which end when the service is dropped.
-    pub(super) fn start(node: &Arc<Node>) -> std::io::Result<Self> {
+    pub(super) fn start(node: &Arc<Node>, token_renewal: bool) -> std::io::Result<Self> {
         let (queue, queued) = sync_channel(QUEUE);
         let queued = Arc::new(Mutex::new(queued));
         for _ in 0..if node.has_replicas() { SHARED_STORE_WRITERS } else { 1 } {
@@ -40,31 +47,51 @@ impl UploadsService {
                 .name("inbox".into())
                 .spawn(move || write(&node, &queued))?;
         }
-        Ok(Self { node: node.clone(), queue })
+        Ok(Self { node: node.clone(), traffic: Traffic::new(), queue, token_renewal })
     }
 
-    /// Queues an upload at once. The future gives its outcome.
-    fn store(
+    /// Queues an upload at once. The future gives its outcome, and holds its turn until then.
+    pub(super) fn store(
         &self,
-        bearer: Result<Bearer, Refusal>,
+        admitted: Result<(Bearer, Option<Turn>), Refusal>,
         share: Bytes,
-    ) -> impl Future<Output = Result<(), Refusal>> {
-        let (reply, outcome) = oneshot::channel();
+    ) -> impl Future<Output = Result<(), Refusal>> + use<> {
+        let ((reply, outcome), node) = (oneshot::channel(), self.node.clone());
         let busy = |_| Refusal::new(Reason::Busy, "the inbox is busy: back off");
-        let queued = bearer.and_then(|bearer| {
-            self.queue.try_send((Upload { bearer, share }, reply)).map_err(busy)
+        let queued = admitted.and_then(|(bearer, turn)| {
+            self.queue.try_send((Upload { bearer, share }, reply)).map(|()| turn).map_err(busy)
         });
         async move {
             let interrupted = |_| Err(Refusal::new(Reason::Storage, "the inbox was interrupted"));
             let outcome = async {
-                queued?;
+                let _turn = queued?;
                 outcome.await.unwrap_or_else(interrupted)
             }
             .await;
-            self.node.metrics.upload(outcome.as_ref().copied());
-            outcome.map_err(super::results::for_the_public)
+            node.metrics.upload(outcome.as_ref().copied());
+            outcome.map_err(for_the_public)
         }
     }
+
+    /// A new token or a refusal for each bearer, with one commit.
+    pub(super) async fn renew(&self, bearers: Vec<Bearer>) -> Vec<Result<Token, Refusal>> {
+        let (count, node) = (bearers.len(), self.node.clone());
+        let renewed = if self.token_renewal && count > 0 {
+            blocking(move || node.renew_tokens(&bearers)).await.map_err(for_the_public)
+        } else {
+            let remedy = "this aggregator does not renew tokens: ask its operator for a new one";
+            Err(Refusal::new(Reason::Forbidden, remedy))
+        };
+        let renewed = renewed.unwrap_or_else(|refusal| vec![Err(refusal); count]);
+        renewed.iter().for_each(|outcome| self.node.metrics.renewal(outcome));
+        renewed
+    }
+}
+
+/// The vehicle whose token the gate checked, and charged a turn.
+fn caller<T>(request: &Request<T>) -> Result<Bearer, Refusal> {
+    let bearer = request.extensions().get::<Bearer>().copied();
+    bearer.ok_or_else(|| Refusal::new(Reason::WrongToken, "the call has no token"))
 }
 
 fn write(node: &Node, queued: &Mutex<Receiver<Queued>>) {
@@ -108,10 +135,8 @@ impl Uploads for UploadsService {
         &self,
         request: Request<v1::UploadRequest>,
     ) -> Result<Response<v1::UploadResponse>, Status> {
-        let bearer = request.extensions().get::<Bearer>().copied();
-        let bearer =
-            bearer.ok_or_else(|| Refusal::new(Reason::WrongToken, "the upload has no token"));
-        self.store(bearer, request.into_inner().share).await?;
+        self.store(caller(&request).map(|bearer| (bearer, None)), request.into_inner().share)
+            .await?;
         Ok(Response::new(v1::UploadResponse {}))
     }
 
@@ -119,6 +144,7 @@ impl Uploads for UploadsService {
         &self,
         request: Request<v1::UploadBatchRequest>,
     ) -> Result<Response<v1::UploadBatchResponse>, Status> {
+        let mut paid = Some(caller(&request)?.vehicle());
         let uploads = request.into_inner().uploads;
         if uploads.len() > MAX_BATCH_UPLOADS {
             return Err(Refusal::new(
@@ -128,7 +154,16 @@ impl Uploads for UploadsService {
             .into());
         }
         let queue = |v1::VehicleUpload { token, share }| {
-            self.store(self.node.authenticate(Some(&Zeroizing::new(token))), share)
+            let admitted =
+                self.node.authenticate(Some(&Zeroizing::new(token))).and_then(|bearer| {
+                    // Each upload takes a turn of its own vehicle's. The call's turn stands for one.
+                    let turn = match paid.take_if(|paid| *paid == bearer.vehicle()) {
+                        Some(_) => None,
+                        None => Some(self.traffic.begin(bearer.vehicle(), Instant::now())?),
+                    };
+                    Ok((bearer, turn))
+                });
+            self.store(admitted, share)
         };
         let queued: Vec<_> = uploads.into_iter().map(queue).collect();
         let mut outcomes = Vec::with_capacity(queued.len());
@@ -136,5 +171,13 @@ impl Uploads for UploadsService {
             outcomes.push(outcome.await.into());
         }
         Ok(Response::new(v1::UploadBatchResponse { outcomes }))
+    }
+
+    async fn renew_token(
+        &self,
+        request: Request<v1::RenewTokenRequest>,
+    ) -> Result<Response<v1::RenewTokenResponse>, Status> {
+        let token = self.renew(vec![caller(&request)?]).await.remove(0)?;
+        Ok(Response::new(v1::RenewTokenResponse { token: token.expose().into() }))
     }
 }

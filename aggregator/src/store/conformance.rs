@@ -241,9 +241,12 @@ fn a_vehicle_keeps_its_number_and_its_name_stays_text() {
     on_each_store(|scratch| {
         change(&scratch.open(), |transaction| {
             let names = ["x'); DROP TABLE vehicles; --$1".to_owned(), "bus".to_owned()];
-            let first = transaction.enrol(&names, at(50))?;
+            let first = transaction.enrol(&names, at(50), std::time::Duration::from_secs(9))?;
             assert_eq!(transaction.revoke(&[names[0].clone(), "ghost".into()])?, [true, false]);
-            assert_eq!(transaction.enrol(&names, at(40))?, [(first[0].0, 1), first[1]]);
+            assert_eq!(
+                transaction.enrol(&names, at(40), std::time::Duration::from_secs(9))?,
+                [(first[0].0, 1), first[1]]
+            );
             let listed: Vec<_> = transaction
                 .vehicles("", 9)?
                 .into_iter()

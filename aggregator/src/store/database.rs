@@ -143,6 +143,7 @@ integers! {
     u32: |count| count.into(), |n| n.try_into().ok();
     u64: |count| count.try_into().unwrap_or(i64::MAX), |n| n.try_into().ok();
     Timestamp: |time| time.millis() as i64, |n| n.try_into().ok().map(Timestamp::from_millis);
+    std::time::Duration: |time| time.as_millis() as i64, |n| n.try_into().ok().map(Self::from_millis);
     Epoch: |epoch| epoch.0.into(), |n| n.try_into().ok().map(Epoch);
     JobId: |job| job.0.into(), |n| n.try_into().ok().map(JobId);
     CohortId: |cohort| cohort.0.into(), |n| n.try_into().ok().map(CohortId);

@@ -10,6 +10,7 @@ mod inbox;
 mod jobs;
 mod postgres;
 mod queries;
+mod relays;
 mod sqlite;
 mod vehicles;
 
@@ -30,8 +31,9 @@ pub(crate) use database::{Param, Row};
 pub(crate) use epochs::{EpochRecord, Stage};
 pub(crate) use inbox::{Held, Waiting};
 pub(crate) use queries::QueryRecord;
+pub use relays::EnrolledRelay;
 pub use vehicles::EnrolledVehicle;
-pub(crate) use vehicles::VehicleId;
+pub(crate) use vehicles::{Standing, VehicleId};
 
 /// The store failed, or holds something it should not.
 #[derive(Debug, thiserror::Error)]

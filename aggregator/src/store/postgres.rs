@@ -19,7 +19,10 @@ use super::{Access, Database, Result, Session, StoreError};
 use crate::lock;
 
 /// Migration n takes version n to n + 1. Released ones never change.
-pub(super) const MIGRATIONS: &[&str] = &[include_str!("../../migrations/postgres-1.sql")];
+pub(super) const MIGRATIONS: &[&str] = &[
+    include_str!("../../migrations/postgres-1.sql"),
+    include_str!("../../migrations/postgres-2.sql"),
+];
 const MAX_CONNECTIONS: usize = 12;
 const DEADLINE: Duration = Duration::from_secs(60);
 

@@ -1,5 +1,7 @@
 //! Enrolled vehicles.
 
+use std::time::Duration;
+
 use xyz_core::Timestamp;
 
 use super::database::{Row, params};
@@ -21,19 +23,29 @@ pub struct EnrolledVehicle {
     pub revoked: bool,
 }
 
+/// What decides a vehicle's renewal.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Standing {
+    pub(crate) generation: u32,
+    pub(crate) expires: Timestamp,
+    pub(crate) valid_for: Duration,
+}
+
 impl Transaction<'_> {
     /// Adds or renews vehicles, and gives each one's number and generation. Needs the registry lock.
     pub(crate) fn enrol(
         &mut self,
         names: &[String],
         expires: Timestamp,
+        valid_for: Duration,
     ) -> Result<Vec<(VehicleId, u32)>> {
         let last: VehicleId =
             self.row("SELECT coalesce(max(id), 0) FROM vehicles", params![])?.next()?;
         self.execute_each(
-            "INSERT INTO vehicles (id, name, expires) VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET revoked = 0,
+            "INSERT INTO vehicles (id, name, expires, valid_for) VALUES ($1, $2, $3, $4)
+             ON CONFLICT (name) DO UPDATE SET revoked = 0, valid_for = $4,
              expires = CASE WHEN vehicles.revoked = 0 AND vehicles.expires > $3 THEN vehicles.expires ELSE $3 END",
-            names.iter().zip(last.0 + 1..).map(|(name, id)| params![VehicleId(id), name.as_str(), expires]),
+            names.iter().zip(last.0 + 1..).map(|(name, id)| params![VehicleId(id), name.as_str(), expires, valid_for]),
         )?;
         let enrolled = self.optional_each(
             "SELECT id, coalesce(generation, 0) FROM vehicles LEFT JOIN revocations ON vehicle = id WHERE name = $1",
@@ -65,6 +77,24 @@ impl Transaction<'_> {
         let sql = "SELECT generation FROM revocations WHERE vehicle = $1";
         let revoked = self.optional_each(sql, vehicles.map(|id| params![id]), Row::next)?;
         Ok(revoked.into_iter().map(Option::unwrap_or_default).collect())
+    }
+
+    /// `None` for a vehicle that is not here, as in a store that was restored from a backup.
+    pub(crate) fn standings(
+        &mut self,
+        vehicles: impl Iterator<Item = VehicleId>,
+    ) -> Result<Vec<Option<Standing>>> {
+        self.optional_each(
+            "SELECT coalesce(generation, 0), expires, valid_for FROM vehicles LEFT JOIN revocations ON vehicle = id WHERE id = $1",
+            vehicles.map(|id| params![id]),
+            |row| Ok(Standing { generation: row.next()?, expires: row.next()?, valid_for: row.next()? }),
+        )
+    }
+
+    /// Notes that these vehicles now hold tokens that last so long.
+    pub(crate) fn extend(&mut self, renewed: &[(VehicleId, Timestamp)]) -> Result<()> {
+        let sql = "UPDATE vehicles SET expires = $2 WHERE id = $1 AND expires < $2";
+        self.execute_each(sql, renewed.iter().map(|&(id, expires)| params![id, expires])).map(drop)
     }
 
     /// A page of vehicles, by name.

@@ -4,13 +4,16 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
 use rustls::SignatureScheme;
-use rustls::client::ResolvesClientCert;
+use rustls::client::{
+    ResolvesClientCert, verify_server_cert_signed_by_trust_anchor, verify_server_name,
+};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
+use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_util::sync::CancellationToken;
 use xyz_core::Timestamp;
+use xyz_link::deployment::{roots, tls_name};
 use xyz_link::{Error, Party, connection, file};
 
 use crate::config::TlsConfig;
@@ -22,14 +25,26 @@ const RELOAD_EVERY: Duration = Duration::from_secs(2);
 pub struct Identity {
     files: TlsConfig,
     party: Party,
+    check: Check,
     current: RwLock<Arc<CertifiedKey>>,
 }
+
+type Check = fn(&Party, &[CertificateDer<'_>]) -> Result<(), rustls::Error>;
 
 impl Identity {
     /// Loads the files, and checks that those who pinned `party` will accept them.
     pub fn load(files: &TlsConfig, party: &Party) -> Result<Arc<Self>, Error> {
-        let current = RwLock::new(Arc::new(read(files, party)?));
-        Ok(Arc::new(Self { files: files.clone(), party: party.clone(), current }))
+        Self::checked(files, party, super::callers::check_chain)
+    }
+
+    /// The same for a party that is never a TLS client, so that a public CA's certificate will do.
+    pub fn load_for_serving(files: &TlsConfig, party: &Party) -> Result<Arc<Self>, Error> {
+        Self::checked(files, party, check_for_serving)
+    }
+
+    fn checked(files: &TlsConfig, party: &Party, check: Check) -> Result<Arc<Self>, Error> {
+        let current = RwLock::new(Arc::new(read(files, party, check)?));
+        Ok(Arc::new(Self { files: files.clone(), party: party.clone(), check, current }))
     }
 
     /// When the first certificate of the chain to expire does so.
@@ -59,7 +74,7 @@ impl Identity {
     }
 
     fn reload(&self) -> Result<(), Error> {
-        let fresh = read(&self.files, &self.party)?;
+        let fresh = read(&self.files, &self.party, self.check)?;
         if fresh.cert != self.current().cert {
             *self.current.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(fresh);
             tracing::info!(expires = %self.expires(), "loaded a new certificate");
@@ -72,11 +87,25 @@ impl Identity {
     }
 }
 
-fn read(files: &TlsConfig, party: &Party) -> Result<CertifiedKey, Error> {
+fn check_for_serving(party: &Party, chain: &[CertificateDer<'_>]) -> Result<(), rustls::Error> {
+    let (leaf, rest) = chain.split_first().ok_or(rustls::Error::NoCertificatesPresented)?;
+    let leaf = ParsedCertificate::try_from(leaf)?;
+    let algorithms = connection::provider().signature_verification_algorithms.all;
+    verify_server_cert_signed_by_trust_anchor(
+        &leaf,
+        roots(party),
+        rest,
+        UnixTime::now(),
+        algorithms,
+    )?;
+    verify_server_name(&leaf, tls_name(party))
+}
+
+fn read(files: &TlsConfig, party: &Party, check: Check) -> Result<CertifiedKey, Error> {
     let chain = CertificateDer::pem_slice_iter(file::read_text(&files.certificate)?.as_bytes())
         .collect::<Result<Vec<_>, _>>()
         .map_err(|error| file::error(&files.certificate, format!("is not PEM: {error}")))?;
-    super::callers::check_chain(party, &chain).map_err(|error| {
+    check(party, &chain).map_err(|error| {
         let problem = format!(
             "is not a certificate for {} as the deployment file pins it: {error}",
             party.name()

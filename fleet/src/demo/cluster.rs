@@ -78,7 +78,7 @@ impl Cluster {
             add(
                 format!("aggregator-{number}"),
                 "aggregator",
-                Role::Aggregator { peer_port: ports.take()? },
+                Role::Aggregator { peer_port: ports.take()?, envelope_key: true },
                 &mut ports,
             )?;
         }
@@ -89,7 +89,7 @@ impl Cluster {
         let deployment = Deployment::load(deployment_of(&daemons[0]))?;
         Ok(Self {
             deployment,
-            publisher_token,
+            publisher_token: publisher_token.context("the coordinator has no token")?,
             web_address: (Ipv4Addr::LOCALHOST, web_port).into(),
             daemons,
             _ports: ports,

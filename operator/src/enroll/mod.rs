@@ -1,10 +1,11 @@
 //! `xyz enroll`: vehicle tokens, for operators and for the vehicles that gather them.
 
 mod names;
+mod relays;
 mod token_file;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Serialize;
@@ -29,7 +30,8 @@ const LONGEST_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
   xyz enroll issue --config aggregator.toml --file buses.csv --column vehicle_id --output tokens.city.csv
   xyz enroll list --config aggregator.toml
   xyz enroll revoke --config aggregator.toml --vehicle bus-7
-  xyz enroll gather bus-7.city.csv bus-7.watchdog.csv --output credentials.toml")]
+  xyz enroll gather bus-7.city.csv bus-7.watchdog.csv --output credentials.toml
+  xyz enroll relay issue --config aggregator.toml --name maker --output city.token")]
 pub struct Args {
     #[command(subcommand)]
     action: Action,
@@ -79,6 +81,7 @@ enum Action {
         #[arg(long, value_name = "FILE", default_value = "credentials.toml")]
         output: PathBuf,
     },
+    Relay(relays::Args),
 }
 
 #[derive(clap::Args)]
@@ -108,18 +111,7 @@ pub fn run(args: Args) -> Outcome {
     match args.action {
         Action::Issue { aggregator, vehicles, valid_for, output } => {
             let (config, names) = (aggregator.load()?, vehicles.names()?);
-            if let Some(taken) = output.as_ref().filter(|path| path.exists()) {
-                return Err(Failure::input(format!(
-                    "{} exists, and may hold tokens: choose another --output",
-                    taken.display()
-                )));
-            }
-            // Found out afterwards, it would leave vehicles enrolled whose tokens nobody has.
-            if let Some(path) = &output {
-                tempfile::tempfile_in(path.with_file_name(".")).map_err(|error| {
-                    Failure::input(format!("{}: {}", path.display(), error.kind()))
-                })?;
-            }
+            output.as_deref().map(check_output).transpose()?;
             let expires = now() + valid_for;
             let tokens = Enrolment::open(&config)?.issue(&names, expires)?;
             let csv = token_file::write(&config.name, &names, &tokens)?;
@@ -136,6 +128,7 @@ pub fn run(args: Args) -> Outcome {
             eprintln!("{} enrolled {whose}, until {expires}", config.name);
             Ok(())
         }
+        Action::Relay(args) => relays::run(args),
         Action::List { aggregator, format } => list(&Enrolment::open(&aggregator.load()?)?, format),
         Action::Revoke { aggregator, vehicles } => {
             let names = vehicles.names()?;
@@ -163,6 +156,18 @@ pub fn run(args: Args) -> Outcome {
             Ok(writeln!(std::io::stdout(), "Wrote {}", output.display())?)
         }
     }
+}
+
+/// Found out afterwards, a bad file would leave tokens issued that nobody has.
+fn check_output(path: &Path) -> Outcome {
+    let shown = path.display();
+    if path.exists() {
+        return Err(Failure::input(format!(
+            "{shown} exists, and may hold tokens: choose another --output"
+        )));
+    }
+    let trial = tempfile::tempfile_in(path.with_file_name("."));
+    trial.map(drop).map_err(|error| Failure::input(format!("{shown}: {}", error.kind())))
 }
 
 fn list(enrolment: &Enrolment, format: Format) -> Outcome {

@@ -7,6 +7,8 @@ use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_command::output::printable;
 use xyz_link::{Deployment, DeploymentFile, PartyEntry};
 
+const COMMENT: &str = "A deployment. Operators, vehicles and analysts pin this file.";
+
 /// Put the deployment file together from every party's descriptor
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -19,6 +21,9 @@ pub(super) struct Args {
     /// Replace a deployment file that is there
     #[arg(long)]
     replace: bool,
+    /// Leave out the keys for envelopes, so that the first release can read the file
+    #[arg(long)]
+    no_envelope_keys: bool,
 }
 
 /// Show the parties in a deployment file or a descriptor, each with its fingerprint
@@ -43,7 +48,12 @@ pub(super) fn run(args: Args) -> Outcome {
             )));
         }
     }
-    print_parties(&assemble(&args.descriptors, &args.output)?)?;
+    let mut whole = combine(&args.descriptors)?;
+    if args.no_envelope_keys {
+        whole.aggregators.iter_mut().for_each(|entry| entry.envelope_key = None);
+    }
+    whole.save(&args.output, COMMENT)?;
+    print_parties(&whole)?;
     Ok(writeln!(
         std::io::stdout(),
         "\nWrote {output}. Confirm each fingerprint with its party before anyone pins this file."
@@ -55,9 +65,8 @@ pub(super) fn fingerprints(args: FingerprintArgs) -> Outcome {
 }
 
 fn print_parties(file: &DeploymentFile) -> Outcome {
-    let entries = || file.coordinator.iter().chain(&file.aggregators);
-    let width = entries().map(|entry| entry.name.as_str().len()).max().unwrap_or(0);
-    for entry in entries() {
+    let width = file.entries().map(|entry| entry.name.as_str().len()).max().unwrap_or(0);
+    for entry in file.entries() {
         let (name, address) = (entry.name.as_str(), printable(&entry.address));
         writeln!(std::io::stdout(), "{}  {name:width$}  {address}", fingerprint(entry))?;
     }
@@ -65,10 +74,20 @@ fn print_parties(file: &DeploymentFile) -> Outcome {
 }
 
 /// Writes the deployment file of these parties' descriptors.
-pub fn assemble(descriptors: &[PathBuf], output: &Path) -> Outcome<DeploymentFile> {
+pub fn assemble(descriptors: &[PathBuf], output: &Path) -> Outcome {
+    Ok(combine(descriptors)?.save(output, COMMENT)?)
+}
+
+fn combine(descriptors: &[PathBuf]) -> Outcome<DeploymentFile> {
     let mut whole = DeploymentFile::new(None, Vec::new());
     for path in descriptors {
         let part = DeploymentFile::load(path).bad_input()?;
+        if part.relay.is_some() {
+            return Err(Failure::input(format!(
+                "{}: is a relay's, and a relay is no part of the deployment file: leave it out",
+                path.display()
+            )));
+        }
         // Were more allowed, one operator could slip in aggregators of its own.
         if part.aggregators.len() + usize::from(part.coordinator.is_some()) != 1 {
             return Err(Failure::input(format!(
@@ -96,16 +115,18 @@ pub fn assemble(descriptors: &[PathBuf], output: &Path) -> Outcome<DeploymentFil
     whole
         .check()
         .map_err(|problem| Failure::input(format!("the deployment cannot be used: {problem}")))?;
-    whole.save(output, "A deployment. Operators, vehicles and analysts pin this file.")?;
     Ok(whole)
 }
 
 /// A hash of all that identifies a party, to read out over another channel. Line ends do not count.
 pub(super) fn fingerprint(entry: &PartyEntry) -> String {
     let ca: String = entry.ca.split_whitespace().collect();
+    let key = entry.envelope_key.as_ref();
+    let key =
+        key.map(|key| format!(" {} {}", key.id(), hex::encode(key.bytes()))).unwrap_or_default();
     let hash = blake3::derive_key(
         "xyz v1 party fingerprint",
-        format!("{} {} {ca}", entry.name, entry.tls_name).as_bytes(),
+        format!("{} {} {ca}{key}", entry.name, entry.tls_name).as_bytes(),
     );
     hash[..16]
         .chunks(2)

@@ -1,6 +1,7 @@
 //! `xyz init`: a party's own files, the deployment file, and new certificates.
 
 mod deployment;
+mod envelope_key;
 mod party;
 mod renewal;
 
@@ -15,14 +16,16 @@ pub use party::{Existing, NewParty, PartyFiles, Role};
 
 use xyz_command::failure::{Failure, Outcome};
 
-/// Set up a party, put a deployment together, or renew a certificate
+/// Set up a party, put a deployment together, or renew a certificate or a key
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xyz init aggregator --name city --host xyz.city.example --dir city
   xyz init coordinator --host queries.example --dir coordinator
   xyz init deployment coordinator.descriptor.toml city.descriptor.toml watchdog.descriptor.toml
   xyz init fingerprints deployment.toml
-  xyz init certificate --dir city")]
+  xyz init relay --host cars.maker.example --dir relay
+  xyz init certificate --dir city
+  xyz init envelope-key --dir city --rotate")]
 pub struct Args {
     #[command(subcommand)]
     what: What,
@@ -41,6 +44,9 @@ enum What {
         /// The port for the other parties [default: --port + 1]
         #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
         peer_port: Option<u16>,
+        /// Make no key for envelopes, so that the first release can read the descriptor
+        #[arg(long)]
+        no_envelope_key: bool,
         #[command(flatten)]
         party: PartyArgs,
     },
@@ -58,9 +64,21 @@ enum What {
         #[command(flatten)]
         party: PartyArgs,
     },
+    /// Make a relay's key, certificate, config and public descriptor
+    Relay {
+        /// Its name, as its vehicles show it
+        #[arg(long, default_value = "relay")]
+        name: PartyName,
+        /// The port for vehicles
+        #[arg(long, default_value_t = 7420, value_parser = port())]
+        port: u16,
+        #[command(flatten)]
+        party: PartyArgs,
+    },
     Deployment(deployment::Args),
     Fingerprints(deployment::FingerprintArgs),
     Certificate(renewal::Args),
+    EnvelopeKey(envelope_key::Args),
 }
 
 /// Leaves room for the two ports after it.
@@ -92,8 +110,11 @@ pub fn run(args: Args) -> Outcome {
         What::Deployment(args) => return deployment::run(args),
         What::Fingerprints(args) => return deployment::fingerprints(args),
         What::Certificate(args) => return renewal::run(args),
-        What::Aggregator { name, port, peer_port, party } => {
-            (name, port, Role::Aggregator { peer_port: peer_port.unwrap_or(port + 1) }, party)
+        What::EnvelopeKey(args) => return envelope_key::run(args),
+        What::Relay { name, port, party } => (name, port, Role::Relay, party),
+        What::Aggregator { name, port, peer_port, no_envelope_key, party } => {
+            let peer_port = peer_port.unwrap_or(port + 1);
+            (name, port, Role::Aggregator { peer_port, envelope_key: !no_envelope_key }, party)
         }
         What::Coordinator { name, port, web_port, party } => {
             (name, port, Role::Coordinator { web_port: web_port.unwrap_or(port + 1) }, party)
@@ -106,11 +127,18 @@ pub fn run(args: Args) -> Outcome {
         _ => Ipv4Addr::UNSPECIFIED.into(),
     });
     let metrics_port = party.metrics_port.unwrap_or(port + 2);
-    let (Role::Aggregator { peer_port: second } | Role::Coordinator { web_port: second }) = role;
-    if second == port || [port, second].contains(&metrics_port) {
-        return Err(Failure::input(format!(
-            "the three ports must differ, and are {port}, {second} and {metrics_port}"
-        )));
+    match role {
+        Role::Aggregator { peer_port: second, .. } | Role::Coordinator { web_port: second }
+            if second == port || [port, second].contains(&metrics_port) =>
+        {
+            return Err(Failure::input(format!(
+                "the three ports must differ, and are {port}, {second} and {metrics_port}"
+            )));
+        }
+        Role::Relay if port == metrics_port => {
+            return Err(Failure::input(format!("the two ports must differ, and are both {port}")));
+        }
+        _ => {}
     }
     let files = NewParty { name, role, host: party.host, bind, port, metrics_port }
         .create(&party.dir, party.existing.as_ref())?;
@@ -119,6 +147,12 @@ pub fn run(args: Args) -> Outcome {
     writeln!(out, "Config:      {}", files.config.display())?;
     writeln!(out, "Descriptor:  {}", files.descriptor.display())?;
     writeln!(out, "Fingerprint: {}", deployment::fingerprint(&files.entry))?;
+    if matches!(role, Role::Relay) {
+        return Ok(writeln!(
+            out,
+            "\nHand the descriptor to vehicles. Put the deployment file in this folder, and NAME.token from each aggregator's `xyz enroll relay issue`."
+        )?);
+    }
     writeln!(
         out,
         "\nHand the descriptor, and no other file, to the other parties, and confirm the fingerprint with them."

@@ -4,16 +4,20 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use xyz_aggregator::KeyFile;
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::PartyName;
 use xyz_daemon::certificates::{self, Pem};
 use xyz_daemon::config::TlsConfig;
 use xyz_daemon::tls::Identity;
+use xyz_envelope::{KeyId, SecretKey};
 use xyz_link::file::{read_text, write_private, write_public};
 use xyz_link::{DeploymentFile, PartyEntry, Token, token};
 
 pub(super) const CERTIFICATE_DAYS: u16 = 365;
 pub(super) const CA_CERTIFICATE: &str = "ca.crt";
+pub(super) const DESCRIPTOR_COMMENT: &str =
+    "One party's descriptor. It is public: hand it to the others.";
 pub(super) const CA_KEY: &str = "ca.key";
 
 /// A party to set up.
@@ -32,12 +36,13 @@ pub struct NewParty {
     pub metrics_port: u16,
 }
 
-/// A kind of party, with the port that only that kind has.
+/// A kind of party, with what only that kind has.
 #[derive(Clone, Copy)]
 #[allow(missing_docs, reason = "their names say it all")]
 pub enum Role {
-    Aggregator { peer_port: u16 },
+    Aggregator { peer_port: u16, envelope_key: bool },
     Coordinator { web_port: u16 },
+    Relay,
 }
 
 /// A certificate from an existing CA.
@@ -45,7 +50,7 @@ pub enum Role {
 #[group(requires_all = ["certificate", "key", "ca"])]
 #[command(next_help_heading = "With a certificate from an existing CA")]
 pub struct Existing {
-    /// The chain in PEM: valid for --host, as a server and as a client
+    /// The chain in PEM: valid for --host as a server and, except for a relay, as a client
     #[arg(long, value_name = "FILE", required = false)]
     certificate: PathBuf,
     /// Its private key in PEM
@@ -62,27 +67,29 @@ pub struct PartyFiles {
     pub config: PathBuf,
     /// The file to hand to the other parties.
     pub descriptor: PathBuf,
-    /// The operator's token, or the publisher's.
-    pub token: Token,
+    /// The operator's token, or the publisher's. A relay has none.
+    pub token: Option<Token>,
     pub(crate) entry: PartyEntry,
 }
 
 impl NewParty {
     /// Writes the party's files. It checks everything first, and replaces no file.
     pub fn create(&self, dir: &Path, existing: Option<&Existing>) -> Outcome<PartyFiles> {
-        let (config_name, token_name, token) = match self.role {
-            Role::Aggregator { .. } => {
-                ("aggregator.toml", "operator.token", token::generate("xyzo1"))
-            }
-            Role::Coordinator { .. } => {
-                ("coordinator.toml", "publisher.token", token::generate("xyzp1"))
-            }
+        let token = |name, prefix| Some((name, token::generate(prefix)));
+        let (config_name, token) = match self.role {
+            Role::Aggregator { .. } => ("aggregator.toml", token("operator.token", "xyzo1")),
+            Role::Coordinator { .. } => ("coordinator.toml", token("publisher.token", "xyzp1")),
+            Role::Relay => ("relay.toml", None),
         };
         let (config, descriptor) =
             (dir.join(config_name), dir.join(format!("{}.descriptor.toml", self.name)));
         let TlsConfig { certificate, key } = TlsConfig::default();
         let (certificate, key) = (dir.join(certificate), dir.join(key));
-        let mut paths = vec![config.clone(), descriptor.clone(), dir.join(token_name)];
+        let mut paths = vec![config.clone(), descriptor.clone()];
+        paths.extend(token.iter().map(|(name, _)| dir.join(name)));
+        let envelope_key = matches!(self.role, Role::Aggregator { envelope_key: true, .. })
+            .then(|| SecretKey::generate(KeyId(1), &mut rand::rng()));
+        paths.extend(envelope_key.iter().map(|_| dir.join(KeyFile::NAME)));
         // A certificate that the operator has already put in its place stays as it is.
         let in_place = existing.is_some_and(|existing| {
             is_same_file(&existing.certificate, &certificate) && is_same_file(&existing.key, &key)
@@ -107,16 +114,20 @@ impl NewParty {
             )));
         }
 
-        let (entry, own, authority) = match existing {
+        let (mut entry, own, authority) = match existing {
             Some(existing) => {
                 let entry = self.entry(&public_part(&existing.ca)?);
                 let files = TlsConfig {
                     certificate: existing.certificate.clone(),
                     key: existing.key.clone(),
                 };
-                Identity::load(&files, &entry.check().map_err(Failure::input)?).map_err(|error| {
+                let (load, uses): (fn(&_, &_) -> _, _) = match self.role {
+                    Role::Relay => (Identity::load_for_serving, "as a server"),
+                    _ => (Identity::load, "as a server and as a client"),
+                };
+                load(&files, &entry.check().map_err(Failure::input)?).map_err(|error| {
                     Failure::input(format!(
-                        "{error}\nThe certificate must be for --host, as a server and as a client, and be followed by any intermediates up to --ca."
+                        "{error}\nThe certificate must be for --host, {uses}, and be followed by any intermediates up to --ca."
                     ))
                 })?;
                 (
@@ -151,15 +162,26 @@ impl NewParty {
             write_private(&key, own.key.as_bytes())?;
             write_public(&certificate, own.certificate.as_bytes())?;
         }
-        write_private(&dir.join(token_name), token.expose().as_bytes())?;
+        if let Some((name, token)) = &token {
+            write_private(&dir.join(name), token.expose().as_bytes())?;
+        }
+        if let Some(key) = envelope_key {
+            entry.envelope_key = Some(key.public());
+            KeyFile::new(vec![key]).save(&dir.join(KeyFile::NAME))?;
+        }
         // The operator may add a database password.
         write_private(&config, self.config().as_bytes())?;
         let file = match self.role {
             Role::Aggregator { .. } => DeploymentFile::new(None, vec![entry.clone()]),
             Role::Coordinator { .. } => DeploymentFile::new(Some(entry.clone()), Vec::new()),
+            Role::Relay => {
+                let mut file = DeploymentFile::new(None, Vec::new());
+                file.relay = Some(entry.clone());
+                file
+            }
         };
-        file.save(&descriptor, "One party's descriptor. It is public: hand it to the others.")?;
-        Ok(PartyFiles { config, descriptor, token, entry })
+        file.save(&descriptor, DESCRIPTOR_COMMENT)?;
+        Ok(PartyFiles { config, descriptor, token: token.map(|(_, token)| token), entry })
     }
 
     fn entry(&self, ca: &str) -> PartyEntry {
@@ -171,11 +193,12 @@ impl NewParty {
             name: self.name.clone(),
             address: address(self.port),
             peer_address: match self.role {
-                Role::Aggregator { peer_port } => Some(address(peer_port)),
-                Role::Coordinator { .. } => None,
+                Role::Aggregator { peer_port, .. } => Some(address(peer_port)),
+                Role::Coordinator { .. } | Role::Relay => None,
             },
             tls_name: self.host.clone(),
             ca: ca.to_owned(),
+            envelope_key: None,
         }
     }
 
@@ -189,12 +212,13 @@ impl NewParty {
             .to_string()
         };
         let template = match self.role {
-            Role::Aggregator { peer_port } => {
+            Role::Aggregator { peer_port, .. } => {
                 include_str!("aggregator.toml").replace("{peer_listen}", &bound(peer_port))
             }
             Role::Coordinator { web_port } => {
                 include_str!("coordinator.toml").replace("{web_listen}", &loopback(web_port))
             }
+            Role::Relay => include_str!("relay.toml").into(),
         };
         template
             .replace("{name}", self.name.as_str())

@@ -29,9 +29,10 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Outcome {
     let aggregator = args.dir.join("aggregator.toml");
     let coordinator = args.dir.join("coordinator.toml");
-    if !aggregator.exists() && !coordinator.exists() {
+    let relay = args.dir.join("relay.toml");
+    if !aggregator.exists() && !coordinator.exists() && !relay.exists() {
         return Err(Failure::input(format!(
-            "{} holds neither aggregator.toml nor coordinator.toml: name the party's folder with --dir",
+            "{} holds neither aggregator.toml nor coordinator.toml nor relay.toml: name the party's folder with --dir",
             args.dir.display()
         )));
     }
@@ -39,6 +40,9 @@ pub(super) fn run(args: Args) -> Outcome {
         let config = xyz_aggregator::Config::load(&aggregator).bad_input()?;
         let deployment = DeploymentFile::load(&config.deployment).bad_input()?;
         (config.tls, deployment.aggregators.into_iter().find(|entry| entry.name == config.name))
+    } else if !coordinator.exists() {
+        let config = xyz_relay::Config::load(&relay).bad_input()?;
+        (config.tls, DeploymentFile::load(&config.descriptor).bad_input()?.relay)
     } else {
         let config = xyz_coordinator::Config::load(&coordinator).bad_input()?;
         (config.tls, DeploymentFile::load(&config.deployment).bad_input()?.coordinator)

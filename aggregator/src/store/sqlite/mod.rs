@@ -19,7 +19,10 @@ const SCHEMA: Schema = Schema {
     owner: "an aggregator's",
     // Five default shares fit a page, and each page costs two system calls.
     page_size: 65_536,
-    migrations: &[include_str!("../../../migrations/sqlite-1.sql")],
+    migrations: &[
+        include_str!("../../../migrations/sqlite-1.sql"),
+        include_str!("../../../migrations/sqlite-2.sql"),
+    ],
 };
 
 pub(super) struct Sqlite(Mutex<Connection>);

@@ -1,0 +1,177 @@
+//! What a relay's call must pass before its body is read, and the rate that it is held to.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use axum::extract::{Request, State};
+use axum::middleware::Next;
+use axum::response::Response;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tonic::Status;
+use xyz_core::PartyName;
+use xyz_daemon::server::{bearer, blocking, while_moving};
+use xyz_envelope::Keyring;
+use xyz_proto::{Reason, Refusal};
+
+use super::results::for_the_public;
+use super::traffic::Traffic;
+use crate::node::Node;
+use crate::token::relay_token_hash;
+use crate::{KeyFile, lock};
+
+/// How soon an enrolment, a revocation or a new key takes effect.
+const FRESH: Duration = Duration::from_secs(1);
+/// Room for several processes under one token.
+const CALLS_A_RELAY: usize = 16;
+const DEADLINE: Duration = Duration::from_secs(40);
+
+pub(super) struct RelayGate {
+    node: Arc<Node>,
+    name: PartyName,
+    key_file: PathBuf,
+    known: tokio::sync::Mutex<Known>,
+}
+
+/// The store's relays and the file's keys, read again when they are old.
+struct Known {
+    read: Option<Instant>,
+    relays: Result<Relays, Refusal>,
+    keyring: Arc<Keyring>,
+    complaint: Option<String>,
+}
+
+/// By the hash of the token, each with its rate.
+type Relays = HashMap<[u8; 32], (Arc<Relay>, u32)>;
+
+pub(super) struct Relay {
+    pub(super) name: String,
+    pub(super) traffic: Traffic,
+    calls: Arc<Semaphore>,
+    allowance: Mutex<Allowance>,
+}
+
+/// A bucket that holds a second's worth of parcels.
+struct Allowance {
+    spent: f64,
+    at: Instant,
+}
+
+/// A call by an enrolled relay. Only the gate makes one.
+pub(super) struct Pass {
+    pub(super) relay: Arc<Relay>,
+    pub(super) keyring: Arc<Keyring>,
+    rate: u32,
+    _call: OwnedSemaphorePermit,
+}
+
+impl RelayGate {
+    pub(super) fn new(node: Arc<Node>, name: PartyName, key_file: PathBuf) -> Arc<Self> {
+        let keyring = Arc::new(Keyring::new(name.clone(), Vec::new()));
+        let known = Known { read: None, relays: Ok(HashMap::new()), keyring, complaint: None };
+        Arc::new(Self { node, name, key_file, known: known.into() })
+    }
+
+    async fn pass(&self, token: Option<[u8; 32]>) -> Result<Pass, Refusal> {
+        let mut known = self.known.lock().await;
+        if known.read.is_none_or(|read| read.elapsed() >= FRESH) {
+            self.refresh(&mut known).await?;
+        }
+        let relays = known.relays.as_ref().map_err(|refusal| for_the_public(refusal.clone()))?;
+        let (relay, rate) = token.and_then(|token| relays.get(&token)).ok_or_else(|| {
+            let remedy = "ask its operator for one from `xyz enroll relay issue`";
+            Refusal::new(
+                Reason::WrongToken,
+                format!("this is not a relay token from this aggregator: {remedy}"),
+            )
+        })?;
+        let _call = (relay.calls.clone().try_acquire_owned())
+            .map_err(|_| Refusal::new(Reason::Busy, "too many calls at once: back off"))?;
+        Ok(Pass { relay: relay.clone(), keyring: known.keyring.clone(), rate: *rate, _call })
+    }
+
+    async fn refresh(&self, known: &mut Known) -> Result<(), Refusal> {
+        let (node, path) = (self.node.clone(), self.key_file.clone());
+        let (relays, keys) = blocking(move || Ok((node.relays(), KeyFile::load(&path)))).await?;
+        let mut before =
+            std::mem::replace(&mut known.relays, Ok(HashMap::new())).unwrap_or_default();
+        known.relays = relays.map(|relays| {
+            let entries = relays.into_iter().map(|enrolled| {
+                let kept = before.remove(&enrolled.token_hash).map(|(relay, _)| relay);
+                let relay = kept.unwrap_or_else(|| Relay::new(enrolled.name));
+                (enrolled.token_hash, (relay, enrolled.rate))
+            });
+            entries.collect()
+        });
+        let complaint = match keys {
+            Ok(file) => {
+                known.keyring = Arc::new(Keyring::new(self.name.clone(), file.keys));
+                None
+            }
+            Err(error) => Some(error.to_string()),
+        };
+        if let Some(problem) = complaint.as_ref().filter(|_| complaint != known.complaint) {
+            tracing::warn!(problem, "keeping the envelope keys in use");
+        }
+        (known.complaint, known.read) = (complaint, Some(Instant::now()));
+        Ok(())
+    }
+}
+
+impl Relay {
+    fn new(name: String) -> Arc<Self> {
+        let allowance = Mutex::new(Allowance { spent: 0.0, at: Instant::now() });
+        let calls = Arc::new(Semaphore::new(CALLS_A_RELAY));
+        Arc::new(Self { name, traffic: Traffic::new(), calls, allowance })
+    }
+}
+
+impl Pass {
+    /// How many of so many parcels may be opened now.
+    pub(super) fn allow(&self, parcels: usize) -> usize {
+        lock(&self.relay.allowance).take(parcels, self.rate, Instant::now())
+    }
+}
+
+impl Allowance {
+    fn take(&mut self, wanted: usize, rate: u32, now: Instant) -> usize {
+        let rate = f64::from(rate);
+        let spent = (self.spent.min(rate) - rate * (now - self.at).as_secs_f64()).max(0.0);
+        let taken = wanted.min((rate - spent) as usize);
+        *self = Self { spent: spent + taken as f64, at: now };
+        taken
+    }
+}
+
+pub(super) async fn guard(
+    State(gate): State<Arc<RelayGate>>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    if !request.uri().path().starts_with("/xyz.v1.Parcels/") {
+        return next.run(request).await;
+    }
+    let token = bearer(request.headers()).map(relay_token_hash);
+    let served = async {
+        request.extensions_mut().insert(Arc::new(gate.pass(token).await?));
+        while_moving(DEADLINE, request, |request| next.run(request)).await
+    };
+    served.await.unwrap_or_else(|refusal| Status::from(refusal).into_http())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_relay_gets_its_rate_and_saves_up_a_second_at_most() {
+        let start = Instant::now();
+        let mut allowance = Allowance { spent: 0.0, at: start };
+        let asked = [(0, 30), (0, 500), (0, 1), (250, 500), (60_000, 500)];
+        let taken = asked.map(|(millis, wanted)| {
+            allowance.take(wanted, 100, start + Duration::from_millis(millis))
+        });
+        assert_eq!(taken, [30, 70, 0, 25, 100]);
+    }
+}

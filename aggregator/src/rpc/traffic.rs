@@ -1,0 +1,80 @@
+//! Holding each vehicle to its rate, however its requests arrive.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use xyz_proto::{Reason, Refusal};
+
+use crate::lock;
+use crate::store::VehicleId;
+
+const AT_ONCE_A_VEHICLE: u32 = 4;
+const A_SECOND_A_VEHICLE: u32 = 64;
+
+/// The requests that come by one way: directly, or through one relay. A relay that replays a
+/// vehicle's parcels therefore cannot use up its turns elsewhere.
+#[derive(Clone)]
+pub(super) struct Traffic(Arc<Mutex<Counts>>);
+
+struct Counts {
+    at_once: HashMap<VehicleId, u32>,
+    second_began: Instant,
+    this_second: HashMap<VehicleId, u32>,
+}
+
+/// One of a vehicle's requests under way.
+pub(super) struct Turn(Traffic, VehicleId);
+
+impl Traffic {
+    pub(super) fn new() -> Self {
+        let (at_once, this_second) = (HashMap::new(), HashMap::new());
+        Self(Arc::new(Mutex::new(Counts { at_once, second_began: Instant::now(), this_second })))
+    }
+
+    pub(super) fn begin(&self, vehicle: VehicleId, now: Instant) -> Result<Turn, Refusal> {
+        let Counts { at_once, second_began, this_second } = &mut *lock(&self.0);
+        if now.duration_since(*second_began) >= Duration::from_secs(1) {
+            *second_began = now;
+            this_second.clear();
+        }
+        let this_second = this_second.entry(vehicle).or_default();
+        if *this_second >= A_SECOND_A_VEHICLE
+            || at_once.get(&vehicle).is_some_and(|count| *count >= AT_ONCE_A_VEHICLE)
+        {
+            return Err(Refusal::new(
+                Reason::Busy,
+                "this vehicle sends too much at once: back off",
+            ));
+        }
+        *this_second += 1;
+        *at_once.entry(vehicle).or_default() += 1;
+        Ok(Turn(self.clone(), vehicle))
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        let at_once = &mut lock(&self.0.0).at_once;
+        if let Some(count) = at_once.remove(&self.1).filter(|count| *count > 1) {
+            at_once.insert(self.1, count - 1);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_vehicle_is_held_to_its_limits_and_others_are_not() {
+        let (traffic, now) = (Traffic::new(), Instant::now());
+        let (greedy, other) = (VehicleId(1), VehicleId(2));
+        let held: Vec<_> = (0..10).flat_map(|_| traffic.begin(greedy, now)).collect();
+        assert_eq!(held.len(), 4);
+        drop(held);
+        assert_eq!((0..100).filter(|_| traffic.begin(greedy, now).is_ok()).count(), 60);
+        assert!(traffic.begin(other, now).is_ok());
+        assert!(traffic.begin(greedy, now + Duration::from_secs(1)).is_ok());
+    }
+}

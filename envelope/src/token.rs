@@ -1,0 +1,15 @@
+//! What a vehicle can read of its own tokens.
+
+use xyz_core::Timestamp;
+
+/// When a vehicle's token expires, so that it can ask for a new one in time. `None` for a token of
+/// another version.
+pub fn token_expiry(token: &str) -> Option<Timestamp> {
+    // The vehicle's number and its generation come first.
+    let digits = token.strip_prefix("xyzv1_")?.get(24..40)?;
+    u64::from_str_radix(digits, 16).ok().map(Timestamp::from_millis)
+}
+
+pub(crate) fn is_well_formed(token: &str) -> bool {
+    (16..=256).contains(&token.len()) && token.bytes().all(|byte| byte.is_ascii_graphic())
+}

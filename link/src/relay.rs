@@ -1,0 +1,247 @@
+//! A vehicle's calls to a relay, made for a metered line.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, ETAG, HOST, IF_NONE_MATCH};
+use http::{HeaderValue, Request, Response, StatusCode};
+use http_body_util::{BodyExt, Full};
+use hyper_util::rt::TokioIo;
+use rustls::crypto::{CryptoProvider, aws_lc_rs::kx_group};
+use tokio_rustls::TlsConnector;
+use tonic::Status;
+use tonic::body::Body;
+use tower::{BoxError, ServiceExt};
+use xyz_core::QueryId;
+use xyz_envelope::listing::{self, Listed};
+use xyz_envelope::{Delivery, Envelope, MAX_REPLY_BYTES, Receipts, Sealed};
+use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal};
+
+use crate::connection::{self, Channel};
+use crate::deployment::tls_name;
+use crate::meter::Metered;
+use crate::progress::Progress;
+use crate::retry::{DEADLINE, once, silence};
+use crate::{Party, gzip, socket};
+
+/// The header in which the reply to an envelope gives the ETag of the list of queries.
+pub const QUERIES_HEADER: &str = "xyz-queries";
+
+/// The way to one relay. Each method makes one attempt, and its clones share what it has learnt.
+#[derive(Clone)]
+pub struct RelayClient(Arc<Shared>);
+
+struct Shared {
+    relay: Party,
+    held: Option<Channel>,
+    bytes: Arc<AtomicU64>,
+    list: Mutex<Option<Known>>,
+}
+
+#[derive(Clone)]
+struct Known {
+    etag: HeaderValue,
+    confirmed: Instant,
+    queries: Vec<Listed>,
+}
+
+/// The post-quantum key exchange adds 2.3 KB to a handshake, so only shares get it.
+#[derive(Clone, Copy)]
+enum Secrecy {
+    Shares,
+    Ordinary,
+}
+
+impl RelayClient {
+    /// For one vehicle. It holds no connection between calls.
+    pub fn new(relay: &Party) -> Self {
+        Self::with(relay, None)
+    }
+
+    /// For a carrier of many vehicles' envelopes. Its calls share one HTTP/2 connection.
+    pub fn for_many(relay: &Party) -> Self {
+        Self::with(relay, Some(connection::public(relay)))
+    }
+
+    fn with(relay: &Party, held: Option<Channel>) -> Self {
+        let (relay, bytes, list) = (relay.clone(), Arc::default(), Mutex::default());
+        Self(Arc::new(Shared { relay, held, bytes, list }))
+    }
+
+    /// The bytes that [`new`](Self::new)'s calls have sent and received since this was last asked,
+    /// with handshakes, and without the headers of TCP and IP.
+    pub fn take_bytes(&self) -> u64 {
+        self.0.bytes.swap(0, Ordering::Relaxed)
+    }
+
+    /// The active queries, in a reply of at most `most_bytes`. No call is made if the relay has
+    /// confirmed the list within `max_age`, which it does with every reply to an envelope.
+    pub async fn queries(
+        &self,
+        max_age: Duration,
+        most_bytes: u64,
+    ) -> Result<Vec<Listed>, Refusal> {
+        let known = self.list().clone();
+        let mut request = Request::get("/v1/queries");
+        match &known {
+            Some(known) if known.confirmed.elapsed() < max_age => return Ok(known.queries.clone()),
+            Some(known) => request = request.header(IF_NONE_MATCH, &known.etag),
+            None => {}
+        }
+        let reply = self.get(request, most_bytes).await?;
+        let (etag, queries) = match known {
+            Some(known) if reply.status() == StatusCode::NOT_MODIFIED => {
+                (Some(known.etag), known.queries)
+            }
+            _ => {
+                let etag = reply.headers().get(ETAG).cloned();
+                let queries = content(reply).and_then(|body| listing::parse(&body));
+                (etag, queries.map_err(|refusal| self.named(refusal))?)
+            }
+        };
+        *self.list() =
+            etag.map(|etag| Known { etag, confirmed: Instant::now(), queries: queries.clone() });
+        Ok(queries)
+    }
+
+    /// A query's document, in a reply of at most `most_bytes`. The caller checks it against its ID.
+    pub async fn document(&self, id: QueryId, most_bytes: u64) -> Result<Vec<u8>, Refusal> {
+        let reply = self.get(Request::get(format!("/v1/queries/{id}")), most_bytes).await?;
+        content(reply).map_err(|refusal| self.named(refusal))
+    }
+
+    /// Sends an envelope and opens the reply. An error is the relay's word, and always retryable.
+    pub async fn send(&self, sealed: Sealed) -> Result<Receipts, Refusal> {
+        Ok(sealed.awaited.open(&self.post(sealed.envelope).await?))
+    }
+
+    /// Sends an envelope, and gives the reply unopened. An error is always retryable.
+    pub async fn post(&self, envelope: Vec<u8>) -> Result<Vec<u8>, Refusal> {
+        let secrecy = match Envelope::parse(&envelope).map(|envelope| envelope.delivery) {
+            Ok(Delivery::ToEach) => Secrecy::Ordinary,
+            _ => Secrecy::Shares,
+        };
+        let body = Body::new(Full::new(Bytes::from(envelope)));
+        let untrusted = |refusal| Refusal::new(Reason::Unreachable, refusal);
+        let reply = self.call(Request::post("/v1/envelopes"), body, secrecy, MAX_REPLY_BYTES).await;
+        let reply = reply.map_err(untrusted)?;
+        if let Some(etag) = reply.headers().get(QUERIES_HEADER) {
+            let mut list = self.list();
+            *list = (list.take().filter(|known| known.etag == etag))
+                .map(|known| Known { confirmed: Instant::now(), ..known });
+        }
+        content(reply).map_err(|refusal| untrusted(self.named(refusal)))
+    }
+
+    async fn get(
+        &self,
+        request: http::request::Builder,
+        most_bytes: u64,
+    ) -> Result<Response<Vec<u8>>, Refusal> {
+        let most_bytes = most_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
+        let request = request.header(ACCEPT_ENCODING, "gzip");
+        self.call(request, Body::empty(), Secrecy::Ordinary, most_bytes).await
+    }
+
+    async fn call(
+        &self,
+        request: http::request::Builder,
+        body: Body,
+        secrecy: Secrecy,
+        most_bytes: usize,
+    ) -> Result<Response<Vec<u8>>, Refusal> {
+        let request = request.body(body).map_err(|error| Refusal::new(Reason::Malformed, error))?;
+        let reply = match self.0.held.clone() {
+            Some(channel) => {
+                let call = async {
+                    whole(channel.oneshot(request).await.map_err(broken)?, most_bytes).await
+                };
+                once(DEADLINE, call).await
+            }
+            None => {
+                let progress = Progress::start();
+                let call = Box::pin(self.brief(request, secrecy, &progress, most_bytes));
+                let reply = progress.within(DEADLINE, call).await;
+                reply.map_or_else(|| Err(silence(DEADLINE)), |reply| Ok(reply?))
+            }
+        };
+        reply.map_err(|refusal| self.named(refusal))
+    }
+
+    /// One request over HTTP/1.1, on a connection that ends with it.
+    async fn brief(
+        &self,
+        mut request: Request<Body>,
+        secrecy: Secrecy,
+        progress: &Progress,
+        most_bytes: usize,
+    ) -> Result<Response<Vec<u8>>, Status> {
+        let (relay, bytes) = (&self.0.relay, self.0.bytes.clone());
+        let mut provider = CryptoProvider::clone(&connection::provider());
+        if matches!(secrecy, Secrecy::Ordinary) {
+            provider.kx_groups = vec![kx_group::X25519, kx_group::SECP256R1];
+        }
+        let tls = TlsConnector::from(connection::tls(relay, provider.into(), None, b"http/1.1"));
+        let stream = Metered::new(socket::dial(relay.address()).await.map_err(broken)?, move |n| {
+            bytes.fetch_add(n as u64, Ordering::Relaxed);
+        });
+        let stream = tls.connect(tls_name(relay).clone(), stream).await.map_err(broken)?;
+        let (mut sender, connection) =
+            hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.map_err(broken)?;
+        request.headers_mut().insert(HOST, relay.address().parse().map_err(broken)?);
+        let call = async {
+            let reply = sender.send_request(request.map(|body| progress.outgoing(body))).await;
+            whole(reply.map_err(broken)?.map(|body| progress.incoming(body)), most_bytes).await
+        };
+        tokio::select! {
+            biased;
+            reply = call => reply,
+            Err(error) = connection => Err(broken(error)),
+        }
+    }
+
+    fn named(&self, refusal: Refusal) -> Refusal {
+        refusal.from_party(self.0.relay.name())
+    }
+
+    fn list(&self) -> MutexGuard<'_, Option<Known>> {
+        self.0.list.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn broken(error: impl Into<BoxError>) -> Status {
+    Status::from_error(error.into())
+}
+
+/// Gives up as soon as the stated length, or what has come, passes the limit.
+async fn whole(reply: Response<Body>, most_bytes: usize) -> Result<Response<Vec<u8>>, Status> {
+    let (head, mut body) = reply.into_parts();
+    let mut bytes = Vec::new();
+    loop {
+        let stated = http_body::Body::size_hint(&body).lower();
+        if stated.saturating_add(bytes.len() as u64) > most_bytes as u64 {
+            return Err(Status::out_of_range(format!("the reply passes {most_bytes} bytes")));
+        }
+        let Some(frame) = body.frame().await else { return Ok(Response::from_parts(head, bytes)) };
+        bytes.extend(frame?.data_ref().into_iter().flatten());
+    }
+}
+
+fn content(reply: Response<Vec<u8>>) -> Result<Vec<u8>, Refusal> {
+    let status = reply.status();
+    if status != StatusCode::OK {
+        let words = String::from_utf8_lossy(reply.body());
+        let reason = if status == StatusCode::NOT_FOUND {
+            Reason::UnknownQuery
+        } else {
+            Reason::Unreachable
+        };
+        return Err(Refusal::new(reason, format!("{status}: {}", words.trim())));
+    }
+    match reply.headers().get(CONTENT_ENCODING) {
+        Some(encoding) if encoding == "gzip" => gzip::unpack(reply.body(), MAX_MESSAGE_BYTES),
+        _ => Ok(reply.into_body()),
+    }
+}

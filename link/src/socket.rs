@@ -1,0 +1,77 @@
+//! TCP as both ends of every connection use it.
+
+use std::time::Duration;
+
+use hyper_util::client::legacy::connect::HttpConnector;
+use socket2::{SockRef, TcpKeepalive};
+use tokio::net::TcpStream;
+use tower::{BoxError, Service, ServiceExt};
+
+/// For all of a name's addresses of one family together.
+pub(crate) const CONNECT_DEADLINE: Duration = Duration::from_secs(10);
+const PROBE_AFTER: Duration = Duration::from_secs(15);
+
+/// Connects to `host:port`. If the first family of its addresses stays silent for 300 ms, the other
+/// is tried beside it (RFC 8305).
+pub(crate) async fn dial(address: &str) -> Result<TcpStream, BoxError> {
+    dial_with(HttpConnector::new(), address).await
+}
+
+async fn dial_with<R>(mut connector: HttpConnector<R>, address: &str) -> Result<TcpStream, BoxError>
+where
+    HttpConnector<R>:
+        Service<http::Uri, Response = hyper_util::rt::TokioIo<TcpStream>, Error: Into<BoxError>>,
+{
+    connector.set_connect_timeout(Some(CONNECT_DEADLINE));
+    let connected = connector.oneshot(format!("http://{address}").parse()?).await;
+    let stream = connected.map_err(Into::into)?.into_inner();
+    tune(&stream);
+    Ok(stream)
+}
+
+/// Has TCP itself notice a dead line. An HTTP/2 ping cannot: it queues behind the data, so a slow
+/// line looks dead too. A system that refuses an option only notices later.
+pub fn tune(stream: &TcpStream) {
+    let socket = SockRef::from(stream);
+    let _ = socket.set_tcp_nodelay(true);
+    let probes = TcpKeepalive::new().with_time(PROBE_AFTER).with_interval(PROBE_AFTER / 3);
+    let _ = socket.set_tcp_keepalive(&probes);
+    #[cfg(target_os = "linux")]
+    {
+        let _ = socket.set_tcp_user_timeout(Some(PROBE_AFTER * 2));
+        // With little unsent in the kernel, a write shows that the line is moving.
+        let _ = socket.set_tcp_notsent_lowat(128 << 10);
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+
+    use hyper_util::client::legacy::connect::dns::Name;
+    use tokio::net::{TcpListener, TcpSocket};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_name_whose_first_address_drops_packets_falls_back_to_the_next() {
+        let open = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+        let wanted = open.local_addr().unwrap();
+        // Without IPv6, another IPv4 address stands in.
+        let bound = |ip: std::net::IpAddr| {
+            let socket = if ip.is_ipv6() { TcpSocket::new_v6() } else { TcpSocket::new_v4() }?;
+            socket.bind(SocketAddr::new(ip, wanted.port()))?;
+            socket.listen(0)
+        };
+        let full = bound(Ipv6Addr::LOCALHOST.into()).or_else(|_| bound([127, 0, 0, 2].into()));
+        let full = full.unwrap();
+        // Linux drops every packet for a listener whose queue is full.
+        let silent = full.local_addr().unwrap();
+        let _queued = TcpStream::connect(silent).await.unwrap();
+
+        let both = move |_: Name| async move { std::io::Result::Ok([silent, wanted].into_iter()) };
+        let connector = HttpConnector::new_with_resolver(tower::service_fn(both));
+        let stream = dial_with(connector, &format!("both.test:{}", wanted.port())).await.unwrap();
+        assert_eq!(stream.peer_addr().unwrap(), wanted);
+    }
+}

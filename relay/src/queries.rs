@@ -1,0 +1,89 @@
+//! The coordinator's active queries, kept in memory and ready to send. They are passed on unread,
+//! so a relay need not be as new as the queries.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::HeaderValue;
+use xyz_core::QueryId;
+use xyz_daemon::server::blocking;
+use xyz_envelope::listing;
+use xyz_link::{Deployment, Error, QueryState, Registry, gzip};
+use xyz_proto::Refusal;
+
+use crate::lock;
+use crate::metrics::{Metrics, Upstream};
+
+pub(crate) struct Mirror {
+    registry: Registry,
+    upstream: Upstream,
+    /// The last that the coordinator gave, which is served while it is down.
+    current: Mutex<Option<Arc<Queries>>>,
+}
+
+pub(crate) struct Queries {
+    pub(crate) list: Page,
+    /// `None` for one that has yet to be fetched.
+    pub(crate) documents: HashMap<QueryId, Option<Page>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Page {
+    /// Of the content alone, so that all relays agree. It is weak, as gzip has the same one.
+    pub(crate) etag: HeaderValue,
+    pub(crate) plain: Bytes,
+    pub(crate) gzip: Option<Bytes>,
+}
+
+impl Mirror {
+    pub(crate) fn new(deployment: &Deployment, metrics: &Metrics) -> Self {
+        Self {
+            registry: Registry::new(deployment, Duration::ZERO),
+            upstream: metrics.upstream(deployment.coordinator().name()),
+            current: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn current(&self) -> Option<Arc<Queries>> {
+        lock(&self.current).clone()
+    }
+
+    pub(crate) async fn keep_up(self: Arc<Self>, poll: Duration) {
+        loop {
+            self.upstream.note(&self.refresh().await);
+            let wait =
+                if self.current().is_some() { poll } else { poll.min(Duration::from_secs(1)) };
+            tokio::time::sleep(wait).await;
+        }
+    }
+
+    async fn refresh(&self) -> Result<(), Error> {
+        let mut active = self.registry.list().await?;
+        active.retain(|summary| summary.state == QueryState::Active);
+        let (before, mut documents, mut outcome) = (self.current(), HashMap::new(), Ok(()));
+        for id in active.iter().map(|summary| summary.id) {
+            let page = match before.as_ref().and_then(|it| it.documents.get(&id)?.clone()) {
+                Some(kept) => Ok(kept),
+                None => async { Page::new(self.registry.document(id).await?).await }.await,
+            };
+            documents.insert(id, page.map_err(|refusal| outcome = Err(refusal.into())).ok());
+        }
+        let list = listing::write(active.into_iter().map(|summary| (summary.id, summary.name)));
+        let list = Page::new(list).await?;
+        *lock(&self.current) = Some(Arc::new(Queries { list, documents }));
+        outcome
+    }
+}
+
+impl Page {
+    async fn new(content: Vec<u8>) -> Result<Self, Refusal> {
+        blocking(move || {
+            let etag = format!("W/\"{}\"", &blake3::hash(&content).to_hex()[..20]);
+            let etag = etag.try_into().expect("hexadecimal digits can be a header");
+            Ok(Self { etag, gzip: gzip::pack(&content).map(Bytes::from), plain: content.into() })
+        })
+        .await
+    }
+}

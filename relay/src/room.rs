@@ -1,0 +1,147 @@
+//! The memory for envelopes under way. When it is full, whoever holds most of it gives way.
+
+use std::collections::{BTreeMap, HashMap};
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex};
+
+use prometheus_client::metrics::gauge::Gauge;
+use tokio_util::sync::CancellationToken;
+
+use crate::lock;
+use crate::source::Source;
+
+pub(crate) struct Room {
+    most: usize,
+    ledger: Mutex<Ledger>,
+    gauge: Gauge,
+}
+
+#[derive(Default)]
+struct Ledger {
+    next: u64,
+    networks: Holdings<IpAddr, Holdings<u64, Requests>>,
+}
+
+/// One connection's requests, oldest first, each with its bytes.
+type Requests = BTreeMap<u64, (usize, CancellationToken)>;
+
+/// Each holder's bytes and parts, and the sum.
+struct Holdings<K, V> {
+    bytes: usize,
+    holders: HashMap<K, (usize, V)>,
+}
+
+/// One request's memory. It is charged as bytes arrive, so stating a length takes none.
+pub(crate) struct Place {
+    room: Arc<Room>,
+    source: Source,
+    number: u64,
+    /// Cancelled when the request must give way.
+    pub(crate) evicted: CancellationToken,
+}
+
+impl Room {
+    pub(crate) fn new(most: usize, gauge: Gauge) -> Arc<Self> {
+        Arc::new(Self { most, ledger: Mutex::default(), gauge })
+    }
+
+    pub(crate) fn enter(self: &Arc<Self>, source: Source) -> Place {
+        let mut ledger = lock(&self.ledger);
+        ledger.next += 1;
+        Place { room: self.clone(), source, number: ledger.next, evicted: CancellationToken::new() }
+    }
+}
+
+impl Place {
+    /// Takes more, which may evict this request or others.
+    pub(crate) fn grow(&self, bytes: usize) {
+        let (room, mut ledger) = (&self.room, lock(&self.room.ledger));
+        if self.evicted.is_cancelled() {
+            return;
+        }
+        let connections = ledger.networks.add(self.source.network, bytes);
+        let requests = connections.add(self.source.connection, bytes);
+        requests.entry(self.number).or_insert_with(|| (0, self.evicted.clone())).0 += bytes;
+        while ledger.networks.bytes > room.most {
+            let Some((source, number)) = ledger.greediest() else { break };
+            ledger.remove(source, number).inspect(|evicted| evicted.cancel());
+        }
+        room.gauge.set(ledger.networks.bytes as i64);
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        let mut ledger = lock(&self.room.ledger);
+        ledger.remove(self.source, self.number);
+        self.room.gauge.set(ledger.networks.bytes as i64);
+    }
+}
+
+impl Ledger {
+    /// The newest request on the fullest connection of the fullest network.
+    fn greediest(&self) -> Option<(Source, u64)> {
+        let (network, connections) = self.networks.fullest()?;
+        let (connection, requests) = connections.fullest()?;
+        Some((Source { network, connection }, *requests.last_key_value()?.0))
+    }
+
+    fn remove(&mut self, source: Source, number: u64) -> Option<CancellationToken> {
+        let (_, connections) = self.networks.holders.get_mut(&source.network)?;
+        let (bytes, evicted) =
+            connections.holders.get_mut(&source.connection)?.1.remove(&number)?;
+        connections.subtract(source.connection, bytes);
+        self.networks.subtract(source.network, bytes);
+        Some(evicted)
+    }
+}
+
+impl<K, V> Default for Holdings<K, V> {
+    fn default() -> Self {
+        Self { bytes: 0, holders: HashMap::new() }
+    }
+}
+
+impl<K: Copy + Eq + std::hash::Hash, V: Default> Holdings<K, V> {
+    fn add(&mut self, key: K, bytes: usize) -> &mut V {
+        let (held, parts) = self.holders.entry(key).or_default();
+        (self.bytes, *held) = (self.bytes + bytes, *held + bytes);
+        parts
+    }
+
+    fn subtract(&mut self, key: K, bytes: usize) {
+        self.bytes -= bytes;
+        match self.holders.get_mut(&key) {
+            Some((held, _)) if *held > bytes => *held -= bytes,
+            _ => drop(self.holders.remove(&key)),
+        }
+    }
+
+    fn fullest(&self) -> Option<(K, &V)> {
+        let fullest = self.holders.iter().max_by_key(|(_, (held, _))| *held);
+        fullest.map(|(key, (_, parts))| (*key, parts))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whoever_holds_most_gives_way_and_all_is_given_back() {
+        let room = Room::new(100, Gauge::default());
+        let take = |network, connection, bytes| {
+            let place = room.enter(Source::of(network, connection));
+            place.grow(bytes);
+            place
+        };
+        let places =
+            [take(1, 1, 25), take(1, 1, 25), take(1, 2, 10), take(2, 3, 35), take(3, 4, 20)];
+        let evicted = places.each_ref().map(|place| place.evicted.is_cancelled());
+        assert_eq!(evicted, [false, true, false, false, false]);
+        assert!(take(4, 5, 60).evicted.is_cancelled());
+        assert_eq!(room.gauge.get(), 90);
+        drop(places);
+        assert!(room.gauge.get() == 0 && lock(&room.ledger).networks.holders.is_empty());
+    }
+}

@@ -1,0 +1,93 @@
+//! A queue in which callers take turns, so that one who sends much delays only itself.
+
+use std::collections::{HashMap, VecDeque};
+use std::hash::Hash;
+use std::net::IpAddr;
+
+use crate::source::Source;
+
+pub(crate) struct Turns<T>(Ring<IpAddr, Ring<u64, VecDeque<T>>>);
+
+/// Queues that are served in rotation. None is empty.
+struct Ring<K, Q> {
+    order: VecDeque<K>,
+    queues: HashMap<K, Q>,
+}
+
+impl<T> Turns<T> {
+    pub(crate) fn new() -> Self {
+        Self(Ring::default())
+    }
+
+    pub(crate) fn push(&mut self, source: Source, item: T) {
+        let connections = self.0.queue(source.network, VecDeque::push_back);
+        connections.queue(source.connection, VecDeque::push_back).push_back(item);
+    }
+
+    /// For an item that was popped and not served. It is ahead of its source's others, and a source
+    /// with no others is next.
+    pub(crate) fn put_back(&mut self, source: Source, item: T) {
+        let connections = self.0.queue(source.network, VecDeque::push_front);
+        connections.queue(source.connection, VecDeque::push_front).push_front(item);
+    }
+
+    /// The next item that is still wanted. The others cost their source no turn.
+    pub(crate) fn pop<U>(&mut self, wanted: impl Fn(T) -> Option<U>) -> Option<U> {
+        self.0.serve(|connections| {
+            let item = connections.serve(|items| {
+                (std::iter::from_fn(|| items.pop_front()).find_map(&wanted), items.is_empty())
+            });
+            (item, connections.order.is_empty())
+        })
+    }
+}
+
+impl<K, Q> Default for Ring<K, Q> {
+    fn default() -> Self {
+        Self { order: VecDeque::new(), queues: HashMap::new() }
+    }
+}
+
+impl<K: Copy + Eq + Hash, Q: Default> Ring<K, Q> {
+    fn queue(&mut self, key: K, join: fn(&mut VecDeque<K>, K)) -> &mut Q {
+        self.queues.entry(key).or_insert_with(|| {
+            join(&mut self.order, key);
+            Q::default()
+        })
+    }
+
+    /// `take` gives an item, or else empties its queue, and tells whether that is now empty.
+    fn serve<U>(&mut self, take: impl Fn(&mut Q) -> (Option<U>, bool)) -> Option<U> {
+        loop {
+            let key = self.order.pop_front()?;
+            let (item, emptied) = take(self.queues.get_mut(&key)?);
+            if emptied {
+                self.queues.remove(&key);
+            } else {
+                self.order.push_back(key);
+            }
+            if item.is_some() {
+                return item;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn networks_take_turns_and_within_each_its_connections_do() {
+        let mut turns = Turns::new();
+        for (network, connection, items) in
+            [(1, 1, "a-aaa"), (1, 2, "bb"), (2, 3, "cc"), (3, 4, "-")]
+        {
+            items.chars().for_each(|item| turns.push(Source::of(network, connection), item));
+        }
+        turns.put_back(Source::of(4, 5), 'd');
+        let wanted = |item| Some(item).filter(|item| *item != '-');
+        assert_eq!(std::iter::from_fn(|| turns.pop(wanted)).collect::<String>(), "dacbcabaa");
+        assert!(turns.0.queues.is_empty());
+    }
+}

@@ -1,0 +1,7 @@
+//! Envelopes through real relays.
+
+mod carrying;
+mod cheating;
+mod junk;
+mod keys;
+mod renewal;

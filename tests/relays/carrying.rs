@@ -1,0 +1,141 @@
+//! The usual work of a relay, and its death in mid-flight.
+
+use std::process::Command;
+use std::time::Duration;
+
+use xyz_client::Reason;
+use xyz_link::RelayClient;
+
+use crate::harness::{Cluster, Ran, Scene, block_on, eventually};
+
+const ANY_SIZE: u64 = u64::MAX;
+
+fn killed_in_mid_flight(scheme: &str, aggregators: usize) {
+    const VEHICLES: usize = 40;
+    let mut cluster = Cluster::init(aggregators);
+    // At this rate, envelopes are still queued and half-delivered at each kill.
+    ["relay-1", "relay-2"].into_iter().for_each(|relay| cluster.init_relay(relay, 10));
+    cluster.start_all();
+    ["relay-1", "relay-2"].into_iter().for_each(|relay| cluster.start_daemon(relay));
+    let mut scene = Scene::new(cluster, VEHICLES, 2, &format!("scheme = {scheme:?}"));
+    let relays = ["relay-1", "relay-2"].map(|relay| scene.cluster.carrier(relay));
+    let mut sending = scene.begin_relayed(&relays, 0, 0..VEHICLES);
+    for relay in ["relay-1", "relay-2", "relay-1"] {
+        for _ in 0..3 {
+            block_on(sending.join_next()).unwrap().unwrap();
+        }
+        scene.cluster.restart(relay);
+    }
+    block_on(sending.join_all());
+    scene.close_and_assert_counted(0, 0..VEHICLES);
+}
+
+#[test]
+fn counts_of_tables_stay_exact_when_relays_are_killed() {
+    killed_in_mid_flight("tables", 2);
+}
+
+#[test]
+fn counts_of_trees_stay_exact_when_relays_are_killed() {
+    killed_in_mid_flight("tree", 2);
+}
+
+#[test]
+fn counts_of_prio3_stay_exact_when_relays_are_killed() {
+    killed_in_mid_flight("prio3", 3);
+}
+
+#[test]
+fn a_vehicle_needs_only_the_relay_and_few_bytes() {
+    let mut scene = Scene::new(Cluster::with_relay(2, 1000), 600, 2, "scheme = \"tree\"");
+    let (relay, id) = (RelayClient::new(&scene.cluster.party("relay")), scene.query.id());
+    let list = |max_age| block_on(relay.queries(max_age, ANY_SIZE));
+    let listed = eventually("the query is listed", || list(Duration::ZERO).ok()?.pop());
+    assert_eq!((listed.id, &*listed.name), (id, "Test"));
+    relay.take_bytes();
+    assert_eq!(block_on(relay.document(id, ANY_SIZE)).unwrap(), scene.query.document());
+    assert!(relay.take_bytes() < scene.query.document().len() as u64, "it was not compressed");
+    assert_eq!(block_on(relay.document(id, 100)).unwrap_err().reason(), Reason::TooLarge);
+
+    let before = xyz_link::now();
+    let times =
+        block_on(relay.send(scene.sender(0).time(&mut rand::rng()).unwrap())).unwrap().times();
+    assert!(
+        times.len() == 2
+            && times.into_iter().all(|it| (before..=xyz_link::now()).contains(&it.unwrap()))
+    );
+
+    relay.take_bytes();
+    assert_eq!(list(Duration::ZERO).unwrap(), std::slice::from_ref(&listed));
+    assert!(relay.take_bytes() < 1800);
+    let sealed = scene.seal(0, &scene.report(0, 0));
+    let envelope_bytes = sealed.envelope.len() as u64;
+    assert_eq!(block_on(relay.send(sealed)).unwrap().delivery(), (2, None));
+    assert!(relay.take_bytes() < envelope_bytes + 4500);
+    let hour = Duration::from_secs(3600);
+    assert_eq!((list(hour).unwrap().len(), relay.take_bytes()), (1, 0));
+
+    // A refusal by the first aggregator keeps the report from the second.
+    let (acknowledged, refusal) =
+        block_on(relay.send(scene.seal(0, &scene.report(0, 1)))).unwrap().delivery();
+    assert_eq!((acknowledged, refusal.unwrap().reason()), (0, Reason::AlreadyReported));
+    assert_eq!(
+        scene.cluster.metric("b", r#"xyz_parcels_total{relay="relay",outcome="refused"}"#),
+        0.0
+    );
+
+    // The reply to an envelope tells of a change, and a dead coordinator hides no query.
+    let other = scene.cluster.publish(&crate::harness::exact_query(3, "min_participants = 2"));
+    eventually("the change is seen", || {
+        block_on(relay.send(scene.sender(0).time(&mut rand::rng()).unwrap())).unwrap();
+        list(hour).unwrap().iter().find(|listed| listed.id.to_string() == other).map(drop)
+    });
+    scene.cluster.kill("coordinator");
+    eventually("the relay notices", || {
+        (scene.cluster.metric("relay", r#"xyz_relay_upstream_up{party="coordinator"}"#) == 0.0)
+            .then_some(())
+    });
+    assert_eq!(list(Duration::ZERO).unwrap().len(), 2);
+}
+
+#[test]
+fn curl_is_client_enough() {
+    if Command::new("curl").arg("--version").output().is_err() {
+        return eprintln!("skipped: curl is not installed");
+    }
+    let scene = Scene::new(Cluster::with_relay(2, 1000), 200, 2, "scheme = \"tree\"");
+    let (cluster, relay) = (&scene.cluster, scene.cluster.party("relay"));
+    let curl = |flags: &str, path: &str| {
+        let mut curl = Command::new("curl");
+        curl.args("-q --silent --show-error --noproxy * --cacert relay/ca.crt --output out --write-out %{http_code}".split(' '));
+        curl.current_dir(cluster.root()).args(flags.split_whitespace());
+        let status = Ran::of(curl.arg(format!("https://{}{path}", relay.address()))).ok();
+        (status, std::fs::read(cluster.path("out")).unwrap_or_default())
+    };
+    let document = format!("/v1/queries/{}", scene.id);
+    eventually("the query is served", || (curl("", &document).0 == "200").then_some(()));
+    for flags in ["", "--compressed", "--http1.1 --compressed", "--header accept-encoding:gzip;q=0"]
+    {
+        assert_eq!(curl(flags, &document).1, scene.query.document(), "{flags}");
+    }
+    assert_eq!(curl("--header accept-encoding:br,gzip", &document).1[..2], [0x1f, 0x8b]);
+    let (_, list) = curl("--etag-save etag", "/v1/queries");
+    assert_eq!(
+        serde_json::from_slice::<serde_json::Value>(&list).unwrap()["queries"][0]["id"],
+        scene.id
+    );
+    assert_eq!(curl("--etag-compare etag", "/v1/queries").0, "304");
+    assert_eq!(curl("--etag-compare etag", &document).0, "200");
+    assert_eq!(curl("", &format!("/v1/queries/{}", "0".repeat(64))).0, "404");
+    assert_eq!(curl("", "/health").0, "200");
+
+    for vehicle in 0..2 {
+        let sealed = scene.seal(vehicle, &scene.report(0, vehicle));
+        cluster.write("envelope", &sealed.envelope);
+        let (_, reply) = curl("--data-binary @envelope", "/v1/envelopes");
+        assert_eq!(sealed.awaited.open(&reply).delivery(), (2, None));
+    }
+    let (status, words) = curl("--data-binary @query.toml", "/v1/envelopes");
+    assert!(status == "400" && String::from_utf8(words).unwrap().contains("version"));
+    scene.close_and_assert_counted(0, 0..2);
+}
