@@ -1,8 +1,8 @@
 AWSTemplateFormatVersion: "2010-09-09"
-Description: One xyz daemon's machine, with a volume and an address that outlive it. Nested in aggregator.yaml and coordinator.yaml.
+Description: One xyz daemon's machine, with a volume and an address that outlive it. Nested in aggregator.yaml, coordinator.yaml and relay.yaml.
 
 Parameters:
-  Daemon: { Type: String, AllowedValues: [aggregator, coordinator] }
+  Daemon: { Type: String, AllowedValues: [aggregator, coordinator, relay] }
   InstanceType: { Type: String }
   Image: { Type: "AWS::EC2::Image::Id" }
   Subnet: { Type: "AWS::EC2::Subnet::Id" }

@@ -14,6 +14,6 @@ COPY --from=build /out/bin/xyz /usr/local/bin/xyz
 USER 10001:10001
 WORKDIR /var/lib/xyz
 VOLUME /var/lib/xyz
-EXPOSE 7400 7401 7410
+EXPOSE 7400 7401 7410 7420
 ENTRYPOINT ["xyz"]
 CMD ["--help"]

@@ -46,6 +46,17 @@ services:
       XYZ_COORDINATOR_METRICS_LISTEN: 0.0.0.0:7412
       XYZ_COORDINATOR_LOG__FORMAT: json
 
+  relay:
+    <<: *daemon
+    profiles: [relay]
+    command: [relay, --config, relay.toml]
+    volumes: ["relay:/var/lib/xyz"]
+    ports: ["7420:7420", "127.0.0.1:7422:7422"]
+    environment:
+      XYZ_RELAY_METRICS_LISTEN: 0.0.0.0:7422
+      XYZ_RELAY_LOG__FORMAT: json
+
 volumes:
   aggregator:
   coordinator:
+  relay:

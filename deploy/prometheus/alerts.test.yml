@@ -140,3 +140,48 @@ tests:
       - expr: *firing
         eval_time: 2h
         exp_samples: [{ labels: '{alertname="XyzStoreFailing", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_connections_shed_total{listener="listen", instance="well"}', values: 7x120 }
+      - { series: 'xyz_connections_shed_total{listener="listen", instance="ill"}', values: 0+5x120 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzConnectionsShed", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_parcels_total{relay="maker", outcome="unknown_key", instance="well"}', values: 7x120 }
+      - { series: 'xyz_parcels_total{relay="maker", outcome="unknown_key", instance="ill"}', values: 0+5x120 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzUnknownEnvelopeKey", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_parcels_total{relay="maker", outcome="over_rate", instance="well"}', values: 0x110 0+5x9 }
+      - { series: 'xyz_parcels_total{relay="maker", outcome="over_rate", instance="ill"}', values: 0+5x120 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzRelayOverRate", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_relay_upstream_up{party="a", instance="well"}', values: 1x117 0x2 }
+      - { series: 'xyz_relay_upstream_up{party="a", instance="ill"}', values: 0x120 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzRelayCutOff", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_relay_envelopes_total{outcome="busy", instance="well"}', values: 7x120 }
+      - { series: 'xyz_relay_envelopes_total{outcome="busy", instance="ill"}', values: 0+5x120 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzRelayFull", instance="ill"}', value: 1 }]

@@ -97,3 +97,38 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A query waits for an aggregator to admit it
+
+      - alert: XyzConnectionsShed
+        expr: increase(xyz_connections_shed_total[15m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} keeps reaching its limit of connections"
+
+      - alert: XyzUnknownEnvelopeKey
+        expr: increase(xyz_parcels_total{outcome="unknown_key"}[15m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Parcels from {{ $labels.relay }} are sealed to a key that we do not hold"
+
+      - alert: XyzRelayOverRate
+        expr: increase(xyz_parcels_total{outcome="over_rate"}[5m]) > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.relay }} has more parcels than its rate allows"
+
+      - alert: XyzRelayCutOff
+        expr: xyz_relay_upstream_up == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "The relay's calls to {{ $labels.party }} fail"
+
+      - alert: XyzRelayFull
+        expr: increase(xyz_relay_envelopes_total{outcome="busy"}[5m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The relay is turning envelopes away for want of memory

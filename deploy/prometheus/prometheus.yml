@@ -11,3 +11,6 @@ scrape_configs:
   - job_name: xyz-coordinator
     static_configs:
       - targets: ["127.0.0.1:7412"]
+  - job_name: xyz-relay
+    static_configs:
+      - targets: ["127.0.0.1:7422"]
