@@ -41,12 +41,12 @@ fn a_deployment_is_made_from_descriptors_alone_and_shows_each_partys_own_fingerp
 #[test]
 fn every_file_but_certificates_and_descriptors_is_for_its_owner_alone() {
     let cluster = Cluster::init(2);
-    for party in ["a", "coordinator"] {
+    for (party, count) in [("a", 5), ("coordinator", 4)] {
         let secrets = files(&cluster.path(party)).into_keys().filter(|path| {
             let name = path.to_str().unwrap();
             ![".crt", ".descriptor.toml", "deployment.toml"].iter().any(|end| name.ends_with(end))
         });
-        assert_eq!(secrets.map(mode).collect::<Vec<_>>(), [0o600; 4], "{party}");
+        assert_eq!(secrets.map(mode).collect::<Vec<_>>(), vec![0o600; count], "{party}");
     }
 }
 
