@@ -199,6 +199,7 @@ impl Vehicle {
         now: Timestamp,
     ) -> Result<Epoch, Error> {
         let query = approved.query();
+        check_one_observation(query)?;
         let Some(epoch) = query.schedule().epoch_at(now) else {
             return Err(Error::NotRunning {
                 local: now,
@@ -219,9 +220,21 @@ impl Vehicle {
     }
 
     fn approve(&self, query: Query) -> Result<Approved, ParameterError> {
+        check_one_observation(&query)?;
         let approved = Approved::new(query, &self.policy, &self.pinned)?;
         Ok(Approved { secret: self.secret.clone(), is_lasting: true, ..approved })
     }
+}
+
+/// One bare observation could be taken for another reading, such as the position for a trip's start.
+fn check_one_observation(query: &Query) -> Result<(), ParameterError> {
+    if query.question().domain().names_readings() {
+        return Err(ParameterError::new(
+            "domain",
+            "names readings, which this vehicle cannot give",
+        ));
+    }
+    Ok(())
 }
 
 /// The derivation is a format: changed in mid-day, it would choose anew. Nothing is uploaded while a

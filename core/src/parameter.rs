@@ -16,6 +16,11 @@ impl ParameterError {
         Self { key: key.into(), problem: problem.to_string() }
     }
 
+    /// The same problem, where the key's `section` goes by another name.
+    pub fn moved(self, section: &str, to: &str) -> Self {
+        Self { key: self.key.replace(section, to), ..self }
+    }
+
     /// The key at fault, such as `mechanism.sampling`.
     pub fn key(&self) -> &str {
         &self.key

@@ -25,9 +25,13 @@ pub struct InputArgs {
     pub input: Option<PathBuf>,
 
     /// The answer's column, by header or by position from 1. Repeat it for latitude then longitude,
-    /// or to join categories with /
+    /// for each axis of a cross in turn, or to join categories with /
     #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
     column: Vec<String>,
+
+    /// The column of headings for directed roads, in degrees clockwise from north
+    #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
+    heading_column: Option<String>,
 
     /// Each row stands for this many vehicles
     #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
@@ -127,6 +131,7 @@ impl InputArgs {
     fn selection(&self) -> Selection {
         Selection {
             columns: self.column.clone(),
+            heading_column: self.heading_column.clone(),
             count_column: self.count_column.clone(),
             time_columns: self.time_column.clone(),
             vehicle_column: self.vehicle_column.clone(),

@@ -9,11 +9,15 @@
 
 mod answers;
 mod args;
+mod columns;
+#[cfg(test)]
+mod cross_tests;
 mod delimiter;
 mod dialect;
 mod fleet;
 mod header;
 mod layout;
+mod locating;
 mod names;
 mod number;
 pub mod query_file;

@@ -18,7 +18,7 @@ struct Command {
 const CLEAN: &str =
     "id,lat,lon,kind\n1,30.25,-97.75,Café\n2,30.75,-97.25,bus\n3,30.75,-97.75,bus\n";
 
-fn domain(spec: serde_json::Value) -> Domain {
+pub(super) fn domain(spec: serde_json::Value) -> Domain {
     Domain::new(&serde_json::from_value(spec).unwrap()).unwrap()
 }
 
@@ -60,13 +60,13 @@ fn fleet(file: impl AsRef<[u8]>, flags: &str, domain: &Domain) -> Fleet {
 
 /// The label of each vehicle's answer, with `-` for none.
 #[track_caller]
-fn answers(file: impl AsRef<[u8]>, flags: &str, domain: &Domain) -> String {
+pub(super) fn answers(file: impl AsRef<[u8]>, flags: &str, domain: &Domain) -> String {
     let label = |answer: &Option<_>| answer.map_or("-".to_owned(), |value| domain.label(value));
     fleet(file, flags, domain).answers.iter().map(label).collect::<Vec<_>>().join(" ")
 }
 
 #[track_caller]
-fn assert_refused(file: impl AsRef<[u8]>, flags: &str, domain: &Domain, expected: &str) {
+pub(super) fn assert_refused(file: impl AsRef<[u8]>, flags: &str, domain: &Domain, expected: &str) {
     let message = run(file, flags, |args| args.read(domain)).err().expect("it was accepted");
     assert!(message.contains(expected), "{message}");
 }

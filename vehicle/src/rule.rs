@@ -102,6 +102,12 @@ pub(super) fn choose(
     query: &Query,
 ) -> Result<Reading, ParameterError> {
     let question = query.question();
+    if question.domain().names_readings() {
+        return Err(ParameterError::new(
+            "domain",
+            "names readings, which this vehicle cannot give",
+        ));
+    }
     let reads = question.domain().reads();
     let find = |selector| rules.iter().find(|rule| rule.selector == selector);
     let QuerySpec { name, mechanism, .. } = question.spec();

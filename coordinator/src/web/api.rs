@@ -12,7 +12,7 @@ use http::header::CONTENT_DISPOSITION;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use xyz_core::domain::{DomainSpec, Reads};
+use xyz_core::domain::Reads;
 use xyz_core::privacy::Statement;
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Value};
@@ -56,15 +56,9 @@ async fn query(State(site): State<Arc<Site>>, Path(id): Path<String>) -> Reply {
     let summary = summary(site.registry.summary(query.id()).await?)?;
     Ok(turn.json(move || {
         let (question, spec) = (query.question(), query.question().spec());
-        let (kind, grid) = match spec.domain {
-            DomainSpec::Binary {} => ("binary", None),
-            DomainSpec::Categories { .. } => ("categories", None),
-            DomainSpec::Buckets { .. } => ("buckets", None),
-            DomainSpec::Grid { rows, columns, .. } => ("grid", Some(json!({ "rows": rows, "columns": columns }))),
-            DomainSpec::H3 { .. } => ("h3", None),
-            DomainSpec::Zones { .. } => ("zones", None),
-        };
         let domain = question.domain();
+        let (kind, grid) = (domain.kind(), domain.grid());
+        let grid = grid.map(|grid| json!({ "rows": grid.rows(), "columns": grid.columns() }));
         json!({
             "query": summary,
             "aggregators": query.aggregators(),

@@ -31,6 +31,10 @@ impl Buckets {
         self.edges.len() - 1
     }
 
+    pub(super) fn edges(&self) -> &[f64] {
+        &self.edges
+    }
+
     pub(super) fn label(&self, value: Value) -> String {
         format!("{}-{}", self.edges[value.index()], self.edges[value.index() + 1])
     }

@@ -5,23 +5,33 @@
 
 mod bands;
 mod buckets;
+mod cross;
 mod grid;
 mod hexagons;
 mod labels;
 mod position;
+mod properties;
+mod reading;
 mod region;
+mod roads;
+mod spec;
 #[cfg(test)]
 mod tests;
 mod zones;
 
-use serde::{Deserialize, Serialize};
-
 use self::buckets::Buckets;
+pub use self::cross::Axis;
+use self::cross::Cross;
 pub use self::grid::Grid;
 use self::hexagons::Hexagons;
 use self::labels::Labels;
 pub use self::position::{Bounds, Position};
+pub use self::properties::Properties;
+pub use self::reading::{Need, Reading};
 pub use self::region::Rings;
+pub use self::roads::RoadSpec;
+use self::roads::Roads;
+pub use self::spec::{AxisSpec, DomainSpec};
 pub use self::zones::ZoneSpec;
 use self::zones::Zones;
 use crate::{DomainSize, ParameterError, Value};
@@ -31,6 +41,8 @@ use crate::{DomainSize, ParameterError, Value};
 pub struct Domain {
     size: DomainSize,
     kind: Kind,
+    /// As the spec names it, which it does not for a map of positions.
+    reading: Option<Reading>,
 }
 
 #[derive(Clone)]
@@ -41,51 +53,8 @@ enum Kind {
     Grid(Grid),
     H3(Hexagons),
     Zones(Zones),
-}
-
-/// A domain as it is published. It refers to nothing outside itself.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "lowercase", deny_unknown_fields)]
-pub enum DomainSpec {
-    /// One value, `yes`. The braces make serde refuse unknown keys.
-    Binary {},
-    /// Named values, numbered in the order given.
-    Categories {
-        /// The labels.
-        values: Vec<String>,
-    },
-    /// Ranges of a number. A bucket is (low, high], and the first also holds its low edge.
-    Buckets {
-        /// The edges, rising.
-        edges: Vec<f64>,
-    },
-    /// Equal steps in degrees, numbered row by row from the south-west.
-    Grid {
-        /// The southern edge, which is inside.
-        south: f64,
-        /// The western edge, which is inside.
-        west: f64,
-        /// The northern edge, which is outside.
-        north: f64,
-        /// The eastern edge, which is outside.
-        east: f64,
-        /// Steps from south to north.
-        rows: u32,
-        /// Steps from west to east.
-        columns: u32,
-    },
-    /// H3 cells, numbered by rising index.
-    H3 {
-        /// The resolution of every value, 0 to 15.
-        resolution: u8,
-        /// Indexes in hexadecimal. A coarser cell stands for all its descendants.
-        cells: Vec<String>,
-    },
-    /// Named areas, numbered in the order given. Where they overlap, the first wins.
-    Zones {
-        /// The areas.
-        zones: Vec<ZoneSpec>,
-    },
+    Roads(Roads),
+    Cross(Cross),
 }
 
 /// What a vehicle knows about itself. It is private, so `Debug` shows only its kind.
@@ -112,6 +81,8 @@ pub enum Reads {
     Number,
     /// A place.
     Position,
+    /// One for each axis of a cross: see [`Domain::needs`].
+    Several,
 }
 
 impl Domain {
@@ -129,6 +100,15 @@ impl Domain {
             }
             DomainSpec::H3 { resolution, cells } => Kind::H3(Hexagons::new(*resolution, cells)?),
             DomainSpec::Zones { zones } => Kind::Zones(Zones::new(zones)?),
+            DomainSpec::Roads { roads, within_m, directed } => {
+                Kind::Roads(Roads::new(roads, *within_m, *directed)?)
+            }
+            DomainSpec::Cross { axes } => Kind::Cross(Cross::new(axes)?),
+            DomainSpec::WithReading { reading, domain } => {
+                let domain = Self::new(domain)?;
+                reading.check(domain.reads())?;
+                return Ok(Self { reading: Some(reading.clone()), ..domain });
+            }
         };
         let size = DomainSize::new(match &kind {
             Kind::Binary => 1,
@@ -137,8 +117,10 @@ impl Domain {
             Kind::Grid(grid) => grid.rows() as usize * grid.columns() as usize,
             Kind::H3(hexagons) => hexagons.len(),
             Kind::Zones(zones) => zones.names().len(),
+            Kind::Roads(roads) => roads.names().len(),
+            Kind::Cross(cross) => cross.len(),
         })?;
-        Ok(Self { size, kind })
+        Ok(Self { size, kind, reading: None })
     }
 
     /// The number of values.
@@ -152,8 +134,57 @@ impl Domain {
             Kind::Binary => Reads::Flag,
             Kind::Categories(_) => Reads::Text,
             Kind::Buckets(_) => Reads::Number,
-            Kind::Grid(_) | Kind::H3(_) | Kind::Zones(_) => Reads::Position,
+            Kind::Grid(_) | Kind::H3(_) | Kind::Zones(_) | Kind::Roads(_) => Reads::Position,
+            Kind::Cross(_) => Reads::Several,
         }
+    }
+
+    /// Its `kind`, as a query file writes it.
+    pub fn kind(&self) -> &'static str {
+        match self.kind {
+            Kind::Binary => "binary",
+            Kind::Categories(_) => "categories",
+            Kind::Buckets(_) => "buckets",
+            Kind::Grid(_) => "grid",
+            Kind::H3(_) => "h3",
+            Kind::Zones(_) => "zones",
+            Kind::Roads(_) => "roads",
+            Kind::Cross(_) => "cross",
+        }
+    }
+
+    /// The axes of a cross. Any other domain has none.
+    pub fn axes(&self) -> &[Axis] {
+        match &self.kind {
+            Kind::Cross(cross) => cross.axes(),
+            _ => &[],
+        }
+    }
+
+    /// The domain of each axis, or itself if it is no cross.
+    pub fn parts(&self) -> impl Iterator<Item = &Self> {
+        self.axes().iter().map(Axis::domain).chain(self.axes().is_empty().then_some(self))
+    }
+
+    /// The value made of one value of each of [`Domain::parts`].
+    pub fn join(&self, values: impl IntoIterator<Item = Value>) -> Option<Value> {
+        let mut values = values.into_iter();
+        let joined = self.parts().try_fold(0, |joined, part| {
+            let value = values.next().filter(|&value| part.holding(value).is_some())?;
+            Some(joined * part.size.get() as u32 + value.0)
+        });
+        joined.filter(|_| values.next().is_none()).map(Value)
+    }
+
+    /// What a vehicle must observe for each of [`Domain::parts`].
+    pub fn needs(&self) -> Vec<Need> {
+        self.parts().map(Self::need).collect()
+    }
+
+    /// Whether it takes more to answer than one observation of the vehicle's own choosing. A
+    /// vehicle that does not go by [`Domain::needs`] must then decline.
+    pub fn names_readings(&self) -> bool {
+        self.reading.is_some() || !self.axes().is_empty()
     }
 
     /// The name people see for a value. It is empty for a value outside the domain.
@@ -166,6 +197,8 @@ impl Domain {
             Kind::Grid(_) => (value.0 + 1).to_string(),
             Kind::H3(hexagons) => hexagons.label(value),
             Kind::Zones(zones) => zones.names().label(value).to_owned(),
+            Kind::Roads(roads) => roads.names().label(value).to_owned(),
+            Kind::Cross(cross) => cross.label(value),
         }
     }
 
@@ -181,17 +214,37 @@ impl Domain {
             }
             Kind::H3(hexagons) => hexagons.find(label),
             Kind::Zones(zones) => zones.names().find(label),
+            Kind::Roads(roads) => roads.names().find(label),
+            Kind::Cross(cross) => cross.find(label),
         }
+    }
+
+    /// The value of one observation for each of [`Domain::needs`], in that order, or `None` if any
+    /// is outside its axis. A speed is in the unit that its reading names. The heading is in degrees
+    /// clockwise from north, and counts only where a need asks for it.
+    pub fn locate_all(&self, observations: &[Observation], heading: Option<f64>) -> Option<Value> {
+        let locate = |(part, observation): (&Self, &Observation)| match (&part.kind, observation) {
+            (Kind::Roads(roads), &Observation::Position(position)) if part.need().heading => {
+                roads.locate(position, heading)
+            }
+            _ => part.locate(observation),
+        };
+        if observations.len() != self.parts().count() {
+            return None;
+        }
+        self.join(self.parts().zip(observations).map_while(locate))
     }
 
     /// The value that an observation falls in, or `None` for "none of these".
     ///
     /// Text and numbers stand in for one another and for flags, and any domain takes a label.
+    /// A cross takes nothing else: see [`Domain::locate_all`].
     pub fn locate(&self, observation: &Observation) -> Option<Value> {
         match (&self.kind, observation) {
             (Kind::Grid(grid), Observation::Position(position)) => grid.locate(*position),
             (Kind::H3(hexagons), Observation::Position(position)) => hexagons.locate(*position),
             (Kind::Zones(zones), Observation::Position(position)) => zones.locate(*position),
+            (Kind::Roads(roads), Observation::Position(position)) => roads.locate(*position, None),
             (Kind::Buckets(buckets), Observation::Number(number)) => buckets.locate(*number),
             (Kind::Buckets(buckets), Observation::Text(text)) => match text.trim().parse() {
                 Ok(number) => buckets.locate(number),
@@ -218,12 +271,21 @@ impl Domain {
         }
     }
 
-    /// The middle of a place. For a zone it is the centroid, which a concave zone may not hold.
+    /// The lines of a road, likewise.
+    pub fn course(&self, value: Value) -> Option<&geo::MultiLineString> {
+        match self.holding(value)? {
+            Kind::Roads(roads) => Some(roads.course(value)),
+            _ => None,
+        }
+    }
+
+    /// A point in the middle of a place: inside a cell or a zone, or half way along a road.
     pub fn centre(&self, value: Value) -> Option<Position> {
         match self.holding(value)? {
             Kind::Grid(grid) => grid.cell(value)?.centre(),
             Kind::H3(hexagons) => hexagons.centre(value),
             Kind::Zones(zones) => zones.centre(value),
+            Kind::Roads(roads) => roads.centre(value),
             _ => None,
         }
     }
@@ -234,6 +296,7 @@ impl Domain {
             Kind::Grid(grid) => Some(grid.bounds()),
             Kind::H3(hexagons) => hexagons.bounds(),
             Kind::Zones(zones) => zones.bounds(),
+            Kind::Roads(roads) => roads.bounds(),
             _ => None,
         }
     }
@@ -246,6 +309,25 @@ impl Domain {
         }
     }
 
+    /// The edges of a buckets domain.
+    pub fn edges(&self) -> Option<&[f64]> {
+        match &self.kind {
+            Kind::Buckets(buckets) => Some(buckets.edges()),
+            _ => None,
+        }
+    }
+
+    /// That of a domain that is no cross.
+    fn need(&self) -> Need {
+        let reads = self.reads();
+        let reading =
+            self.reading.clone().or((reads == Reads::Position).then_some(Reading::Position));
+        // The heading is the present one, which says nothing of the ends of a trip.
+        let heading = reading == Some(Reading::Position)
+            && matches!(&self.kind, Kind::Roads(roads) if roads.is_directed());
+        Need { reading, reads, heading }
+    }
+
     fn holding(&self, value: Value) -> Option<&Kind> {
         (value.index() < self.size.get()).then_some(&self.kind)
     }
@@ -254,16 +336,6 @@ impl Domain {
 impl std::fmt::Debug for Domain {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "Domain({} values of {:?})", self.size.get(), self.reads())
-    }
-}
-
-impl DomainSpec {
-    /// The H3 domain of every cell that touches one of the polygons.
-    ///
-    /// Trigonometry can differ between machines in the last bit, so this runs once, where the query
-    /// is written, and the spec lists the cells it found.
-    pub fn h3_covering(resolution: u8, area: &[Rings]) -> Result<Self, ParameterError> {
-        Ok(Self::H3 { resolution, cells: hexagons::cover(resolution, area)? })
     }
 }
 

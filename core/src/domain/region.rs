@@ -75,6 +75,20 @@ impl Region {
             && self.bands.near(point.y..=point.y).filter(passes_east).count() % 2 == 1
     }
 
+    /// The western and eastern end of each stretch of a parallel that lies inside.
+    pub(super) fn chords(&self, y: i64) -> Vec<[i64; 2]> {
+        let crossing = |index: usize| {
+            let [south, north] = self.edges[index];
+            (south.y..north.y).contains(&y).then(|| {
+                let run = i128::from(north.x - south.x) * i128::from(y - south.y);
+                south.x + (run / i128::from(north.y - south.y)) as i64
+            })
+        };
+        let mut crossings: Vec<_> = self.bands.near(y..=y).filter_map(crossing).collect();
+        crossings.sort_unstable();
+        crossings.as_chunks().0.to_vec()
+    }
+
     /// Whether the border meets a shape.
     pub(super) fn border_meets(&self, shape: &Polygon) -> bool {
         let latitudes = || shape.exterior().coords().map(|corner| nanodegrees(corner.y));
@@ -86,7 +100,7 @@ impl Region {
     }
 }
 
-fn corner(&[longitude, latitude]: &[f64; 2]) -> Result<Point, String> {
+pub(super) fn corner(&[longitude, latitude]: &[f64; 2]) -> Result<Point, String> {
     match Position::new(latitude, longitude) {
         Ok(_) => Ok(Point::new(longitude, latitude)),
         Err(error) => Err(format!(

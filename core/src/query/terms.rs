@@ -11,7 +11,7 @@ use super::spec::{
 use super::{Daily, QuerySpec};
 use crate::ParameterError;
 use crate::audit::Check;
-use crate::domain::DomainSpec;
+use crate::domain::{DomainSpec, Properties};
 use crate::mechanism::{MechanismSpec, WrittenMechanism};
 use crate::privacy::Epsilon;
 use crate::scheme::Scheme;
@@ -30,6 +30,8 @@ pub struct QueryTerms {
     pub scheme: Scheme,
     /// The epochs of each day in which a vehicle gives its true answer, if not all of them.
     pub daily_answers: Option<u32>,
+    /// What its zones' or roads' files say of each. They are published beside the document.
+    pub properties: Properties,
     /// Keys that the text gave and that these terms have no use for, if only at their defaults.
     has_stray_cohort: bool,
     has_stray_sampling: bool,
@@ -41,6 +43,7 @@ impl From<QuerySpec> for QueryTerms {
             spec,
             scheme: Scheme::default(),
             daily_answers: None,
+            properties: Properties::default(),
             has_stray_cohort: false,
             has_stray_sampling: false,
         }
@@ -163,6 +166,7 @@ impl From<Keys<WrittenMechanism>> for QueryTerms {
             spec,
             scheme: keys.scheme,
             daily_answers: keys.daily_answers,
+            properties: Properties::default(),
             has_stray_cohort,
             has_stray_sampling,
         }

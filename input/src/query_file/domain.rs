@@ -3,14 +3,42 @@
 use serde::Deserialize;
 use toml::{Table, Value};
 use xyz_core::ParameterError;
-use xyz_core::domain::{Bounds, Domain, DomainSpec, Position};
+use xyz_core::domain::{AxisSpec, Bounds, Domain, DomainSpec, Position, Reading};
 
-use super::{Open, areas, decode, deserialize};
+use super::features::{self, Own};
+use super::{Open, decode, deserialize};
 use crate::quoted;
 
 type Result<T> = std::result::Result<T, ParameterError>;
 
-pub(super) fn resolve(mut section: Table, open: Open) -> Result<DomainSpec> {
+/// Adds to `properties` one list for each axis, or one for a domain that is no cross.
+pub(super) fn resolve(
+    mut section: Table,
+    open: Open,
+    properties: &mut Vec<Vec<Own>>,
+) -> Result<DomainSpec> {
+    let reading = section.remove("reading").map(|written| match written.as_str() {
+        Some(name) => {
+            name.parse::<Reading>().map_err(|error| error.moved("reading", "domain.reading"))
+        }
+        None => Err(ParameterError::new("domain.reading", "must be a name in quotes")),
+    });
+    let spec = if section.get("kind").and_then(Value::as_str) == Some("cross") {
+        section.remove("kind");
+        read::<Cross>(section)?.resolve(open, properties)?
+    } else {
+        let mut own = Vec::new();
+        let spec = single(section, open, &mut own)?;
+        properties.push(own);
+        spec
+    };
+    Ok(match reading {
+        Some(reading) => spec.with_reading(reading?),
+        None => spec,
+    })
+}
+
+fn single(mut section: Table, open: Open, own: &mut Vec<Own>) -> Result<DomainSpec> {
     let kind = section.remove("kind");
     let has_any = |keys: &[&str]| keys.iter().any(|&key| section.contains_key(key));
     match kind.as_ref().and_then(Value::as_str) {
@@ -24,10 +52,12 @@ pub(super) fn resolve(mut section: Table, open: Open) -> Result<DomainSpec> {
             DomainSpec::Grid { south, west, north, east, rows, columns }
         }),
         Some("h3") => read::<H3>(section)?.resolve(open),
-        Some("zones") => read::<Zones>(section)?.resolve(open),
+        Some("zones") => read::<Zones>(section)?.resolve(open, own),
+        Some("roads") => read::<Roads>(section)?.resolve(open, own),
         other => {
             let given = other.map(|kind| format!("= {} ", quoted(kind))).unwrap_or_default();
-            let kinds = r#""binary", "categories", "buckets", "grid", "h3" or "zones""#;
+            let kinds =
+                r#""binary", "categories", "buckets", "grid", "h3", "zones", "roads" or "cross""#;
             Err(ParameterError::new("domain.kind", format!("{given}must be {kinds}")))
         }
     }
@@ -182,7 +212,7 @@ impl H3 {
             }
             ([None, None, None, None], Some(name), None) => DomainSpec::h3_covering(
                 resolution,
-                &from_file("area_file", &name, open, areas::polygons)?,
+                &from_file("area_file", &name, open, features::polygons)?,
             ),
             ([None, None, None, None], None, Some(cells)) => {
                 Ok(DomainSpec::H3 { resolution, cells })
@@ -200,11 +230,58 @@ struct Zones {
 }
 
 impl Zones {
-    fn resolve(self, open: Open) -> Result<DomainSpec> {
+    fn resolve(self, open: Open, own: &mut Vec<Own>) -> Result<DomainSpec> {
         let property = self.name_property.as_deref().unwrap_or("name");
         from_file("zones_file", &self.zones_file, open, |text| {
-            checked(DomainSpec::Zones { zones: areas::zones(text, property)? })
+            let zones;
+            (zones, *own) = features::zones(text, property)?;
+            checked(DomainSpec::Zones { zones })
         })
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Roads {
+    roads_file: String,
+    name_property: Option<String>,
+    within_m: Option<f64>,
+    #[serde(default)]
+    directed: bool,
+}
+
+impl Roads {
+    fn resolve(self, open: Open, own: &mut Vec<Own>) -> Result<DomainSpec> {
+        let property = self.name_property.as_deref().unwrap_or("name");
+        let spec = |roads, within_m| DomainSpec::Roads { roads, within_m, directed: self.directed };
+        from_file("roads_file", &self.roads_file, open, |text| {
+            let roads;
+            (roads, *own) = features::roads(text, property)?;
+            // A wrong distance is no fault of the file's.
+            checked(spec(roads.clone(), DomainSpec::DEFAULT_WITHIN_M))?;
+            Ok(spec(roads, self.within_m.unwrap_or(DomainSpec::DEFAULT_WITHIN_M)))
+        })
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Cross {
+    axes: Vec<Table>,
+}
+
+impl Cross {
+    fn resolve(self, open: Open, properties: &mut Vec<Vec<Own>>) -> Result<DomainSpec> {
+        let mut axis = |mut section: Table| match section.remove("name") {
+            Some(Value::String(name)) => {
+                Ok(AxisSpec { name, domain: resolve(section, open, properties)? })
+            }
+            _ => Err(ParameterError::new("domain.name", "must be given, as in name = \"speed\"")),
+        };
+        let axes = self.axes.into_iter().enumerate().map(|(index, section)| {
+            axis(section).map_err(|error| error.moved("domain", &format!("domain.axes[{index}]")))
+        });
+        Ok(DomainSpec::Cross { axes: axes.collect::<Result<_>>()? })
     }
 }
 

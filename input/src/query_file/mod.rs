@@ -1,7 +1,7 @@
 //! Query files: TOML, and the lists and GeoJSON that it names.
 
-mod areas;
 mod domain;
+mod features;
 #[cfg(test)]
 mod tests;
 
@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::ParameterError;
+use xyz_core::domain::Properties;
 use xyz_core::query::{QueryTerms, Question};
 
 use crate::{InputError, text};
@@ -67,8 +68,9 @@ pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> 
     // The file's [domain] has shorthands that a published one lacks, so a stand-in takes its place.
     let section = table.insert("domain".to_owned(), toml::toml! { kind = "binary" }.into());
     let mut terms: QueryTerms = deserialize("", table)?;
+    let mut properties = Vec::new();
     terms.spec.domain = match section {
-        Some(Value::Table(section)) => domain::resolve(section, open)?,
+        Some(Value::Table(section)) => domain::resolve(section, open, &mut properties)?,
         _ => {
             return Err(ParameterError::new(
                 "[domain]",
@@ -77,6 +79,7 @@ pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> 
             .into());
         }
     };
+    terms.properties = Properties::new(properties);
     Ok(Question::from_terms(terms)?)
 }
 

@@ -193,3 +193,45 @@ fn mangled_queries_and_geojson_give_errors_that_are_safe_to_print() {
         }
     }
 }
+
+const STREETS: &str = r#"{"type": "FeatureCollection", "features": [
+    {"type": "Feature", "properties": {"name": "High", "lanes": 2, "way": 1},
+     "geometry": {"type": "LineString", "coordinates": [[18, 60, 5], [18.01, 60, 6]]}},
+    {"type": "Feature", "properties": {"name": "Low"},
+     "geometry": {"type": "MultiLineString", "coordinates": [[[18, 59], [18.01, 59]]]}},
+    {"type": "Feature", "properties": {"name": "High", "lanes": 2, "way": 2},
+     "geometry": {"type": "LineString", "coordinates": [[18.01, 60], [18.02, 60]]}}]}"#;
+
+#[test]
+fn roads_of_one_name_are_one_value_with_the_properties_that_they_share() {
+    let section = "kind = 'roads'\nroads_file = 'x'\nwithin_m = 50";
+    let question = with_file(section, STREETS.as_bytes()).unwrap();
+    assert_eq!(labels(question.domain()), ["High", "Low"]);
+    assert_eq!(at(question.domain(), 60.0004, 18.015).as_deref(), Some("High"));
+    assert_eq!(at(question.domain(), 60.0005, 18.015), None);
+    let own = question.terms().properties.of(0, xyz_core::Value(0));
+    assert_eq!(serde_json::json!(own), serde_json::json!({"name": "High", "lanes": 2}));
+    assert_refused(section, ZONES, "feature 1 is a Polygon, and a road is a line");
+    assert_refused(&section.replace("50", "0"), STREETS, "domain.within_m = 0 must be");
+}
+
+#[test]
+fn an_error_in_an_axis_names_the_axis() {
+    let cross = |second: &str| {
+        format!(
+            "kind = 'cross'\n[[domain.axes]]\nname = 'a'\nkind = 'binary'\n[[domain.axes]]\n{second}"
+        )
+    };
+    for (second, expected) in [
+        ("kind = 'binary'", "domain.axes[1].name must be given"),
+        ("name = 'b'\nkind = 'buckets'\nedges = [2, 1]", "domain.axes[1].edges must rise"),
+        ("name = 'b'\nkind = 'binary'\nreading = 7", "domain.axes[1].reading must be a name"),
+        (
+            "name = 'b'\nkind = 'binary'\nreading = 'trip_end'",
+            "domain.axes[1].reading = \"trip_end\" is a",
+        ),
+        ("name = 'b'\nkind = 'roads'\nroads_file = 'x'", "domain.axes[1].roads_file = \"x\""),
+    ] {
+        assert_refused(&cross(second), "", expected);
+    }
+}

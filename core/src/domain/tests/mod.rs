@@ -5,6 +5,9 @@ use serde_json::{Value as Json, json};
 
 use super::*;
 
+mod cross;
+mod roads;
+
 fn domain(spec: Json) -> Domain {
     Domain::new(&serde_json::from_value(spec).unwrap()).unwrap()
 }
@@ -260,4 +263,25 @@ fn every_kind_finds_its_labels_and_locates_its_centres() {
         let beyond = Value(domain.size().get() as u32);
         assert_eq!((domain.label(beyond), domain.outline(beyond)), (String::new(), None));
     }
+}
+
+#[test]
+fn a_zones_point_counts_for_that_zone() {
+    let holed = [square(0.0, 0.0, 3.0), square(1.0, 1.0, 1.0)].concat();
+    let shapes = [
+        vec![square(1.0, 1.0, 1.0)],
+        vec![holed],
+        // It has no hole, but the earlier zones take its middle.
+        vec![square(-1.0, -1.0, 5.0)],
+        vec![square(10.0, 0.0, 1.0), square(20.0, 0.0, 2.0)],
+        vec![vec![vec![[30.0, 0.0], [35.0, 5.0], [40.0, 0.0], [35.0, 5.1]]]],
+    ];
+    let zone = |(polygons, name): (_, u32)| ZoneSpec { name: name.to_string(), polygons };
+    let zones = shapes.into_iter().zip(0..).map(zone).collect();
+    let domain = Domain::new(&DomainSpec::Zones { zones }).unwrap();
+    for value in domain.size().values() {
+        let centre = Observation::Position(domain.centre(value).unwrap());
+        assert_eq!(domain.locate(&centre), Some(value));
+    }
+    assert_eq!(domain.centre(Value(0)), Position::new(1.5, 1.5).ok());
 }

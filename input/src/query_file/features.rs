@@ -1,27 +1,52 @@
-//! Polygons from GeoJSON.
+//! Polygons and lines from GeoJSON.
 
 use std::collections::HashMap;
 
 use geojson::{Feature, GeoJson, GeometryValue};
 use serde_json::Value as Json;
-use xyz_core::domain::{Rings, ZoneSpec};
+use xyz_core::domain::{Rings, RoadSpec, ZoneSpec};
 
 use super::printable;
 use crate::quoted;
 
-/// One zone for each name, in order of first appearance. Features that share a name are its parts.
-pub(super) fn zones(text: &str, property: &str) -> Result<Vec<ZoneSpec>, String> {
-    let mut zones: Vec<ZoneSpec> = Vec::new();
+/// A feature's own properties.
+pub(super) type Own = serde_json::Map<String, Json>;
+
+/// One zone for each name, with its properties.
+pub(super) fn zones(text: &str, property: &str) -> Result<(Vec<ZoneSpec>, Vec<Own>), String> {
+    let zones = named(text, property, parts)?.into_iter();
+    Ok(zones.map(|(name, polygons, own)| (ZoneSpec { name, polygons }, own)).unzip())
+}
+
+/// One road for each name, with its properties.
+pub(super) fn roads(text: &str, property: &str) -> Result<(Vec<RoadSpec>, Vec<Own>), String> {
+    let roads = named(text, property, |feature| lines(geometry(feature)?))?.into_iter();
+    Ok(roads.map(|(name, lines, own)| (RoadSpec { name, lines }, own)).unzip())
+}
+
+/// In order of first appearance. Features that share a name are parts of one place, which keeps
+/// the properties that they agree on.
+fn named<Part>(
+    text: &str,
+    property: &str,
+    parts: impl Fn(&Feature) -> Result<Vec<Part>, String>,
+) -> Result<Vec<(String, Vec<Part>, Own)>, String> {
+    let mut places: Vec<(String, Vec<Part>, Own)> = Vec::new();
     let mut indexes = HashMap::new();
-    for (feature, number) in features(text)?.iter().zip(1..) {
-        let name = name(feature, property).map_err(about(number))?;
-        let index = *indexes.entry(name.clone()).or_insert(zones.len());
-        if index == zones.len() {
-            zones.push(ZoneSpec { name, polygons: Vec::new() });
+    for (feature, number) in features(text)?.into_iter().zip(1..) {
+        let name = name(&feature, property).map_err(about(number))?;
+        let parts = parts(&feature).map_err(about(number))?;
+        let own = feature.properties.unwrap_or_default();
+        let index = *indexes.entry(name.clone()).or_insert(places.len());
+        match places.get_mut(index) {
+            Some((_, earlier, agreed)) => {
+                earlier.extend(parts);
+                agreed.retain(|key, value| own.get(key) == Some(value));
+            }
+            None => places.push((name, parts, own)),
         }
-        zones[index].polygons.extend(parts(feature).map_err(about(number))?);
     }
-    Ok(zones)
+    Ok(places)
 }
 
 /// Every polygon of the file.
@@ -68,7 +93,23 @@ fn name(feature: &Feature, property: &str) -> Result<String, String> {
 }
 
 fn parts(feature: &Feature) -> Result<Vec<Rings>, String> {
-    geometry_parts(&feature.geometry.as_ref().ok_or("has no geometry; remove it")?.value)
+    geometry_parts(geometry(feature)?)
+}
+
+fn geometry(feature: &Feature) -> Result<&GeometryValue, String> {
+    Ok(&feature.geometry.as_ref().ok_or("has no geometry; remove it")?.value)
+}
+
+fn lines(geometry: &GeometryValue) -> Result<Vec<Vec<[f64; 2]>>, String> {
+    match geometry {
+        GeometryValue::LineString { coordinates } => rings(std::slice::from_ref(coordinates)),
+        GeometryValue::MultiLineString { coordinates } => rings(coordinates),
+        GeometryValue::GeometryCollection { geometries } => {
+            let parts = geometries.iter().map(|geometry| lines(&geometry.value));
+            Ok(parts.collect::<Result<Vec<_>, _>>()?.concat())
+        }
+        other => Err(format!("is a {}, and a road is a line", other.type_name())),
+    }
 }
 
 fn geometry_parts(geometry: &GeometryValue) -> Result<Vec<Rings>, String> {
