@@ -3,7 +3,7 @@
 //! The interval holds each truth from which the noisy count would be no surprise. The variance is
 //! that of the truth being tried, not of the estimate, which keeps small counts covered.
 
-use super::Estimate;
+use super::{Estimate, summary::Bucket};
 use crate::{
     mechanism::{Effects, Mechanism},
     noise::Laplace,
@@ -19,9 +19,11 @@ const Z_SQUARED: f64 = 3.841_458_820_694_124;
 /// Counts are whole numbers, so each stands for half a step either side.
 const HALF_STEP: f64 = 0.5;
 
-/// The public figures for one value, summed over some epochs.
+/// The public figures for some values, summed over them and over some epochs.
+#[derive(Clone, Copy)]
 pub(super) struct Sums {
     pub(super) epochs: f64,
+    pub(super) values: f64,
     pub(super) count: f64,
     pub(super) population: f64,
     pub(super) widening: f64,
@@ -58,16 +60,12 @@ impl ErrorModel {
     }
 
     pub(super) fn estimate(&self, sums: Sums) -> Estimate {
-        let sampled = sums.count - self.background * sums.population;
-        let noise = self.count_noise.reach_squared(sums.epochs)
-            + self.background * self.background * self.population_noise.reach_squared(sums.epochs);
-        // The population is only known with noise, and too small a one would narrow the interval.
-        let population =
-            (sums.population + self.population_noise.reach_squared(sums.epochs).sqrt()).max(0.0);
+        let (sampled, population) = (self.sampled(sums), self.greatest_population(sums));
+        let noise = self.noise_reach_squared(sums) + self.background_reach_squared(sums);
 
         // For truths from 0 up, the dice's variance is the greatest of these lines in the truth.
         // The second rules beyond the population. The flat third gives any count an interval.
-        let (own, other) = (self.own_variance, self.other_variance);
+        let (own, other) = self.dice_variances(sums);
         let lines =
             [(other * population, own - other), (0.0, own), (own.min(other) * population, 0.0)];
         let (mut low, mut high) = (sampled, sampled);
@@ -88,6 +86,49 @@ impl ErrorModel {
             low: (low - sums.widening) / self.sampling_rate,
             high: (high + sums.widening) / self.sampling_rate,
         }
+    }
+
+    /// One count among several that will be weighed together, but for the error that they share,
+    /// which is [`Self::background_reach_squared`].
+    pub(super) fn bucket(&self, sums: Sums) -> Bucket {
+        let (count, (own, other)) = (self.sampled(sums), self.dice_variances(sums));
+        // A bucket that shows no vehicle may have a few that the dice passed over.
+        let truth = (count.max(0.0) + 1.0) / self.sampling_rate;
+        let dice = own * truth + other * (self.greatest_population(sums) - truth).max(0.0);
+        let reach = (Z_SQUARED * dice + self.noise_reach_squared(sums)).sqrt() + sums.widening;
+        Bucket { count, reach_squared: reach * reach }
+    }
+
+    /// How far the background that is taken off may be from the true one.
+    pub(super) fn background_reach_squared(&self, sums: Sums) -> f64 {
+        (self.background * sums.values).powi(2) * self.population_noise.reach_squared(sums.epochs)
+    }
+
+    /// The variance of a count, less its background, when no vehicle has any of its values.
+    pub(super) fn empty_variance(&self, sums: Sums) -> f64 {
+        let margin = 2.0 * self.population_error() * sums.epochs;
+        self.dice_variances(sums).1 * (sums.population + margin).max(0.0)
+            + self.count_noise.variance * sums.epochs * sums.values
+            + (self.background * sums.values).powi(2) * self.population_noise.variance * sums.epochs
+    }
+
+    fn sampled(&self, sums: Sums) -> f64 {
+        sums.count - self.background * sums.values * sums.population
+    }
+
+    fn noise_reach_squared(&self, sums: Sums) -> f64 {
+        self.count_noise.reach_squared(sums.epochs * sums.values)
+    }
+
+    /// The population is only known with noise, and too small a one would narrow the interval.
+    fn greatest_population(&self, sums: Sums) -> f64 {
+        (sums.population + self.population_noise.reach_squared(sums.epochs).sqrt()).max(0.0)
+    }
+
+    /// What a vehicle that has one of the values adds to the variance, and what any other does.
+    fn dice_variances(&self, sums: Sums) -> (f64, f64) {
+        let others = self.other_variance * (sums.values - 1.0);
+        (self.own_variance + others, self.other_variance + others)
     }
 
     pub(super) fn expected_count(&self, truth: f64, population: f64) -> f64 {

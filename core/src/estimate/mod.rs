@@ -5,6 +5,9 @@
 
 mod interval;
 mod roll_up;
+#[cfg(test)]
+mod sum_tests;
+mod summary;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -15,6 +18,7 @@ use serde::{Deserialize, Serialize};
 use self::interval::{ErrorModel, Sums};
 pub use self::{
     roll_up::{RollUp, WrongLength},
+    summary::Summary,
     tally::{DecodedRound, Tally},
     trial::Census,
 };
@@ -145,6 +149,7 @@ impl Estimator {
     pub fn estimate(&self, release: &Release, value: Value) -> Estimate {
         self.errors.estimate(Sums {
             epochs: 1.0,
+            values: 1.0,
             count: release.counts[value.index()] as f64,
             population: release.population as f64,
             widening: release.widening as f64,
@@ -160,7 +165,7 @@ impl Estimator {
     /// The estimate and interval of a release that happens to have no error.
     pub fn typical_estimate(&self, truth: f64, population: f64) -> Estimate {
         let count = self.errors.expected_count(truth, population);
-        self.errors.estimate(Sums { epochs: 1.0, count, population, widening: 0.0 })
+        self.errors.estimate(Sums { epochs: 1.0, values: 1.0, count, population, widening: 0.0 })
     }
 
     /// The root-mean-square error of a release's population.

@@ -1,8 +1,9 @@
-//! Totals and means over several epochs.
+//! Totals and means over several epochs, and sums over several values.
 
 use super::{
-    Estimate, Estimator, Release,
+    Estimate, Estimator, Release, Summary,
     interval::{ErrorModel, Sums},
+    summary::summarise,
 };
 use crate::Value;
 
@@ -15,6 +16,10 @@ pub struct RollUp {
     errors: ErrorModel,
     sum: Release,
     epochs: u64,
+    /// How many of the query's values each count is the sum of.
+    values: u64,
+    /// The most values in one vehicle's message, each of which a jam may have lost.
+    message_values: u64,
 }
 
 /// A release that belongs to another query.
@@ -30,7 +35,8 @@ impl RollUp {
     pub fn new(estimator: &Estimator) -> Self {
         let counts = vec![0; estimator.mechanism.size().get()];
         let sum = Release { counts, population: 0, widening: 0 };
-        Self { errors: estimator.errors.clone(), sum, epochs: 0 }
+        let message_values = estimator.mechanism.size().set_capacity() as u64;
+        Self { errors: estimator.errors.clone(), sum, epochs: 0, values: 1, message_values }
     }
 
     /// Adds one epoch.
@@ -46,6 +52,44 @@ impl RollUp {
         self.sum.widening = self.sum.widening.saturating_add(release.widening);
         self.epochs += 1;
         Ok(())
+    }
+
+    /// The same epochs, with each value added into one of `groups` new values, or left out.
+    ///
+    /// # Panics
+    ///
+    /// If a group is not below `groups`, or the groups are not all of one size.
+    pub fn regrouped(&self, groups: usize, group_of: impl Fn(Value) -> Option<Value>) -> Self {
+        let (mut counts, mut sizes) = (vec![0_i64; groups], vec![0_u32; groups]);
+        for (value, &count) in (0..).map(Value).zip(&self.sum.counts) {
+            if let Some(group) = group_of(value).map(Value::index) {
+                counts[group] = counts[group].saturating_add(count);
+                sizes[group] += 1;
+            }
+        }
+        let size = sizes.first().copied().unwrap_or(1);
+        assert!(sizes.iter().all(|&other| other == size), "groups must be of one size");
+        Self {
+            errors: self.errors.clone(),
+            sum: Release { counts, ..self.sum },
+            values: self.values * u64::from(size),
+            ..*self
+        }
+    }
+
+    /// The sum of the noisy counts, for each value. Equal counts have equal estimates.
+    pub fn counts(&self) -> &[i64] {
+        &self.sum.counts
+    }
+
+    /// The most that jammed tables may have moved a count.
+    pub fn widening(&self) -> f64 {
+        self.sum.widening as f64 * self.values.min(self.message_values) as f64
+    }
+
+    /// The variance of the count of a value that no vehicle has.
+    pub fn empty_variance(&self) -> f64 {
+        self.errors.empty_variance(self.sums(0))
     }
 
     /// The number of releases added.
@@ -65,12 +109,7 @@ impl RollUp {
 
     /// The total for a value of the domain, in which a vehicle counts once for each epoch.
     pub fn total(&self, value: Value) -> Estimate {
-        self.errors.estimate(Sums {
-            epochs: self.epochs as f64,
-            count: self.sum.counts[value.index()] as f64,
-            population: self.sum.population as f64,
-            widening: self.sum.widening as f64,
-        })
+        self.errors.estimate(self.sums(self.sum.counts[value.index()]))
     }
 
     /// The mean over the epochs added. That of no epochs is 0.
@@ -78,5 +117,28 @@ impl RollUp {
         let Estimate { estimate, low, high } = self.total(value);
         let epochs = self.epochs.max(1) as f64;
         Estimate { estimate: estimate / epochs, low: low / epochs, high: high / epochs }
+    }
+
+    /// A mean or a percentile of the vehicles at these values, which are the buckets between
+    /// `edges`. `None` where the noise leaves it meaningless.
+    pub fn summary(
+        &self,
+        summary: Summary,
+        edges: &[f64],
+        buckets: impl Iterator<Item = Value>,
+    ) -> Option<Estimate> {
+        let bucket = |value: Value| self.errors.bucket(self.sums(self.sum.counts[value.index()]));
+        let buckets: Vec<_> = buckets.map(bucket).collect();
+        summarise(summary, edges, &buckets, self.errors.background_reach_squared(self.sums(0)))
+    }
+
+    fn sums(&self, count: i64) -> Sums {
+        Sums {
+            epochs: self.epochs as f64,
+            values: self.values as f64,
+            count: count as f64,
+            population: self.sum.population as f64,
+            widening: self.widening(),
+        }
     }
 }
