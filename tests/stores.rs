@@ -109,9 +109,11 @@ fn found(cluster: &Cluster, aggregator: &str, pieces: &HashSet<[u8; 16]>) -> usi
         .iter()
         .for_each(|piece| starts[usize::from(piece[0]) << 8 | usize::from(piece[1])] = true);
     let mut found = HashSet::<&[u8; 16]>::new();
-    for suffix in ["", "-wal", "-shm"] {
-        let bytes =
-            std::fs::read(cluster.path(&format!("{aggregator}/aggregator.db{suffix}"))).unwrap();
+    let path = |suffix| cluster.path(&format!("{aggregator}/aggregator.db{suffix}"));
+    let spooled = std::fs::read_dir(path("-shares")).unwrap().map(|entry| entry.unwrap().path());
+    for path in ["", "-wal", "-shm"].map(path).into_iter().chain(spooled) {
+        // A file may be removed meanwhile.
+        let bytes = std::fs::read(path).unwrap_or_default();
         let (bytes, starts, mut at) = (&bytes[..], &starts[..], 0);
         while at + 16 <= bytes.len() {
             if bytes[at] != 0 && starts[(bytes[at] as usize) << 8 | bytes[at + 1] as usize] {

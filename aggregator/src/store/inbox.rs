@@ -1,7 +1,6 @@
 //! Uploads that wait for the audit, and the receipts that outlive them.
 
 use xyz_core::{ReportId, Timestamp};
-use zeroize::Zeroizing;
 
 use super::database::{Row, params};
 use super::{Result, Slot, Transaction, VehicleId};
@@ -11,7 +10,15 @@ pub(crate) struct Held {
     pub(crate) vehicle: VehicleId,
     /// The share's hash when it was uploaded.
     pub(crate) fingerprint: [u8; 16],
-    pub(crate) share: Zeroizing<Vec<u8>>,
+    pub(crate) share: Vec<u8>,
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        // `Zeroize` would store one byte at a time.
+        self.share.fill(0);
+        zeroize::optimization_barrier(&self.share[..]);
+    }
 }
 
 /// On the leader, a report that is in no job yet.
@@ -62,12 +69,13 @@ impl Transaction<'_> {
         shares: impl Iterator<Item = (&'a ReportId, VehicleId, &'a [u8; 16], &'a [u8])>,
     ) -> Result<Vec<bool>> {
         let sql = "INSERT INTO shares VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
-        self.execute_each(
-            sql,
-            shares.map(|(report, vehicle, fingerprint, share)| {
-                params![slot, &report.0, vehicle, fingerprint, share]
-            }),
-        )
+        let shares: Vec<_> = shares.collect();
+        let places = self.0.stow(slot, &shares.iter().map(|share| share.3).collect::<Vec<_>>())?;
+        let runs = shares.iter().enumerate().map(|(at, &(report, vehicle, fingerprint, share))| {
+            let stored = places.as_ref().map_or(share, |places| &places[at]);
+            params![slot, &report.0, vehicle, fingerprint, stored]
+        });
+        self.execute_each(sql, runs)
     }
 
     pub(crate) fn holds(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<bool>> {
@@ -80,17 +88,13 @@ impl Transaction<'_> {
     }
 
     pub(crate) fn shares(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<Option<Held>>> {
-        self.optional_each(
+        let mut held = self.optional_each(
             "SELECT vehicle, fingerprint, share FROM shares WHERE slot = $1 AND report = $2",
             reports.iter().map(|report| params![slot, &report.0]),
-            |row| {
-                Ok(Held {
-                    vehicle: row.next()?,
-                    fingerprint: row.next()?,
-                    share: Zeroizing::new(row.next()?),
-                })
-            },
-        )
+            |row| Ok(Held { vehicle: row.next()?, fingerprint: row.next()?, share: row.next()? }),
+        )?;
+        self.0.fetch(slot, &mut held.iter_mut().flatten().map(|held| &mut held.share))?;
+        Ok(held)
     }
 
     /// Deletes shares, and tells whether all were there. The vehicle is part of the name because

@@ -44,6 +44,9 @@ pub enum StoreError {
     /// SQLite failed.
     #[error("the store failed: {0}")]
     Sqlite(#[from] rusqlite::Error),
+    /// The files of waiting shares failed.
+    #[error("the store failed: {}: {}", .0.display(), .1)]
+    Files(std::path::PathBuf, std::io::Error),
     /// PostgreSQL failed, or cannot be reached.
     #[error("the PostgreSQL store failed: {0}")]
     Postgres(String),

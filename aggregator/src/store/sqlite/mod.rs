@@ -2,6 +2,7 @@
 //! write-ahead log from being reused.
 
 mod receipts;
+mod spool;
 
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard};
@@ -10,32 +11,33 @@ use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Connection};
 use xyz_daemon::sqlite::Schema;
 
+use self::spool::Spool;
 use super::database::{Column, Param, Row};
-use super::{Access, Database, Result, Session, StoreError};
+use super::{Access, Database, Result, Session, Slot, StoreError};
 use crate::lock;
 
 const SCHEMA: Schema = Schema {
     application_id: i32::from_be_bytes(*b"xyzA"),
     owner: "an aggregator's",
-    // Five default shares fit a page, and each page costs two system calls.
-    page_size: 65_536,
+    // A commit rewrites some pages whatever its size, and each page costs two system calls.
+    page_size: 16_384,
     migrations: &[
         include_str!("../../../migrations/sqlite-1.sql"),
         include_str!("../../../migrations/sqlite-2.sql"),
     ],
 };
 
-pub(super) struct Sqlite(Mutex<Connection>);
+pub(super) struct Sqlite(Mutex<Connection>, Spool);
 
 impl Sqlite {
     pub(super) fn open(path: &Path) -> Result<Self> {
         let connection = xyz_daemon::sqlite::open(path, &SCHEMA)?;
         connection.set_prepared_statement_cache_capacity(128);
         connection.pragma_update(None, "cache_size", -48_000)?;
-        // 128 MiB of log: most pages are rewritten several times in that span, and copied once.
+        // 32 MiB of log: most pages are rewritten several times in that span, and copied once.
         connection.pragma_update(None, "wal_autocheckpoint", 2048)?;
         receipts::create(&connection)?;
-        Ok(Self(Mutex::new(connection)))
+        Ok(Self(Mutex::new(connection), Spool::beside(path)))
     }
 }
 
@@ -47,11 +49,17 @@ impl Database for Sqlite {
         } else {
             "BEGIN"
         })?;
-        Ok(Box::new(SqliteSession { connection, uses_receipts: false }))
+        Ok(Box::new(SqliteSession {
+            connection,
+            spool: &self.1,
+            uses_receipts: false,
+            sweeps: false,
+        }))
     }
 
     fn reclaim(&self) -> Result<()> {
         let connection = lock(&self.0);
+        self.1.sweep(&connection)?;
         receipts::trim(&connection)?;
         // It frees one page for each row that is read from it.
         connection.pragma_query(None, "incremental_vacuum", |_| Ok(()))?;
@@ -65,7 +73,10 @@ impl Database for Sqlite {
 
 struct SqliteSession<'a> {
     connection: MutexGuard<'a, Connection>,
+    spool: &'a Spool,
     uses_receipts: bool,
+    /// Whether to sweep the spool after the commit.
+    sweeps: bool,
 }
 
 impl SqliteSession<'_> {
@@ -128,11 +139,30 @@ impl Session for SqliteSession<'_> {
         Ok(())
     }
 
+    fn stow(&mut self, slot: Slot, shares: &[&[u8]]) -> Result<Option<Vec<Vec<u8>>>> {
+        if shares.is_empty() {
+            return Ok(None);
+        }
+        let appended = self.spool.append(slot.key(), shares)?;
+        self.sweeps |= appended.filled_a_file;
+        Ok(Some(appended.places))
+    }
+
+    fn fetch(&mut self, slot: Slot, stored: &mut dyn Iterator<Item = &mut Vec<u8>>) -> Result<()> {
+        self.spool.fetch(slot.key(), stored)
+    }
+
     fn commit(self: Box<Self>) -> Result<()> {
         if self.uses_receipts {
             receipts::log(&self.connection)?;
         }
-        Ok(self.connection.execute_batch("COMMIT")?)
+        self.connection.execute_batch("COMMIT")?;
+        if self.sweeps
+            && let Err(error) = self.spool.sweep(&self.connection)
+        {
+            tracing::warn!(%error, "files of shares that are audited could not be removed");
+        }
+        Ok(())
     }
 }
 

@@ -1,0 +1,324 @@
+//! Waiting shares, in append-only files beside the database.
+//!
+//! In SQLite a share would be written four times: to the log and to the file, when it is stored and
+//! when it is deleted. Here it is written once, and synced before the row that points to it commits.
+//! The rows alone say what is held, so a crash leaves at worst bytes that nothing points to.
+//!
+//! Each file belongs to one epoch, so it is gone once that epoch is erased. Files are written and
+//! removed only under the database's write lock, which also orders other processes on the same store.
+
+use std::collections::BTreeMap;
+use std::fs::{DirBuilder, File};
+use std::io::{ErrorKind, IoSlice, Write};
+use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use rusqlite::{Connection, Transaction, TransactionBehavior};
+use xyz_proto::MAX_UPLOAD_BYTES;
+
+use crate::store::{Result, StoreError};
+
+/// A file that has reached this takes no more.
+const FILE_BYTES: u64 = if cfg!(test) { 128 << 10 } else { 16 << 20 };
+/// A full file gives up its shares once they are less than this part of it, and the disk is needed.
+const SPARSE: u64 = 4;
+/// The first byte of a place, in this version of the files. A share's is its own small version, so
+/// a row can hold either.
+const PLACE: u8 = 0x81;
+
+pub(super) struct Spool {
+    folder: PathBuf,
+}
+
+/// An epoch's key, and a number from 0.
+type Name = (i64, u32);
+
+/// Where a share is, among its epoch's files.
+#[derive(Clone, Copy)]
+struct Place {
+    file: u32,
+    offset: u32,
+    length: u32,
+}
+
+impl Place {
+    fn to_bytes(self) -> Vec<u8> {
+        let numbers = [self.file, self.offset, self.length].map(u32::to_be_bytes);
+        [&[PLACE], numbers.as_flattened()].concat()
+    }
+
+    fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let (&[file, offset, length], []) = bytes.strip_prefix(&[PLACE])?.as_chunks() else {
+            return None;
+        };
+        let [file, offset, length] = [file, offset, length].map(u32::from_be_bytes);
+        (length as usize <= MAX_UPLOAD_BYTES).then_some(Self { file, offset, length })
+    }
+}
+
+/// What [`Spool::append`] did.
+pub(super) struct Appended {
+    /// What to store in the place of each share.
+    pub(super) places: Vec<Vec<u8>>,
+    /// It is time to [sweep](Spool::sweep).
+    pub(super) filled_a_file: bool,
+}
+
+impl Spool {
+    pub(super) fn beside(database: &Path) -> Self {
+        let mut folder = database.as_os_str().to_owned();
+        folder.push("-shares");
+        Self { folder: folder.into() }
+    }
+
+    /// Returns once the shares are on disk. Needs the write lock.
+    pub(super) fn append(&self, slot: i64, shares: &[&[u8]]) -> Result<Appended> {
+        let append = || {
+            let (number, mut file) = self.open_last(slot)?;
+            let (start, mut places) = (file.metadata()?.len(), Vec::with_capacity(shares.len()));
+            let mut end = start;
+            for share in shares {
+                let [offset, length] = [end, share.len() as u64].map(u32::try_from);
+                let (offset, length) =
+                    offset.and_then(|it| Ok((it, length?))).map_err(std::io::Error::other)?;
+                places.push(Place { file: number, offset, length }.to_bytes());
+                end += u64::from(length);
+            }
+            write_all(&mut file, shares)?;
+            file.sync_data()?;
+            Ok(Appended { places, filled_a_file: end >= FILE_BYTES })
+        };
+        append().map_err(|error| self.failed(error))
+    }
+
+    /// The epoch's file that has room. Its name is on disk before it has any content.
+    fn open_last(&self, slot: i64) -> std::io::Result<(u32, File)> {
+        let last = self.names()?.into_iter().filter(|name| name.0 == slot).max();
+        let number = match last {
+            Some(name) if self.path(name).metadata()?.len() < FILE_BYTES => name.1,
+            Some((_, full)) => full.saturating_add(1),
+            None => {
+                DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
+                File::open(self.folder.join(".."))?.sync_all()?;
+                0
+            }
+        };
+        let file = File::options()
+            .append(true)
+            .create(true)
+            .mode(0o600)
+            .open(self.path((slot, number)))?;
+        if file.metadata()?.len() == 0 {
+            File::open(&self.folder)?.sync_all()?;
+        }
+        Ok((number, file))
+    }
+
+    /// Puts each share in the place of its place. One that is not all there comes back empty, as
+    /// damage to the disk should cost only the reports that it strikes.
+    pub(super) fn fetch(
+        &self,
+        slot: i64,
+        stored: &mut dyn Iterator<Item = &mut Vec<u8>>,
+    ) -> Result<()> {
+        let mut open: Option<(u32, File)> = None;
+        for bytes in stored {
+            let Some(place) = Place::from_bytes(bytes) else { continue };
+            *bytes = vec![0; place.length as usize];
+            let file = match open.take().filter(|(number, _)| *number == place.file) {
+                Some((_, file)) => Ok(file),
+                None => File::open(self.path((slot, place.file))),
+            };
+            match file
+                .and_then(|file| file.read_exact_at(bytes, place.offset.into()).map(|()| file))
+            {
+                Ok(file) => open = Some((place.file, file)),
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::UnexpectedEof) =>
+                {
+                    bytes.clear()
+                }
+                Err(error) => return Err(self.failed(error)),
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes the files that no row points to. The connection must be outside a transaction.
+    ///
+    /// A few reports that stay incomplete could each keep a file. So while the files are many times
+    /// the backlog, the shares of sparse ones move into their rows.
+    pub(super) fn sweep(&self, connection: &Connection) -> Result<()> {
+        let sparse = self.remove_unused(connection)?;
+        if sparse.is_empty() {
+            return Ok(());
+        }
+        let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
+        for (row, slot, place) in places(&transaction)? {
+            if sparse.contains(&(slot, place.file)) {
+                let mut share = place.to_bytes();
+                self.fetch(slot, &mut std::iter::once(&mut share))?;
+                transaction
+                    .execute("UPDATE shares SET share = ?1 WHERE rowid = ?2", (&share, row))?;
+            }
+        }
+        transaction.commit()?;
+        self.remove_unused(connection).map(drop)
+    }
+
+    /// Gives the files that are worth emptying.
+    fn remove_unused(&self, connection: &Connection) -> Result<Vec<Name>> {
+        let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
+        let mut used = BTreeMap::<Name, u64>::new();
+        for (_, slot, place) in places(&transaction)? {
+            *used.entry((slot, place.file)).or_default() += u64::from(place.length);
+        }
+        let mut sparse = Vec::new();
+        for name in self.names().map_err(|error| self.failed(error))? {
+            let path = self.path(name);
+            let Some(used) = used.get(&name) else {
+                std::fs::remove_file(path).map_err(|error| self.failed(error))?;
+                continue;
+            };
+            let size = path.metadata().map_err(|error| self.failed(error))?.len();
+            sparse.extend((size >= FILE_BYTES && used * SPARSE < size).then_some(name));
+        }
+        // The audit leaves the oldest files sparse for a moment, and will empty them itself.
+        Ok(if sparse.len() as u64 > SPARSE { sparse } else { Vec::new() })
+    }
+
+    fn names(&self) -> std::io::Result<Vec<Name>> {
+        let entries = match std::fs::read_dir(&self.folder) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+            entries => entries?.collect::<std::io::Result<Vec<_>>>()?,
+        };
+        let name = |entry: &std::fs::DirEntry| {
+            let text = entry.file_name().into_string().ok()?;
+            let (slot, number) = text.split_once('-')?;
+            let name = (slot.parse().ok()?, number.parse().ok()?);
+            (self.path(name) == entry.path()).then_some(name)
+        };
+        Ok(entries.iter().filter_map(name).collect())
+    }
+
+    fn path(&self, (slot, number): Name) -> PathBuf {
+        self.folder.join(format!("{slot}-{number}"))
+    }
+
+    fn failed(&self, error: std::io::Error) -> StoreError {
+        StoreError::Files(self.folder.clone(), error)
+    }
+}
+
+/// Each row that points into a file: its number, its epoch's key and the place.
+fn places(connection: &Connection) -> Result<Vec<(i64, i64, Place)>> {
+    let mut statement = connection
+        .prepare_cached("SELECT rowid, slot, share FROM shares WHERE length(share) = 13")?;
+    let rows = statement.query_map([], |row| {
+        let (number, slot) = (row.get(0)?, row.get(1)?);
+        Ok(Place::from_bytes(row.get_ref(2)?.as_blob()?).map(|place| (number, slot, place)))
+    })?;
+    Ok(rows.filter_map(std::result::Result::transpose).collect::<rusqlite::Result<_>>()?)
+}
+
+fn write_all(file: &mut File, shares: &[&[u8]]) -> std::io::Result<()> {
+    let mut slices: Vec<_> = shares.iter().map(|share| IoSlice::new(share)).collect();
+    let mut rest = &mut slices[..];
+    IoSlice::advance_slices(&mut rest, 0);
+    while !rest.is_empty() {
+        match file.write_vectored(rest) {
+            Ok(0) => return Err(ErrorKind::WriteZero.into()),
+            Ok(written) => IoSlice::advance_slices(&mut rest, written),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use xyz_core::{Epoch, ReportId};
+
+    use super::*;
+    use crate::store::scratch::Scratch;
+    use crate::store::{QueryNumber, Slot, Store, StoreLocation, VehicleId};
+
+    const SLOT: Slot = Slot { query: QueryNumber(1), epoch: Epoch(0) };
+    const SHARE_BYTES: usize = FILE_BYTES as usize / 8;
+
+    fn put(store: &Store, slot: Slot, number: u8, commits: bool) {
+        let mut transaction = store.write().unwrap();
+        let share = (&ReportId([number; 16]), VehicleId(1), &[0; 16], &[number; SHARE_BYTES][..]);
+        assert_eq!(transaction.add_shares(slot, [share].into_iter()).unwrap(), [true]);
+        if commits {
+            transaction.commit().unwrap();
+        }
+    }
+
+    fn take(store: &Store, number: u8) {
+        let mut transaction = store.write().unwrap();
+        let share = (&ReportId([number; 16]), VehicleId(1));
+        assert!(transaction.take_shares(SLOT, [share].into_iter()).unwrap());
+        transaction.commit().unwrap();
+    }
+
+    fn held(store: &Store, slot: Slot, number: u8) -> Option<Vec<u8>> {
+        let mut held = store.read().unwrap().shares(slot, &[ReportId([number; 16])]).unwrap();
+        held.remove(0).map(|held| held.share.clone())
+    }
+
+    fn files(scratch: &Scratch) -> Vec<PathBuf> {
+        let StoreLocation::Sqlite(path) = scratch.location() else { unreachable!() };
+        let spool = Spool::beside(&path);
+        spool.names().unwrap().into_iter().map(|name| spool.path(name)).collect()
+    }
+
+    #[test]
+    fn reports_that_stay_behind_are_kept_whole_and_do_not_keep_the_files() {
+        let scratch = Scratch::sqlite();
+        let store = scratch.open();
+        for number in 0..200 {
+            put(&store, SLOT, number, true);
+            if number % 8 != 0 {
+                take(&store, number);
+            }
+            assert!(files(&scratch).len() <= 6);
+        }
+        for number in (0..200).step_by(8) {
+            assert_eq!(held(&scratch.open(), SLOT, number), Some(vec![number; SHARE_BYTES]));
+        }
+    }
+
+    #[test]
+    fn an_erased_epoch_and_an_upload_cut_short_leave_no_file_and_harm_no_other() {
+        let (scratch, next) = (Scratch::sqlite(), Slot { epoch: Epoch(1), ..SLOT });
+        let (store, other_process) = (scratch.open(), scratch.open());
+        put(&store, SLOT, 1, true);
+        put(&store, next, 2, false);
+        put(&store, next, 3, true);
+        take(&store, 1);
+        other_process.reclaim().unwrap();
+        assert_eq!(files(&scratch).len(), 1);
+        put(&store, SLOT, 4, true);
+        assert_eq!(
+            [(SLOT, 4), (next, 2), (next, 3)].map(|(slot, number)| held(&store, slot, number)),
+            [Some(vec![4; SHARE_BYTES]), None, Some(vec![3; SHARE_BYTES])]
+        );
+    }
+
+    #[test]
+    fn a_file_that_is_cut_short_or_gone_costs_only_its_own_shares() {
+        let scratch = Scratch::sqlite();
+        let store = scratch.open();
+        (1..3).for_each(|number| put(&store, SLOT, number, true));
+        let path = files(&scratch).remove(0);
+        File::options().write(true).open(&path).unwrap().set_len(SHARE_BYTES as u64 + 1).unwrap();
+        assert_eq!(
+            [1, 2].map(|number| held(&store, SLOT, number).unwrap().len()),
+            [SHARE_BYTES, 0]
+        );
+        std::fs::remove_file(path).unwrap();
+        assert_eq!(held(&store, SLOT, 1), Some(Vec::new()));
+    }
+}
