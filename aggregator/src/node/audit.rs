@@ -55,7 +55,7 @@ impl Node {
     }
 
     /// Reaches our own verdicts from the transcript. The job's sum, the counts and the deletion of
-    /// the shares commit together, which is why no report can be added twice.
+    /// the shares commit together, which is why no upload can be added twice.
     pub(super) fn commit(&self, context: &Context, commit: &v1::Commit) -> Result<()> {
         let job = read_job(context, commit.job.as_ref())?;
         let digest = blake3::hash(&commit.encode_to_vec()).into();

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use xyz_core::Epoch;
+use xyz_core::privacy::Epsilon;
 use xyz_core::report::Report;
 use xyz_core::scheme::Scheme;
 
@@ -43,6 +44,8 @@ fn history(scheme: Scheme, seed: u64) -> Reached {
         aggregators: scheme.most_aggregators().min(2 + turn % 3),
         replicas: 1 + turn / 3 % 2,
         vehicles: 36,
+        // Noise hides the counts, but only with it would a second draw change a handover.
+        epsilon: if turn % 5 == 3 { Epsilon::Finite(1.0) } else { Epsilon::None },
         ..Setup::default()
     });
     let skewed = world.below(world.setup.aggregators);
@@ -181,7 +184,8 @@ fn check(world: &World, attempts: &[Mutex<Attempt>]) -> Reached {
             reached.withheld += usize::from(!attempts.is_empty());
             continue;
         };
-        for attempt in &attempts {
+        let is_exact = world.setup.epsilon == Epsilon::None;
+        for attempt in attempts.iter().filter(|_| is_exact) {
             // One whose acknowledgement was lost may count or not.
             let allowed =
                 i64::from(promised(attempt))..=i64::from(attempt.valid && attempt.skips.is_none());
@@ -192,7 +196,11 @@ fn check(world: &World, attempts: &[Mutex<Attempt>]) -> Reached {
                 attempt.vehicle
             );
         }
-        let total: i64 = release.counts.iter().sum();
+        let total = if is_exact {
+            release.counts.iter().sum()
+        } else {
+            world.detail(0, epoch).accepted as i64
+        };
         assert!(total >= world.setup.k.into(), "epoch {epoch} was opened below k");
         for party in world.parties() {
             let detail = world.detail(party, epoch);

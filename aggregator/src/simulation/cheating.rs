@@ -203,6 +203,8 @@ fn cannot_get_a_second_draw_of_noise_or_change_what_it_covers() {
             let otherwise = v1::Freeze { lacked: vec![1; setup.aggregators], ..freeze.clone() };
             cheat.is_refused(Step::Freeze(otherwise), Reason::Violation, "the first is final");
             cheat.is_refused(Step::Commit(late.clone()), Reason::EpochClosed, "frozen");
+            let upload = cheat.world.upload(HONEST, &[(6, &cheat.world.report(0, 6))]).remove(0);
+            assert_eq!(upload.unwrap_err().reason(), Reason::EpochClosed);
             assert!(cheat.send(HONEST, Cheat::table(&freeze, 0)).unwrap() == opened);
         }
         assert_eq!(cheat.world.state().draws[HONEST], u32::from(setup.scheme.adds_shares()));
@@ -254,8 +256,10 @@ fn cannot_name_a_report_twice_within_or_across_jobs() {
     });
 }
 
+/// An accomplice has no way to the honest aggregator's share, and here is given it only so that the
+/// two uploads look alike.
 #[test]
-fn cannot_count_a_report_twice_through_an_accomplice_that_takes_its_id() {
+fn cannot_commit_an_old_audit_again_through_an_accomplice_that_takes_its_reports_id() {
     under_each_scheme(|setup| {
         let cheat = Cheat::new(setup, 4, 1);
         let again = cheat.transcript(cheat.job(2, 1, [0]));
@@ -350,6 +354,32 @@ fn cannot_get_tables_by_telling_two_helpers_different_things() {
     cheat.world.call(HONEST, crate::node::Node::tend_epochs).unwrap();
     assert!(cheat.world.detail(HONEST, 0).stalled.starts_with("c: froze another grouping"));
     cheat.is_refused(Cheat::table(&apart, 0), Reason::NotReady, "frozen");
+}
+
+#[test]
+fn cannot_get_a_sum_that_another_aggregator_made_of_other_reports() {
+    under_each_scheme(|setup| {
+        let cheat = Cheat::new(setup, 4, 5);
+        let first = cheat.commit(1, 0, 0..4);
+        let one_more = cheat.transcript(cheat.job(2, 0, [4]));
+        let freeze = cheat.freeze(&[first], &[&[0]]);
+        cheat.send(HONEST, Step::Freeze(freeze.clone())).unwrap();
+
+        // The last aggregator gets one more report: the other helper, or of two the leader itself.
+        let other = OTHER % setup.aggregators;
+        let digest = cheat.world.query.protocol().parse(0, &cheat.reports[4].shares()[0]).unwrap();
+        let mut more = Cohort { reports: 5, ..first };
+        more.set.add(&digest.digest());
+        let otherwise = cheat.freeze(&[more], &[&[0]]);
+        cheat.claim_to_have_frozen(if other == LEADER { &otherwise } else { &freeze });
+        if other != LEADER {
+            cheat.send(other, Step::Commit(one_more)).unwrap();
+            cheat.send(other, Step::Freeze(otherwise)).unwrap();
+        }
+        cheat.world.call(HONEST, crate::node::Node::tend_epochs).unwrap();
+        assert!(cheat.world.detail(HONEST, 0).stalled.contains("holds other reports"));
+        cheat.is_refused(Cheat::table(&freeze, 0), Reason::NotReady, "frozen");
+    });
 }
 
 #[test]

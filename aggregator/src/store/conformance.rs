@@ -4,10 +4,13 @@ use std::sync::Barrier;
 
 use xyz_core::audit::{AuditKey, Contribution};
 use xyz_core::closing::{Cohort, CohortId, Crowd, Grouping, Job, JobId, SetDigest};
+use xyz_core::dpf::Kernel;
 use xyz_core::estimate::Release;
-use xyz_core::scheme::Accumulator;
+use xyz_core::noise::NoiseSeed;
+use xyz_core::query::Question;
+use xyz_core::scheme::{Accumulator, Protocol, Scheme};
 use xyz_core::table::TableShare;
-use xyz_core::{Epoch, ReportId, Timestamp};
+use xyz_core::{Epoch, Parties, QueryId, ReportId, Timestamp};
 use xyz_proto::v1;
 
 use super::scratch::Scratch;
@@ -129,6 +132,30 @@ fn among_replicas_at_once_one_receipt_wins_and_no_table_delta_is_lost() {
         let plan = Grouping::propose(&cohorts, crowd).check(&cohorts, crowd).unwrap();
         let sum = transaction.group_sum(SLOT, &plan.groups()[0], query.protocol()).unwrap();
         assert!(sum.as_bytes() == delta(0xff).as_bytes());
+    });
+}
+
+#[test]
+fn a_noisy_share_takes_the_place_of_the_exact_sum_or_with_a_rollback_nothing_does() {
+    let terms = test_query(2, 4, 8, at(0)).question().terms().clone().under(Scheme::Tree);
+    let question = Question::from_terms(terms).unwrap();
+    let protocol = &Protocol::new(&question, Parties::new(2).unwrap(), QueryId([0; 32])).unwrap();
+    let exact = || {
+        let batch = protocol.batch(0, &AuditKey::from_bytes(&[0; 32]).unwrap(), Kernel::best());
+        batch.judge::<&[u8]>(&[&[], &[]]).unwrap().finish().unwrap().sum
+    };
+    let noisy = protocol.own_noise().unwrap().add(exact(), NoiseSeed([1; 32])).unwrap();
+    let (cohorts, crowd) =
+        ([Cohort { id: CohortId(0), reports: 4, set: SetDigest::default() }], Crowd::of(&question));
+    let plan = Grouping::propose(&cohorts, crowd).check(&cohorts, crowd).unwrap();
+    on_each_store(|scratch| {
+        let (store, group) = (scratch.open(), &plan.groups()[0]);
+        let stored = || scratch.open().read().unwrap().group_sum(SLOT, group, protocol).unwrap();
+        change(&store, |it| it.extend_cohort(SLOT, &cohorts[0], protocol, exact()));
+        store.write().unwrap().replace_group_sum(SLOT, group, &noisy).unwrap();
+        assert!(stored().as_bytes() == exact().as_bytes());
+        change(&store, |it| it.replace_group_sum(SLOT, group, &noisy));
+        assert!(stored().as_bytes() == noisy.as_bytes());
     });
 }
 

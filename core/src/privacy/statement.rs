@@ -166,6 +166,8 @@ mod tests {
 
             let bare = statement(json!({"scheme": scheme, "epsilon": "none"}), parties);
             assert!(bare.aggregator_epsilon.is_none() && bare.lines[0].starts_with("Nothing"));
+            assert!(stated.lines[1].ends_with("and then only the noise hides a vehicle."));
+            assert!(bare.lines[1].ends_with("and then nothing hides a vehicle."));
         }
     }
 

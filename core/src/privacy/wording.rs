@@ -68,13 +68,13 @@ fn hiding(epsilon: f64, secret: &str, counts: &str, cases: &str) -> String {
 }
 
 fn totals(statement: &Statement, _: &Question, parties: Parties) -> String {
-    let totals = match statement.aggregator_epsilon {
-        Some(_) => "the published totals, to which each adds noise that it alone knows",
-        None => "the published totals",
+    let (totals, cover) = match statement.aggregator_epsilon {
+        Some(_) => (", to which each adds noise that it alone knows", "only the noise hides"),
+        None => ("", "nothing hides"),
     };
     format!(
-        "The aggregators learn who took part, and {totals}. It takes all {} together to read a \
-         vehicle's answer.",
+        "The aggregators learn who took part, and the totals{totals}. It takes all {} together to \
+         open a report. One that cheats can choose who else is counted, and then {cover} a vehicle.",
         parties.get()
     )
 }

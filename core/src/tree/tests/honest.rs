@@ -57,17 +57,22 @@ fn no_share_has_1300_bytes() {
     assert_eq!([10, 3865, 65_536, 1 << 20].map(bytes), [398, 726, 1067, 1135]);
 }
 
-/// A bit that followed the path, as the lowest of a correction's seed would, is set in nearly all
-/// of one answer's shares and in nearly none of the other's.
+/// A correction's seed that kept its lowest bit would look random, but that bit would always equal
+/// the control bit of the side off the path. So the XORs of those three bits are tried too.
 #[test]
-fn no_bit_of_a_share_depends_on_the_answer() {
+fn no_bit_of_a_share_and_no_xor_of_a_corrections_lowest_bits_depends_on_the_answer() {
     const REPORTS: i32 = 400;
     let (mut bench, shape) = bench(255, Check::Product);
-    let mut leaning = vec![0; 2 * 8 * shape.share_bytes()];
+    let mut leaning = vec![0; 16 * shape.share_bytes() + 8 * 7];
     for (answer, sign) in [(Some(0), 1), (None, -1)].repeat(REPORTS as usize) {
         let bytes = bench.report(answer).shares().concat();
-        for (bit, lean) in leaning.iter_mut().enumerate() {
-            *lean += sign * i32::from(bytes[bit / 8] >> (bit % 8) & 1);
+        let alone = (0..8 * bytes.len()).map(|bit| bytes[bit / 8] >> (bit % 8) & 1);
+        let levels = Tree::BOTH.iter().flat_map(|&tree| bytes[shape.corrections(tree)].chunks(17));
+        let together = levels.flat_map(|level| {
+            (1..8).map(|bits: u8| (bits & (level[16] << 1 | level[0] & 1)).count_ones() as u8 & 1)
+        });
+        for (lean, bit) in leaning.iter_mut().zip(alone.chain(together)) {
+            *lean += sign * i32::from(bit);
         }
     }
     // Chance gives a spread of 14.
