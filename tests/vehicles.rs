@@ -9,7 +9,7 @@ use xyz_link::now;
 use crate::harness::{Cluster, Ran, Running, eventually, xyz};
 
 /// With no noise and dice that all but never lie, a release shows exactly what the vehicles said.
-const MAP: &str = r#"
+pub(crate) const MAP: &str = r#"
 name = "Map"
 epoch = "2s"
 min_participants = 2
@@ -18,7 +18,8 @@ epsilon = "none"
 mechanism = { kind = "randomized-response", truthful = 0.99999999, random_yes = 0.5 }
 domain = { kind = "grid", south = 10, north = 11, west = 20, east = 24, rows = 1, columns = 4 }
 "#;
-const SPEED: &str = "name = \"Speed\"\ndomain = { kind = \"buckets\", edges = [0, 50, 100] }";
+pub(crate) const SPEED: &str =
+    "name = \"Speed\"\ndomain = { kind = \"buckets\", edges = [0, 50, 100] }";
 const OPEN_POLICY: &str = r#"
 poll = "1s"
 source.stale_after = "1h"
@@ -37,7 +38,7 @@ y,2024-05-01T10:10:00Z,10.5,23.5
 const TRACE_COUNTS: [[i64; 4]; 3] = [[0, 2, 0, 0], [0; 4], [0, 0, 0, 1]];
 
 /// Gives each of the vehicles `car-0`, `car-1`… a config file of that name.
-fn equip(cluster: &Cluster, vehicles: usize) {
+pub(crate) fn equip(cluster: &Cluster, vehicles: usize) {
     cluster.enroll(vehicles);
     for car in (0..vehicles).map(|vehicle| format!("car-{vehicle}")) {
         cluster
@@ -53,27 +54,27 @@ fn equip(cluster: &Cluster, vehicles: usize) {
     }
 }
 
-fn drive(cluster: &Cluster, vehicle: usize, source: &str) -> Running {
+pub(crate) fn drive(cluster: &Cluster, vehicle: usize, source: &str) -> Running {
     Running::start(
         &mut cluster.command(&format!("vehicle --config car-{vehicle}.toml --source {source}")),
     )
 }
 
 /// Null until the agent has written its state.
-fn status(cluster: &Cluster, vehicle: usize) -> Value {
+pub(crate) fn status(cluster: &Cluster, vehicle: usize) -> Value {
     let ran = cluster.run(&format!("vehicle status --config car-{vehicle}.toml --format json"));
     serde_json::from_str(&ran.stdout).unwrap_or_default()
 }
 
 /// The epochs that an agent has logged as delivered.
-fn delivered(agent: &Running) -> Vec<u32> {
+pub(crate) fn delivered(agent: &Running) -> Vec<u32> {
     let log = agent.stderr();
     let lines = log.lines().filter(|line| line.contains("delivered"));
     lines.filter_map(|line| line.rsplit_once("epoch=")?.1.parse().ok()).collect()
 }
 
 /// The counts of an epoch that all the agents deliver from now on.
-fn next_counts(cluster: &Cluster, query: &str, agents: &[Running]) -> Vec<i64> {
+pub(crate) fn next_counts(cluster: &Cluster, query: &str, agents: &[Running]) -> Vec<i64> {
     let after = agents.iter().flat_map(delivered).max().map_or(0, |latest| latest + 2);
     let epoch = eventually("the agents deliver the same epoch", || {
         let common = |epoch: &u32| agents.iter().all(|agent| delivered(agent).contains(epoch));
@@ -110,7 +111,9 @@ fn agents_answer_from_each_kind_of_source_and_say_none_once_it_is_gone() {
     receiver
         .write_all(b"\xb5b\x01\r\n$GPRMC,120000,A,1030.0,N,02130.0,E,10.0,0.0,010125,,\r\n")
         .unwrap();
-    eventually("the receiver is read", || agents[1].stderr().contains("reading").then_some(()));
+    eventually("the receiver is read", || {
+        agents[1].stderr().contains("reading source").then_some(())
+    });
 
     let (query, unmeant) = (cluster.publish(MAP), cluster.publish(SPEED));
     assert_eq!(next_counts(&cluster, &query, &agents), [1, 1, 1, 0]);
@@ -182,6 +185,7 @@ fn a_mistake_in_the_setup_stops_the_agent_before_it_starts() {
     cluster.write("credentials.toml", "version = 1\n[tokens]\na = \"0123456789abcdef\"");
     cluster.run("vehicle --source drive.gxp").fails(2, "drive.gxp: No such file");
     cluster.run("vehicle --source deployment.toml").fails(2, "holds no GPX points");
+    cluster.run("vehicle --source gpsd://127.0.0.1:port").fails(2, "is not gpsd://HOST");
     cluster.run("vehicle").fails(2, "no token for b");
     cluster.run("vehicle --config absent.toml").fails(2, "absent.toml");
 }

@@ -9,7 +9,9 @@ use xyz_daemon::config::{anchor, load};
 use xyz_daemon::logging::LogConfig;
 use xyz_vehicle::OwnerPolicy;
 
-const USUAL_FILE: &str = "vehicle.toml";
+use crate::gpsd;
+
+pub(super) const USUAL_FILE: &str = "vehicle.toml";
 const SHORTEST_POLL: Duration = Duration::from_secs(1);
 const LONGEST_POLL: Duration = Duration::from_secs(86_400);
 
@@ -68,6 +70,11 @@ impl SourceConfig {
 }
 
 impl Config {
+    /// What a running agent cannot take up, in a form to compare.
+    pub(super) fn fixed_keys(&self) -> String {
+        format!("{:?}", (&self.state, &self.source.path, self.source.baud, &self.log))
+    }
+
     /// Reads the named file, or `vehicle.toml` if there is one, with overrides from `XYZ_VEHICLE_*`.
     pub fn load(named: Option<&Path>) -> Outcome<Self> {
         let path = named.unwrap_or(Path::new(USUAL_FILE));
@@ -88,7 +95,7 @@ impl Config {
         for relative in [&mut config.deployment, &mut config.credentials, &mut config.state] {
             anchor(relative, path);
         }
-        if !config.source.is_standard_input() {
+        if !config.source.is_standard_input() && gpsd::Address::of(&config.source.path).is_none() {
             anchor(&mut config.source.path, path);
         }
         Ok(config)
@@ -116,6 +123,10 @@ mod tests {
         );
         let policy = load_text(SAMPLE).unwrap().policy;
         assert_ne!(policy, OwnerPolicy::default());
+        let strict = SAMPLE.split_once("# A strict profile").unwrap().1.lines();
+        let strict: Vec<_> = strict.filter_map(|line| line.strip_prefix("#   ")).collect();
+        let strict = serde_json::to_value(load_text(&strict.join("\n")).unwrap().policy).unwrap();
+        assert_eq!(strict["only_daily_promises"], true);
         let from_windows = format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n"));
         assert_eq!(load_text(&from_windows).unwrap().policy, policy);
     }
@@ -133,6 +144,8 @@ mod tests {
             ("[[policy.query]]\nname = \"x\"", "needs one of"),
             ("[[policy.query]]\nid = \"3fa9c2\"\ndecline = true", "64 hexadecimal digits"),
             ("poll = \"0s\"", "poll"),
+            ("retry_for = \"18446744073709551615s 1000ms\"", "expected a duration"),
+            ("[policy]\nschemes = [\"trees\"]", "trees"),
         ] {
             let message = load_text(text).unwrap_err();
             assert!(message.contains(words), "{text}: {message}");

@@ -8,8 +8,10 @@
 mod clock;
 mod config;
 mod folder;
+mod gpsd;
 mod network;
 mod runner;
+mod setup;
 mod source;
 #[cfg(test)]
 mod tests;

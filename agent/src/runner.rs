@@ -7,61 +7,78 @@ use tokio::task::{JoinSet, block_in_place};
 use tokio::time::{Instant, sleep_until};
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_command::runtime::block_on;
-use xyz_link::{Credentials, Deployment};
-use xyz_vehicle::{Engine, Instruments, Settings, StorageError, TIMEBOX};
+use xyz_vehicle::{Engine, Instruments, StorageError, TIMEBOX};
 
+use crate::Folder;
 use crate::clock::{self, Stopwatch};
 use crate::network::Network;
+use crate::setup::{Files, Setup};
 use crate::source::Source;
-use crate::{Config, Folder};
 
 /// Calls start only on this beat, and a missed one is skipped, so they do not trail other work.
 const TICK: Duration = Duration::from_millis(100);
+/// How often the config, deployment and credentials files are looked at.
+const WATCH: Duration = Duration::from_secs(1);
 
 /// Runs the agent until a signal stops it. `source` takes the place of the config's.
-pub fn run(mut config: Config, source: Option<PathBuf>) -> Outcome {
-    config.source.path = source.unwrap_or(config.source.path);
+pub fn run(config: Option<PathBuf>, source: Option<PathBuf>) -> Outcome {
+    let mut files = Files::new(config);
+    let setup = files.load()?;
+    let config = &setup.config;
     xyz_daemon::logging::init(&config.log);
-    let deployment = Deployment::load(&config.deployment).bad_input()?;
-    let credentials = Credentials::load(&config.credentials).map_err(|error| {
-        Failure::input(format!("{error}; `xyz enroll gather` writes this file"))
-    })?;
-    let source = Source::open(&config.source, &config.policy)?;
-    let settings = Settings {
-        policy: config.policy,
-        pinned: deployment.aggregator_names(),
-        poll: config.poll,
-        retry_for: config.retry_for,
-    };
+    let instruments = Instruments::new(config.source.stale_after, &config.policy);
+    let mut source_config = config.source.clone();
+    source_config.path = source.unwrap_or(source_config.path);
+    let source = Source::open(&source_config, instruments.clone())?;
     block_on(async {
         let signal = xyz_daemon::shutdown::on_signal()?;
-        let network = Network::new(&deployment, credentials).bad_input()?;
+        let mut network = connect(&setup)?;
         let folder = Folder::open(&config.state).bad_input()?;
-        let engine = Engine::open(Box::new(folder), settings, clock::now()).bad_input()?;
-        let instruments = Instruments::new(config.source.stale_after);
-        source.start(instruments.clone());
+        let mut engine =
+            Engine::open(Box::new(folder), setup.settings(), clock::now()).bad_input()?;
+        source.start();
         tracing::info!(state = %config.state.display(), "started");
-        Ok(drive(engine, network, &instruments, signal.cancelled()).await?)
+        loop {
+            let next =
+                drive(&mut engine, network, &instruments, &mut files, signal.cancelled()).await?;
+            let storage = engine.close(clock::now())?;
+            let Some((changed, reconnected)) = next else { return Ok(()) };
+            instruments.configure(changed.config.source.stale_after, &changed.config.policy);
+            (engine, network) =
+                (Engine::open(storage, changed.settings(), clock::now())?, reconnected);
+            tracing::info!("took up the changed files");
+            if changed.config.fixed_keys() != config.fixed_keys() {
+                let problem =
+                    "a change of state, source.path, source.baud or [log] needs a restart";
+                engine.set_settings_problem(Some(problem.to_owned()));
+            }
+        }
     })
 }
 
-/// Runs until `stop`, or until the state cannot be written. It needs a multi-threaded runtime.
+fn connect(setup: &Setup) -> Result<Network, Failure> {
+    Network::new(&setup.deployment, setup.credentials.clone()).bad_input()
+}
+
+/// Runs until `stop`, until the files hold a new setup, or until the state cannot be written. It
+/// needs a multi-threaded runtime.
 async fn drive(
-    mut engine: Engine,
+    engine: &mut Engine,
     network: Network,
     instruments: &Instruments,
+    files: &mut Files,
     stop: impl Future<Output = ()>,
-) -> Result<(), StorageError> {
+) -> Result<Option<(Setup, Network)>, StorageError> {
     let mut stop = std::pin::pin!(stop);
     let mut errands = JoinSet::new();
     let (mut timebox, mut rng) = (Stopwatch::new(Some(TIMEBOX)), rand::rng());
-    let mut tick = Instant::now();
-    loop {
+    let (mut tick, mut watch) = (Instant::now(), Instant::now());
+    let next = loop {
         while tick <= Instant::now() {
             tick += TICK;
         }
         tokio::select! {
-            () = &mut stop => break,
+            () = &mut stop => break None,
             Some(reply) = errands.join_next() => {
                 let reply = reply.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()));
                 engine.count_bytes(network.take_bytes());
@@ -75,8 +92,27 @@ async fn drive(
                 }
                 block_in_place(|| engine.answer(instruments, now, &mut timebox, &mut rng))?;
             }
+            () = sleep_until(watch) => {
+                watch = Instant::now() + WATCH;
+                if let Some(next) = block_in_place(|| reload(files, engine)) {
+                    break Some(next);
+                }
+            }
         }
-    }
+    };
     engine.count_bytes(network.take_bytes());
-    engine.close(clock::now()).map(drop)
+    Ok(next)
+}
+
+/// Files with a mistake change nothing.
+fn reload(files: &mut Files, engine: &mut Engine) -> Option<(Setup, Network)> {
+    if !files.have_changed() {
+        return None;
+    }
+    let loaded = files.load().and_then(|setup| connect(&setup).map(|network| (setup, network)));
+    let failed = |(Failure::Input(cause) | Failure::Other(cause))| {
+        files.reject();
+        engine.set_settings_problem(Some(format!("still running on the earlier files: {cause:#}")));
+    };
+    loaded.map_err(failed).ok()
 }

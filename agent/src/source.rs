@@ -9,89 +9,89 @@ use rustix::fs::{Mode, OFlags};
 use rustix::termios::{self, ControlModes, OptionalActions};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_input::{read_text, text};
-use xyz_vehicle::{Feed, Instruments, OwnerPolicy, Update};
+use xyz_vehicle::{Feed, Instruments, Update};
 
 use super::config::SourceConfig;
-use crate::clock;
+use crate::{clock, gpsd};
 
 const LONGEST_LINE: u64 = 64 << 10;
 const REOPEN_AFTER: Duration = Duration::from_secs(1);
 
+type Recording = Vec<(Duration, Update)>;
+
 pub(super) struct Source {
     config: SourceConfig,
+    instruments: Instruments,
     feed: Feed,
+    gpsd: Option<gpsd::Address>,
     /// For a regular file: each update, with the wait before it.
-    recording: Option<Vec<(Duration, Update)>>,
-    has_warned: bool,
+    recording: Option<Recording>,
 }
 
 impl Source {
-    /// Reads a recording whole. A device may be plugged in later.
-    pub(super) fn open(config: &SourceConfig, policy: &OwnerPolicy) -> Outcome<Self> {
-        let (path, feed) = (&config.path, Feed::new(policy));
+    /// Reads a recording whole. A device, a pipe or gpsd may come later.
+    pub(super) fn open(config: &SourceConfig, instruments: Instruments) -> Outcome<Self> {
+        let (path, mut feed) = (&config.path, Feed::new(instruments.clone()));
         let refuse = |problem: String| Failure::input(format!("{}: {problem}", path.display()));
+        let gpsd = gpsd::Address::of(path).transpose().map_err(|problem| refuse(problem.into()))?;
         let kind =
             if config.is_standard_input() { Path::new("/dev/stdin") } else { path }.metadata();
         let recording = match kind {
+            _ if gpsd.is_some() => None,
             Ok(kind) if kind.is_file() || kind.is_dir() => {
-                let updates =
-                    feed.recording(&read_text(path)?).map_err(|error| refuse(error.to_string()))?;
-                if updates.is_empty() {
-                    return Err(refuse("holds no GPX points, NMEA fixes or JSON lines".into()));
-                }
-                Some(updates)
+                Some(record(&mut feed, &read_text(path)?).map_err(refuse)?)
             }
-            Err(error) if !config.is_standard_input() && !path.starts_with("/dev") => {
+            Err(error) if !config.is_standard_input() && !may_come_later(path) => {
                 return Err(refuse(error.to_string()));
             }
             _ => None,
         };
-        Ok(Self { config: config.clone(), feed, recording, has_warned: false })
+        Ok(Self { config: config.clone(), instruments, feed, gpsd, recording })
     }
 
     /// The thread may be blocked in a read, so it is left to end with the process.
-    pub(super) fn start(mut self, instruments: Instruments) {
+    pub(super) fn start(mut self) {
         std::thread::spawn(move || {
             let outcome = match self.recording.take() {
                 Some(recording) => {
-                    self.play(recording, &instruments);
+                    self.play(recording);
                     Ok(())
                 }
-                None if self.config.is_standard_input() => {
-                    self.follow(io::stdin().lock(), &instruments)
-                }
-                None => self.follow_device(&instruments),
+                None if self.config.is_standard_input() => self.follow(io::stdin().lock()),
+                None => self.follow_device(),
             };
-            instruments.clear();
-            self.warn_of_end(&outcome);
+            self.lose(outcome);
         });
     }
 
     /// The last point lasts until it is stale, like any other.
-    fn play(&self, recording: Vec<(Duration, Update)>, instruments: &Instruments) {
+    fn play(&self, recording: Recording) {
         for (wait, update) in recording {
             std::thread::sleep(wait);
-            instruments.take(update, clock::now());
+            self.instruments.take(update, clock::now());
         }
         std::thread::sleep(self.config.stale_after);
     }
 
-    fn follow_device(&mut self, instruments: &Instruments) -> ! {
-        let mut previous = None;
+    /// Ends only if what comes turns out to be a recording, which is played once.
+    fn follow_device(&mut self) -> io::Result<()> {
         loop {
-            let outcome = self.open_device().and_then(|device| {
-                let mut device = BufReader::new(device);
-                if !device.fill_buf()?.is_empty() {
-                    tracing::info!(source = %self.config.path.display(), "reading");
-                    previous = None;
+            let stream = match &self.gpsd {
+                Some(address) => address.watch().map(|it| Box::new(it) as Box<dyn Read>),
+                None if self.config.path.is_file() => {
+                    return self.play_stream(File::open(&self.config.path)?);
                 }
-                self.follow(device, instruments)
+                None => self.open_device().map(|it| Box::new(it) as Box<dyn Read>),
+            };
+            let outcome = stream.and_then(|stream| {
+                let mut stream = BufReader::new(stream);
+                if !stream.fill_buf()?.is_empty() {
+                    tracing::info!(source = %self.config.path.display(), "reading");
+                    self.instruments.find_source(clock::now());
+                }
+                self.follow(stream)
             });
-            instruments.clear();
-            let ending = Some(outcome.as_ref().err().map(io::Error::kind));
-            if std::mem::replace(&mut previous, ending) != ending {
-                self.warn_of_end(&outcome);
-            }
+            self.lose(outcome);
             std::thread::sleep(REOPEN_AFTER);
         }
     }
@@ -110,34 +110,49 @@ impl Source {
         Ok(device)
     }
 
-    fn follow(&mut self, mut stream: impl BufRead, instruments: &Instruments) -> io::Result<()> {
+    fn follow(&mut self, mut stream: impl BufRead) -> io::Result<()> {
         let start = stream.fill_buf()?;
         let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start).trim_ascii_start();
-        let mut bytes = Vec::new();
         if start.starts_with(b"<?xml") || start.starts_with(b"<gpx") {
-            stream.take(text::MAX_BYTES as u64).read_to_end(&mut bytes)?;
-            let recording = self.feed.recording(&String::from_utf8_lossy(&bytes));
-            self.play(recording.map_err(io::Error::other)?, instruments);
-            return Ok(());
+            return self.play_stream(stream);
         }
+        let mut bytes = Vec::new();
         while stream.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut bytes)? > 0 {
-            match self.feed.line(&String::from_utf8_lossy(&bytes)) {
-                Ok(Some(update)) => instruments.take(update, clock::now()),
-                Err(error) if !std::mem::replace(&mut self.has_warned, true) => {
-                    tracing::warn!(
-                        "skipping unreadable lines of the source; in the first, {error}"
-                    );
-                }
-                _ => {}
-            }
+            self.feed.line(&String::from_utf8_lossy(&bytes), clock::now());
             bytes.clear();
         }
         Ok(())
     }
 
-    fn warn_of_end(&self, outcome: &io::Result<()>) {
-        let cause =
-            outcome.as_ref().map_or_else(ToString::to_string, |()| "it has ended".to_owned());
-        tracing::warn!(source = %self.config.path.display(), "answering \"none\" without the source: {cause}");
+    fn play_stream(&mut self, stream: impl Read) -> io::Result<()> {
+        let mut bytes = Vec::new();
+        stream.take(text::MAX_BYTES as u64).read_to_end(&mut bytes)?;
+        let recording = record(&mut self.feed, &String::from_utf8_lossy(&bytes));
+        self.play(recording.map_err(io::Error::other)?);
+        Ok(())
     }
+
+    fn lose(&self, outcome: io::Result<()>) {
+        let cause = match outcome {
+            Ok(()) => "it has ended".to_owned(),
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => "it is silent".to_owned(),
+            Err(error) => error.to_string(),
+        };
+        self.instruments.lose_source(format_args!("{}: {cause}", self.config.path.display()));
+    }
+}
+
+fn record(feed: &mut Feed, text: &str) -> Result<Recording, String> {
+    let updates = feed.recording(text).map_err(|error| error.to_string())?;
+    if updates.is_empty() {
+        return Err("holds no GPX points, NMEA fixes or JSON lines".into());
+    }
+    Ok(updates)
+}
+
+/// Whether a missing path is worth waiting for. One that is named like a recording is a mistake.
+fn may_come_later(path: &Path) -> bool {
+    ["/dev", "/run", "/var/run"].iter().any(|folder| path.starts_with(folder))
+        || path.is_symlink()
+        || path.extension().is_none_or(|extension| extension == "fifo" || extension == "pipe")
 }

@@ -269,6 +269,28 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_secret_follows_from_every_token_and_not_from_their_order() {
+        let secret = |tokens: [(&str, &str); 2]| {
+            let tokens = tokens.map(|(name, letter)| {
+                (name.parse::<PartyName>().unwrap(), letter.repeat(16).try_into().unwrap())
+            });
+            let names = tokens.iter().map(|(name, _)| name.clone()).collect();
+            secret_of(&Credentials::from_iter(tokens), names).to_bytes()
+        };
+        let first = secret([("a", "x"), ("b", "y")]);
+        assert_eq!(first, secret([("b", "y"), ("a", "x")]));
+        assert_ne!(first, secret([("a", "z"), ("b", "y")]));
+        assert_ne!(first, secret([("a", "x"), ("b", "z")]));
+    }
+
+    #[tokio::test]
+    async fn a_search_that_outruns_its_timebox_takes_a_whole_second_one() {
+        let started = Instant::now();
+        padded(|| std::thread::sleep(TIMEBOX + Duration::from_millis(1))).await;
+        assert!(started.elapsed() >= 2 * TIMEBOX);
+    }
+
+    #[test]
     fn an_epoch_is_rolled_once_whichever_way_the_clock_goes() {
         let (mut rolls, mut sealed) = (Rolls::default(), Vec::new());
         let reported = [4, 4, 9, 4, 5].map(Epoch).map(|epoch| {

@@ -1,18 +1,46 @@
 //! The latest of each reading, for as long as it is fresh.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Moment, Update};
+use super::{Moment, OwnerPolicy, Update};
+use crate::source::{Flaw, SourceError};
+
+/// A reason stands this long, so that one that comes and goes fills neither the log nor the flash.
+const REASON_STANDS: Duration = Duration::from_secs(60);
 
 /// What a source writes to and the agent reads from. Clones share their readings.
 #[derive(Clone)]
-pub struct Instruments {
-    latest: Arc<Mutex<HashMap<Subject, (Datum, Moment)>>>,
+pub struct Instruments(Arc<Mutex<Panel>>);
+
+#[derive(Default)]
+struct Panel {
     stale_after: Duration,
+    /// The only keys that are kept, besides position and speed.
+    fields: Vec<String>,
+    latest: HashMap<Subject, (Datum, Moment)>,
+    /// When each reason last applied, by the steady clock.
+    discards: BTreeMap<Discard, Duration>,
+    /// When the source last said anything, or was first asked about.
+    heard: Option<Duration>,
+    /// Why there is no source.
+    absence: Option<String>,
+}
+
+/// Why a reading was thrown away. It never quotes one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+pub(super) enum Discard {
+    #[error(transparent)]
+    Flawed(Flaw),
+    #[error(transparent)]
+    Unreadable(SourceError),
+    #[error("the source repeats one fix, whose time does not move")]
+    Stuck,
+    #[error("their time is more than source.stale_after behind this computer's")]
+    Old,
 }
 
 /// Something that a vehicle can tell about itself.
@@ -38,35 +66,83 @@ pub(super) enum Datum {
 }
 
 impl Instruments {
-    /// With nothing read yet.
-    pub fn new(stale_after: Duration) -> Self {
-        Self { latest: Arc::default(), stale_after }
+    /// With nothing read yet, for the fields that the owner's rules name.
+    pub fn new(stale_after: Duration, policy: &OwnerPolicy) -> Self {
+        let instruments = Self(Arc::default());
+        instruments.configure(stale_after, policy);
+        instruments
+    }
+
+    /// Takes up changed settings.
+    pub fn configure(&self, stale_after: Duration, policy: &OwnerPolicy) {
+        let fields = policy.rules.iter().filter_map(|rule| rule.field().map(str::to_owned));
+        let mut panel = self.panel();
+        (panel.stale_after, panel.fields) = (stale_after, fields.collect());
     }
 
     /// Takes what a source said at `now`.
     pub fn take(&self, update: Update, now: Moment) {
-        let taken =
-            Moment { wall: update.taken.map_or(now.wall, |time| time.min(now.wall)), ..now };
-        let mut latest = self.latest();
+        let came = update.first_came.unwrap_or(now);
+        let taken = Moment { wall: update.taken.map_or(came.wall, |it| it.min(came.wall)), ..came };
+        let mut panel = self.panel();
+        let is_stale = |moment| !update.changes.is_empty() && now.since(moment) > panel.stale_after;
+        let late = match (is_stale(came), is_stale(taken)) {
+            (true, _) => Some(Discard::Stuck),
+            (false, is_old) => is_old.then_some(Discard::Old),
+        };
+        panel.discards.extend(update.discard.or(late).map(|reason| (reason, now.steady)));
+        (panel.heard, panel.absence) = (Some(now.steady), None);
         for (subject, datum) in update.changes {
             match datum {
-                Some(datum) => latest.insert(subject, (datum, taken)),
-                None => latest.remove(&subject),
+                Some(datum) => panel.latest.insert(subject, (datum, taken)),
+                None => panel.latest.remove(&subject),
             };
         }
     }
 
-    /// The source has ended or is unplugged.
-    pub fn clear(&self) {
-        self.latest().clear();
+    /// The source has ended, is unplugged or has yet to appear. The cause is shown to the owner.
+    pub fn lose_source(&self, cause: impl std::fmt::Display) {
+        let mut panel = self.panel();
+        panel.latest.clear();
+        panel.absence = Some(cause.to_string());
+    }
+
+    /// The source is open, though it may have said nothing yet.
+    pub fn find_source(&self, now: Moment) {
+        let mut panel = self.panel();
+        (panel.heard, panel.absence) = (Some(now.steady), None);
+    }
+
+    pub(super) fn fields(&self) -> Vec<String> {
+        self.panel().fields.clone()
     }
 
     pub(super) fn read(&self, subject: &Subject, now: Moment) -> Option<Datum> {
-        let (datum, taken) = self.latest().get(subject).cloned()?;
-        (now.since(taken) <= self.stale_after).then_some(datum)
+        let panel = self.panel();
+        let (datum, taken) = panel.latest.get(subject).cloned()?;
+        (now.since(taken) <= panel.stale_after).then_some(datum)
     }
 
-    fn latest(&self) -> MutexGuard<'_, HashMap<Subject, (Datum, Moment)>> {
-        self.latest.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Why readings are missing or being thrown away.
+    pub(super) fn problem(&self, now: Moment) -> Option<String> {
+        let mut panel = self.panel();
+        let since = |then: Duration| now.steady.saturating_sub(then);
+        panel.discards.retain(|_, last| since(*last) < REASON_STANDS);
+        if let Some(cause) = &panel.absence {
+            return Some(format!("answering \"none\" without the source: {cause}"));
+        }
+        if !panel.discards.is_empty() {
+            let reasons: Vec<_> = panel.discards.keys().map(Discard::to_string).collect();
+            return Some(format!("readings are being thrown away: {}", reasons.join("; ")));
+        }
+        (since(*panel.heard.get_or_insert(now.steady)) > panel.stale_after).then(|| {
+            "the source has said nothing that can be read for source.stale_after: check it, and a \
+             serial port's source.baud"
+                .to_owned()
+        })
+    }
+
+    fn panel(&self) -> MutexGuard<'_, Panel> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -42,7 +42,7 @@ fn uploads_are_spread_over_the_epoch_with_or_without_an_answer() {
         let mut world =
             World::new("", (0..8).map(|copy| grid(&format!("Map {copy}"), 20.0, 20.4, 4)));
         world.line = line;
-        world.instruments.clear();
+        world.instruments.lose_source("unplugged");
         world.run(6 * MINUTE);
         // 48 uniform draws all miss a given third with a chance of 4 in a billion.
         let mut thirds = [0; 3];

@@ -136,12 +136,13 @@ impl World {
     }
 
     fn seeded(seed: u64, policy: &str, specs: impl IntoIterator<Item = Json>) -> Self {
+        let policy = toml::from_str(policy).unwrap();
         let mut world = Self {
             agent: None,
             folder: TempDir::new().unwrap(),
             unwritable: Arc::default(),
-            policy: toml::from_str(policy).unwrap(),
-            instruments: Instruments::new(Duration::from_secs(10)),
+            instruments: Instruments::new(Duration::from_secs(10), &policy),
+            policy,
             timebox: None,
             rng: StdRng::seed_from_u64(seed),
             step: 1,
@@ -201,9 +202,7 @@ impl World {
         let mut agent = self.agent.take().unwrap();
         for _ in 0..seconds / self.step {
             let now = self.now();
-            if let Some(update) = Feed::new(&self.policy).line(self.line).unwrap() {
-                self.instruments.take(update, now);
-            }
+            Feed::new(self.instruments.clone()).line(self.line, now);
             for errand in agent.errands(now).unwrap() {
                 let before = self.bytes;
                 let reply = self.serve(errand);

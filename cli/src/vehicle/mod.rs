@@ -12,6 +12,7 @@ use xyz_command::output::Format;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xyz vehicle --source /dev/ttyACM0
+  xyz vehicle --source gpsd://localhost
   gpspipe -r | xyz vehicle --config /etc/xyz/vehicle.toml
   xyz vehicle --source drive.gpx
   xyz vehicle status --format json")]
@@ -19,8 +20,8 @@ pub(crate) struct Args {
     /// The config file [default: vehicle.toml, if there is one]
     #[arg(long, value_name = "FILE", global = true)]
     config: Option<PathBuf>,
-    /// NMEA or JSON lines from a device or a pipe, or a recording of either or of GPX, which is played
-    /// at its own pace; - is standard input [default: the config's, or -]
+    /// NMEA or JSON lines from a device or a pipe; gpsd://HOST:PORT; or a recording of either or of
+    /// GPX, which is played at its own pace; - is standard input [default: the config's, or -]
     #[arg(long, value_name = "PATH")]
     source: Option<PathBuf>,
     #[command(subcommand)]
@@ -41,9 +42,8 @@ enum Command {
 }
 
 pub(crate) fn run(args: Args) -> Outcome {
-    let config = Config::load(args.config.as_deref())?;
     if let Some(Command::Status { format }) = args.command {
-        return status::print(&config.state, format);
+        return status::print(&Config::load(args.config.as_deref())?.state, format);
     }
-    xyz_agent::run(config, args.source)
+    xyz_agent::run(args.config, args.source)
 }

@@ -42,6 +42,7 @@ impl Engine {
         timebox: &mut impl Timebox,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
+        self.set_problem(Topic::Source, instruments.problem(now));
         if let Some(proven) = self.clock.proven(now)
             && self.clock.fault(now).is_none()
             && !self.state.outbox.lacks_token()

@@ -1,11 +1,13 @@
 //! JSON lines: `{"time": …, "latitude": …, "longitude": …, "speed": …, "value": …}`.
 //!
-//! Every key is optional, letter case does not matter, and other keys are ignored.
+//! Every key is optional, letter case does not matter, and other keys are ignored. Of gpsd's objects,
+//! only a TPV that is marked as a fix gives a position or a speed.
 
 use serde_json::{Map, Value as Json};
 use xyz_core::Timestamp;
 use xyz_core::domain::Observation;
 
+use super::gpsd::Report;
 use super::{Entry, Reading, SourceError, iso_time, number, position, unix_time};
 
 const TIME: &[&str] = &["time", "timestamp", "ts", "datetime"];
@@ -42,6 +44,10 @@ impl Object {
     }
 
     fn reading(&self) -> Result<Reading, SourceError> {
+        if let Some(Report::Flawed(_) | Report::Other) = Report::of(&self.0) {
+            let time = self.get(TIME).and_then(|json| time(json).ok());
+            return Ok(Reading { time, ..Reading::default() });
+        }
         let position =
             match (self.number(LATITUDE, "latitude")?, self.number(LONGITUDE, "longitude")?) {
                 (Some(latitude), Some(longitude)) => position(latitude, longitude)?,

@@ -1,5 +1,6 @@
 //! Parsers for what a vehicle's instruments say. They do no I/O, and no input makes them panic.
 
+pub mod gpsd;
 pub mod gpx;
 pub mod json;
 pub mod nmea;
@@ -41,7 +42,7 @@ pub struct Entry {
 }
 
 /// Why some input gave no reading. It never quotes a reading, so it is safe to log.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum SourceError {
     /// An NMEA sentence was damaged on its way.
     #[error("the sentence's checksum is wrong or missing")]
@@ -61,6 +62,24 @@ pub enum SourceError {
     /// An XML file is something else.
     #[error("the XML is not GPX")]
     NotGpx,
+}
+
+/// Why a source's own marks make a position less than a fix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[non_exhaustive]
+pub enum Flaw {
+    /// Any position beside it is the last one known.
+    #[error("the receiver has no fix")]
+    NoFix,
+    /// By dead reckoning alone.
+    #[error("the fix is only an estimate")]
+    Estimated,
+    /// Typed in, or surveyed once.
+    #[error("the fix was entered manually")]
+    Manual,
+    /// The receiver is in its demonstration mode.
+    #[error("the fix is simulated")]
+    Simulated,
 }
 
 fn position(latitude: f64, longitude: f64) -> Result<Option<Position>, SourceError> {

@@ -4,7 +4,7 @@ use jiff::civil::{Date, Time};
 use jiff::tz::Offset;
 use xyz_core::domain::Position;
 
-use super::{Entry, Reading, SourceError, number, position, timestamp};
+use super::{Entry, Flaw, Reading, SourceError, number, position, timestamp};
 
 const METRES_A_SECOND_IN_A_KNOT: f64 = 1852.0 / 3600.0;
 
@@ -25,6 +25,10 @@ pub struct Update {
     pub reading: Reading,
     /// False if this only adds to the previous update.
     pub is_new: bool,
+    /// The fix's time of day, which it may have without a date.
+    pub clock: Option<Time>,
+    /// Why it has no position.
+    pub flaw: Option<Flaw>,
 }
 
 struct Fix {
@@ -33,6 +37,7 @@ struct Fix {
     clock: Option<Time>,
     position: Option<Position>,
     speed: Option<f64>,
+    flaw: Option<Flaw>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,8 +53,8 @@ impl Decoder {
         let Some(body) = self.checked_body(line)? else { return Ok(None) };
         let fields: Vec<_> = body.splitn(16, ',').map(str::trim).collect();
         let field = |index: usize| fields.get(index).copied().unwrap_or_default();
-        let place = |valid: bool, at: usize| {
-            if !valid || field(at).is_empty() {
+        let place = |flaw: Option<Flaw>, at: usize| {
+            if flaw.is_some() || field(at).is_empty() {
                 return Ok(None);
             }
             position(
@@ -59,20 +64,22 @@ impl Decoder {
         };
         // A leading P marks a maker's own sentence, such as PGRMC.
         let name = field(0).get(2..).filter(|_| !field(0).starts_with('P'));
-        let (opener, clock, position, speed, date) = match name {
+        let void_unless = |is_valid: bool| (!is_valid).then_some(Flaw::NoFix);
+        let (opener, clock, flaw, position, speed, date) = match name {
             Some("RMC") => {
-                let position = place(field(2) == "A" && field(12) != "N", 3)?;
-                (Kind::Rmc, clock(field(1))?, position, knots(field(7))?, short_date(field(9)))
+                let flaw = mode_flaw(field(12)).or(void_unless(field(2) == "A"));
+                let (speed, date) = (knots(field(7))?, short_date(field(9)));
+                (Kind::Rmc, clock(field(1))?, flaw, place(flaw, 3)?, speed, date)
             }
             Some("GGA") => {
-                let position = place(!matches!(field(6), "" | "0"), 2)?;
-                (Kind::Gga, clock(field(1))?, position, None, None)
+                let flaw = quality_flaw(field(6));
+                (Kind::Gga, clock(field(1))?, flaw, place(flaw, 2)?, None, None)
             }
             Some("GLL") => {
-                let position = place(field(6) != "V" && field(7) != "N", 1)?;
-                (Kind::Gll, clock(field(5))?, position, None, None)
+                let flaw = mode_flaw(field(7)).or(void_unless(matches!(field(6), "" | "A")));
+                (Kind::Gll, clock(field(5))?, flaw, place(flaw, 1)?, None, None)
             }
-            Some("VTG") if field(6) == "N" && field(9) != "N" => {
+            Some("VTG") if field(6) == "N" && mode_flaw(field(9)).is_none() => {
                 let (Some(fix), Some(speed)) = (&mut self.fix, knots(field(5))?) else {
                     return Ok(None);
                 };
@@ -88,7 +95,7 @@ impl Decoder {
             _ => return Ok(None),
         };
         self.advance(clock, date);
-        let is_new = self.merge(Fix { opener, clock, position, speed });
+        let is_new = self.merge(Fix { opener, clock, position, speed, flaw });
         Ok(self.update(is_new))
     }
 
@@ -129,6 +136,7 @@ impl Decoder {
         };
         // One sentence that denies the fix is enough.
         fix.position = fix.position.and(next.position);
+        fix.flaw = fix.flaw.max(next.flaw);
         fix.speed = next.speed.or(fix.speed);
         false
     }
@@ -140,7 +148,8 @@ impl Decoder {
         });
         let speed = fix.position.and(fix.speed);
         let reading = Reading { time, position: fix.position, speed, value: None };
-        Some(Update { reading, is_new })
+        let flaw = fix.flaw.or(fix.position.is_none().then_some(Flaw::NoFix));
+        Some(Update { reading, is_new, clock: fix.clock, flaw })
     }
 }
 
@@ -152,8 +161,10 @@ pub fn read(log: &str) -> Vec<Entry> {
     for (text, line) in log.lines().zip(1..) {
         match decoder.push(text) {
             Ok(None) => {}
-            Ok(Some(Update { reading, is_new: false })) => entries[current].reading = Ok(reading),
-            Ok(Some(Update { reading, is_new: true })) => {
+            Ok(Some(Update { reading, is_new: false, .. })) => {
+                entries[current].reading = Ok(reading)
+            }
+            Ok(Some(Update { reading, is_new: true, .. })) => {
                 current = entries.len();
                 entries.push(Entry { line, vehicle: None, reading: Ok(reading) });
             }
@@ -161,6 +172,28 @@ pub fn read(log: &str) -> Vec<Entry> {
         }
     }
     entries
+}
+
+/// The mode letter of RMC, GLL and VTG, which receivers older than NMEA 2.3 leave out.
+fn mode_flaw(mode: &str) -> Option<Flaw> {
+    match mode {
+        "" | "A" | "D" | "F" | "P" | "R" => None,
+        "E" => Some(Flaw::Estimated),
+        "M" => Some(Flaw::Manual),
+        "S" => Some(Flaw::Simulated),
+        _ => Some(Flaw::NoFix),
+    }
+}
+
+/// The quality of GGA. Some receivers use 9 for a fix that satellites have corrected.
+fn quality_flaw(quality: &str) -> Option<Flaw> {
+    match quality.parse() {
+        Ok(1..=5 | 9_u8) => None,
+        Ok(6) => Some(Flaw::Estimated),
+        Ok(7) => Some(Flaw::Manual),
+        Ok(8) => Some(Flaw::Simulated),
+        _ => Some(Flaw::NoFix),
+    }
 }
 
 /// `dddmm.mmm` and a hemisphere.
