@@ -26,7 +26,7 @@ pub struct Config {
     tokens: PathBuf,
     pub(crate) listen: SocketAddr,
     pub(crate) metrics_listen: SocketAddr,
-    #[serde(with = "humantime_serde")]
+    #[serde(with = "xyz_core::duration")]
     pub(crate) poll: Duration,
     pub(crate) max_connections: NonZeroU32,
     max_envelope_kb: u32,
