@@ -98,6 +98,7 @@ fn a_report_whose_state_cannot_be_committed_is_never_sent_or_charged() {
         .is_ok()
     {
         world.real += 1;
+        world.instruments.find_source(world.now());
         assert!(world.real < START + MINUTE, "the report was not committed");
     }
     drop(agent);
