@@ -101,15 +101,15 @@ pub fn run(args: Args) -> Outcome {
     }
 
     let trials = Trials { count: args.trials, seed: args.seed };
+    if let Some(census) = positions {
+        args.save(tracing::tracing(&census, trials)?)?;
+    }
     args.save(accuracy::error_growth(trials)?)?;
     if let Some(flows) = flows {
         args.save(accuracy::station(&flows, args.seed)?)?;
     }
     for histogram in speeds.iter().chain(&heart) {
         args.save(accuracy::histogram(histogram, trials)?)?;
-    }
-    if let Some(census) = positions {
-        args.save(tracing::tracing(&census, trials)?)?;
     }
     args.save(parameters::leakage())?;
     args.save(parameters::key_size()?)
