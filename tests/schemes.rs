@@ -144,3 +144,35 @@ fn a_replayed_vehicle_answers_in_just_daily_answers_epochs_of_each_day() {
         assert!(day.iter().all(|epoch| epoch.contains(&0.0)), "the vehicles share a secret");
     }
 }
+
+#[test]
+fn a_replay_under_an_owners_policy_shows_the_bias_of_its_cap_and_its_budget() {
+    // Vehicle 0 drives on, and the others stay where they are.
+    let mut trace = "vehicle,time,lat,lon\n".to_owned();
+    for (hour, vehicle) in (0..4).flat_map(|hour| (0..3).map(move |vehicle| (hour, vehicle))) {
+        let column = if vehicle == 0 { hour } else { 0 };
+        trace += &format!("{vehicle},2024-05-01T0{hour}:30:00Z,1.5,{column}.5\n");
+    }
+    let query = "name = 'Map'\nscheme = 'tree'\nepoch = '1h'\nepsilon = 50\nmin_participants = 2\n[domain]\n\
+                 kind = 'grid'\nsouth = 1\nwest = 0\nnorth = 2\neast = 4\nrows = 1\ncolumns = 4";
+    let (folder, mut command) = demo(query, &trace, "--replay --policy owner.toml");
+    let write = |policy: &str| std::fs::write(folder.path().join("owner.toml"), policy).unwrap();
+    write("");
+    Ran::of(&mut command).fails(2, "would decline the query: min_participants");
+
+    // A report costs a little over 100.
+    write(
+        "[policy]\nleast_participants = 2\ngreatest_epsilon = 50\ngreatest_repeats = 2\ndaily_epsilon = 350",
+    );
+    let ran = Ran::of(&mut command);
+    assert!(
+        ran.stderr.contains("holds back 2 of 12 answers, and the budget leaves 3"),
+        "{}",
+        ran.stderr
+    );
+    let epochs = Vec::from_iter(ran.ok().lines().map(|line| line.parse::<Json>().unwrap()));
+    assert_eq!(numbers(&epochs[1]["estimates"], "estimate"), [2.0, 1.0, 0.0, 0.0]);
+    assert_eq!(numbers(&epochs[2]["estimates"], "estimate"), [0.0, 0.0, 1.0, 0.0]);
+    assert_eq!(numbers(&epochs[2]["estimates"], "truth"), [2.0, 0.0, 1.0, 0.0]);
+    assert_eq!(epochs[3]["status"], "withheld");
+}

@@ -127,7 +127,13 @@ fn a_plan_compares_the_schemes_that_fit_and_recommends_the_most_private() {
         );
     }
     let table = desk.run("plan --scheme tree", 0);
-    for part in ["with 2 aggregators", "the noisy total", "Recommended", "The paper's measure"] {
+    for part in [
+        "with 2 aggregators",
+        "the noisy total",
+        "Recommended",
+        "Owners may cap",
+        "The paper's measure",
+    ] {
         assert!(table.contains(part), "no {part:?} in {table}");
     }
 }
@@ -181,6 +187,7 @@ fn a_daily_proposal_keeps_its_promise_and_has_the_error_that_it_states() {
             "simulate --query {at}.toml --aggregators {aggregators} --count {count} --trials 1000 --seed 1"
         ));
         assert_eq!(simulated["privacy"], plan["privacy"]);
+        assert!(plan["caveat"].is_null());
         assert!(
             (number(&simulated["estimates"][0]["rmse"]) / rmse - 1.0).abs() < 0.1,
             "{simulated}"

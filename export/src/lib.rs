@@ -19,13 +19,22 @@ use serde::Serialize;
 use serde_json::json;
 use xyz_core::domain::Domain;
 use xyz_core::privacy::Statement;
-use xyz_core::query::Query;
+use xyz_core::query::{Query, Question};
 use xyz_core::{Epoch, Timestamp, Value};
 
 pub use period::{Epochs, Heading, Period, Reading, Row, Selection, Statistic, Status, spell};
 
 /// The version of the JSON and GeoJSON documents.
 pub const VERSION: u32 = 1;
+
+/// What can bias a question's estimates, beyond what their intervals allow for.
+pub fn caveat(question: &Question) -> Option<&'static str> {
+    question.daily().is_none().then_some(
+        "Owners may cap how often a vehicle repeats an answer, and it then answers \"none\". So \
+         counts can be too low where vehicles stay, and the intervals do not allow for that. A query \
+         with daily_answers has no such cap.",
+    )
+}
 
 /// What an export is written as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +83,7 @@ impl<'a, W: Write> Export<'a, W> {
             "name": query.question().spec().name,
             "aggregators": query.aggregators(),
             "privacy": statement,
+            "caveat": caveat(query.question()),
         });
         match format {
             Format::Csv => spreadsheet::write_titles(&mut out, query)?,

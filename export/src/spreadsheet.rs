@@ -50,7 +50,11 @@ impl Sheet<'_> {
             format!("{epoch_delta:e}"),
         ];
 
-        let mut words = self.is_first.then(|| self.statement.paragraphs().join(" "));
+        let mut words = self.is_first.then(|| {
+            let mut paragraphs = self.statement.paragraphs();
+            paragraphs.extend(crate::caveat(self.query.question()).map(String::from));
+            paragraphs.join(" ")
+        });
         let blank = vec![String::new(); if has_places(self.query) { 7 } else { 5 }];
         let blank = (entries.len() == 0).then_some(blank);
 

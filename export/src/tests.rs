@@ -93,6 +93,16 @@ fn json_has_one_period_at_the_top_or_many_in_a_list() {
 }
 
 #[test]
+fn every_format_says_that_owners_may_cap_repeats_unless_the_query_has_daily_answers() {
+    let capped = query(json!({"scheme": "tree", "domain": grid(1)}));
+    let daily = query(json!({"scheme": "tree", "daily_answers": 4, "domain": grid(1)}));
+    for format in [Format::Csv, Format::Json, Format::JsonPeriods, Format::GeoJson] {
+        let says = |query| exported(query, format, &[released(&[45])]).contains("Owners may cap");
+        assert!(says(&capped) && !says(&daily), "{format:?}");
+    }
+}
+
+#[test]
 fn geojson_turns_a_clockwise_zone_anticlockwise() {
     let clockwise = json!([[[[0, 0], [0, 1], [2, 0], [0, 0]]]]);
     let query = query(

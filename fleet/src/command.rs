@@ -14,7 +14,7 @@ use xyz_input::{InputArgs, truth};
 use xyz_link::now;
 use xyz_operator::enroll::FleetTokens;
 
-use crate::{Connections, Options, ReplayArgs, Uploader, progress_bar};
+use crate::{Connections, Options, ReplayArgs, Turnout, Uploader, progress_bar};
 
 /// Upload a simulated fleet's answers to a running deployment
 #[derive(clap::Args)]
@@ -71,16 +71,17 @@ pub fn run(args: Args) -> Outcome {
         };
         let mut uploader = Uploader::new(&deployment, approved.clone(), tokens, &options);
 
-        if let Some(replay) = args.replay.read(&args.input, query.question())? {
+        if let Some(replay) = args.replay.read(&args.input, query.question(), query.parties())? {
             let first = args.first_epoch(query)?;
             replay.check_fits(query.question().epochs().saturating_sub(first.0))?;
             for (span, epoch) in replay.epochs(first) {
                 tokio::time::sleep(query.schedule().start_of(epoch).since(now())).await;
                 let origin = Origin {
                     skipped_rows: replay.skipped_rows(),
+                    truth: truth(&replay.answers(span), query.question().domain().size()),
                     time: Some(replay.time_of(span)),
                 };
-                args.answer(&mut uploader, query, epoch, &replay.answers(span), origin).await?;
+                args.answer(&mut uploader, query, epoch, &replay.turnout(span), origin).await?;
             }
             return Ok(());
         }
@@ -89,14 +90,18 @@ pub fn run(args: Args) -> Outcome {
             None => args.input.read(query.question().domain())?,
         };
         eprintln!("{}", fleet.summary());
-        let origin = Origin { skipped_rows: fleet.skipped.rows(), time: None };
-        args.answer(&mut uploader, query, args.first_epoch(query)?, &fleet.answers, origin).await
+        let origin =
+            Origin { skipped_rows: fleet.skipped.rows(), truth: fleet.truth(), time: None };
+        args.answer(&mut uploader, query, args.first_epoch(query)?, &fleet.answers.into(), origin)
+            .await
     })
 }
 
 /// Where an epoch's answers came from.
 struct Origin {
     skipped_rows: usize,
+    /// Before any owner's policy.
+    truth: Vec<u64>,
     /// In a trace.
     time: Option<Timestamp>,
 }
@@ -116,11 +121,11 @@ impl Args {
         uploader: &mut Uploader,
         query: &Query,
         epoch: Epoch,
-        answers: &[Option<xyz_client::Value>],
+        turnout: &Turnout,
         origin: Origin,
     ) -> Outcome {
-        let (vehicles, started) = (answers.len(), Instant::now());
-        let tally = uploader.upload(epoch, answers, &progress_bar(vehicles)).await?;
+        let (vehicles, started) = (turnout.reports(), Instant::now());
+        let tally = uploader.upload(epoch, turnout, &progress_bar(vehicles)).await?;
         let seconds = started.elapsed().as_secs_f64();
 
         let rate = vehicles as f64 / seconds;
@@ -143,7 +148,7 @@ impl Args {
             "seconds": seconds,
             "vehicles_a_second": rate,
             "connections": connections,
-            "counts": domain.size().values().zip(truth(answers, domain.size())).map(count).collect::<Value>(),
+            "counts": domain.size().values().zip(origin.truth).map(count).collect::<Value>(),
         }))
     }
 }

@@ -14,4 +14,4 @@ mod uploader;
 pub use command::approve;
 pub use gateway::Gateway;
 use replay::{Replay, ReplayArgs};
-use uploader::{Connections, Options, Uploader, progress_bar};
+use uploader::{Connections, Options, Turnout, Uploader, progress_bar};

@@ -1,5 +1,6 @@
 //! Many simulated vehicles answering one epoch, each with its own dice, report and tokens.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
@@ -63,6 +64,26 @@ pub(crate) struct Options {
     pub(crate) at_once: Option<usize>,
 }
 
+/// What a fleet does in one epoch.
+pub(crate) struct Turnout {
+    /// One for each vehicle.
+    pub(crate) answers: Vec<Option<Value>>,
+    /// The vehicles that send no report.
+    pub(crate) silent: BTreeSet<usize>,
+}
+
+impl From<Vec<Option<Value>>> for Turnout {
+    fn from(answers: Vec<Option<Value>>) -> Self {
+        Self { answers, silent: BTreeSet::new() }
+    }
+}
+
+impl Turnout {
+    pub(crate) fn reports(&self) -> usize {
+        self.answers.len() - self.silent.len()
+    }
+}
+
 impl Uploader {
     pub(crate) fn new(
         deployment: &Deployment,
@@ -95,12 +116,12 @@ impl Uploader {
         }
     }
 
-    /// Uploads one report for each answer, and gives the fleet's own plaintext tally. It returns
+    /// Uploads one report for each vehicle that is not silent, and gives the fleet's own plaintext tally. It returns
     /// once every aggregator has acknowledged every report.
     pub(crate) async fn upload(
         &mut self,
         epoch: Epoch,
-        answers: &[Option<Value>],
+        Turnout { answers, silent }: &Turnout,
         progress: &ProgressBar,
     ) -> Outcome<Tally> {
         if answers.len() > self.tokens.vehicles() {
@@ -113,7 +134,8 @@ impl Uploader {
         let query = self.query.query();
         let mut tally = Tally::new(query.question().domain().size());
         // Real vehicles do not come in the order of their enrolment, which would flatter the store.
-        let mut vehicles: Vec<usize> = (0..answers.len()).collect();
+        let mut vehicles: Vec<usize> =
+            (0..answers.len()).filter(|it| !silent.contains(it)).collect();
         vehicles.shuffle(&mut self.dice);
 
         let builds = vehicles.chunks(self.batch).map(|batch| {

@@ -1,7 +1,7 @@
 //! Turns the chosen columns of each row into a value of the domain.
 
 use xyz_core::Value;
-use xyz_core::domain::{Domain, Observation, Reads};
+use xyz_core::domain::{Domain, Observation, Position, Reads};
 
 use super::header::Hints;
 use super::skipped::{Lines, Skipped};
@@ -95,6 +95,16 @@ impl<'a> Answers<'a> {
         };
         let (cells, columns) = ((0..table.lines().len()).map(join).collect(), chosen.concat());
         Ok(Self { table, columns, none_is_outside: domain.reads() != Reads::Flag, cells })
+    }
+
+    /// Each row's position, where it has one and the domain reads nothing else.
+    pub(super) fn positions(&self, domain: &Domain) -> Vec<Option<Position>> {
+        let (Reads::Position, &[latitude, longitude]) = (domain.reads(), &self.columns[..]) else {
+            return vec![None; self.cells.len()];
+        };
+        let position = |(latitude, longitude)| Position::new(latitude, longitude).ok();
+        let pairs = locating::coordinates(self.table, [latitude, longitude]);
+        pairs.into_iter().map(|pair| pair.ok().and_then(position)).collect()
     }
 
     /// Hands `keep` each row that has both an answer and its `extra`, and accounts for the others.

@@ -47,13 +47,8 @@ pub(super) fn values(
 /// Undoes a common mistake in a latitude and a longitude.
 type Slip = fn((f64, f64)) -> (f64, f64);
 
-fn places(
-    table: &Table,
-    columns: [Column; 2],
-    headings: Option<&[Cell<Option<f64>>]>,
-    domain: &Domain,
-    trusted: bool,
-) -> Result<Vec<Cell<Option<Value>>>> {
+/// Each row's latitude and longitude.
+pub(super) fn coordinates(table: &Table, columns: [Column; 2]) -> Vec<Cell<(f64, f64)>> {
     let angles = |column, sides| {
         table.texts(column).map(move |cell| match cell {
             Err(Reason::Missing) if table.is_recording() => Err(Reason::NoFix),
@@ -64,8 +59,17 @@ fn places(
         (0.0, 0.0) => Err(Reason::ZeroPosition),
         pair => Ok(pair),
     };
-    let pairs: Vec<_> =
-        angles(columns[0], ['N', 'S']).zip(angles(columns[1], ['E', 'W'])).map(pair).collect();
+    angles(columns[0], ['N', 'S']).zip(angles(columns[1], ['E', 'W'])).map(pair).collect()
+}
+
+fn places(
+    table: &Table,
+    columns: [Column; 2],
+    headings: Option<&[Cell<Option<f64>>]>,
+    domain: &Domain,
+    trusted: bool,
+) -> Result<Vec<Cell<Option<Value>>>> {
+    let pairs = coordinates(table, columns);
     let locate = |(latitude, longitude), heading| {
         let position =
             Position::new(latitude, longitude).map_err(|_| Reason::ImpossiblePosition)?;

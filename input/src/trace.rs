@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use xyz_core::domain::Domain;
+use xyz_core::domain::{Domain, Position};
 use xyz_core::{Timestamp, Value};
 
 use super::answers::{Account, Answers};
@@ -23,7 +23,7 @@ pub struct Trace {
 }
 
 /// One vehicle's answer at one time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TracePoint {
     /// From 0, in order of first appearance in the file.
     pub vehicle: usize,
@@ -31,6 +31,8 @@ pub struct TracePoint {
     pub time: Timestamp,
     /// `None` is "none of these".
     pub answer: Option<Value>,
+    /// Where it was, if the query asks for a place.
+    pub position: Option<Position>,
 }
 
 impl Trace {
@@ -53,15 +55,16 @@ impl Trace {
             None => vec![Ok(None); table.lines().len()],
         };
         let extras =
-            table.times(&time_columns)?.into_iter().zip(ids).map(|(time, id)| Ok((time?, id?)));
+            table.times(&time_columns)?.into_iter().zip(ids).zip(answers.positions(domain));
+        let extras = extras.map(|((time, id), position)| Ok((time?, id?, position)));
 
         let (mut points, mut indexes, mut vehicles) = (Vec::new(), HashMap::new(), 0);
         let Account { skipped, mut remarks } =
-            answers.keep_with(extras, |answer, (time, id)| {
+            answers.keep_with(extras, |answer, (time, id, position)| {
                 let vehicle =
                     id.map_or(vehicles, |id| *indexes.entry(vehicle_key(id)).or_insert(vehicles));
                 vehicles = vehicles.max(vehicle + 1);
-                points.push(TracePoint { vehicle, time, answer });
+                points.push(TracePoint { vehicle, time, answer, position });
                 Ok(())
             })?;
         points.sort_by_key(|point| point.time);

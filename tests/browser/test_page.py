@@ -112,3 +112,4 @@ def test_the_plain_words_are_those_of_the_scheme_and_of_a_daily_promise(
         expect(page.locator("#facts")).to_contain_text("Scheme " + keys.split('"')[1])
         expect(page.locator("#plain")).to_contain_text(words)
         expect(page.locator("#plain")).not_to_contain_text("before noise is added")
+        expect(page.get_by_text("Owners may cap")).to_have_count(int("daily" not in keys))

@@ -43,6 +43,7 @@ pub(super) struct Summary {
     errors: Vec<ExpectedError>,
     /// How many epochs a typical hour is the mean of, if the query lasts a day.
     typical_hour_epochs: Option<u64>,
+    caveat: Option<&'static str>,
     cost: Cost,
     #[serde(flatten)]
     comparison: Option<Comparison>,
@@ -99,6 +100,7 @@ impl Summary {
             population_rmse: estimator.population_error(),
             errors: counts.into_iter().map(expected_error).collect(),
             typical_hour_epochs,
+            caveat: xyz_export::caveat(question).filter(|_| !probe),
             cost,
             comparison: comparison.transpose()?,
             paper_measure: privacy.paper_measure(question),
@@ -140,6 +142,10 @@ impl Summary {
         writeln!(out, "  {:<22} RMSE {:.1}", "the population", self.population_rmse)?;
 
         self.write_typical_hour(out)?;
+        if let Some(caveat) = self.caveat {
+            writeln!(out)?;
+            write_item(out, 0, caveat)?;
+        }
         self.write_cost(out)?;
         self.comparison.iter().try_for_each(|comparison| comparison.write(out))?;
         write_statement(out, &self.privacy)?;

@@ -118,6 +118,9 @@ impl<'a, W: Write> Table<'a, W> {
     fn write_small_print(&mut self) -> io::Result<()> {
         let statement = Statement::new(self.query.question(), self.query.parties());
         writeln!(self.out, "\n{NOISE_MARK} marks a value that cannot be told from zero.")?;
+        if let Some(caveat) = xyz_export::caveat(self.query.question()) {
+            writeln!(self.out, "\n{}", wrapped(caveat, Margins::PLAIN))?;
+        }
         xyz_command::output::write_privacy(&mut self.out, &statement)
     }
 }

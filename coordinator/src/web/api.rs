@@ -70,6 +70,7 @@ async fn query(State(site): State<Arc<Site>>, Path(id): Path<String>) -> Reply {
             "mechanism": question.rates(),
             "domain": { "kind": kind, "size": domain.size().get(), "bounds": domain.bounds(), "grid": grid },
             "privacy": Statement::new(question, query.parties()),
+            "caveat": xyz_export::caveat(question),
             "limits": { "values": values::PAGE, "series_epochs": series_page(&query) },
             "tiles": site.tiles.as_ref().map(|url| json!({ "url": url.template(), "credit": site.tiles_credit })),
         })

@@ -32,6 +32,7 @@ use self::summary::Summary;
   xyz demo --serve
   xyz demo --query grid.toml --input positions.csv
   xyz demo --query grid.toml --input buses.csv --replay
+  xyz demo --query grid.toml --input buses.csv --replay --policy vehicle.toml
   xyz demo --query speed.toml --input speeds.csv --column mph --population 10000 --aggregators 5 --format json")]
 pub struct Args {
     /// The query file [default: a map of a synthetic city]
@@ -78,7 +79,7 @@ pub fn run(args: Args) -> Outcome {
     if args.serve.serve {
         return serve::run(&args, &question, parties);
     }
-    match args.replay.read(&args.input, &question)? {
+    match args.replay.read(&args.input, &question, parties)? {
         Some(trace) => replay::run(&args, &question, parties, &trace),
         None => once(&args, &question, parties, started),
     }
@@ -107,7 +108,11 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
             )
             .await?;
             let tally = session
-                .answer(Epoch(0), &fleet.answers, &crate::progress_bar(fleet.answers.len()))
+                .answer(
+                    Epoch(0),
+                    &fleet.answers.clone().into(),
+                    &crate::progress_bar(fleet.answers.len()),
+                )
                 .await?;
             let published = session.estimates(Epoch(0)).await?;
             let (kernel, detail) = session.status().await?;

@@ -77,7 +77,8 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
             let mut closing = std::collections::VecDeque::new();
             for (span, epoch) in replay.epochs(Epoch(0)) {
                 let answers = replay.answers(span);
-                let tally = session.answer(epoch, &answers, &ProgressBar::hidden()).await?;
+                let tally =
+                    session.answer(epoch, &replay.turnout(span), &ProgressBar::hidden()).await?;
                 closing.push_back(Played {
                     epoch,
                     truth: truth(&answers, question.domain().size()),

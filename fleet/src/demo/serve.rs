@@ -19,7 +19,7 @@ use xyz_link::now;
 use super::cluster::Cluster;
 use super::session::Session;
 use super::{Args, synthetic};
-use crate::Replay;
+use crate::{Replay, Turnout};
 
 /// Few enough for a laptop to keep the pace.
 const COMMUTERS: usize = 4000;
@@ -60,7 +60,7 @@ struct Commuter {
 }
 
 pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome {
-    let scene = Scene::new(args, question)?;
+    let scene = Scene::new(args, question, parties)?;
     let question = paced(question, args.serve.pace, &scene)?;
     block_on(async {
         let signal = xyz_daemon::shutdown::on_signal()?;
@@ -127,16 +127,16 @@ async fn play(args: &Args, cluster: &Cluster, question: &Question, scene: &Scene
 
     for epoch in (0..question.epochs()).map(Epoch) {
         tokio::time::sleep(schedule.start_of(epoch).since(now())).await;
-        let answers = scene.answers(question.domain(), epoch);
-        session.answer(epoch, &answers, &ProgressBar::hidden()).await?;
+        let turnout = scene.turnout(question.domain(), epoch);
+        session.answer(epoch, &turnout, &ProgressBar::hidden()).await?;
     }
     eprintln!("The fleet has answered every epoch. The page stays until Ctrl-C.");
     std::future::pending().await
 }
 
 impl Scene {
-    fn new(args: &Args, question: &Question) -> Outcome<Self> {
-        if let Some(replay) = args.replay.read(&args.input, question)? {
+    fn new(args: &Args, question: &Question, parties: Parties) -> Outcome<Self> {
+        if let Some(replay) = args.replay.read(&args.input, question, parties)? {
             return Ok(Self::Replay(replay));
         }
         let commuters =
@@ -170,14 +170,14 @@ impl Scene {
         }
     }
 
-    fn answers(&self, domain: &Domain, epoch: Epoch) -> Vec<Option<Value>> {
+    fn turnout(&self, domain: &Domain, epoch: Epoch) -> Turnout {
         match self {
             Self::Commute { commuters, vehicles } => {
                 let answers = commuters.iter().map(|it| synthetic::locate(domain, it.place(epoch)));
-                answers.chain(std::iter::repeat(None)).take(*vehicles).collect()
+                Vec::from_iter(answers.chain(std::iter::repeat(None)).take(*vehicles)).into()
             }
-            Self::Parked(answers) => answers.clone(),
-            Self::Replay(replay) => replay.answers(epoch.0),
+            Self::Parked(answers) => answers.clone().into(),
+            Self::Replay(replay) => replay.turnout(epoch.0),
         }
     }
 

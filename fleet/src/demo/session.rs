@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use xyz_client::{
-    Analyst, Approved, Epoch, EpochResult, Estimates, Query, QueryState, Question, Timestamp, Value,
+    Analyst, Approved, Epoch, EpochResult, Estimates, Query, QueryState, Question, Timestamp,
 };
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::estimate::Tally;
@@ -12,7 +12,7 @@ use xyz_operator::Operator;
 use xyz_proto::v1::EpochDetail;
 
 use super::cluster::{Cluster, Overrides, PATIENCE};
-use crate::Uploader;
+use crate::{Turnout, Uploader};
 
 const POLL: Duration = Duration::from_millis(50);
 
@@ -65,10 +65,10 @@ impl Session {
     pub(super) async fn answer(
         &mut self,
         epoch: Epoch,
-        answers: &[Option<Value>],
+        turnout: &Turnout,
         progress: &ProgressBar,
     ) -> Outcome<Tally> {
-        let tally = self.uploader.upload(epoch, answers, progress).await?;
+        let tally = self.uploader.upload(epoch, turnout, progress).await?;
         self.operator.close(self.query.query().id(), epoch).await?;
         Ok(tally)
     }

@@ -38,8 +38,8 @@ function totals({ min_participants: crowd, epoch_seconds: seconds, privacy }) {
       `An epoch with fewer than ${whole(crowd)} vehicles is withheld.`],
     isPromised ? daily(privacy, 86400 / seconds) : published(privacy.epoch_epsilon),
     ["What is not hidden",
-      `The aggregators know who took part. Over many ${isPromised ? "days" : "epochs"}, someone who knows where ` +
-      "the other vehicles are could single out one that keeps giving the same answer."],
+      `The aggregators know who took part. Over many ${isPromised ? "days" : "epochs"}, someone who knows the ` +
+      "usual traffic could single out a vehicle that keeps giving the same answer."],
   ];
 }
 

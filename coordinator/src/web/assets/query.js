@@ -56,6 +56,7 @@ class Page {
       element("span", { class: `state ${query.state}` }, query.state),
       ...facts.filter(Boolean).map((fact) => element("span", {}, fact)),
     );
+    say("caveat", this.description.caveat);
     showPrivacy(this.description);
   }
 

@@ -1,10 +1,19 @@
 //! A timed trace as a run of epochs, in each of which every vehicle sends one report.
 
+mod owners;
+#[cfg(test)]
+mod roll_ups;
+
+use std::path::PathBuf;
 use std::time::Duration;
 
 use xyz_client::{Epoch, Question, Timestamp, Value};
 use xyz_command::failure::{Failure, Outcome};
-use xyz_input::{InputArgs, Trace};
+use xyz_core::Parties;
+use xyz_input::{InputArgs, Trace, TracePoint};
+
+use self::owners::Restraint;
+use crate::Turnout;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub(crate) struct ReplayArgs {
@@ -14,6 +23,9 @@ pub(crate) struct ReplayArgs {
     /// How much of the trace's time one epoch covers [default: the query's epoch]
     #[arg(long, value_name = "DURATION", requires = "replay", value_parser = span)]
     replay_span: Option<Duration>,
+    /// Have every vehicle keep the [policy] of this vehicle.toml: its cap on repeats and its budget
+    #[arg(long, value_name = "FILE", requires = "replay")]
+    policy: Option<PathBuf>,
 }
 
 pub(crate) struct Replay {
@@ -22,17 +34,24 @@ pub(crate) struct Replay {
     origin: Timestamp,
     span: Duration,
     spans: u32,
+    /// For each span, if there is an owner's policy.
+    restraints: Vec<Restraint>,
 }
 
 impl ReplayArgs {
     /// The replay that the flags ask for, if they do. It tells standard error what was read.
-    pub(crate) fn read(&self, input: &InputArgs, question: &Question) -> Outcome<Option<Replay>> {
+    pub(crate) fn read(
+        &self,
+        input: &InputArgs,
+        question: &Question,
+        parties: Parties,
+    ) -> Outcome<Option<Replay>> {
         if !self.replay {
             return Ok(None);
         }
         let trace = input.read_trace(question.domain())?;
         eprintln!("{}", trace.summary());
-        let replay = Replay::new(trace, self.replay_span.unwrap_or(question.spec().epoch));
+        let mut replay = Replay::new(trace, self.replay_span.unwrap_or(question.spec().epoch));
         replay.check_fits(question.epochs())?;
         eprintln!(
             "  replayed in {} epochs, each covering {} of the trace, from {}",
@@ -44,6 +63,9 @@ impl ReplayArgs {
             let day = humantime::format_duration(replay.span.saturating_mul(daily.epochs()));
             eprintln!("  so each day of daily_answers covers {day} of the trace");
         }
+        if let Some(path) = &self.policy {
+            replay.restraints = owners::rehearse(path, &replay, question, parties)?;
+        }
         Ok(Some(replay))
     }
 }
@@ -54,7 +76,13 @@ impl Replay {
         let span_at = |at: usize| trace.points[at].time.millis() / millis;
         let (first, last) = (span_at(0), span_at(trace.points.len() - 1));
         let spans = u32::try_from(last - first + 1).unwrap_or(u32::MAX);
-        Self { trace, origin: Timestamp::from_millis(first * millis), span, spans }
+        Self {
+            trace,
+            origin: Timestamp::from_millis(first * millis),
+            span,
+            spans,
+            restraints: Vec::new(),
+        }
     }
 
     pub(crate) fn vehicles(&self) -> usize {
@@ -77,13 +105,27 @@ impl Replay {
 
     /// Each vehicle's last answer within a span. One that has no point in it answers "none".
     pub(crate) fn answers(&self, span: u32) -> Vec<Option<Value>> {
+        self.last_points(span).into_iter().map(|point| point?.answer).collect()
+    }
+
+    /// What the vehicles make of those answers, under any owner's policy.
+    pub(crate) fn turnout(&self, span: u32) -> Turnout {
+        let mut turnout = Turnout::from(self.answers(span));
+        if let Some(Restraint { held_back, silent }) = self.restraints.get(span as usize) {
+            held_back.iter().for_each(|&vehicle| turnout.answers[vehicle] = None);
+            turnout.silent.clone_from(silent);
+        }
+        turnout
+    }
+
+    fn last_points(&self, span: u32) -> Vec<Option<&TracePoint>> {
         let points = &self.trace.points;
         let before = |span| points.partition_point(|point| point.time < self.time_of(span));
-        let mut answers = vec![None; self.trace.vehicles];
+        let mut last = vec![None; self.trace.vehicles];
         for point in &points[before(span)..before(span + 1)] {
-            answers[point.vehicle] = point.answer;
+            last[point.vehicle] = Some(point);
         }
-        answers
+        last
     }
 
     /// Each span's epoch, when the first is `first`.
