@@ -60,14 +60,14 @@ impl History {
     }
 }
 
-fn web_address(cluster: &Cluster) -> String {
+pub(crate) fn web_address(cluster: &Cluster) -> String {
     let config = std::fs::read_to_string(cluster.path("coordinator/coordinator.toml")).unwrap();
     config.parse::<toml::Table>().unwrap()["web_listen"].as_str().unwrap().into()
 }
 
-struct Reply {
+pub(crate) struct Reply {
     head: String,
-    body: String,
+    pub(crate) body: String,
 }
 
 impl Reply {
@@ -81,13 +81,13 @@ impl Reply {
     }
 
     #[track_caller]
-    fn json(&self, status: u16) -> Value {
+    pub(crate) fn json(&self, status: u16) -> Value {
         assert_eq!(self.head[9..12], status.to_string(), "{}", self.body);
         self.body.parse().unwrap()
     }
 }
 
-fn get(address: &str, path: &str) -> Reply {
+pub(crate) fn get(address: &str, path: &str) -> Reply {
     Reply::over(TcpStream::connect(address).unwrap(), path)
 }
 
@@ -127,7 +127,7 @@ fn epochs_and_roll_ups_equal_the_fleets_own_counts_in_the_terminal_and_on_the_we
     let table = cluster.run("estimate Test --epoch 2").ok();
     assert!(
         table.contains("Withheld: fewer than 10 vehicles")
-            && table.contains("Promised against the public")
+            && table.contains("Nothing is promised of the counts")
     );
     cluster.run("estimate Test --epoch 4").fails(1, "no result yet");
     cluster.run("estimate Test --epoch 672").fails(2, "past the query's last, 671");

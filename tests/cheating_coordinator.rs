@@ -77,6 +77,13 @@ impl Coordinator for Listing {
         Err(Status::unimplemented("it only lists"))
     }
 
+    async fn get_properties(
+        &self,
+        _: Request<v1::GetPropertiesRequest>,
+    ) -> Result<Response<v1::GetPropertiesResponse>, Status> {
+        Err(Status::unimplemented(""))
+    }
+
     async fn retire_query(
         &self,
         _: Request<v1::RetireQueryRequest>,
@@ -141,7 +148,10 @@ fn a_bad_query_is_refused_by_the_coordinator_each_aggregator_and_the_vehicle_wit
     let token = Token::load(cluster.path("publisher.token")).unwrap();
     let mut coordinator = CoordinatorClient::new(cluster.public("coordinator"));
     for (number, (document, words)) in cases.iter().enumerate() {
-        let request = authorised(v1::PublishQueryRequest { document: document.clone() }, &token);
+        let request = authorised(
+            v1::PublishQueryRequest { document: document.clone(), properties: Vec::new() },
+            &token,
+        );
         let refusal = Refusal::from(block_on(coordinator.publish_query(request)).unwrap_err());
         names(&refusal, words);
         // Limits on k and ε are the aggregators' own. The coordinator finds the rest by itself.

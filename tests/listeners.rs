@@ -162,7 +162,8 @@ fn a_vehicle_or_an_analyst_cannot_make_a_peers_an_operators_or_a_publishers_call
         refusals.push(reason(operator.close_epoch(authorised(close.clone(), token))));
     }
     let mut coordinator = CoordinatorClient::new(cluster.public("coordinator"));
-    let publish = v1::PublishQueryRequest { document: scene.query.document().into() };
+    let publish =
+        v1::PublishQueryRequest { document: scene.query.document().into(), properties: Vec::new() };
     let retire = v1::RetireQueryRequest { query_id };
     refusals.push(reason(coordinator.retire_query(retire.clone())));
     for token in [scene.token(0), &token("a/operator.token")] {

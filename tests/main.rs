@@ -13,6 +13,7 @@ mod listeners;
 mod operators;
 mod overload;
 mod promises;
+mod questions;
 mod relays;
 mod replicas;
 mod results;

@@ -1,12 +1,12 @@
 //! Epochs in order, a few at a time or as they finish.
 
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use futures_util::stream::{self, LocalBoxStream, StreamExt};
 use xyz_core::Epoch;
 use xyz_core::query::Query;
 use xyz_export::Reading;
+use xyz_export::calendar::Step;
 use xyz_link::{Analyst, Error, QueryState};
 
 /// Half of what an aggregator serves at once.
@@ -16,19 +16,20 @@ const AT_ONCE: usize = 4;
 pub fn readings<'a>(
     analyst: &'a Analyst,
     query: &'a Query,
-    epochs: RangeInclusive<u32>,
+    steps: impl Iterator<Item = Step> + 'a,
     watch: bool,
-) -> LocalBoxStream<'a, Result<(Epoch, Reading), Error>> {
-    let epochs = stream::iter(epochs).map(Epoch);
+) -> LocalBoxStream<'a, Result<(Step, Reading), Error>> {
+    let steps = stream::iter(steps);
     if watch {
-        let readings = epochs.then(move |epoch| async move {
-            Some(wait_for(analyst, query, epoch).await.transpose()?.map(|it| (epoch, it)))
+        let readings = steps.then(move |step| async move {
+            Some(wait_for(analyst, query, step.epoch).await.transpose()?.map(|it| (step, it)))
         });
         readings.scan((), |(), reading| async { reading }).boxed_local()
     } else {
-        let fetch =
-            move |epoch| async move { Ok((epoch, Reading::fetch(analyst, query, epoch).await?)) };
-        epochs.map(fetch).buffered(AT_ONCE).boxed_local()
+        let fetch = move |step: Step| async move {
+            Ok((step, Reading::fetch(analyst, query, step.epoch).await?))
+        };
+        steps.map(fetch).buffered(AT_ONCE).boxed_local()
     }
 }
 

@@ -1,11 +1,10 @@
-//! An analyst's work before and after a query runs: planning, simulation, periods of the calendar,
-//! following results, and the paper's evaluation.
+//! An analyst's work before and after a query runs: planning, simulation, following results, and
+//! the paper's evaluation.
 //!
 //! This crate serves the `xyz` command and has no interface of its own.
 
 #![forbid(unsafe_code)]
 
-pub mod calendar;
 pub mod evaluation;
 pub mod follow;
 pub mod plan;

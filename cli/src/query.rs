@@ -104,7 +104,10 @@ pub(crate) fn run(args: Args) -> Outcome {
                     );
                 }
                 let published = analyst.publish(&query, &token).await;
-                published.map_err(|error| upgrade::explain(error, &deployment))?
+                let published = published.map_err(|error| upgrade::explain(error, &deployment))?;
+                // The query is published, so a list that cannot be had is no failure.
+                warn_of_namesakes(&published, &analyst.queries().await.unwrap_or_default());
+                published
             }
             Action::Retire { query, publisher } => {
                 let token = Token::load(&publisher.token_file).bad_input()?;
@@ -128,6 +131,19 @@ pub(crate) fn run(args: Args) -> Outcome {
             Format::Json => print_json(&to_json(&changed)),
         }
     })
+}
+
+/// Vehicles answer each of them, and pay for each in ε.
+fn warn_of_namesakes(published: &QuerySummary, all: &[QuerySummary]) {
+    for QuerySummary { id, name, state, .. } in all {
+        let is_live = matches!(state, QueryState::Active | QueryState::Pending);
+        if is_live && *name == published.name && *id != published.id {
+            eprintln!(
+                "warning: query {id:.12} is also called {name:?}, and is still {state}. Vehicles will \
+                 answer both, and the name now finds the newer. To end the older: xyz query retire {id:.12}"
+            );
+        }
+    }
 }
 
 fn led_by(deployment: &Deployment, leader: Option<PartyName>) -> Outcome<Vec<PartyName>> {

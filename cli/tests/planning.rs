@@ -89,6 +89,8 @@ fn a_written_query_keeps_every_kind_of_domain() {
         "speed_prio3",
         "austin_grid",
         "austin_h3",
+        "la_flows",
+        "streets",
         "powertrain",
         "speed_kmh",
         "wipers",

@@ -11,7 +11,10 @@ use xyz_core::privacy::Statement;
 use crate::failure::Outcome;
 
 const BAR_WIDTH: f64 = 30.0;
-const LONGEST_LABEL: usize = 44;
+const LONGEST_LABEL: usize = 64;
+
+/// What stands before a value that cannot be told from zero.
+pub const NOISE_MARK: char = '~';
 
 /// The values of `--format`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -38,20 +41,25 @@ pub struct Bar {
     pub truth: Option<u64>,
     /// The estimate and its interval.
     pub estimate: Estimate,
+    /// Whether it can be told from zero. If not, it is marked and has no bar.
+    pub above_noise: bool,
 }
 
 /// A table of estimates, under a line of titles.
 pub fn write_bars(out: &mut impl Write, bars: &[Bar]) -> std::io::Result<()> {
     let width =
         bars.iter().map(|bar| bar.label.chars().count()).max().unwrap_or(0).clamp(5, LONGEST_LABEL);
-    let tallest = bars.iter().map(|bar| bar.estimate.estimate).fold(1.0, f64::max);
+    let length = |bar: &Bar| if bar.above_noise { bar.estimate.estimate } else { 0.0 };
+    let tallest = bars.iter().map(length).fold(1.0, f64::max);
     let truth_title = if bars.iter().any(|bar| bar.truth.is_some()) { "    truth" } else { "" };
-    writeln!(out, "{:width$}{truth_title} {:>10}  {:^21}", "value", "estimate", "95 % interval")?;
-    for Bar { label, truth, estimate: Estimate { estimate, low, high } } in bars {
+    writeln!(out, "  {:width$}{truth_title} {:>10}  {:^21}", "value", "estimate", "95 % interval")?;
+    for row @ Bar { label, truth, estimate: Estimate { estimate, low, high }, above_noise } in bars
+    {
         let truth = truth.map_or(String::new(), |truth| format!(" {truth:>8}"));
-        let bar = "█".repeat((estimate / tallest * BAR_WIDTH).round() as usize);
+        let mark = if *above_noise { ' ' } else { NOISE_MARK };
+        let bar = "█".repeat((length(row) / tallest * BAR_WIDTH).round() as usize);
         let line = format!(
-            "{label:width$.width$}{truth} {estimate:>10.1}  {low:>8.1} to {high:<9.1}  {bar}"
+            "{mark} {label:width$.width$}{truth} {estimate:>10.1}  {low:>8.1} to {high:<9.1}  {bar}"
         );
         writeln!(out, "{}", line.trim_end())?;
     }
@@ -65,6 +73,10 @@ pub fn printable(text: &str) -> String {
 
 /// A value's label. A cell's is only a number, so its centre is added.
 pub fn label(domain: &Domain, value: Value) -> String {
+    if !domain.axes().is_empty() {
+        let labels = domain.axes().iter().map(|axis| label(axis.domain(), axis.part_of(value)));
+        return labels.collect::<Vec<_>>().join(" / ");
+    }
     match domain.centre(value) {
         Some(centre) => {
             format!("{} ({:.4}, {:.4})", domain.label(value), centre.latitude(), centre.longitude())

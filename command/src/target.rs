@@ -43,17 +43,39 @@ pub fn failure(error: Error) -> Failure {
     if is_input { Failure::Input(error.into()) } else { error.into() }
 }
 
-/// Fetches the query with this name, or whose ID starts like this.
+/// Fetches the query with this name, or whose ID starts like this. Of several with the name, it is
+/// the one published last, an active one if there is any.
 pub async fn find_query(analyst: &Analyst, wanted: &str) -> Outcome<(QuerySummary, Query)> {
-    let summary = find_summary(analyst, wanted).await?;
+    let queries = analyst.queries().await?;
+    let rank = |query: &QuerySummary| {
+        let is_admitted = !matches!(query.state, QueryState::Refused | QueryState::Pending);
+        (query.state == QueryState::Active, is_admitted, query.start <= xyz_link::now())
+    };
+    let namesakes: Vec<_> = queries.iter().filter(|query| query.name == wanted).collect();
+    let summary = match namesakes.iter().copied().max_by_key(|query| rank(query)) {
+        Some(newest) => {
+            let rivals = namesakes.iter().filter(|query| rank(query).0 == rank(newest).0).count();
+            if rivals > 1 {
+                eprintln!(
+                    "note: {rivals} queries are called {wanted:?}, and this is {:.12}; `xyz query list` has the others' IDs",
+                    newest.id
+                );
+            }
+            newest.clone()
+        }
+        None => pick(queries, wanted, describe)?,
+    };
     let query = analyst.query(summary.id).await?;
     Ok((summary, query))
 }
 
-/// As [`find_query`], without the document.
+/// As [`find_query`], without the document, for a command that must not guess between namesakes.
 pub async fn find_summary(analyst: &Analyst, wanted: &str) -> Outcome<QuerySummary> {
-    let queries = analyst.queries().await?;
-    pick(queries, wanted, |query| (query.id, &query.name, query.state == QueryState::Active))
+    pick(analyst.queries().await?, wanted, describe)
+}
+
+fn describe(query: &QuerySummary) -> (QueryId, &str, bool) {
+    (query.id, &query.name, query.state == QueryState::Active)
 }
 
 /// The one query that `wanted` means. Among several of one name, the active one wins.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
+use xyz_core::domain::Properties;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::{Policy, Query};
 use xyz_core::{PartyName, QueryId};
@@ -29,9 +30,16 @@ pub(crate) struct Registry {
 
 impl Registry {
     /// Stores a query, then offers it. If an aggregator cannot be reached it stays pending.
-    pub(crate) async fn publish(&self, document: Vec<u8>) -> Result<QuerySummary, Refusal> {
-        let query = blocking(|| {
-            Query::parse(document).map_err(|error| Refusal::new(Reason::Malformed, error))
+    pub(crate) async fn publish(
+        &self,
+        document: Vec<u8>,
+        properties: Vec<u8>,
+    ) -> Result<QuerySummary, Refusal> {
+        let (query, properties) = blocking(|| {
+            let malformed = |error| Refusal::new(Reason::Malformed, error);
+            let query = Query::parse(document).map_err(malformed)?;
+            Properties::parse(&properties, query.question().domain()).map_err(malformed)?;
+            Ok((query, properties))
         })
         .await?;
         // Limits on k and ε are each aggregator's own to set.
@@ -66,6 +74,9 @@ impl Registry {
             }
             Some(Stage::Pending | Stage::Active) => {}
         }
+        if !properties.is_empty() {
+            self.store.set_properties(id, properties).await?;
+        }
         self.settle(id).await
     }
 
@@ -86,6 +97,10 @@ impl Registry {
 
     pub(crate) async fn document(&self, id: QueryId) -> Result<Vec<u8>, Refusal> {
         self.store.document(id).await?.ok_or_else(|| unknown(id))
+    }
+
+    pub(crate) async fn properties(&self, id: QueryId) -> Result<Vec<u8>, Refusal> {
+        self.store.properties(id).await?.ok_or_else(|| unknown(id))
     }
 
     /// Makes one attempt to bring the aggregators up to date on a query.

@@ -10,6 +10,7 @@ use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 use tonic_health::server::HealthReporter;
 use tower::ServiceExt;
+use xyz_core::domain::Properties;
 use xyz_daemon::server::{MAX_REQUEST_BYTES, require_token, with_standard_services};
 use xyz_link::Token;
 use xyz_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
@@ -30,8 +31,10 @@ struct ForPublishers {
 pub(crate) fn router(registry: Arc<Registry>, token: Token) -> (Router, HealthReporter) {
     let server = CoordinatorServer::new(Service(registry, Gzipped::default()));
     let public = server.clone().max_decoding_message_size(MAX_REQUEST_BYTES);
-    let publishers =
-        ForPublishers { token, server: server.max_decoding_message_size(MAX_MESSAGE_BYTES) };
+    let publishers = ForPublishers {
+        token,
+        server: server.max_decoding_message_size(MAX_MESSAGE_BYTES + Properties::MAX_BYTES),
+    };
     let (router, health) = with_standard_services(Routes::new(public));
     (router.layer(from_fn_with_state(Arc::new(publishers), guard)), health)
 }
@@ -59,7 +62,8 @@ impl Coordinator for Service {
         &self,
         request: Request<v1::PublishQueryRequest>,
     ) -> Result<Response<v1::QuerySummary>, Status> {
-        Ok(Response::new(self.0.publish(request.into_inner().document).await?))
+        let v1::PublishQueryRequest { document, properties } = request.into_inner();
+        Ok(Response::new(self.0.publish(document, properties).await?))
     }
 
     async fn list_queries(
@@ -82,6 +86,14 @@ impl Coordinator for Service {
             None => (false, self.0.document(id).await?),
         };
         Ok(Response::new(v1::GetQueryResponse { summary, document, gzipped }))
+    }
+
+    async fn get_properties(
+        &self,
+        request: Request<v1::GetPropertiesRequest>,
+    ) -> Result<Response<v1::GetPropertiesResponse>, Status> {
+        let properties = self.0.properties(query_id(&request.get_ref().query_id)?).await?;
+        Ok(Response::new(v1::GetPropertiesResponse { properties }))
     }
 
     async fn retire_query(

@@ -14,7 +14,10 @@ const SCHEMA: Schema = Schema {
     application_id: i32::from_be_bytes(*b"xyzC"),
     owner: "a coordinator's",
     page_size: 4096,
-    migrations: &[include_str!("../migrations/sqlite-1.sql")],
+    migrations: &[
+        include_str!("../migrations/sqlite-1.sql"),
+        include_str!("../migrations/sqlite-2.sql"),
+    ],
 };
 
 #[derive(Clone)]
@@ -82,6 +85,16 @@ impl Store {
         self.run(move |store| store.query_row(sql, [id.0], |row| row.get(0)).optional()).await
     }
 
+    pub(crate) async fn properties(&self, id: QueryId) -> Result<Option<Vec<u8>>, Refusal> {
+        let sql = "SELECT properties FROM documents JOIN queries USING (number) WHERE id = ?1";
+        self.run(move |store| store.query_row(sql, [id.0], |row| row.get(0)).optional()).await
+    }
+
+    pub(crate) async fn set_properties(&self, id: QueryId, bytes: Vec<u8>) -> Result<(), Refusal> {
+        let sql = "UPDATE documents SET properties = ?2 WHERE number = (SELECT number FROM queries WHERE id = ?1)";
+        self.run(move |store| store.execute(sql, params![id.0, bytes]).map(drop)).await
+    }
+
     /// Adds a pending query, unless it is there.
     pub(crate) async fn add(&self, query: Query) -> Result<(), Refusal> {
         self.run(move |store| {
@@ -91,7 +104,7 @@ impl Store {
                 params![query.id().0, name, millis(schedule.start()), millis(schedule.end())],
             )?;
             if added > 0 {
-                store.execute("INSERT INTO documents VALUES (last_insert_rowid(), ?1)", [query.document()])?;
+                store.execute("INSERT INTO documents (number, document) VALUES (last_insert_rowid(), ?1)", [query.document()])?;
             }
             Ok(())
         })

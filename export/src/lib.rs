@@ -5,24 +5,36 @@
 
 #![forbid(unsafe_code)]
 
+pub mod calendar;
+mod columns;
+mod figures;
+mod geometry;
 mod noise_floor;
 mod period;
 mod spreadsheet;
 #[cfg(test)]
 mod tests;
+mod view;
+#[cfg(test)]
+mod view_tests;
+mod week;
 
 use std::io::{self, Write};
 
-use geo::orient::{Direction, Orient};
 use jiff::tz::TimeZone;
 use serde::Serialize;
 use serde_json::json;
-use xyz_core::domain::Domain;
+use xyz_core::domain::Properties;
 use xyz_core::privacy::Statement;
 use xyz_core::query::{Query, Question};
-use xyz_core::{Epoch, Timestamp, Value};
+use xyz_core::{Epoch, Timestamp};
 
-pub use period::{Epochs, Heading, Period, Reading, Row, Selection, Statistic, Status, spell};
+use self::columns::Entry;
+pub use self::figures::{Figures, Row, TOO_NOISY};
+pub use self::geometry::Geometry;
+pub use self::period::{Epochs, Heading, Period, Reading, Statistic, Status, spell};
+pub use self::view::{Request, View};
+pub use self::week::{Days, Hours};
 
 /// The version of the JSON and GeoJSON documents.
 pub const VERSION: u32 = 1;
@@ -49,33 +61,35 @@ pub enum Format {
     GeoJson,
 }
 
+/// What an export is of.
+#[derive(Clone)]
+pub struct Layout<'a> {
+    /// The query.
+    pub query: &'a Query,
+    /// Its rows.
+    pub view: &'a View<'a>,
+    /// The places' own properties, which only GeoJSON gives.
+    pub properties: Properties,
+    /// The zone of its times.
+    pub zone: TimeZone,
+}
+
 /// One document, written a period at a time.
 pub struct Export<'a, W> {
     out: W,
     format: Format,
-    query: &'a Query,
-    zone: TimeZone,
+    layout: Layout<'a>,
+    /// The names of each row's cells.
+    titles: Vec<String>,
     statement: Statement,
     /// Whether a period or a feature has been written.
     begun: bool,
 }
 
-#[derive(Serialize)]
-struct Entry {
-    value: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    latitude: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    longitude: Option<f64>,
-    estimate: f64,
-    low: f64,
-    high: f64,
-    above_noise: bool,
-}
-
 impl<'a, W: Write> Export<'a, W> {
-    /// Writes the head of the document. Times will be given in `zone`.
-    pub fn begin(mut out: W, format: Format, query: &'a Query, zone: TimeZone) -> io::Result<Self> {
+    /// Writes the head of the document.
+    pub fn begin(mut out: W, format: Format, layout: Layout<'a>) -> io::Result<Self> {
+        let Layout { query, view, .. } = layout;
         let statement = Statement::new(query.question(), query.parties());
         let mut head = json!({
             "version": VERSION,
@@ -85,8 +99,12 @@ impl<'a, W: Write> Export<'a, W> {
             "privacy": statement,
             "caveat": caveat(query.question()),
         });
+        if let Some(view) = view.describe() {
+            head["view"] = view;
+        }
         match format {
-            Format::Csv => spreadsheet::write_titles(&mut out, query)?,
+            // Its titles depend on the periods.
+            Format::Csv => {}
             Format::Json => write!(out, "{{{},", members(&head)?)?,
             Format::JsonPeriods => write!(out, "{{{},\"periods\":[", members(&head)?)?,
             Format::GeoJson => {
@@ -94,28 +112,29 @@ impl<'a, W: Write> Export<'a, W> {
                 write!(out, "{{{},\"features\":[", members(&head)?)?
             }
         }
-        Ok(Self { out, format, query, zone, statement, begun: false })
+        Ok(Self { out, format, layout, titles: columns::titles(view), statement, begun: false })
     }
 
-    /// Writes the chosen values of a period, and flushes them.
-    pub fn write(&mut self, period: &Period, selection: &Selection) -> io::Result<()> {
-        let (heading, rows) = (period.heading(&self.zone), period.rows(selection));
-        let domain = self.query.question().domain();
-        let entries = rows.iter().map(|row| Entry::new(domain, row));
+    /// Writes the view's rows in a period, and flushes them.
+    pub fn write(&mut self, period: &Period) -> io::Result<()> {
+        let view = self.layout.view;
+        let (heading, rows) = (period.heading(&self.layout.zone), period.rows(view));
         match self.format {
             Format::Csv => {
                 let sheet = spreadsheet::Sheet {
-                    query: self.query,
+                    titles: &self.titles,
                     statement: &self.statement,
+                    caveat: caveat(self.layout.query.question()),
                     is_first: !std::mem::replace(&mut self.begun, true),
                 };
-                sheet.write(&mut self.out, &heading, entries)?
+                let cells = rows.iter().map(|row| columns::cells(view, row));
+                sheet.write(&mut self.out, &heading, cells)?
             }
-            Format::Json => self.write_members(&heading, entries)?,
+            Format::Json => self.write_members(&heading, &rows)?,
             Format::JsonPeriods => {
                 self.separate()?;
                 self.out.write_all(b"{")?;
-                self.write_members(&heading, entries)?;
+                self.write_members(&heading, &rows)?;
                 self.out.write_all(b"}")?
             }
             Format::GeoJson => self.write_features(&heading, &rows)?,
@@ -133,12 +152,10 @@ impl<'a, W: Write> Export<'a, W> {
         self.out.flush()
     }
 
-    fn write_members(
-        &mut self,
-        heading: &Heading,
-        entries: impl Iterator<Item = Entry>,
-    ) -> io::Result<()> {
+    fn write_members(&mut self, heading: &Heading, rows: &[Row]) -> io::Result<()> {
         use serde::Serializer;
+        let view = self.layout.view;
+        let entries = rows.iter().map(|row| Entry(&self.titles, columns::cells(view, row)));
         write!(self.out, "{},\"estimates\":", members(heading)?)?;
         Ok(serde_json::Serializer::new(&mut self.out).collect_seq(entries)?)
     }
@@ -146,25 +163,32 @@ impl<'a, W: Write> Export<'a, W> {
     /// GIS programs want flat properties. A period with no estimates is a feature with no shape.
     fn write_features(&mut self, heading: &Heading, rows: &[Row]) -> io::Result<()> {
         let Heading { epoch, start, end, status, population, degraded, epochs, .. } = heading;
-        let shared = members(&json!({
+        let mut shared = json!({
             "epoch": epoch, "start": start, "end": end, "status": status,
             "released_epochs": epochs.released, "statistic": heading.statistic,
             "population": population, "degraded": degraded,
-        }))?;
+        });
+        if let Some(hour) = heading.hour_of_day {
+            shared["hour_of_day"] = json!(hour);
+        }
+        let shared = members(&shared)?;
         if rows.is_empty() {
             self.separate()?;
             write!(self.out, r#"{{"type":"Feature","geometry":null,"properties":{{{shared}}}}}"#)?;
         }
-        let domain = self.query.question().domain();
+        let view = self.layout.view;
         for row in rows {
             self.separate()?;
             self.out.write_all(br#"{"type":"Feature","geometry":"#)?;
-            serde_json::to_writer(&mut self.out, &Geometry::of(domain, row.value))?;
-            write!(
-                self.out,
-                r#","properties":{{{},{shared}}}}}"#,
-                members(&Entry::new(domain, row))?
-            )?;
+            serde_json::to_writer(&mut self.out, &Geometry::of_row(view, row.value))?;
+            let figures = members(&Entry(&self.titles, columns::cells(view, row)))?;
+            write!(self.out, r#","properties":{{{figures},{shared}"#)?;
+            let own =
+                geometry::own_properties(view, row.value, &self.layout.properties, &self.titles);
+            if !own.is_empty() {
+                write!(self.out, ",{}", members(&own)?)?;
+            }
+            self.out.write_all(b"}}")?;
         }
         Ok(())
     }
@@ -172,47 +196,6 @@ impl<'a, W: Write> Export<'a, W> {
     fn separate(&mut self) -> io::Result<()> {
         if std::mem::replace(&mut self.begun, true) { self.out.write_all(b",") } else { Ok(()) }
     }
-}
-
-impl Entry {
-    fn new(domain: &Domain, row: &Row) -> Self {
-        let centre = domain.centre(row.value);
-        Self {
-            value: domain.label(row.value),
-            latitude: centre.map(|centre| degrees(centre.latitude())),
-            longitude: centre.map(|centre| degrees(centre.longitude())),
-            estimate: row.estimate.estimate,
-            low: row.estimate.low,
-            high: row.estimate.high,
-            above_noise: row.above_noise,
-        }
-    }
-}
-
-/// A place as a GeoJSON geometry, with outer rings anticlockwise.
-#[derive(Serialize)]
-#[serde(tag = "type", rename = "MultiPolygon")]
-pub struct Geometry {
-    coordinates: Vec<Vec<Vec<[f64; 2]>>>,
-}
-
-impl Geometry {
-    /// The shape of a value, if it is a place.
-    pub fn of(domain: &Domain, value: Value) -> Option<Self> {
-        let ring = |ring: &geo::LineString| {
-            ring.coords().map(|corner| [degrees(corner.x), degrees(corner.y)]).collect()
-        };
-        let rings = |polygon: &geo::Polygon| {
-            std::iter::once(polygon.exterior()).chain(polygon.interiors()).map(ring).collect()
-        };
-        let outline = domain.outline(value)?.orient(Direction::Default);
-        Some(Self { coordinates: outline.iter().map(rings).collect() })
-    }
-}
-
-/// To about a millimetre, which is finer than any cell.
-fn degrees(exact: f64) -> f64 {
-    (exact * 1e8).round() / 1e8
 }
 
 /// A JSON object without its braces.
@@ -228,6 +211,12 @@ fn zoned(time: Timestamp, zone: &TimeZone) -> jiff::ZonedDateTime {
 }
 
 /// The start of an epoch on the clocks of a zone.
-pub fn local_start(query: &Query, epoch: Epoch, zone: &TimeZone) -> jiff::ZonedDateTime {
+fn local_start(query: &Query, epoch: Epoch, zone: &TimeZone) -> jiff::ZonedDateTime {
     zoned(query.schedule().start_of(epoch), zone)
+}
+
+/// `UTC`, an offset such as `-05:00`, or a name such as `America/Chicago`.
+pub fn zone(name: &str) -> Result<TimeZone, &'static str> {
+    let zone = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(name);
+    zone.map_err(|_| "use a name such as America/Chicago, or an offset such as -05:00")
 }

@@ -6,6 +6,7 @@
 
 use std::f64::consts::TAU;
 
+use xyz_core::Value;
 use xyz_core::estimate::RollUp;
 use xyz_core::query::Query;
 
@@ -13,18 +14,17 @@ use xyz_core::query::Query;
 const FALSE_SHARE: f64 = 0.025;
 
 /// The least total that passes, or infinity.
-pub(super) fn noise_floor(query: &Query, sum: &RollUp, widening: u64) -> f64 {
-    let question = query.question();
-    let (size, rate) = (question.domain().size(), question.mechanism().sampling_rate());
-    let totals = size.values().map(|value| sum.total(value));
+pub(super) fn noise_floor(query: &Query, sum: &RollUp) -> f64 {
+    let (size, rate) = (sum.counts().len(), query.question().mechanism().sampling_rate());
+    let totals = (0..size as u32).map(|value| sum.total(Value(value)));
     let mut candidates: Vec<_> =
         totals.filter(|total| total.low > 0.0).map(|total| total.estimate).collect();
     candidates.sort_unstable_by(|a, b| b.total_cmp(a));
 
     let empty = EmptyCount::of(query, sum);
     let passes = |&(rank, total): &(usize, f64)| {
-        empty.reaches(total * rate - widening as f64)
-            <= FALSE_SHARE * (rank + 1) as f64 / size.get() as f64
+        empty.reaches(total * rate - sum.widening())
+            <= FALSE_SHARE * (rank + 1) as f64 / size as f64
     };
     candidates.into_iter().enumerate().rfind(passes).map_or(f64::INFINITY, |(_, total)| total)
 }
@@ -41,17 +41,12 @@ impl EmptyCount {
     /// one draw, which is exact for one epoch of `xyz`. Sums and other mechanisms have thinner tails
     /// at the same variance, so there it errs towards "cannot be told".
     fn of(query: &Query, sum: &RollUp) -> Self {
-        let question = query.question();
-        let (estimator, epochs) = (question.estimator(), sum.epochs().max(1) as f64);
-        let population = sum.population() as f64 / epochs + 2.0 * estimator.population_error();
-        let error =
-            estimator.standard_error(0.0, population) * question.mechanism().sampling_rate();
-        let draws = if question.scheme().adds_shares() {
-            epochs * query.parties().get() as f64
+        let draws = if query.question().scheme().adds_shares() {
+            (sum.epochs().max(1) * sum.values_in_each()) as f64 * query.parties().get() as f64
         } else {
             1.0
         };
-        let variance = epochs * error * error / draws;
+        let variance = sum.empty_variance() / draws;
         // The root of variance = 2·ratio / (1 − ratio)².
         Self { draws, ratio: variance / (variance + 1.0 + (2.0 * variance + 1.0).sqrt()) }
     }

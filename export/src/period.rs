@@ -2,13 +2,13 @@
 
 use jiff::tz::TimeZone;
 use serde::Serialize;
-use xyz_core::estimate::{Estimate, Release, RollUp, WrongLength};
+use xyz_core::estimate::{Release, RollUp, WrongLength};
 use xyz_core::query::Query;
-use xyz_core::{Epoch, Timestamp, Value};
+use xyz_core::{Epoch, Timestamp};
 use xyz_link::{Analyst, EpochResult, Error};
 use xyz_proto::Reason;
 
-use super::noise_floor::noise_floor;
+use super::{Figures, Row, View};
 
 /// What the aggregators together say of one epoch.
 #[derive(Clone, Debug)]
@@ -63,14 +63,15 @@ pub enum Statistic {
     Total,
 }
 
-/// Consecutive epochs of a query. Only the released ones enter its estimates.
+/// Some epochs of a query. Only the released ones enter its estimates.
 pub struct Period<'a> {
     query: &'a Query,
     statistic: Statistic,
     first: Epoch,
+    last: Epoch,
+    pub(super) hour_of_day: Option<i8>,
     epochs: Epochs,
     sum: RollUp,
-    widening: u64,
     first_dispute: Option<String>,
 }
 
@@ -95,6 +96,9 @@ pub struct Heading {
     pub start: String,
     /// When its last epoch ends.
     pub end: String,
+    /// The hour in which all its epochs start, if it is one of a roll-up by hour of the day.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hour_of_day: Option<i8>,
     /// Where it stands.
     pub status: Status,
     /// What became of its epochs.
@@ -109,46 +113,34 @@ pub struct Heading {
     pub notes: Vec<String>,
 }
 
-/// Which values to give. The default is all, in the domain's order.
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    /// Only these, if there are any.
-    pub values: Vec<Value>,
-    /// Only this many, largest first.
-    pub top: Option<usize>,
-}
-
-/// One value in one period.
-#[derive(Clone, Copy, Debug)]
-pub struct Row {
-    /// The value.
-    pub value: Value,
-    /// Its estimate and interval.
-    pub estimate: Estimate,
-    /// Whether it can be told from zero, allowing for the number of values looked at.
-    pub above_noise: bool,
-}
-
 impl<'a> Period<'a> {
     /// A period that will begin with `first`.
     pub fn new(query: &'a Query, first: Epoch, statistic: Statistic) -> Self {
         let sum = RollUp::new(query.question().estimator());
         let epochs = Epochs::default();
-        Self { query, statistic, first, epochs, sum, widening: 0, first_dispute: None }
+        Self {
+            query,
+            statistic,
+            first,
+            last: first,
+            hour_of_day: None,
+            epochs,
+            sum,
+            first_dispute: None,
+        }
     }
 
     /// A period of one epoch.
     pub fn of(query: &'a Query, epoch: Epoch, reading: &Reading) -> Result<Self, WrongLength> {
         let mut period = Self::new(query, epoch, Statistic::Mean);
-        period.add(reading).map(|()| period)
+        period.add(epoch, reading).map(|()| period)
     }
 
-    /// Adds the next epoch.
-    pub fn add(&mut self, reading: &Reading) -> Result<(), WrongLength> {
+    /// Adds a later epoch.
+    pub fn add(&mut self, epoch: Epoch, reading: &Reading) -> Result<(), WrongLength> {
         match reading {
             Reading::Released(release) => {
                 self.sum.add(release)?;
-                self.widening = self.widening.saturating_add(release.widening);
                 self.epochs.released += 1;
             }
             Reading::Withheld => self.epochs.withheld += 1,
@@ -160,7 +152,13 @@ impl<'a> Period<'a> {
             }
         }
         self.epochs.all += 1;
+        self.last = epoch;
         Ok(())
+    }
+
+    /// Its last epoch.
+    pub fn last(&self) -> Epoch {
+        self.last
     }
 
     /// Its times, on the clocks of `zone`, and its status.
@@ -177,7 +175,8 @@ impl<'a> Period<'a> {
         Heading {
             epoch: first,
             start: spell(schedule.start_of(first), zone),
-            end: spell(schedule.start_of(Epoch(first.0 + epochs.all)), zone),
+            end: spell(schedule.end_of(self.last), zone),
+            hour_of_day: self.hour_of_day,
             status: status.iter().find(|(count, _)| *count > 0).map_or(Status::Pending, |it| it.1),
             epochs,
             statistic,
@@ -187,34 +186,15 @@ impl<'a> Period<'a> {
         }
     }
 
-    /// The chosen values. There are none unless an epoch was released.
-    pub fn rows(&self, selection: &Selection) -> Vec<Row> {
-        if self.epochs.released == 0 {
-            return Vec::new();
-        }
-        let floor = self.noise_floor();
-        let row = |value| {
-            let total = self.sum.total(value);
-            let estimate = match self.statistic {
-                Statistic::Mean => self.sum.mean(value),
-                Statistic::Total => total,
-            };
-            Row { value, estimate, above_noise: total.estimate >= floor }
-        };
-        let mut rows: Vec<_> = match selection.values.as_slice() {
-            [] => self.query.question().domain().size().values().map(row).collect(),
-            chosen => chosen.iter().copied().map(row).collect(),
-        };
-        if let Some(top) = selection.top {
-            rows.sort_by(|a, b| b.estimate.estimate.total_cmp(&a.estimate.estimate));
-            rows.truncate(top);
-        }
-        rows
+    /// Its counts as a view combines them. There are none unless an epoch was released.
+    pub fn figures<'b>(&'b self, view: &'b View<'b>) -> Option<Figures<'b>> {
+        (self.epochs.released > 0)
+            .then(|| Figures::new(self.query, &self.sum, self.statistic, view))
     }
 
-    /// The least total that can be told from zero. It is infinite if none can.
-    pub fn noise_floor(&self) -> f64 {
-        noise_floor(self.query, &self.sum, self.widening)
+    /// The rows that a view asks for, likewise.
+    pub fn rows(&self, view: &View) -> Vec<Row> {
+        self.figures(view).map(|figures| figures.rows()).unwrap_or_default()
     }
 
     fn divisor(&self) -> f64 {

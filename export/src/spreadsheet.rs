@@ -3,27 +3,18 @@
 use std::io::{self, Write};
 
 use serde_json::json;
-use xyz_core::domain::Reads;
 use xyz_core::privacy::Statement;
-use xyz_core::query::Query;
 
-use super::{Entry, Heading};
+use super::Heading;
+use super::columns::Cell;
 
 /// What a formula can begin with. Some programs take the full-width forms too.
 const FORMULA_MARKS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
-pub(super) fn write_titles(out: &mut impl Write, query: &Query) -> io::Result<()> {
-    writeln!(
-        out,
-        "epoch,start,end,status,value,{}estimate,low,high,above_noise,population,degraded,\
-         statistic,released_epochs,withheld_epochs,epoch_epsilon,epoch_delta,privacy",
-        if has_places(query) { "latitude,longitude," } else { "" }
-    )
-}
-
 pub(super) struct Sheet<'a> {
-    pub(super) query: &'a Query,
+    pub(super) titles: &'a [String],
     pub(super) statement: &'a Statement,
+    pub(super) caveat: Option<&'static str>,
     /// Every row has ε and δ, and the first has the statement's words.
     pub(super) is_first: bool,
 }
@@ -34,12 +25,13 @@ impl Sheet<'_> {
         &self,
         out: &mut impl Write,
         heading: &Heading,
-        entries: impl ExactSizeIterator<Item = Entry>,
+        entries: impl ExactSizeIterator<Item = Vec<Cell>>,
     ) -> io::Result<()> {
         let Heading { epoch, start, end, status, population, degraded, epochs, .. } = heading;
         let Statement { guarantee, epoch_delta, .. } = self.statement;
         let word = |name: serde_json::Value| name.as_str().unwrap_or_default().to_owned();
-        let before = [epoch.to_string(), start.clone(), end.clone(), word(json!(status))];
+        let mut before = vec![epoch.to_string(), start.clone(), end.clone(), word(json!(status))];
+        before.extend(heading.hour_of_day.map(|hour| hour.to_string()));
         let after = [
             population.map(|count| count.to_string()).unwrap_or_default(),
             degraded.to_string(),
@@ -50,16 +42,25 @@ impl Sheet<'_> {
             format!("{epoch_delta:e}"),
         ];
 
+        if self.is_first {
+            writeln!(
+                out,
+                "epoch,start,end,status,{}{},population,degraded,statistic,released_epochs,\
+                 withheld_epochs,epoch_epsilon,epoch_delta,privacy",
+                if heading.hour_of_day.is_some() { "hour_of_day," } else { "" },
+                self.titles.join(",")
+            )?;
+        }
         let mut words = self.is_first.then(|| {
             let mut paragraphs = self.statement.paragraphs();
-            paragraphs.extend(crate::caveat(self.query.question()).map(String::from));
+            paragraphs.extend(self.caveat.map(String::from));
             paragraphs.join(" ")
         });
-        let blank = vec![String::new(); if has_places(self.query) { 7 } else { 5 }];
+        let blank = vec![String::new(); self.titles.len()];
         let blank = (entries.len() == 0).then_some(blank);
 
         let mut sheet = csv::Writer::from_writer(out);
-        for cells in entries.map(cells).chain(blank) {
+        for cells in entries.map(|cells| cells.into_iter().map(text).collect()).chain(blank) {
             let words = words.take().unwrap_or_default();
             let record = before.iter().chain(&cells).chain(&after).chain([&words]);
             sheet.write_record(record).map_err(|error| match error.into_kind() {
@@ -71,16 +72,14 @@ impl Sheet<'_> {
     }
 }
 
-fn has_places(query: &Query) -> bool {
-    query.question().domain().reads() == Reads::Position
-}
-
-fn cells(entry: Entry) -> Vec<String> {
-    let mut cells = vec![inert(&entry.value)];
-    cells.extend(entry.latitude.iter().chain(&entry.longitude).map(f64::to_string));
-    cells.extend([entry.estimate, entry.low, entry.high].map(|figure| format!("{figure:.3}")));
-    cells.push(entry.above_noise.to_string());
-    cells
+fn text(cell: Cell) -> String {
+    match cell {
+        Cell::Text(text) => inert(&text),
+        Cell::Degrees(degrees) => degrees.to_string(),
+        Cell::Figure(figure) => format!("{figure:.3}"),
+        Cell::Flag(flag) => flag.to_string(),
+        Cell::Blank => String::new(),
+    }
 }
 
 /// Puts an apostrophe before whatever could start a formula. Where lists are written with

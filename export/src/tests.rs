@@ -4,7 +4,7 @@ use xyz_core::query::Question;
 
 use super::*;
 
-fn query(spec: Json) -> Query {
+pub(super) fn query(spec: Json) -> Query {
     query_among(2, spec)
 }
 
@@ -15,6 +15,10 @@ fn query_among(aggregators: usize, mut spec: Json) -> Query {
     Query::new(&question, names, Timestamp::from_millis(0)).unwrap()
 }
 
+fn whole(query: &Query) -> View<'_> {
+    View::whole(query.question().domain())
+}
+
 fn categories(values: &[&str]) -> Query {
     query(json!({"domain": {"kind": "categories", "values": values}}))
 }
@@ -23,26 +27,42 @@ fn grid(side: u32) -> Json {
     json!({"kind": "grid", "south": 0, "west": 10, "north": 1, "east": 12, "rows": side, "columns": side})
 }
 
-fn released(counts: &[i64]) -> Reading {
+pub(super) fn released(counts: &[i64]) -> Reading {
     Reading::Released(Release { counts: counts.to_vec(), population: 500, widening: 0 })
 }
 
 fn exported(query: &Query, format: Format, readings: &[Reading]) -> String {
-    let mut bytes = Vec::new();
-    let mut export = Export::begin(&mut bytes, format, query, TimeZone::UTC).unwrap();
+    exported_as(&Request::default(), query, format, readings)
+}
+
+pub(super) fn exported_as(
+    request: &Request,
+    query: &Query,
+    format: Format,
+    readings: &[Reading],
+) -> String {
+    let (mut bytes, view) = (Vec::new(), &View::new(query.question().domain(), request).unwrap());
+    let properties = query.question().terms().properties.clone();
+    let layout = Layout { query, view, properties, zone: TimeZone::UTC };
+    let mut export = Export::begin(&mut bytes, format, layout).unwrap();
     for (epoch, reading) in (0..).map(Epoch).zip(readings) {
-        export.write(&Period::of(query, epoch, reading).unwrap(), &Selection::default()).unwrap();
+        export.write(&Period::of(query, epoch, reading).unwrap()).unwrap();
     }
     export.finish().unwrap();
     String::from_utf8(bytes).unwrap()
 }
 
-fn simulated<'a>(query: &'a Query, counts: &[u64], epochs: u64, seed: u64) -> Period<'a> {
+pub(super) fn simulated<'a>(
+    query: &'a Query,
+    counts: &[u64],
+    epochs: u64,
+    seed: u64,
+) -> Period<'a> {
     let census = Census { counts: counts.to_vec(), outside: 0 };
     let mut period = Period::new(query, Epoch(0), Statistic::Mean);
     for trial in 0..epochs {
         let release = query.question().estimator().simulate(&census, seed, trial);
-        period.add(&Reading::Released(release)).unwrap();
+        period.add(Epoch(trial as u32), &Reading::Released(release)).unwrap();
     }
     period
 }
@@ -127,11 +147,11 @@ fn a_mean_is_over_the_released_epochs_only() {
         [(Statistic::Mean, 150.0, 500), (Statistic::Total, 300.0, 1000)]
     {
         let mut period = Period::new(&query, Epoch(2), statistic);
-        for reading in [released(&[45]), Reading::Withheld, released(&[90])] {
-            period.add(&reading).unwrap();
+        for (epoch, reading) in (2..).zip([released(&[45]), Reading::Withheld, released(&[90])]) {
+            period.add(Epoch(epoch), &reading).unwrap();
         }
         let heading = period.heading(&TimeZone::fixed(jiff::tz::offset(2)));
-        assert_eq!(period.rows(&Selection::default())[0].estimate.estimate, estimate);
+        assert_eq!(period.rows(&whole(&query))[0].estimate.estimate, estimate);
         assert_eq!(heading.population, Some(population));
         assert_eq!(heading.end, "1970-01-01T02:25:00+02:00");
         assert!(heading.notes[0].starts_with("Withheld and left out, 1 of 3 epochs"));
@@ -144,7 +164,7 @@ fn a_large_map_shows_its_crowds_and_few_empty_cells() {
     let mut counts = vec![0; 65_536];
     counts[..400].fill(60);
     for epochs in [1, 4] {
-        let rows = simulated(&query, &counts, epochs, 1).rows(&Selection::default());
+        let rows = simulated(&query, &counts, epochs, 1).rows(&whole(&query));
         let (crowded, empty) = rows.split_at(400);
         assert!(crowded.iter().all(|row| row.above_noise));
         assert!(empty.iter().filter(|row| row.estimate.low > 0.0).count() > 300);
@@ -164,7 +184,7 @@ fn noise_from_every_aggregator_lets_few_empty_values_pass_and_most_small_crowds(
         counts[..100].fill((5.0 * error).ceil() as u64);
         let (mut found, mut false_ones, mut covered) = (0, 0, 0);
         for seed in 0..20 {
-            let rows = simulated(&query, &counts, epochs, seed).rows(&Selection::default());
+            let rows = simulated(&query, &counts, epochs, seed).rows(&whole(&query));
             found += rows[..100].iter().filter(|row| row.above_noise).count();
             false_ones += rows[100..].iter().filter(|row| row.above_noise).count();
             covered +=
@@ -183,7 +203,7 @@ fn empty_values_rarely_pass_under_randomized_response() {
     let mut counts = vec![0; 64];
     counts[0] = 300;
     let passing = |seed| {
-        let rows = simulated(&query, &counts, 1, seed).rows(&Selection::default());
+        let rows = simulated(&query, &counts, 1, seed).rows(&whole(&query));
         assert!(rows[0].above_noise);
         rows[1..].iter().filter(|row| row.above_noise).count()
     };
@@ -195,7 +215,7 @@ fn a_jam_hides_what_it_could_have_caused_and_says_so() {
     let query = categories(&["a", "b"]);
     let release = Release { counts: vec![40, 400], population: 900, widening: 64 };
     let period = Period::of(&query, Epoch(0), &Reading::Released(release)).unwrap();
-    let rows = period.rows(&Selection { values: Vec::new(), top: Some(2) });
+    let rows = period.rows(&whole(&query).largest(2));
     assert_eq!(
         rows.iter().map(|row| (row.value.0, row.above_noise)).collect::<Vec<_>>(),
         [(1, true), (0, false)]

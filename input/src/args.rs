@@ -3,16 +3,17 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::Value;
-use xyz_core::domain::Domain;
+use xyz_core::domain::{Domain, Position};
 
 use super::answers::Account;
 use super::dialect::{DateOrder, Decimal, Delimiter, Header};
-use super::{Dialect, Fleet, Result, Selection, Table, Trace, text, time};
+use super::{Dialect, Fleet, Result, Selection, Table, Trace, locating, text};
 
 const INPUT: &str = "Input";
 const DIALECT: &str = "Input, when the file is ambiguous";
@@ -62,7 +63,7 @@ pub struct InputArgs {
     date_order: Option<DateOrder>,
 
     /// The zone of times that name none, such as America/Chicago or -05:00 [default: UTC]
-    #[arg(long, value_name = "ZONE", value_parser = time::zone, allow_hyphen_values = true)]
+    #[arg(long, value_name = "ZONE", value_parser = xyz_export::zone, allow_hyphen_values = true)]
     #[arg(requires = "input", help_heading = DIALECT)]
     pub time_zone: Option<TimeZone>,
 
@@ -82,14 +83,16 @@ pub struct InputArgs {
     /// Accept coordinates that look swapped or wrongly signed
     #[arg(long, requires = "input", help_heading = DIALECT)]
     allow_outside: bool,
+
+    /// The file, if it has been read for its positions. Standard input cannot be read again.
+    #[arg(skip)]
+    kept: OnceLock<Vec<u8>>,
 }
 
 impl InputArgs {
     /// The vehicles of `--input`.
     pub fn read(&self, domain: &Domain) -> Outcome<Fleet> {
-        with_bytes(self.path()?, |bytes| {
-            Fleet::parse(bytes, &self.dialect(), &self.selection(), domain)
-        })
+        self.with_bytes(|bytes| Fleet::parse(bytes, &self.dialect(), &self.selection(), domain))
     }
 
     /// The vehicles of `--input`, or without it those that `built_in` makes. `--population` pads both.
@@ -108,9 +111,23 @@ impl InputArgs {
 
     /// The timed answers of `--input`.
     pub fn read_trace(&self, domain: &Domain) -> Outcome<Trace> {
-        with_bytes(self.path()?, |bytes| {
-            Trace::parse(bytes, &self.dialect(), &self.selection(), domain)
+        self.with_bytes(|bytes| Trace::parse(bytes, &self.dialect(), &self.selection(), domain))
+    }
+
+    /// The usable positions of `--input`, of which there is at least one.
+    pub fn read_positions(&self) -> Outcome<Vec<Position>> {
+        self.with_bytes(|bytes| {
+            self.kept.get_or_init(|| bytes.to_vec());
+            locating::positions(bytes, &self.dialect(), &self.selection())
         })
+    }
+
+    fn with_bytes<T>(&self, parse: impl FnOnce(&[u8]) -> Result<T>) -> Outcome<T> {
+        let path = self.path()?;
+        match self.kept.get() {
+            Some(bytes) => parse(bytes).map_err(|error| about(path, error)),
+            None => with_bytes(path, parse),
+        }
     }
 
     fn path(&self) -> Outcome<&Path> {

@@ -37,7 +37,6 @@ pub use self::dialect::{DateOrder, Decimal, Delimiter, Dialect, Header};
 pub use self::fleet::{Fleet, truth};
 pub use self::skipped::{Reason, Skipped};
 pub use self::table::{Cell, Column, Table};
-pub use self::time::zone;
 pub use self::trace::{Trace, TracePoint};
 
 /// The most rows in a file, and the most vehicles in a fleet.

@@ -1,12 +1,12 @@
 //! Turns columns into values of a domain that is no cross.
 
 use xyz_core::Value;
-use xyz_core::domain::{Domain, Observation, Position, Reads};
+use xyz_core::domain::{Domain, DomainSpec, Observation, Position, Reads};
 
 use super::dialect::Decimal;
 use super::skipped::{Reason, is_missing};
 use super::table::{Cell, Column};
-use super::{Result, Table, number, refuse};
+use super::{Dialect, Result, Selection, Table, columns, number, refuse};
 
 /// Each row's value, "none", or the reason to skip it. Coordinates that are not `trusted` are
 /// refused if they would fit far better swapped or negated.
@@ -44,8 +44,37 @@ pub(super) fn values(
     })
 }
 
-/// Undoes a common mistake in a latitude and a longitude.
-type Slip = fn((f64, f64)) -> (f64, f64);
+/// Every position of a file that could be one, with no domain to hold it against.
+pub(super) fn positions(
+    bytes: &[u8],
+    dialect: &Dialect,
+    selection: &Selection,
+) -> Result<Vec<Position>> {
+    let earth = DomainSpec::Grid {
+        south: -90.0,
+        west: -180.0,
+        north: 90.0,
+        east: 180.0,
+        rows: 1,
+        columns: 1,
+    };
+    let earth = Domain::new(&earth).or_else(|error| refuse(error.to_string()))?;
+    let table = selection.table(bytes, dialect, &earth)?;
+    let &[latitude, longitude] = &columns::choose(&table, selection, &earth)?.concat()[..] else {
+        return refuse(
+            "only positions can be counted without a --query: give --column twice, for latitude and longitude",
+        );
+    };
+    let pairs = coordinates(&table, [latitude, longitude]).into_iter().flatten();
+    let positions: Vec<_> = pairs.flat_map(|(north, east)| Position::new(north, east)).collect();
+    if positions.is_empty() {
+        let titles = table.titles([latitude, longitude]);
+        return refuse(format!(
+            "has no usable position in columns {titles}; --column chooses others"
+        ));
+    }
+    Ok(positions)
+}
 
 /// Each row's latitude and longitude.
 pub(super) fn coordinates(table: &Table, columns: [Column; 2]) -> Vec<Cell<(f64, f64)>> {
@@ -61,6 +90,9 @@ pub(super) fn coordinates(table: &Table, columns: [Column; 2]) -> Vec<Cell<(f64,
     };
     angles(columns[0], ['N', 'S']).zip(angles(columns[1], ['E', 'W'])).map(pair).collect()
 }
+
+/// Undoes a common mistake in a latitude and a longitude.
+type Slip = fn((f64, f64)) -> (f64, f64);
 
 fn places(
     table: &Table,

@@ -1,7 +1,6 @@
 //! Dates and times in their usual spellings.
 
 use jiff::civil::{Date, DateTime, Time};
-use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::TimeZone;
 use xyz_core::Timestamp;
 use xyz_vehicle::source::unix_time;
@@ -120,12 +119,6 @@ pub(super) fn is_clock(cell: &str) -> bool {
     clock(&cell.to_lowercase()).is_some()
 }
 
-/// `UTC`, an offset such as `-05:00`, or a name such as `America/Chicago`.
-pub fn zone(name: &str) -> Result<TimeZone, &'static str> {
-    let zone = DateTimeParser::new().parse_time_zone(name);
-    zone.map_err(|_| "use a name such as America/Chicago, or an offset such as -05:00")
-}
-
 /// Days since 30 December 1899, for the years 1970 to 2119.
 fn spreadsheet_time(days: f64) -> Option<DateTime> {
     let since_1970 = Some(days - 25_569.0).filter(|days| (0.0..54_786.0).contains(days))?;
@@ -190,7 +183,7 @@ fn clock(text: &str) -> Option<(Time, Option<TimeZone>)> {
     let zone = match offset {
         "" if rest.is_empty() => None,
         "" => Some(TimeZone::UTC),
-        _ if offset.starts_with(['+', '-']) => Some(zone(offset).ok()?),
+        _ if offset.starts_with(['+', '-']) => Some(xyz_export::zone(offset).ok()?),
         _ => return None,
     };
     Some((format!("{hour:02}:{minutes}").parse().ok()?, zone))

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde::Serialize;
+use xyz_core::domain::Properties;
 use xyz_core::query::Query;
 use xyz_core::{PartyName, QueryId, Timestamp, printable};
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
@@ -138,13 +139,28 @@ impl Registry {
         document_in(reply).map_err(|refusal| refusal.from_party(&self.name))
     }
 
+    /// The own properties of a query's zones or roads, on the coordinator's word alone. One from
+    /// before they were kept has none.
+    pub async fn properties(&self, query: &Query) -> Result<Properties, Error> {
+        let call = || async {
+            let request = v1::GetPropertiesRequest { query_id: query.id().0.into() };
+            match self.client().get_properties(request).await {
+                Err(status) if status.code() == tonic::Code::Unimplemented => Ok(Vec::new()),
+                reply => reply.map(|reply| reply.into_inner().properties),
+            }
+        };
+        let bytes = retry(&self.name, self.patience, call).await?;
+        Ok(Properties::parse(&bytes, query.question().domain())?)
+    }
+
     pub(crate) async fn publish(
         &self,
         query: &Query,
         token: &Token,
     ) -> Result<QuerySummary, Error> {
-        let request =
-            || authorised(v1::PublishQueryRequest { document: query.document().into() }, token);
+        let properties = query.question().terms().properties.to_bytes();
+        let request = v1::PublishQueryRequest { document: query.document().into(), properties };
+        let request = || authorised(request.clone(), token);
         let call = || async { self.client().publish_query(request()).await };
         Ok(retry(&self.name, self.patience, call).await?.into_inner().try_into()?)
     }

@@ -6,20 +6,24 @@ mod table;
 use std::io::BufWriter;
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use futures_util::StreamExt;
 use jiff::tz::TimeZone;
-use xyz_analysis::calendar::{Calendar, Moment, Unit};
 use xyz_analysis::follow;
-use xyz_client::{Analyst, Epoch, Query};
+use xyz_client::{Analyst, Epoch, ParameterError, Query};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_command::runtime::block_on;
 use xyz_command::target::{DeploymentArgs, find_query};
-use xyz_core::domain::Reads;
-use xyz_export::{Period, Reading, Selection, Statistic};
-use xyz_link::now;
+use xyz_core::domain::Properties;
+use xyz_export::calendar::{self, Calendar, Moment, Unit};
+use xyz_export::{Days, Hours, Layout, Reading, Request, Statistic, View};
+use xyz_link::{Registry, now};
 
 use self::printer::{Format, Printer, Shape};
+
+const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Read a query's estimates, checked against every aggregator
 #[derive(clap::Args)]
@@ -31,6 +35,8 @@ Examples:
   xyz estimate 3fa9c2 --top 10
   xyz estimate 3fa9c2 --epoch 12 --format geojson > map.geojson
   xyz estimate 3fa9c2 --from 2027-03-01 --by day --time-zone America/Chicago --format csv
+  xyz estimate 3fa9c2 --from 4w --days mon-fri --hours 07:00-09:00 --by all --mean speed
+  xyz estimate 3fa9c2 --where from=45 --sum-over from --top 10
   xyz estimate 'Wipers on?' --from 2h --watch"
 )]
 pub(crate) struct Args {
@@ -39,7 +45,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     deployment: DeploymentArgs,
     /// One epoch, as 12, or several, as 12-23
-    #[arg(long, value_name = "N", value_parser = xyz_analysis::calendar::epochs, conflicts_with_all = ["from", "to"])]
+    #[arg(long, value_name = "N", value_parser = calendar::epochs, conflicts_with_all = ["from", "to"])]
     epoch: Option<RangeInclusive<u32>>,
     /// Epochs that start at or after this: 2027-03-01, 2027-03-01T08:00, or 2h for two hours ago
     #[arg(long, value_name = "TIME")]
@@ -47,19 +53,41 @@ pub(crate) struct Args {
     /// Epochs that start before this
     #[arg(long, value_name = "TIME")]
     to: Option<Moment>,
+    /// Epochs that start on these days, as mon-fri or sat,sun
+    #[arg(long, value_name = "DAYS")]
+    days: Option<Days>,
+    /// Epochs that start in these hours, as 07:00-09:00 or 7-9,16-18
+    #[arg(long, value_name = "HOURS")]
+    hours: Option<Hours>,
     /// Roll epochs up into their mean. Alone, it covers the query so far
-    #[arg(long, value_enum, value_name = "UNIT")]
+    #[arg(long, value_name = "UNIT")]
+    #[arg(value_parser = PossibleValuesParser::new(Unit::NAMES.map(|(name, _)| name)).try_map(|name| name.parse::<Unit>()))]
     by: Option<Unit>,
     /// Give a roll-up's total instead, in which a vehicle counts once for each epoch
     #[arg(long, requires = "by")]
     total: bool,
     /// The zone of hours, days and times, such as America/Chicago or -05:00
     #[arg(long, value_name = "ZONE", default_value = "UTC", allow_hyphen_values = true)]
-    #[arg(value_parser = xyz_input::zone)]
+    #[arg(value_parser = xyz_export::zone)]
     time_zone: TimeZone,
     /// Only this value. Repeat it for more
     #[arg(long, value_name = "LABEL", allow_hyphen_values = true)]
     value: Vec<String>,
+    /// Only this label of one axis of a cross, as from=45. Repeat it for more
+    #[arg(long = "where", value_name = "AXIS=LABEL")]
+    only: Vec<String>,
+    /// Add the chosen values up into one, with its own interval
+    #[arg(long)]
+    sum: bool,
+    /// Add up along an axis of a cross. Repeat it for another
+    #[arg(long, value_name = "AXIS")]
+    sum_over: Vec<String>,
+    /// Give the mean along an axis of buckets. In a query that is no cross, the axis is `value`
+    #[arg(long, value_name = "AXIS")]
+    mean: Option<String>,
+    /// Give a percentile along an axis of buckets, as speed=85
+    #[arg(long, value_name = "AXIS=N")]
+    percentile: Option<String>,
     /// Only the N largest values [default: all, or 20 in a table of more than 50]
     #[arg(long, value_name = "N")]
     top: Option<NonZeroUsize>,
@@ -78,39 +106,59 @@ pub(crate) fn run(args: Args) -> Outcome {
         let (_, query) = find_query(&analyst, &args.query).await?;
         // The coordinator could otherwise pass off another deployment's query, and its statement.
         let approved = xyz_fleet::approve(query, &deployment)?;
-        args.print(&analyst, approved.query()).await
+        let query = approved.query();
+        let properties = match args.format {
+            Format::Geojson => Registry::new(&deployment, PATIENCE).properties(query).await?,
+            _ => Properties::default(),
+        };
+        args.print(&analyst, query, properties).await
     })
 }
 
 impl Args {
-    async fn print(&self, analyst: &Analyst, query: &Query) -> Outcome {
-        let selection = self.selection(query)?;
-        let calendar = Calendar::new(query, self.by, self.time_zone.clone())?;
-        let epochs = self.epochs(analyst, query, &calendar).await?;
+    async fn print(&self, analyst: &Analyst, query: &Query, properties: Properties) -> Outcome {
+        if self.watch && self.by == Some(Unit::HourOfDay) {
+            return Err(Failure::input(
+                "--by hour-of-day needs every day before it can print, so it cannot --watch",
+            ));
+        }
+        let view = &self.view(query)?;
+        let calendar = Calendar::new(query, self.by, self.time_zone.clone()).map_err(bad_flag)?;
+        let calendar = calendar.only(self.days, self.hours.clone());
+        let mut steps = calendar.steps(self.epochs(analyst, query, &calendar).await?).peekable();
+        if steps.peek().is_none() {
+            return Err(Failure::other(format!(
+                "none of those epochs starts on those --days and in those --hours, on the clocks of {}",
+                self.time_zone.iana_name().unwrap_or("--time-zone")
+            )));
+        }
         let statistic = if self.total { Statistic::Total } else { Statistic::Mean };
+        let layout = Layout { query, view, properties, zone: self.time_zone.clone() };
         let out = BufWriter::new(std::io::stdout());
-        let mut printer = Printer::new(out, self.format, self.shape(), query, &self.time_zone);
+        let mut printer = Printer::new(out, self.format, self.shape(), layout);
 
         let (mut period, mut disputed) = (None, 0);
-        let mut readings = follow::readings(analyst, query, epochs, self.watch);
-        while let Some((epoch, reading)) = readings.next().await.transpose()? {
+        let mut readings = follow::readings(analyst, query, steps, self.watch);
+        while let Some((step, reading)) = readings.next().await.transpose()? {
             if let Reading::Disputed(sides) = &reading {
                 eprintln!("{sides}");
                 disputed += 1;
             }
             if matches!(reading, Reading::Pending) && self.shape() == Shape::One {
-                return Err(not_yet(query, epoch));
+                return Err(not_yet(query, step.epoch));
             }
-            period.get_or_insert_with(|| Period::new(query, epoch, statistic)).add(&reading)?;
-            if let Some(period) = period.take_if(|_| calendar.ends_period(epoch)) {
-                printer.print(&period, &selection)?;
+            period
+                .get_or_insert_with(|| step.period(query, statistic))
+                .add(step.epoch, &reading)?;
+            if let Some(period) = period.take_if(|_| step.ends_period) {
+                printer.print(&period)?;
             }
             if self.watch && disputed > 0 {
                 break;
             }
         }
         if let Some(period) = period {
-            printer.print(&period, &selection)?;
+            printer.print(&period)?;
         }
         printer.finish()?;
         match disputed {
@@ -124,6 +172,8 @@ impl Args {
     fn shape(&self) -> Shape {
         let is_range = self.from.is_some()
             || self.to.is_some()
+            || self.days.is_some()
+            || self.hours.is_some()
             || self.epoch.as_ref().is_some_and(|epochs| epochs.start() != epochs.end());
         match (self.watch, self.by, is_range) {
             (true, ..) => Shape::Stream,
@@ -133,24 +183,24 @@ impl Args {
         }
     }
 
-    fn selection(&self, query: &Query) -> Outcome<Selection> {
-        let domain = query.question().domain();
-        if self.format == Format::Geojson && domain.reads() != Reads::Position {
+    fn view<'a>(&self, query: &'a Query) -> Outcome<View<'a>> {
+        let request = Request {
+            values: self.value.clone(),
+            only: self.only.clone(),
+            sum_over: self.sum_over.clone(),
+            sum: self.sum,
+            mean: self.mean.clone(),
+            percentile: self.percentile.clone(),
+            top: self.top.map(NonZeroUsize::get),
+        };
+        let view = View::new(query.question().domain(), &request).map_err(bad_flag)?;
+        if self.format == Format::Geojson && !view.has_places() {
             return Err(Failure::input(
-                "--format geojson needs a query about places: use json or csv",
+                "--format geojson needs a query about places, with a place in each row: use json or csv",
             ));
         }
-        let find = |label: &String| {
-            domain.find(label).ok_or_else(|| {
-                let example = domain.label(xyz_client::Value(0));
-                Failure::input(format!(
-                    "--value {label:?} is not one of the query's, such as {example:?}"
-                ))
-            })
-        };
-        let values: Vec<_> = self.value.iter().map(find).collect::<Outcome<_>>()?;
-        let is_long = self.format == Format::Table && values.is_empty() && domain.size().get() > 50;
-        Ok(Selection { values, top: self.top.map(NonZeroUsize::get).or(is_long.then_some(20)) })
+        let is_open = self.format == Format::Table && self.value.is_empty() && self.top.is_none();
+        Ok(if is_open && view.chosen().len() > 50 { view.largest(20) } else { view })
     }
 
     /// Unless they are watched or given by number, they end with the latest finished one.
@@ -192,9 +242,15 @@ impl Args {
     }
 }
 
+fn bad_flag(error: ParameterError) -> Failure {
+    Failure::input(format!("--{error}"))
+}
+
 fn not_yet(query: &Query, epoch: Epoch) -> Failure {
     let end = query.schedule().end_of(epoch);
-    Failure::other(format!(
-        "epoch {epoch} has no result yet (it ends at {end}): --watch waits for it"
-    ))
+    let state = match end <= now() {
+        true => format!("it ended at {end}, and the aggregators have yet to close it"),
+        false => format!("it ends at {end}"),
+    };
+    Failure::other(format!("epoch {epoch} has no result yet ({state}): --watch waits for it"))
 }

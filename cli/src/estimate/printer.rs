@@ -2,9 +2,7 @@
 
 use std::io::{self, Write};
 
-use jiff::tz::TimeZone;
-use xyz_client::Query;
-use xyz_export::{Export, Period, Selection};
+use xyz_export::{Export, Layout, Period};
 
 use super::table::Table;
 
@@ -43,27 +41,19 @@ pub(super) enum Printer<'a, W> {
 pub(super) struct Target<'a, W> {
     out: W,
     format: xyz_export::Format,
-    query: &'a Query,
-    zone: TimeZone,
+    layout: Layout<'a>,
 }
 
 impl<'a, W: Write> Printer<'a, W> {
-    pub(super) fn new(
-        out: W,
-        format: Format,
-        shape: Shape,
-        query: &'a Query,
-        zone: &TimeZone,
-    ) -> Self {
-        let zone = zone.clone();
+    pub(super) fn new(out: W, format: Format, shape: Shape, layout: Layout<'a>) -> Self {
         let format = match (format, shape) {
-            (Format::Table, _) => return Self::Table(Table::new(out, query, zone, shape)),
+            (Format::Table, _) => return Self::Table(Table::new(out, layout, shape)),
             (Format::Csv, _) => xyz_export::Format::Csv,
             (Format::Json, Shape::Many) => xyz_export::Format::JsonPeriods,
             (Format::Json, _) => xyz_export::Format::Json,
             (Format::Geojson, _) => xyz_export::Format::GeoJson,
         };
-        let target = Target { out, format, query, zone };
+        let target = Target { out, format, layout };
         if shape == Shape::Stream && format != xyz_export::Format::Csv {
             Self::Lines(target)
         } else {
@@ -71,18 +61,18 @@ impl<'a, W: Write> Printer<'a, W> {
         }
     }
 
-    pub(super) fn print(&mut self, period: &Period, selection: &Selection) -> io::Result<()> {
+    pub(super) fn print(&mut self, period: &Period) -> io::Result<()> {
         match self {
-            Self::Table(table) => table.print(period, selection),
+            Self::Table(table) => table.print(period),
             Self::Document { unused, export } => {
-                if let Some(Target { out, format, query, zone }) = unused.take() {
-                    *export = Some(Box::new(Export::begin(out, format, query, zone)?));
+                if let Some(Target { out, format, layout }) = unused.take() {
+                    *export = Some(Box::new(Export::begin(out, format, layout)?));
                 }
-                export.iter_mut().try_for_each(|export| export.write(period, selection))
+                export.iter_mut().try_for_each(|export| export.write(period))
             }
-            Self::Lines(Target { out, format, query, zone }) => {
-                let mut export = Export::begin(out, *format, query, zone.clone())?;
-                export.write(period, selection)?;
+            Self::Lines(Target { out, format, layout }) => {
+                let mut export = Export::begin(out, *format, layout.clone())?;
+                export.write(period)?;
                 export.finish()
             }
         }

@@ -2,49 +2,47 @@
 
 use std::io::{self, Write};
 
-use jiff::tz::TimeZone;
-use xyz_client::{Estimate, Query, Value};
-use xyz_command::output::{Bar, Margins, label, wrapped, write_bars};
+use xyz_client::{Estimate, Value};
+use xyz_command::output::{Bar, Margins, NOISE_MARK, label, wrapped, write_bars};
+use xyz_core::estimate::Summary;
 use xyz_core::privacy::Statement;
-use xyz_export::{Heading, Period, Row, Selection, Statistic};
+use xyz_export::{Heading, Layout, Period, Row, Statistic, TOO_NOISY};
 
 use super::printer::Shape;
 
-const NOISE_MARK: char = '~';
+/// Of a figure with its interval.
+const FIGURE_WIDTH: usize = 33;
 
 pub(super) struct Table<'a, W> {
     out: W,
-    query: &'a Query,
-    zone: TimeZone,
+    layout: Layout<'a>,
+    /// The rows asked for, before any cut to the largest.
+    chosen: Vec<Value>,
     shape: Shape,
     begun: bool,
 }
 
 impl<'a, W: Write> Table<'a, W> {
-    pub(super) fn new(out: W, query: &'a Query, zone: TimeZone, shape: Shape) -> Self {
-        Self { out, query, zone, shape, begun: false }
+    pub(super) fn new(out: W, layout: Layout<'a>, shape: Shape) -> Self {
+        Self { out, chosen: layout.view.chosen(), layout, shape, begun: false }
     }
 
     /// Bars for each period, or a line for each if one value is followed over time.
-    pub(super) fn print(&mut self, period: &Period, selection: &Selection) -> io::Result<()> {
-        let (heading, rows) = (period.heading(&self.zone), period.rows(selection));
+    pub(super) fn print(&mut self, period: &Period) -> io::Result<()> {
+        let (heading, rows) = (period.heading(&self.layout.zone), period.rows(self.layout.view));
         let is_first = !std::mem::replace(&mut self.begun, true);
         if is_first {
-            writeln!(self.out, "{}", self.query.question().spec().name)?;
+            writeln!(self.out, "{}", self.layout.query.question().spec().name)?;
             // A stream may never reach its end.
             if self.shape == Shape::Stream {
                 self.write_small_print()?;
             }
         }
-        let only = match (selection.values.as_slice(), self.query.question().domain().size().get())
-        {
-            (&[value], _) => Some(value),
-            ([], 1) => Some(Value(0)),
-            _ => None,
-        };
-        match only.filter(|_| matches!(self.shape, Shape::Many | Shape::Stream)) {
-            Some(value) => self.write_line(&heading, rows.first(), is_first.then_some(value))?,
-            None => self.write_block(&heading, &rows, selection)?,
+        match (&self.chosen[..], self.shape) {
+            (&[only], Shape::Many | Shape::Stream) => {
+                self.write_line(&heading, rows.first(), is_first.then_some(only))?
+            }
+            _ => self.write_block(&heading, period.last().0, &rows)?,
         }
         self.out.flush()
     }
@@ -56,19 +54,20 @@ impl<'a, W: Write> Table<'a, W> {
         self.out.flush()
     }
 
-    fn write_block(
-        &mut self,
-        heading: &Heading,
-        rows: &[Row],
-        selection: &Selection,
-    ) -> io::Result<()> {
+    fn write_block(&mut self, heading: &Heading, last: u32, rows: &[Row]) -> io::Result<()> {
         let Heading { epoch, start, end, epochs, population, notes, .. } = heading;
-        let span = match (epochs.all, heading.statistic) {
-            (1, _) => format!("Epoch {epoch}"),
-            (all, Statistic::Mean) => format!("Mean of epochs {epoch}-{}", epoch.0 + all - 1),
-            (all, Statistic::Total) => format!("Total of epochs {epoch}-{}", epoch.0 + all - 1),
+        let combined = if heading.statistic == Statistic::Mean { "Mean" } else { "Total" };
+        let span = match (heading.hour_of_day, epochs.all) {
+            (Some(hour), all) => format!("{}: {combined} of {all} epochs", clock(hour)),
+            (None, 1) => format!("Epoch {epoch}"),
+            (None, all) if last - epoch.0 + 1 == all => {
+                format!("{combined} of epochs {epoch}-{last}")
+            }
+            (None, all) => format!("{combined} of {all} of epochs {epoch}-{last}"),
         };
-        let crowd = population.map(|count| format!(": about {} vehicles", count.max(0)));
+        let crowd = population.map(|count| {
+            format!(": about {} vehicles, with those that answered \"none\"", count.max(0))
+        });
         writeln!(self.out, "\n{span}, {start} to {end}{}", crowd.unwrap_or_default())?;
         notes
             .iter()
@@ -76,15 +75,25 @@ impl<'a, W: Write> Table<'a, W> {
         if rows.is_empty() {
             return Ok(());
         }
-        let domain = self.query.question().domain();
-        let bar = |row: &Row| {
-            let mark = if row.above_noise { ' ' } else { NOISE_MARK };
-            let label = format!("{mark} {}", label(domain, row.value));
-            Bar { label, truth: None, estimate: row.estimate }
-        };
-        write_bars(&mut self.out, &rows.iter().map(bar).collect::<Vec<_>>())?;
-        if selection.values.is_empty() && rows.len() < domain.size().get() {
-            writeln!(self.out, "The {} largest of {} values.", rows.len(), domain.size().get())?;
+        if self.layout.view.summaries().is_empty() {
+            let bar = |&Row { value, estimate, above_noise, .. }| Bar {
+                label: self.label(value),
+                truth: None,
+                estimate,
+                above_noise,
+            };
+            let bars: Vec<_> = rows.iter().map(bar).collect();
+            write_bars(&mut self.out, &bars)?;
+        } else {
+            let labels: Vec<_> = rows.iter().map(|row| self.label(row.value)).collect();
+            let width = labels.iter().map(|label| label.chars().count()).fold(5, usize::max);
+            writeln!(self.out, "{:width$} {}", "value", self.titles())?;
+            for (label, row) in labels.iter().zip(rows) {
+                writeln!(self.out, "{label:width$} {}", figures(row).trim_end())?;
+            }
+        }
+        if rows.len() < self.chosen.len() {
+            writeln!(self.out, "The {} largest of {} values.", rows.len(), self.chosen.len())?;
         }
         Ok(())
     }
@@ -95,32 +104,79 @@ impl<'a, W: Write> Table<'a, W> {
         row: Option<&Row>,
         title: Option<Value>,
     ) -> io::Result<()> {
-        let Heading { epoch, start, notes, .. } = heading;
+        let Heading { epoch, start, notes, epochs, .. } = heading;
+        let (titles, number, when) = match heading.hour_of_day {
+            Some(hour) => (["epochs", "hour"], epochs.all, clock(hour)),
+            None => (["epoch", "start"], epoch.0, start.clone()),
+        };
         if let Some(value) = title {
-            writeln!(self.out, "\nValue: {}", label(self.query.question().domain(), value))?;
-            let width = start.len();
-            writeln!(
-                self.out,
-                " epoch  {:width$} {:>10}  {:^21}",
-                "start", "estimate", "95 % interval"
-            )?;
+            writeln!(self.out, "\nValue: {}", self.label(value))?;
+            let width = when.len();
+            writeln!(self.out, "{:>6}  {:width$} {}", titles[0], titles[1], self.titles())?;
         }
-        let figures =
-            row.map(|&Row { estimate: Estimate { estimate, low, high }, above_noise, .. }| {
-                let mark = if above_noise { ' ' } else { NOISE_MARK };
-                format!("{estimate:>10.1}  {low:>8.1} to {high:<9.1} {mark}")
-            });
-        let line =
-            format!("{epoch:>6}  {start} {} {}", figures.unwrap_or_default(), notes.join(" "));
+        let figures = row.map(figures).unwrap_or_default();
+        let line = format!("{number:>6}  {when} {figures} {}", notes.join(" "));
         writeln!(self.out, "{}", line.trim_end())
     }
 
+    fn label(&self, row: Value) -> String {
+        let parts = self.layout.view.parts_of(row).into_iter();
+        match parts.map(|(domain, value)| label(domain, value)).collect::<Vec<_>>() {
+            labels if labels.is_empty() => self.layout.view.label(row),
+            labels => labels.join(" / "),
+        }
+    }
+
+    /// Those of [`figures`].
+    fn titles(&self) -> String {
+        let view = self.layout.view;
+        let title = |summary: &Summary| match summary {
+            Summary::Mean => "mean".to_owned(),
+            Summary::Percentile(percent) => format!("{percent} % below"),
+        };
+        let first = if view.summaries().is_empty() { "estimate" } else { "vehicles" };
+        let titles = std::iter::once(first.to_owned()).chain(view.summaries().iter().map(title));
+        let titles = titles.map(|title| format!("{title:>10}  {:^21}", "95 % interval"));
+        titles.collect::<Vec<_>>().join("   ").trim_end().to_owned()
+    }
+
     fn write_small_print(&mut self) -> io::Result<()> {
-        let statement = Statement::new(self.query.question(), self.query.parties());
+        let Layout { query, view, .. } = self.layout;
         writeln!(self.out, "\n{NOISE_MARK} marks a value that cannot be told from zero.")?;
-        if let Some(caveat) = xyz_export::caveat(self.query.question()) {
+        if let Some((name, buckets)) = view.summarised() {
+            let unit = buckets.unit().map(|unit| format!(", in {unit},")).unwrap_or_default();
+            let words = format!(
+                "Figures along {name:?}{unit} take the vehicles of a bucket to be spread evenly over \
+                 it. Their intervals allow for the noise, and not for that."
+            );
+            writeln!(self.out, "{}", wrapped(&words, Margins::PLAIN))?;
+        }
+        let statement = Statement::new(query.question(), query.parties());
+        if let Some(caveat) = xyz_export::caveat(query.question()) {
             writeln!(self.out, "\n{}", wrapped(caveat, Margins::PLAIN))?;
         }
         xyz_command::output::write_privacy(&mut self.out, &statement)
     }
+}
+
+/// A row's vehicles, then its mean and its percentile or the reason that there is none.
+fn figures(row: &Row) -> String {
+    let figure =
+        |Estimate { estimate, low, high }| format!("{estimate:>10.1}  {low:>8.1} to {high:<9.1}");
+    let mut line =
+        format!("{} {}", figure(row.estimate), if row.above_noise { ' ' } else { NOISE_MARK });
+    if !row.summaries.is_empty() && row.summaries.iter().all(Option::is_none) {
+        return format!("{line} {TOO_NOISY}");
+    }
+    for summary in &row.summaries {
+        line += &format!(
+            " {:^FIGURE_WIDTH$}  ",
+            summary.map_or("too noisy to tell".to_owned(), figure)
+        );
+    }
+    line
+}
+
+fn clock(hour: i8) -> String {
+    format!("{hour:02}:00-{:02}:00", hour + 1)
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::sync::Semaphore;
+use xyz_core::domain::Properties;
 use xyz_core::query::Query;
 use xyz_core::{Epoch, QueryId};
 use xyz_daemon::server::blocking;
@@ -31,6 +32,7 @@ pub(super) struct Library {
     fetches: Semaphore,
     parses: Semaphore,
     queries: Cache<QueryId, Arc<Query>>,
+    properties: Cache<QueryId, Properties>,
     latest: Cache<QueryId, Option<Epoch>>,
     results: Cache<(QueryId, Epoch), Arc<Packed>>,
 }
@@ -46,6 +48,7 @@ impl Library {
             fetches: Semaphore::new(FETCHES),
             parses: Semaphore::new(PARSES),
             queries: Cache::new(CACHE_BYTES),
+            properties: Cache::new(CACHE_BYTES),
             latest: Cache::new(2 << 20),
             results: Cache::new(CACHE_BYTES),
         }
@@ -62,6 +65,20 @@ impl Library {
             Ok(Fetched(Arc::new(query), bytes, KEEP_FINISHED))
         };
         cached(&self.queries, &self.parses, id, load).await
+    }
+
+    pub(super) async fn properties(&self, query: &Arc<Query>) -> Result<Properties, Problem> {
+        let load = async {
+            let (bytes, query) = (self.registry.properties(query.id()).await?, query.clone());
+            // A small map takes far more memory than its text.
+            let memory = 24 * bytes.len();
+            let parse = move || {
+                Properties::parse(&bytes, query.question().domain())
+                    .map_err(|error| Refusal::new(Reason::Storage, error))
+            };
+            Ok(Fetched(blocking(parse).await?, memory, KEEP_FINISHED))
+        };
+        cached(&self.properties, &self.parses, query.id(), load).await
     }
 
     /// The latest epoch that every aggregator has finished.

@@ -2,10 +2,13 @@
 //! a query is ever part of a page's source.
 
 mod api;
+mod asked;
 mod cache;
 mod library;
 mod packed;
 mod reply;
+mod results;
+mod series;
 mod tiles;
 mod values;
 
@@ -83,6 +86,7 @@ pub(crate) fn router(config: &Config, deployment: &Deployment, registry: Arc<Reg
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "not_found", "there is no such page")
         })
+        .layer(map_response(reply::as_problem))
         .layer(map_response(move |response| std::future::ready(guarded(response, policy.clone()))))
         .with_state(Arc::new(site))
 }

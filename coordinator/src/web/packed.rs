@@ -1,13 +1,13 @@
 //! One epoch's result, in about a byte a value.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use jiff::tz::TimeZone;
 use serde::Serialize;
 use xyz_core::estimate::{Estimate, Release};
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Value};
-use xyz_export::{Heading, Period, Reading};
+use xyz_export::{Heading, Period, Reading, View};
 use xyz_proto::{Reason, Refusal};
 
 /// Stands for a count that is kept apart.
@@ -25,9 +25,9 @@ pub(super) struct Packed {
 /// What a noisy count means. Within an epoch, that is the same for every value.
 #[derive(Serialize)]
 pub(super) struct Level {
-    count: i64,
+    pub(super) count: i64,
     #[serde(flatten)]
-    estimate: Estimate,
+    pub(super) estimate: Estimate,
     pub(super) above_noise: bool,
 }
 
@@ -35,11 +35,11 @@ impl Packed {
     pub(super) fn new(query: &Query, epoch: Epoch, mut reading: Reading) -> Result<Self, Refusal> {
         let period = Period::of(query, epoch, &reading)
             .map_err(|error| Refusal::new(Reason::Violation, error))?;
-        let (counts, noise_floor) = match &mut reading {
-            Reading::Released(release) => {
-                (std::mem::take(&mut release.counts), period.noise_floor())
-            }
-            _ => (Vec::new(), f64::INFINITY),
+        let view = View::whole(query.question().domain());
+        let noise_floor = period.figures(&view).map_or(f64::INFINITY, |it| it.noise_floor());
+        let counts = match &mut reading {
+            Reading::Released(release) => std::mem::take(&mut release.counts),
+            _ => Vec::new(),
         };
         let small: Vec<_> = counts.iter().map(|&count| count.try_into().unwrap_or(LARGE)).collect();
         let large = (0..).zip(counts).filter(|&(at, _)| small[at as usize] == LARGE).collect();
@@ -70,16 +70,6 @@ impl Packed {
         Some(Level { count, estimate, above_noise: estimate.estimate >= self.noise_floor })
     }
 
-    /// One for each count that occurs, rising.
-    pub(super) fn levels(&self, query: &Query) -> Vec<Level> {
-        let mut occurs = [false; 256];
-        self.small.iter().for_each(|&count| occurs[usize::from(count as u8)] = true);
-        let small = (LARGE + 1..=i8::MAX).filter(|&count| occurs[usize::from(count as u8)]);
-        let counts: BTreeSet<_> =
-            small.map(i64::from).chain(self.large.values().copied()).collect();
-        counts.into_iter().filter_map(|count| self.level(query, count)).collect()
-    }
-
     /// As the aggregators gave it.
     pub(super) fn reading(&self) -> Reading {
         match &self.reading {
@@ -96,7 +86,6 @@ mod tests {
     use xyz_core::Timestamp;
     use xyz_core::domain::DomainSpec;
     use xyz_core::query::{QuerySpec, Question};
-    use xyz_export::Selection;
 
     use super::*;
 
@@ -113,11 +102,10 @@ mod tests {
 
         let result = Packed::new(&query, Epoch(0), reading.clone()).unwrap();
         assert!(matches!(result.reading(), Reading::Released(unpacked) if unpacked == release));
-        let levels = result.levels(&query);
-        assert_eq!(levels.len(), 9);
-        let rows = Period::of(&query, Epoch(0), &reading).unwrap().rows(&Selection::default());
+        let rows =
+            Period::of(&query, Epoch(0), &reading).unwrap().rows(&View::whole(question.domain()));
         for (row, count) in rows.iter().zip(release.counts) {
-            let level = levels.iter().find(|level| level.count == count).unwrap();
+            let level = result.level(&query, count).unwrap();
             assert_eq!((level.estimate, level.above_noise), (row.estimate, row.above_noise));
         }
     }

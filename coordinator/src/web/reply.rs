@@ -53,15 +53,18 @@ struct Versioned<T> {
     content: T,
 }
 
+/// An object, with the version of the routes.
+pub(super) fn write_json(out: impl Write, content: impl Serialize) -> io::Result<()> {
+    Ok(serde_json::to_writer(out, &Versioned { version: VERSION, content })?)
+}
+
 impl Turn {
     /// A JSON object, made off the async threads.
     pub(super) fn json<T: Serialize + 'static>(
         self,
         make: impl FnOnce() -> T + Send + 'static,
     ) -> Response {
-        self.stream("application/json", |out| {
-            Ok(serde_json::to_writer(out, &Versioned { version: VERSION, content: make() })?)
-        })
+        self.stream("application/json", |out| write_json(out, make()))
     }
 
     /// Sends what `write` writes, as fast as the visitor reads it.
@@ -136,6 +139,29 @@ impl Problem {
 
     pub(super) fn bad_request(message: impl ToString) -> Self {
         Self::new(StatusCode::BAD_REQUEST, "bad_request", message)
+    }
+}
+
+/// Makes JSON of an error that the router wrote itself, such as for a path that it cannot parse.
+pub(super) async fn as_problem(response: Response) -> Response {
+    let status = response.status();
+    let is_json = response.headers().get(CONTENT_TYPE).is_some_and(|it| it == "application/json");
+    if is_json || status < StatusCode::BAD_REQUEST {
+        return response;
+    }
+    let text = axum::body::to_bytes(response.into_body(), CHUNK_BYTES).await.unwrap_or_default();
+    let message = match xyz_core::printable(&String::from_utf8_lossy(&text), 300, " ") {
+        text if text.is_empty() => status.canonical_reason().unwrap_or_default().to_lowercase(),
+        text => text,
+    };
+    let reason = if status.is_client_error() { "bad_request" } else { "failed" };
+    Problem::new(status, reason, message).into_response()
+}
+
+/// For one that comes up once a reply has begun.
+impl From<Problem> for io::Error {
+    fn from(problem: Problem) -> Self {
+        Self::other(problem.message)
     }
 }
 

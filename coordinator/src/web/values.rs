@@ -25,8 +25,12 @@ const LEAST_LARGEST: usize = 100;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Choice {
+    /// Of a cross: the axis whose own values are wanted, from 0.
+    axis: Option<usize>,
     first: Option<u32>,
     index: Option<u32>,
+    /// Several, with commas between them.
+    indexes: Option<String>,
     largest_in: Option<Epoch>,
     search: Option<String>,
     latitude: Option<f64>,
@@ -47,6 +51,8 @@ struct Listed {
     centre: Option<[f64; 2]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     geometry: Option<Geometry>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    properties: Option<serde_json::Map<String, serde_json::Value>>,
 }
 
 pub(super) async fn list(
@@ -56,6 +62,16 @@ pub(super) async fn list(
 ) -> Result<Response, Problem> {
     let turn = site.page_turns.take().await?;
     let query = site.library.query(&id).await?;
+    let (axis, axes) = (choice.axis, query.question().domain().parts().count());
+    if axis.is_some_and(|axis| axis >= axes || choice.largest_in.is_some()) {
+        let problem = format!("axis must be below {axes}, and does not go with largest_in");
+        return Err(Problem::bad_request(problem));
+    }
+    let indexes = choice.indexes.map(|list| list.split(',').take(PAGE).map(str::parse).collect());
+    let indexes: Option<Vec<u32>> = (indexes.transpose())
+        .map_err(|_| Problem::bad_request("indexes must be numbers with commas between them"))?;
+    let indexes = indexes.or(choice.index.map(|index| vec![index]));
+    let properties = site.library.properties(&query).await?;
     let result = match choice.largest_in {
         Some(epoch) => Some(site.library.result(&query, epoch).await?),
         None => None,
@@ -65,14 +81,21 @@ pub(super) async fn list(
     let place = place.transpose().map_err(Problem::bad_request)?;
     Ok(turn.json(move || {
         let domain = query.question().domain();
+        let domain = axis.and_then(|axis| domain.parts().nth(axis)).unwrap_or(domain);
+        let own = |value| properties.of(axis.or((axes == 1).then_some(0))?, value).cloned();
         let from = |first: u32| (first..domain.size().get() as u32).map(Value);
-        let values: Vec<_> = match (result, place, choice.search, choice.index) {
+        let values: Vec<_> = match (result, place, choice.search, indexes) {
             (Some(result), ..) => largest(&query, &result),
             (_, Some(place), ..) => {
                 domain.locate(&Observation::Position(place)).into_iter().collect()
             }
             (_, _, Some(text), _) => search(domain, &text),
-            (.., Some(index)) => from(index).take(1).collect(),
+            (.., Some(mut indexes)) => {
+                // A large zone would otherwise be sent as often as it is named.
+                indexes.sort_unstable();
+                indexes.dedup();
+                indexes.into_iter().filter_map(|index| from(index).next()).collect()
+            }
             _ => from(choice.first.unwrap_or(0)).take(PAGE).collect(),
         };
         let listed = |value: Value| Listed {
@@ -80,6 +103,7 @@ pub(super) async fn list(
             label: domain.label(value),
             centre: domain.centre(value).map(|centre| [centre.longitude(), centre.latitude()]),
             geometry: Geometry::of(domain, value),
+            properties: own(value),
         };
         Listing { values: values.into_iter().map(listed).collect() }
     }))

@@ -317,6 +317,11 @@ impl Domain {
         }
     }
 
+    /// The unit of its numbers, if its reading has one.
+    pub fn unit(&self) -> Option<&'static str> {
+        self.reading.as_ref()?.unit()
+    }
+
     /// That of a domain that is no cross.
     fn need(&self) -> Need {
         let reads = self.reads();

@@ -1,6 +1,6 @@
 //! Named lines, and the nearest of them to a position.
 
-use geo::{CoordsIter, LineString, MultiLineString};
+use geo::{LineString, MultiLineString};
 use rstar::primitives::{GeomWithData, Line};
 use rstar::{AABB, RTree};
 use serde::{Deserialize, Serialize};
@@ -130,7 +130,8 @@ impl Roads {
     }
 
     pub(super) fn bounds(&self) -> Option<Bounds> {
-        Bounds::around(self.courses.iter().flat_map(CoordsIter::coords_iter))
+        let envelope = self.stretches.root().envelope();
+        Bounds::around([envelope.lower(), envelope.upper()].map(Into::into).into_iter())
     }
 }
 

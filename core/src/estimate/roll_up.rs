@@ -82,6 +82,11 @@ impl RollUp {
         &self.sum.counts
     }
 
+    /// How many of the query's values each count is the sum of.
+    pub fn values_in_each(&self) -> u64 {
+        self.values
+    }
+
     /// The most that jammed tables may have moved a count.
     pub fn widening(&self) -> f64 {
         self.sum.widening as f64 * self.values.min(self.message_values) as f64

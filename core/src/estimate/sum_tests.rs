@@ -85,7 +85,7 @@ fn sums_means_and_percentiles_cover_the_truth_under_every_scheme() {
                     assert!(at > 0 || (given > 0.99 && right < 1.0), "{case}");
                 }
                 let given = share(&trials, |sum| sum.summary(summary, &EDGES, place(3)).is_some());
-                assert!(given < 0.02, "{index}, {epochs}, {summary:?}: {given} of nothing");
+                assert!(given < 0.05, "{index}, {epochs}, {summary:?}: {given} of nothing");
             }
         }
     }

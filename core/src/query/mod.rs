@@ -66,9 +66,11 @@ impl Query {
             end: Schedule::new(question, start).end(),
             question: question.terms().clone(),
         };
-        Self::parse(
-            serde_json::to_vec(&document).map_err(|error| ParameterError::new("query", error))?,
-        )
+        let bytes =
+            serde_json::to_vec(&document).map_err(|error| ParameterError::new("query", error))?;
+        let mut query = Self::parse(bytes)?;
+        query.question.terms.properties = document.question.properties;
+        Ok(query)
     }
 
     /// Checks a document from any source.

@@ -11,7 +11,7 @@ use crate::{ParameterError, Parties};
 /// A question whose parameters are in range and agree with each other.
 #[derive(Debug)]
 pub struct Question {
-    terms: QueryTerms,
+    pub(super) terms: QueryTerms,
     daily: Option<Daily>,
     domain: Domain,
     mechanism: Mechanism,

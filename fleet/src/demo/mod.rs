@@ -1,13 +1,14 @@
 //! `xyz demo`: a whole deployment on loopback, with a simulated fleet.
 
 mod cluster;
+mod means;
 mod replay;
 mod serve;
 mod session;
 mod summary;
 mod synthetic;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use xyz_client::{Epoch, Question};
@@ -17,6 +18,7 @@ use xyz_command::runtime::block_on;
 use xyz_command::scheme::SchemeArgs;
 use xyz_core::Parties;
 use xyz_core::dpf::Kernel;
+use xyz_export::{Period, View};
 use xyz_input::{InputArgs, query_file};
 use xyz_link::now;
 
@@ -30,12 +32,12 @@ use self::summary::Summary;
   xyz demo
   xyz demo --scheme tree
   xyz demo --serve
-  xyz demo --query grid.toml --input positions.csv
+  xyz demo --input positions.csv
   xyz demo --query grid.toml --input buses.csv --replay
   xyz demo --query grid.toml --input buses.csv --replay --policy vehicle.toml
   xyz demo --query speed.toml --input speeds.csv --column mph --population 10000 --aggregators 5 --format json")]
 pub struct Args {
-    /// The query file [default: a map of a synthetic city]
+    /// The query file [default: a grid that fits --input, or else a map of a synthetic city]
     #[arg(long, value_name = "FILE")]
     query: Option<PathBuf>,
     #[command(flatten)]
@@ -71,9 +73,7 @@ pub fn run(args: Args) -> Outcome {
     let question = match (&args.query, &args.input.input) {
         (Some(path), _) => query_file::load(path)?,
         (None, None) => synthetic::question()?,
-        (None, Some(_)) => {
-            return Err(Failure::input("--input needs a --query that says what to count"));
-        }
+        (None, Some(_)) => fitted(&args)?,
     };
     let (question, parties) = args.scheme.apply(question)?;
     if args.serve.serve {
@@ -83,6 +83,22 @@ pub fn run(args: Args) -> Outcome {
         Some(trace) => replay::run(&args, &question, parties, &trace),
         None => once(&args, &question, parties, started),
     }
+}
+
+/// A grid over the positions of `--input`.
+fn fitted(args: &Args) -> Outcome<Question> {
+    let positions = args.input.read_positions()?;
+    let grid = |vehicles| query_file::fitted_grid(&positions, vehicles);
+    let mut text = grid(positions.len());
+    if args.replay.is_asked() {
+        // A trace has many rows for each vehicle.
+        let finest = query_file::parse(&text, Path::new("."))?;
+        text = grid(args.input.read_trace(finest.domain())?.vehicles);
+    }
+    eprintln!("With no --query, this one was fitted to the file:\n");
+    text.lines().for_each(|line| eprintln!("{}", format!("    {line}").trim_end()));
+    eprintln!();
+    query_file::parse(&text, Path::new("."))
 }
 
 /// One epoch, from start to end.
@@ -115,22 +131,38 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
                 )
                 .await?;
             let published = session.estimates(Epoch(0)).await?;
+            let period =
+                Period::of(session.query().query(), Epoch(0), &session.reading(Epoch(0)).await?)?;
+            let rows = period.rows(&View::whole(domain));
+            let mut means = Vec::new();
+            means::write_means(&mut means, domain, &period, &fleet.truth())?;
             let (kernel, detail) = session.status().await?;
             let query = session.query().clone();
             Ok((
-                Summary::new(query.query(), &fleet.truth(), &tally, published, &detail, kernel),
+                Summary::new(
+                    query.query(),
+                    &fleet.truth(),
+                    &tally,
+                    published,
+                    &rows,
+                    &detail,
+                    kernel,
+                ),
                 query,
+                means,
             ))
         };
         cluster.run(args.overrides(question), &signal, work).await
     })?;
-    let (mut summary, query) = finished.ok_or_else(|| Failure::other("interrupted"))?;
+    let (mut summary, query, means) = finished.ok_or_else(|| Failure::other("interrupted"))?;
     summary.skipped_rows = fleet.skipped.rows();
     summary.synthetic = is_synthetic;
     summary.seconds = started.elapsed().as_secs_f64();
     match args.format {
         Format::Json => print_json(&summary),
-        Format::Table => Ok(summary.write_table(&mut std::io::stdout().lock(), query.query())?),
+        Format::Table => {
+            Ok(summary.write_table(&mut std::io::stdout().lock(), query.query(), &means)?)
+        }
     }
 }
 

@@ -14,11 +14,13 @@ use xyz_command::output::{self, Format, print_json};
 use xyz_command::runtime::block_on;
 use xyz_core::Parties;
 use xyz_core::estimate::Tally;
+use xyz_export::{Period, Statistic, View};
 use xyz_input::truth;
 use xyz_link::now;
 
 use super::Args;
 use super::cluster::{Cluster, Overrides};
+use super::means::write_means;
 use super::session::Session;
 use crate::Replay;
 
@@ -74,6 +76,10 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
                     "trace time            truth  estimate                        largest estimate";
                 writeln!(std::io::stdout(), "\n{}\n\n{titles}", question.spec().name)?;
             }
+            let approved = session.query().clone();
+            let query = approved.query();
+            let mut whole = Period::new(query, Epoch(0), Statistic::Total);
+            let mut answered = vec![0_u64; question.domain().size().get()];
             let mut closing = std::collections::VecDeque::new();
             for (span, epoch) in replay.epochs(Epoch(0)) {
                 let answers = replay.answers(span);
@@ -87,11 +93,24 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
                 let keep = if span + 1 < replay.spans() { CLOSING_AT_ONCE } else { 0 };
                 for played in closing.drain(..closing.len().saturating_sub(keep)) {
                     let published = session.estimates(played.epoch).await?;
-                    match args.format {
-                        Format::Json => played.print_json(replay, question, published)?,
-                        Format::Table => played.print_row(replay, question, published)?,
+                    if args.format == Format::Json {
+                        played.print_json(replay, question, published)?;
+                        continue;
+                    }
+                    let reading = session.reading(played.epoch).await?;
+                    played.print_row(
+                        replay,
+                        question,
+                        &Period::of(query, played.epoch, &reading)?,
+                    )?;
+                    whole.add(played.epoch, &reading)?;
+                    if published.is_some() {
+                        answered.iter_mut().zip(played.truth).for_each(|(sum, more)| *sum += more);
                     }
                 }
+            }
+            if args.format == Format::Table {
+                write_means(&mut std::io::stdout(), question.domain(), &whole, &answered)?;
             }
             Ok(())
         };
@@ -137,27 +156,28 @@ impl Played {
     }
 
     /// The vehicles within the domain, as the fleet counts them and as the estimates add up.
-    fn print_row(
-        &self,
-        replay: &Replay,
-        question: &Question,
-        published: Option<Estimates>,
-    ) -> Outcome {
+    fn print_row(&self, replay: &Replay, question: &Question, period: &Period) -> Outcome {
         let (time, truth) = (replay.time_of(self.epoch.0), self.truth.iter().sum::<u64>());
-        let estimates = || {
-            let estimates = published.iter().flat_map(|published| &published.values);
-            estimates.map(|(_, estimate)| estimate.estimate)
+        let domain = question.domain();
+        let rows =
+            [View::total(domain), View::whole(domain).largest(1)].map(|it| period.rows(&it).pop());
+        let result = if let [Some(total), Some(largest)] = rows {
+            let (vehicles, value) = (total.estimate.estimate, largest.value);
+            let share = if total.above_noise { vehicles / replay.vehicles() as f64 } else { 0.0 };
+            let bar = "█".repeat((share.min(1.0) * BAR_WIDTH).round() as usize);
+            let largest = match largest.above_noise {
+                true => format!(
+                    "{:.0} in {}, truly {}",
+                    largest.estimate.estimate,
+                    output::label(domain, value),
+                    self.truth[value.index()]
+                ),
+                false => "none can be told from zero".to_owned(),
+            };
+            format!("{vehicles:>9.0}  {bar:20}  {largest}")
+        } else {
+            " withheld".to_owned()
         };
-        let largest =
-            estimates().zip(question.domain().size().values()).max_by(|a, b| a.0.total_cmp(&b.0));
-        let result = largest.map_or(" withheld".to_owned(), |(largest, value)| {
-            let total: f64 = estimates().sum();
-            let bar = "█"
-                .repeat(((total / replay.vehicles() as f64).min(1.0) * BAR_WIDTH).round() as usize);
-            let (label, truth) =
-                (output::label(question.domain(), value), self.truth[value.index()]);
-            format!("{total:>9.0}  {bar:20}  {largest:.0} in {label}, truly {truth}")
-        });
         Ok(writeln!(std::io::stdout(), "{time} {truth:>6} {result}")?)
     }
 }

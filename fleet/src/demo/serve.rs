@@ -18,6 +18,7 @@ use xyz_link::now;
 
 use super::cluster::Cluster;
 use super::session::Session;
+use super::synthetic::Traveller;
 use super::{Args, synthetic};
 use crate::{Replay, Turnout};
 
@@ -173,7 +174,7 @@ impl Scene {
     fn turnout(&self, domain: &Domain, epoch: Epoch) -> Turnout {
         match self {
             Self::Commute { commuters, vehicles } => {
-                let answers = commuters.iter().map(|it| synthetic::locate(domain, it.place(epoch)));
+                let answers = commuters.iter().map(|it| it.traveller(epoch).answer(domain));
                 Vec::from_iter(answers.chain(std::iter::repeat(None)).take(*vehicles)).into()
             }
             Self::Parked(answers) => answers.clone().into(),
@@ -190,11 +191,16 @@ impl Scene {
 }
 
 impl Commuter {
-    fn place(&self, epoch: Epoch) -> [f64; 2] {
-        let swing = (TAU * (f64::from(epoch.0) / EPOCHS_A_ROUND_TRIP + self.lead)).cos();
+    fn traveller(&self, epoch: Epoch) -> Traveller {
+        let (outward, swing) =
+            (TAU * (f64::from(epoch.0) / EPOCHS_A_ROUND_TRIP + self.lead)).sin_cos();
         // Cut off at both ends, where it parks.
         let way = (0.5 - swing).clamp(0.0, 1.0);
         let [home, work] = self.ends;
-        [0, 1].map(|axis| home[axis] + way * (work[axis] - home[axis]))
+        Traveller {
+            here: [0, 1].map(|axis| home[axis] + way * (work[axis] - home[axis])),
+            ends: if outward >= 0.0 { [home, work] } else { [work, home] },
+            luck: (self.lead * 1e3).rem_euclid(1.0),
+        }
     }
 }

@@ -8,6 +8,7 @@ use xyz_client::{
 };
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_core::estimate::Tally;
+use xyz_export::Reading;
 use xyz_operator::Operator;
 use xyz_proto::v1::EpochDetail;
 
@@ -85,6 +86,11 @@ impl Session {
             EpochResult::Withheld => Ok(None),
             EpochResult::Pending => Err(Failure::other("an aggregator lost the epoch's result")),
         }
+    }
+
+    /// A finished epoch, as `xyz estimate` reads it.
+    pub(super) async fn reading(&self, epoch: Epoch) -> Outcome<Reading> {
+        Ok(Reading::fetch(&self.analyst, self.query.query(), epoch).await?)
     }
 
     /// The leader's kernel, and its exact counts for the latest finished epoch.

@@ -4,9 +4,10 @@ use std::io::Write;
 
 use serde::Serialize;
 use xyz_client::{Estimate, Estimates, Query, Scheme, Value};
-use xyz_command::output::{Bar, write_bars};
+use xyz_command::output::{Bar, NOISE_MARK, write_bars};
 use xyz_core::estimate::Tally;
 use xyz_core::privacy::Statement;
+use xyz_export::Row;
 use xyz_proto::v1::EpochDetail;
 
 const LARGEST: usize = 15;
@@ -39,6 +40,7 @@ struct Entry {
     sampled: i64,
     #[serde(flatten)]
     estimate: Estimate,
+    above_noise: bool,
 }
 
 impl Summary {
@@ -48,6 +50,7 @@ impl Summary {
         truth: &[u64],
         tally: &Tally,
         published: Option<Estimates>,
+        rows: &[Row],
         detail: &EpochDetail,
         kernel: String,
     ) -> Self {
@@ -56,6 +59,7 @@ impl Summary {
             truth,
             sampled: tally.difference(Value(at)),
             estimate,
+            above_noise: rows.get(at as usize).is_some_and(|row| row.above_noise),
         };
         Self {
             status: if published.is_some() { "released" } else { "withheld" },
@@ -82,7 +86,13 @@ impl Summary {
         }
     }
 
-    pub(super) fn write_table(&self, out: &mut impl Write, query: &Query) -> std::io::Result<()> {
+    /// `means` is their table, if the domain has any.
+    pub(super) fn write_table(
+        &self,
+        out: &mut impl Write,
+        query: &Query,
+        means: &[u8],
+    ) -> std::io::Result<()> {
         let spec = query.question().spec();
         writeln!(
             out,
@@ -97,8 +107,18 @@ impl Summary {
                 "Withheld: {accepted} reports were accepted, and min_participants = {k}. No answer was opened."
             )?;
         } else {
-            write_bars(out, &self.bars(query))?;
+            let bars = self.bars(query);
+            write_bars(out, &bars)?;
             writeln!(out, "\n{}", self.coverage())?;
+            if bars.iter().all(|bar| !bar.above_noise) {
+                writeln!(out, "No value can be told from zero: these figures are noise.")?;
+            } else if bars.iter().any(|bar| !bar.above_noise) {
+                writeln!(out, "{NOISE_MARK} marks a value that cannot be told from zero.")?;
+            }
+            if !means.is_empty() {
+                out.write_all(means)?;
+                writeln!(out)?;
+            }
         }
         if self.degraded {
             writeln!(
@@ -134,6 +154,7 @@ impl Summary {
             label: xyz_command::output::label(query.question().domain(), value),
             truth: Some(entry.truth),
             estimate: entry.estimate,
+            above_noise: entry.above_noise,
         };
         shown.into_iter().map(bar).collect()
     }

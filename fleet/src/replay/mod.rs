@@ -39,6 +39,10 @@ pub(crate) struct Replay {
 }
 
 impl ReplayArgs {
+    pub(crate) fn is_asked(&self) -> bool {
+        self.replay
+    }
+
     /// The replay that the flags ask for, if they do. It tells standard error what was read.
     pub(crate) fn read(
         &self,

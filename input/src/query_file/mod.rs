@@ -2,8 +2,10 @@
 
 mod domain;
 mod features;
+mod fitted;
 #[cfg(test)]
 mod tests;
+mod written;
 
 use std::path::Path;
 
@@ -14,6 +16,8 @@ use xyz_core::ParameterError;
 use xyz_core::domain::Properties;
 use xyz_core::query::{QueryTerms, Question};
 
+pub use self::fitted::fitted_grid;
+pub use self::written::to_files;
 use crate::{InputError, text};
 
 /// Gives the bytes of a file that a query names.
@@ -80,6 +84,13 @@ pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> 
         }
     };
     terms.properties = Properties::new(properties);
+    if terms.properties.to_bytes().len() > Properties::MAX_BYTES {
+        eprintln!(
+            "warning: the places' own properties take over {} MiB, so exports will leave them out; remove some from the GeoJSON",
+            Properties::MAX_BYTES >> 20
+        );
+        terms.properties = Properties::default();
+    }
     Ok(Question::from_terms(terms)?)
 }
 

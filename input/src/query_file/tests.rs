@@ -39,7 +39,10 @@ fn the_examples_load_and_show_every_kind_of_domain() {
             kinds.insert(spec["kind"].as_str().unwrap().to_owned());
         }
     }
-    assert_eq!(Vec::from_iter(kinds), ["binary", "buckets", "categories", "grid", "h3", "zones"]);
+    assert_eq!(
+        Vec::from_iter(kinds),
+        ["binary", "buckets", "categories", "cross", "grid", "h3", "roads", "zones"]
+    );
 }
 
 #[test]
@@ -234,4 +237,31 @@ fn an_error_in_an_axis_names_the_axis() {
     ] {
         assert_refused(&cross(second), "", expected);
     }
+}
+
+#[test]
+fn a_fitted_grid_holds_all_but_the_strays_wherever_they_are() {
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    for (north, east, spread) in [(-33.9, 151.2, 0.1), (69.6, 18.9, 2.0), (-90.0, -180.0, 0.0)] {
+        let mut near = |degrees: f64| degrees + spread * rng.random_range(-1.0..1.0);
+        let mut positions: Vec<_> = (0..999).map(|_| (near(north), near(east))).collect();
+        positions.push((1.0, 1.0));
+        let positions: Vec<_> = positions.iter().flat_map(|it| Position::new(it.0, it.1)).collect();
+        let question = parse(&fitted_grid(&positions, 1000), Path::new("")).unwrap();
+        let domain = question.domain();
+        let inside = positions.iter().filter_map(|it| domain.locate(&Observation::Position(*it)));
+        assert!((20..=30).contains(&domain.size().get()));
+        assert_eq!(inside.count(), 999);
+    }
+}
+
+#[test]
+fn a_cross_of_roads_is_written_as_files_that_read_back() {
+    let section = "kind = 'cross'\naxes = [{name = 'a', kind = 'binary'}, {name = 'b', \
+                   kind = 'roads', reading = 'trip_end', roads_file = 'x', directed = true}]";
+    let question = with_file(section, STREETS.as_bytes()).unwrap();
+    let files = to_files(Path::new("q.toml"), question.terms(), "").unwrap();
+    assert_eq!(files[0].0, Path::new("q.b.roads.geojson"));
+    let read = from_bytes(files[1].1.as_bytes(), &|_| Ok(files[0].1.clone().into())).unwrap();
+    assert_eq!(read.terms(), question.terms());
 }

@@ -6,18 +6,41 @@ use std::time::Duration;
 
 use jiff::civil::{Date, DateTime};
 use jiff::tz::{Offset, TimeZone};
-use xyz_command::failure::{Failure, Outcome};
 use xyz_core::query::Query;
-use xyz_core::{Epoch, Timestamp};
-use xyz_export::local_start;
+use xyz_core::{Epoch, ParameterError, Timestamp};
 
-/// The length of a period.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-#[allow(missing_docs, reason = "clap would print them in the help")]
+use super::{Days, Hours, Period, Statistic, local_start};
+
+/// What the epochs of a period have in common.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unit {
+    /// One hour of one day.
     Hour,
+    /// One day.
     Day,
+    /// The same hour of every day.
+    HourOfDay,
+    /// Nothing: there is one period.
     All,
+}
+
+impl Unit {
+    /// Each as it is written.
+    pub const NAMES: [(&str, Self); 4] = [
+        ("hour", Self::Hour),
+        ("day", Self::Day),
+        ("hour-of-day", Self::HourOfDay),
+        ("all", Self::All),
+    ];
+}
+
+impl FromStr for Unit {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let found = Self::NAMES.into_iter().find(|(name, _)| *name == text.replace('_', "-"));
+        found.map(|(_, unit)| unit).ok_or("use hour, day, hour-of-day or all")
+    }
 }
 
 /// A time as the user gave it.
@@ -58,6 +81,27 @@ pub struct Calendar<'a> {
     query: &'a Query,
     unit: Option<Unit>,
     zone: TimeZone,
+    days: Option<Days>,
+    hours: Option<Hours>,
+}
+
+/// One epoch to read.
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    /// The epoch.
+    pub epoch: Epoch,
+    /// Whether it is the last of its period.
+    pub ends_period: bool,
+    hour_of_day: Option<i8>,
+}
+
+impl Step {
+    /// The period that begins with it, as yet without it.
+    pub fn period(self, query: &Query, statistic: Statistic) -> Period<'_> {
+        let mut period = Period::new(query, self.epoch, statistic);
+        period.hour_of_day = self.hour_of_day;
+        period
+    }
 }
 
 #[derive(PartialEq)]
@@ -66,25 +110,56 @@ enum Slot {
     /// The offset parts the two hours of one name on the night that clocks go back.
     Hour(Date, i8, Offset),
     Day(Date),
+    HourOfDay(i8),
     All,
 }
 
 impl<'a> Calendar<'a> {
     /// Without a unit, each epoch is a period.
-    pub fn new(query: &'a Query, unit: Option<Unit>, zone: TimeZone) -> Outcome<Self> {
+    pub fn new(
+        query: &'a Query,
+        unit: Option<Unit>,
+        zone: TimeZone,
+    ) -> Result<Self, ParameterError> {
         let epoch = query.schedule().epoch_length();
         let (name, longest) = match unit {
             Some(Unit::Hour) => ("hour", 3600),
+            Some(Unit::HourOfDay) => ("hour-of-day", 3600),
             Some(Unit::Day) => ("day", 86_400),
             Some(Unit::All) | None => ("", u64::MAX),
         };
         if epoch.as_secs() > longest {
             let epoch = humantime::format_duration(epoch);
-            return Err(Failure::input(format!(
-                "--by {name} is shorter than the query's epochs of {epoch}"
-            )));
+            return Err(ParameterError::new(
+                "by",
+                format!("{name} is shorter than the query's epochs of {epoch}"),
+            ));
         }
-        Ok(Self { query, unit, zone })
+        Ok(Self { query, unit, zone, days: None, hours: None })
+    }
+
+    /// Leaves out the epochs that start on other days, or at other hours.
+    pub fn only(self, days: Option<Days>, hours: Option<Hours>) -> Self {
+        Self { days, hours, ..self }
+    }
+
+    /// Those of some rising epochs that are not left out, a whole period at a time.
+    pub fn steps(&self, epochs: impl Iterator<Item = u32>) -> impl Iterator<Item = Step> {
+        let mut chosen = epochs.map(Epoch).filter(|&epoch| self.holds(epoch));
+        // Only hours of the day take their epochs out of order. Other periods may have no end.
+        let mut sorted = Vec::new();
+        if self.unit == Some(Unit::HourOfDay) {
+            sorted.extend(chosen.by_ref());
+            sorted.sort_by_cached_key(|&epoch| local_start(self.query, epoch, &self.zone).hour());
+        }
+        let slotted = sorted.into_iter().chain(chosen).map(|epoch| (epoch, self.slot(epoch)));
+        let mut slotted = slotted.peekable();
+        std::iter::from_fn(move || {
+            let (epoch, slot) = slotted.next()?;
+            let ends_period = slotted.peek().is_none_or(|(_, next)| *next != slot);
+            let hour_of_day = if let Slot::HourOfDay(hour) = slot { Some(hour) } else { None };
+            Some(Step { epoch, ends_period, hour_of_day })
+        })
     }
 
     /// The first epoch that starts at or after a moment, or one past the last.
@@ -103,15 +178,16 @@ impl<'a> Calendar<'a> {
         first.min(self.query.question().epochs().into()) as u32
     }
 
-    /// Whether the next epoch is in another period.
-    pub fn ends_period(&self, epoch: Epoch) -> bool {
-        self.slot(epoch) != self.slot(Epoch(epoch.0 + 1))
-    }
-
     /// The first epoch of the period that holds `epoch`.
     pub fn period_start(&self, epoch: Epoch) -> Epoch {
-        let before = (0..epoch.0).rfind(|&earlier| self.ends_period(Epoch(earlier)));
+        let before = (0..epoch.0).rfind(|&earlier| self.slot(Epoch(earlier)) != self.slot(epoch));
         Epoch(before.map_or(0, |before| before + 1))
+    }
+
+    fn holds(&self, epoch: Epoch) -> bool {
+        let start = || local_start(self.query, epoch, &self.zone);
+        self.days.is_none_or(|days| days.hold(start().weekday()))
+            && self.hours.as_ref().is_none_or(|hours| hours.hold(start().time()))
     }
 
     fn slot(&self, epoch: Epoch) -> Slot {
@@ -123,6 +199,7 @@ impl<'a> Calendar<'a> {
                 Slot::Hour(start.date(), start.hour(), start.offset())
             }
             Some(Unit::Day) => Slot::Day(start().date()),
+            Some(Unit::HourOfDay) => Slot::HourOfDay(start().hour()),
             Some(Unit::All) => Slot::All,
         }
     }
@@ -150,7 +227,8 @@ mod tests {
     fn ends(unit: Unit, zone: TimeZone) -> Vec<u32> {
         let query = query();
         let calendar = Calendar::new(&query, Some(unit), zone).unwrap();
-        (0..1000).filter(|&epoch| calendar.ends_period(Epoch(epoch))).take(3).collect()
+        let ends = calendar.steps(0..1000).filter(|step| step.ends_period);
+        ends.map(|step| step.epoch.0).take(3).collect()
     }
 
     #[test]
@@ -161,7 +239,22 @@ mod tests {
 
     #[test]
     fn hours_follow_a_zone_that_is_half_an_hour_off() {
-        assert_eq!(ends(Unit::Hour, xyz_input::zone("+05:30").unwrap()), [5, 17, 29]);
+        assert_eq!(ends(Unit::Hour, crate::zone("+05:30").unwrap()), [5, 17, 29]);
+    }
+
+    #[test]
+    fn weekday_mornings_are_gathered_by_the_hour_on_local_clocks() {
+        let query = query();
+        let calendar = Calendar::new(&query, Some(Unit::HourOfDay), chicago()).unwrap();
+        let calendar = calendar.only("mon-fri".parse().ok(), "07:00-09:00".parse().ok());
+        let steps: Vec<_> = calendar.steps(0..4032).collect();
+        let periods: Vec<_> = steps.split_inclusive(|step| step.ends_period).collect();
+        let seen = |period: &&[Step]| (period[0].hour_of_day, period[0].epoch.0, period.len());
+        // The first Monday begins 25 hours in, and two weeks have ten weekdays.
+        assert_eq!(
+            periods.iter().map(seen).collect::<Vec<_>>(),
+            [(Some(7), 32 * 12, 120), (Some(8), 33 * 12, 120)]
+        );
     }
 
     #[test]
