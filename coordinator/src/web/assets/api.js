@@ -1,6 +1,7 @@
 // The coordinator's JSON routes.
 
-export const apiUrl = (path) => new URL(`../api/v1/${path}`, import.meta.url);
+export const apiUrl = (path, parameters = {}) =>
+  Object.assign(new URL(`../api/v1/${path}`, import.meta.url), { search: new URLSearchParams(parameters) });
 
 const LEADS = {
   unreachable: "An aggregator cannot be reached, so no new result can be checked against all of them",
@@ -9,11 +10,9 @@ const LEADS = {
 
 /** Fails with a message for the visitor. */
 export async function get(path, parameters = {}) {
-  const url = apiUrl(path);
-  url.search = new URLSearchParams(parameters);
   let response, body;
   try {
-    response = await fetch(url);
+    response = await fetch(apiUrl(path, parameters));
     body = await response.json();
   } catch {
     throw new Error("The coordinator does not answer.");
@@ -22,10 +21,12 @@ export async function get(path, parameters = {}) {
   return body;
 }
 
-/** One epoch: its heading, and an estimate for each value if it was released. */
+/** One epoch or a roll-up: its heading, and an estimate for each value if anything was released. */
 export class Result {
-  constructor({ levels, counts, ...heading }) {
-    Object.assign(this, heading);
+  /** `measure` is that of the lens, if `summaries` were asked for. */
+  constructor({ levels, counts, ...heading }, measure = null) {
+    Object.assign(this, heading, { measure });
+    for (const level of levels) level.isFine = heading.epochs.released > 1 && Math.abs(level.estimate) < 100;
     this.counts = counts;
     this.levels = new Map(levels.map((level) => [level.count, level]));
     const floor = levels.find((level) => level.above_noise)?.count ?? Infinity;
@@ -37,6 +38,23 @@ export class Result {
 
   level(index) {
     return this.levels.get(this.counts[index]);
+  }
+
+  /** The figure that gives a value its colour, or undefined if it gets none. */
+  shade(index) {
+    return (this.measure ? this.summaries[index] : this.level(index))?.estimate;
+  }
+
+  /** The values with the highest counts, even if those are noise. */
+  highest(count) {
+    let found = [];
+    let floor = -Infinity;
+    this.counts.forEach((own, index) => {
+      if (own <= floor || found.push(index) < 2 * count) return;
+      found = this.rank(found).slice(0, count);
+      floor = this.counts[found.at(-1)];
+    });
+    return this.rank(found).slice(0, count);
   }
 
   rank(indexes) {

@@ -1,6 +1,6 @@
 // Estimates as bars with their intervals. Choosing one follows it over time.
 
-import { byId, element, inWords, interval, whole } from "./dom.js";
+import { TOO_NOISY, byId, element, figure, inWords, interval, vehicles, whole } from "./dom.js";
 
 const ROWS_A_PAGE = 50;
 
@@ -9,10 +9,9 @@ export class Bars {
   /** The values that match the search, if there is one. */
   matches = null;
 
-  constructor(values, kind, onChoose, onError) {
+  constructor(values, onChoose, onError) {
     Object.assign(this, { values, onChoose });
-    this.keepsOrder = !values.places && values.isWhole && (kind === "buckets" || values.size <= 12);
-    byId("bars-title").textContent = this.keepsOrder ? "Estimates" : "Largest first";
+    this.keepsOrder = !values.places && values.isWhole && (values.kind === "buckets" || values.size <= 12);
     byId("more").onclick = () => {
       this.rows += 2 * ROWS_A_PAGE;
       this.draw();
@@ -48,8 +47,9 @@ export class Bars {
     const listed = isReleased ? (this.matches?.slice() ?? values.listed(result)) : [];
     if (isReleased && !this.keepsOrder) result.rank(listed);
     const shown = listed.slice(0, this.rows);
-    const least = Math.min(0, ...shown.map((index) => result.level(index).low));
-    const most = Math.max(1, ...shown.map((index) => result.level(index).high));
+    const drawn = shown.map((index) => (result.measure ? result.summaries[index] : result.level(index))).filter(Boolean);
+    const [least, most] = [Math.min(0, ...drawn.map(({ low }) => low)), Math.max(1, ...drawn.map(({ high }) => high))];
+    byId("bars-title").textContent = result?.measure?.title ?? (this.keepsOrder ? "Estimates" : "Largest first");
     const percent = (figure) => (100 * (figure - least)) / (most - least);
     const stretch = (name, from, to) =>
       element("i", { class: name, style: { left: `${percent(from)}%`, width: `${percent(to) - percent(from)}%` } });
@@ -60,23 +60,30 @@ export class Bars {
     this.mark(this.chosen);
     const isDoubtful = shown.map((index) => result.level(index)).some((level) => level.low > 0 && !level.above_noise);
     byId("more").hidden = shown.length === listed.length;
-    byId("bars-note").textContent = !isReleased ? "This epoch has no estimates."
+    byId("bars-note").textContent = !isReleased ? "There are no estimates."
       : this.matches && !listed.length ? "No value matches."
       : `${whole(result.standing.length)} of ${whole(values.size)} can be told from zero${isDoubtful ? "; among so many, some intervals miss zero by chance" : ""}.`;
   }
 
   row(index, stretch) {
     const [level, label] = [this.result.level(index), this.values.label(index)];
-    const { estimate, low, high, above_noise: stands } = level;
+    const { measure, summaries } = this.result;
+    const shown = measure ? summaries[index] : level;
+    const stands = Boolean(shown) && level.above_noise;
+    const [bold, small] = !measure ? [vehicles(level.estimate, level.isFine), `(${interval(level)})`]
+      : shown ? [figure(shown.estimate), `(${figure(shown.low)} to ${figure(shown.high)})`]
+      : ["", "too noisy to tell"];
+    const marks = [
+      stands && stretch("bar", Math.min(shown.estimate, 0), Math.max(shown.estimate, 0)),
+      stretch("zero", 0, 0),
+      shown && stretch("whisker", shown.low, shown.high),
+    ];
     const row = element(
       "button",
-      { class: stands ? "row" : "row noise", value: index, title: `${label}: ${inWords(level)}` },
+      { class: stands ? "row" : "row noise", value: index, title: `${label}: ${inWords(level)}${shown ? "" : `; ${TOO_NOISY}`}` },
       element("span", { class: "name" }, element("bdi", {}, label), " ", element("small", {}, this.values.whereabouts(index))),
-      element("span", { class: "figure" }, element("b", {}, whole(estimate)), " ", element("small", {}, `(${interval(level)})`)),
-      element("span", { class: "track" },
-        stretch(stands ? "bar" : "bar hatched", Math.min(estimate, 0), Math.max(estimate, 0)),
-        stretch("zero", 0, 0),
-        stretch("whisker", low, high)),
+      element("span", { class: "figure" }, element("b", {}, bold), " ", element("small", {}, small)),
+      element("span", { class: "track" }, ...marks.filter(Boolean)),
     );
     row.onclick = () => this.onChoose(index);
     return row;

@@ -28,8 +28,27 @@ export class Clock {
   span(epoch) {
     const [start, end] = [this.start(epoch), this.start(epoch + 1)];
     const [from, to] = [this.day.format(start), this.day.format(end)];
-    const zone = this.suffix ?? this.zone.formatToParts(end).at(-1).value;
-    return `${from}, ${this.time.format(start)}–${from === to ? "" : `${to}, `}${this.time.format(end)} ${zone}`;
+    return `${from}, ${this.time.format(start)}–${from === to ? "" : `${to}, `}${this.time.format(end)} ${this.zoneName(epoch + 1)}`;
+  }
+
+  zoneName(epoch) {
+    return this.suffix ?? this.zone.formatToParts(this.start(epoch)).at(-1).value;
+  }
+
+  days(first, last) {
+    return this.day.formatRange(this.start(first), this.start(last));
+  }
+
+  /** When an epoch starts, as `2027-03-01T08:00:00` on this clock. */
+  local(epoch) {
+    const start = this.start(epoch);
+    const behind = this.isReplay ? 0 : new Date(start).getTimezoneOffset() * 60_000;
+    return new Date(start - behind).toISOString().slice(0, 19);
+  }
+
+  /** The epoch that holds such a time, or NaN. */
+  epochAt(local) {
+    return Math.floor((Date.parse(this.isReplay ? `${local}Z` : local) - this.origin) / 1000 / this.seconds);
   }
 
   /** A label on an axis of so many epochs. */

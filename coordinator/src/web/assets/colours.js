@@ -1,38 +1,59 @@
 // The map's colours and their legend.
 
-import { byId, clamp, element, roundUp, whole } from "./dom.js";
+import { byId, clamp, element, figure, roundUp } from "./dom.js";
 
 export const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
-/** A logarithmic scale. It keeps its ends while they suit, so that epochs can be compared by eye. */
+/**
+ * Vehicles on a logarithmic scale, or a mean or a percentile on an even one. It never narrows, so
+ * that epochs can be compared by eye.
+ */
 export class Colours {
-  low = 1;
-  high = 0;
-
   constructor() {
+    this.reset(null);
+  }
+
+  /** Starts afresh, for a measure of the lens or for vehicles. */
+  reset(measure) {
+    Object.assign(this, { measure, low: null, high: null });
+    byId("scale-title").textContent = measure?.title ?? "Vehicles";
     this.readTheme();
   }
 
   readTheme() {
-    const stops = themed("ramp").split(/\s+/);
+    const stops = themed(this.measure ? "measure-ramp" : "ramp").split(/\s+/);
     this.stops = stops.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
     byId("ramp").style.background = `linear-gradient(to right, ${stops})`;
   }
 
-  cover(least, most) {
-    const suits = most <= this.high && most > this.high / 5 && least >= this.low && least < this.low * 5;
-    if (suits) return;
-    this.low = Math.min(roundUp(Math.max(least, 0.1) / 2.5), least);
-    this.high = roundUp(Math.max(most, 4 * this.low));
+  /** Widens it, if it must, to hold some results. */
+  cover(results) {
+    let [least, most] = [Infinity, -Infinity];
+    for (const result of results) {
+      for (const shade of result.standing.map((index) => result.shade(index))) {
+        if (shade !== undefined) [least, most] = [Math.min(least, shade), Math.max(most, shade)];
+      }
+    }
+    if (least > most || (this.high !== null && most <= this.high)) return;
     const ticks = [];
-    for (let tick = roundUp(this.low); tick <= this.high; tick = roundUp(tick * 1.5)) ticks.push(tick);
-    const shown = ticks.filter((tick) => tick >= 1 && (ticks.length <= 7 || /^10*$/.test(String(tick))));
-    const label = (tick) => element("span", { style: { left: `${100 * this.share(tick)}%` } }, whole(tick));
+    if (this.measure) {
+      const { edges } = this.measure.axis;
+      const step = roundUp((Math.max(most, edges[1]) - edges[0]) / 6);
+      [this.low, this.high] = [Math.floor(edges[0] / step) * step, Math.ceil(Math.max(most, edges[1]) / step) * step];
+      for (let at = 0; this.low + (at - 0.5) * step <= this.high; at++) ticks.push(this.low + at * step);
+    } else {
+      this.low ??= Math.min(roundUp(Math.max(least, 0.01) / 2.5), least);
+      this.high = roundUp(Math.max(1.2 * most, 4 * this.low));
+      for (let tick = roundUp(this.low); tick <= this.high; tick = roundUp(tick * 1.5)) ticks.push(tick);
+    }
+    const shown = ticks.filter((tick) => this.measure || ticks.length <= 7 || Number.isInteger(Math.log10(tick)));
+    const label = (tick) => element("span", { style: { left: `${100 * this.share(tick)}%` } }, figure(tick));
     byId("ticks").replaceChildren(...shown.map(label));
   }
 
-  share(estimate) {
-    return clamp(Math.log(estimate / this.low) / Math.log(this.high / this.low), 0, 1);
+  share(shade) {
+    const { low, high } = this;
+    return clamp(this.measure ? (shade - low) / (high - low) : Math.log(shade / low) / Math.log(high / low), 0, 1);
   }
 
   of(estimate) {

@@ -28,13 +28,35 @@ export const clamp = (number, least, most) => Math.min(Math.max(number, least), 
 
 export const whole = (number) => (Math.round(number) || 0).toLocaleString("en").replace("-", "−");
 
-export const interval = ({ low, high }) => `${whole(Math.floor(low))} to ${whole(Math.ceil(high))}`;
+/** A roll-up's mean of a few vehicles is worth a decimal. */
+export const vehicles = (number, isFine) => (isFine ? (Math.round(number * 10) / 10 || 0).toFixed(1).replace("-", "−") : whole(number));
+
+export const interval = ({ low, high, isFine }) => {
+  const step = isFine ? 10 : 1;
+  return `${vehicles(Math.floor(low * step) / step, isFine)} to ${vehicles(Math.ceil(high * step) / step, isFine)}`;
+};
 
 export const inWords = (level) =>
-  `${whole(level.estimate)} vehicles (${interval(level)})${level.above_noise ? "" : ", cannot be told from zero"}`;
+  `${vehicles(level.estimate, level.isFine)} vehicles (${interval(level)})${level.above_noise ? "" : ", cannot be told from zero"}`;
 
 /** The least of 1, 2, 5, 10, 20… that is at least `number`. */
 export function roundUp(number) {
   const power = 10 ** Math.floor(Math.log10(number));
   return [1, 2, 5, 10].map((step) => step * power).find((round) => round >= number);
+}
+
+/** A mean or a percentile, to about three figures. */
+export const figure = (number) => number.toLocaleString("en", { maximumSignificantDigits: Math.abs(number) < 1 ? 2 : 3 }).replace("-", "−");
+
+export const TOO_NOISY = "too few vehicles to tell through the noise";
+
+export const summaryInWords = (summary) =>
+  summary ? `${figure(summary.estimate)} (${figure(summary.low)} to ${figure(summary.high)})` : TOO_NOISY;
+
+export const labelled = (text, control) => element("label", {}, element("bdi", {}, text), " ", control);
+
+/** A choice among `[value, text]` pairs. */
+export function menu(id, options, value, onChoose) {
+  const select = element("select", { id }, ...options.map(([value, text]) => element("option", { value }, text)));
+  return Object.assign(select, { value, onchange: () => onChoose(select.value) });
 }

@@ -2,9 +2,10 @@
 
 import { BaseMap } from "./basemap.js";
 import { Colours, hatching, themed } from "./colours.js";
-import { byId, element, inWords, say, whole } from "./dom.js";
+import { byId, element, inWords, say, summaryInWords, whole } from "./dom.js";
 import { listen } from "./gestures.js";
 import { drawGraticule } from "./graticule.js";
+import { MOST_FLOWS, drawFlows, drawNames } from "./overlays.js";
 import { coordinates } from "./places.js";
 import { Viewport, overlap } from "./viewport.js";
 
@@ -12,7 +13,7 @@ import { Viewport, overlap } from "./viewport.js";
 const STRAY_SHARE = 0.02;
 
 export class HeatMap {
-  /** `{ index, box, estimate }` for each coloured place, smallest estimate first. */
+  /** `{ index, box, estimate, shade }` for each coloured place, smallest estimate first. */
   spots = [];
   /** Until the visitor moves the view, it grows to hold the data of every epoch shown. */
   isMoved = false;
@@ -22,6 +23,7 @@ export class HeatMap {
     Object.assign(this, { values, places: values.places, canvas: byId("map"), colours: new Colours() });
     this.view = new Viewport(this.places.extent);
     this.baseMap = tiles && new BaseMap(tiles.url, () => this.redraw());
+    byId("key-swatch").className = this.places.isLines ? "uncoloured" : "hatched";
     say("credit", tiles?.credit);
 
     const moving = (move) => (...how) => {
@@ -50,19 +52,29 @@ export class HeatMap {
     };
   }
 
-  /** `result` is null if the epoch could not be fetched. */
-  show(result) {
-    const standing = result?.standing ?? [];
-    const spot = (index) => ({ index, box: this.places.box(index), estimate: result.level(index).estimate });
+  /** `result` is null if it could not be fetched. `origin` is the axis at the other end of flows, if there is one. */
+  show(result, origin) {
+    const standing = (result?.standing ?? []).filter((index) => result.shade(index) !== undefined);
+    const spot = (index) => ({ index, box: this.places.box(index), estimate: result.level(index).estimate, shade: result.shade(index) });
     this.result = result;
     this.spots = standing.map(spot).filter(({ box }) => box).reverse();
+    const hasOrigin = origin && origin.chosen !== null;
+    this.hub = hasOrigin && { centre: origin.values.places.centre(origin.chosen), isInward: origin.reading === "trip_end" };
     if (this.spots.length) {
-      this.colours.cover(this.spots[0].estimate, this.spots.at(-1).estimate);
+      this.colours.cover([result]);
       const widen = (edge, side) => Math[side < 2 ? "min" : "max"](edge, this.seenBox?.[side] ?? edge);
-      if (!this.isMoved) this.seenBox = this.dataBox().map(widen);
+      if (!this.isMoved) this.seenBox = origin ? this.places.extent : this.dataBox().map(widen);
     }
-    const isPartial = this.spots.length < standing.length;
-    say("map-note", isPartial ? `Only the ${whole(this.spots.length)} largest of ${whole(standing.length)} places are drawn.` : "");
+    const notes = [
+      this.spots.length < standing.length && `Only the ${whole(this.spots.length)} largest of ${whole(standing.length)} places are drawn.`,
+      hasOrigin && this.spots.length > MOST_FLOWS && `Arrows show the ${MOST_FLOWS} largest flows.`,
+      origin && `Click the map to choose “${origin.name}”.`,
+      this.places.isDirected && "Traffic is drawn to the right of its street.",
+    ];
+    say("map-note", notes.filter(Boolean).join(" "));
+    byId("key-words").textContent = result?.measure ? "Too few vehicles to tell" : "Cannot be told from zero";
+    byId("scale").hidden = this.colours.high === null;
+    say("map-empty", this.spots.length ? "" : emptiness(result));
     this.resize();
   }
 
@@ -87,7 +99,7 @@ export class HeatMap {
     };
     // Some cells' width around it, so that one busy cell does not fill the view.
     const [largest, { extent }] = [this.spots.at(-1).box, this.places];
-    const margin = 2 * (largest[2] - largest[0]);
+    const margin = 2 * Math.max(largest[2] - largest[0], this.places.isLines ? largest[3] - largest[1] : 0);
     return [0, 1, 2, 3].map((side) =>
       side < 2 ? Math.max(edge(side) - margin, extent[side]) : Math.min(edge(side) + margin, extent[side]));
   }
@@ -120,31 +132,46 @@ export class HeatMap {
     const hasResult = this.result?.status === "released";
     context.globalAlpha = this.baseMap ? 0.75 : 1;
     const ground = (context.fillStyle = hasResult ? hatching(context, !this.baseMap) : themed("ground"));
+    Object.assign(context, { strokeStyle: themed("road"), lineCap: "round" });
     places.fillGround(context, view);
-    for (const { index, box, estimate } of this.layers()) {
-      context.fillStyle = estimate === undefined ? ground : this.colours.of(estimate);
-      context.beginPath();
+    const width = places.isLines ? places.width(view.scale) : 0;
+    const layers = this.layers();
+    for (const { index, box, shade } of layers) {
+      const colour = shade === undefined ? ground : this.colours.of(shade);
+      Object.assign(context, width ? { strokeStyle: colour, lineWidth: width } : { fillStyle: colour }).beginPath();
       places.trace(context, view, index, box);
-      context.fill();
+      context[width ? "stroke" : "fill"]();
     }
     Object.assign(context, { globalAlpha: 0.55, strokeStyle: themed(this.values.isNumbered ? "card" : "soft"), lineWidth: 1 });
     places.strokeBorders(context, view);
     context.globalAlpha = 1;
 
     const box = this.chosen !== undefined && places.box(this.chosen);
-    for (const [colour, lineWidth] of box ? [["card", 4], ["chosen", 2]] : []) {
-      Object.assign(context, { strokeStyle: themed(colour), lineWidth, lineJoin: "round" }).beginPath();
+    const outline = [[themed("card"), width + 4 + (width && 2)], [themed("chosen"), width + 2 + (width && 2)]];
+    const own = width && this.spots.find(({ index }) => index === this.chosen);
+    if (width) outline.push([own ? this.colours.of(own.shade) : themed("road"), width]);
+    for (const [strokeStyle, lineWidth] of box ? outline : []) {
+      Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round" }).beginPath();
       places.trace(context, view, this.chosen, box);
       context.stroke();
     }
     drawGraticule(context, view);
+    if (this.hub?.centre) {
+      const ends = this.spots.slice(-MOST_FLOWS).map(({ index, estimate }) => ({ centre: places.centre(index), estimate }));
+      drawFlows(context, view, this.hub.centre, ends, this.hub.isInward);
+    }
+    if (this.values.kind === "zones") {
+      const busiest = layers.toSorted((a, b) => (b.estimate ?? 0) - (a.estimate ?? 0)).map(({ index }) => index);
+      // The canvas's own text is what a screen reader finds in it.
+      canvas.textContent = drawNames(context, view, this.values, busiest).join(", ");
+    }
   }
 
   /** What to paint, from the bottom up. Where zones overlap the earlier one counts, coloured or not. */
   layers() {
     const [visible, { isNumbered, known }] = [this.view.box(), this.values];
     const isInView = ({ box }) => overlap(box, visible);
-    if (isNumbered) return this.spots.filter(isInView);
+    if (isNumbered || this.places.isLines) return this.spots.filter(isInView);
     const spots = new Map(this.spots.map((spot) => [spot.index, spot]));
     const zone = (index) => spots.get(index) ?? { index, box: this.places.box(index) };
     return [...known.keys()].sort((a, b) => b - a).map(zone).filter(isInView);
@@ -160,8 +187,19 @@ export class HeatMap {
     const level = this.result?.level(index);
     readout.replaceChildren(
       ...(index === undefined ? [] : [element("b", { dir: "auto" }, this.values.label(index))]),
+      ...(index === undefined || this.values.isNumbered ? [] : [element("span", { class: "small", dir: "auto" }, this.values.whereabouts(index))]),
+      ...(level && this.result.measure ? [element("span", {}, `${this.result.measure.title}: ${summaryInWords(this.result.summaries[index])}`)] : []),
       ...(level ? [element("span", {}, inWords(level))] : []),
       element("span", { class: "small" }, coordinates(point.degrees)),
     );
   }
+}
+
+/** Why nothing has a colour. */
+function emptiness(result) {
+  if (result?.status !== "released") return "There are no estimates to draw.";
+  const advice = result.epochs.all > 1 ? "A longer roll-up" : "A roll-up of several epochs";
+  return result.standing.length
+    ? `No place has enough vehicles for this figure to mean anything. ${advice} has less noise.`
+    : `No place can be told from zero: any vehicles here are too few to stand above the noise. ${advice} has less noise.`;
 }

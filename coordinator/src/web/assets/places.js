@@ -96,7 +96,8 @@ export class Shapes {
   shape(index) {
     const value = this.known.get(index);
     if (value && !value.rings) {
-      value.rings = value.geometry.coordinates.flat().map((ring) => ring.map(([x, y]) => [worldX(x), worldY(y)]));
+      const { type, coordinates } = value.geometry;
+      value.rings = coordinates.flat(type === "MultiPolygon" ? 1 : 0).map((ring) => ring.map(([x, y]) => [worldX(x), worldY(y)]));
       const widen = (box, [x, y]) => [Math.min(box[0], x), Math.min(box[1], y), Math.max(box[2], x), Math.max(box[3], y)];
       value.box = value.rings.flat().reduce(widen, [Infinity, Infinity, -Infinity, -Infinity]);
     }

@@ -4,43 +4,39 @@ import { Result, apiUrl, get } from "./api.js";
 import { Bars } from "./bars.js";
 import { Clock, duration, life } from "./clock.js";
 import { byId, clamp, element, say, whole } from "./dom.js";
+import { Lens } from "./lens.js";
 import { HeatMap } from "./map.js";
+import { Picker } from "./picker.js";
 import { showPrivacy } from "./privacy.js";
 import { Series } from "./series.js";
-import { Values } from "./values.js";
+
+/** The colour scale is set from a sample of other epochs: at most this many, with this many counts in all. */
+const [MOST_SAMPLES, SAMPLED_COUNTS] = [16, 1 << 19];
 
 const complain = (error) => say("trouble", error.message);
 
 class Page {
-  /** The latest finished epoch, the one asked for, and the index of the chosen value. */
-  latest = null;
-  epoch = null;
+  /** The index of the chosen value. */
   chosen = null;
 
   constructor(description) {
-    const { query, domain, tiles, epoch_seconds: seconds } = description;
+    const { query, tiles, epoch_seconds: seconds } = description;
+    const address = new URLSearchParams(location.hash.slice(1));
     this.description = description;
     this.path = `queries/${query.id}`;
     this.clock = new Clock(query.start, seconds, new URLSearchParams(location.search));
-    this.values = new Values(description);
-    this.bars = new Bars(this.values, domain.kind, (index) => this.choose(index, true).catch(complain), complain);
-    this.series = new Series(description, this.clock, (epoch) => this.pick(epoch));
+    this.picker = new Picker(description, this.clock, address, () => this.load());
+    this.lens = new Lens(description, address, () => this.load());
+    this.values = this.lens.values;
+    this.bars = new Bars(this.values, (index) => this.choose(index, true).catch(complain), complain);
+    this.series = new Series(description, this.clock, (epoch) => this.picker.pick(epoch));
     if (this.values.places) {
-      const choose = (point) => this.values.locate(point).then((index) => this.choose(index, false)).catch(complain);
-      this.map = new HeatMap(this.values, tiles, choose);
+      this.map = new HeatMap(this.values, tiles, (point) => this.chooseAt(point).catch(complain));
       byId("results").classList.add("places");
     }
     byId("map-card").hidden = byId("geojson").hidden = !this.map;
+    if (/^\d+$/.test(address.get("value")) && address.get("value") < this.values.size) this.chosen = Number(address.get("value"));
     this.introduce();
-    this.readAddress();
-
-    byId("slider").oninput = byId("epoch").onchange = (event) => this.pick(event.target.valueAsNumber);
-    byId("earlier").onclick = () => this.pick(this.epoch - 1);
-    byId("later").onclick = () => this.pick(this.epoch + 1);
-    byId("follow").onchange = () => {
-      if (byId("follow").checked) this.epoch = this.latest;
-      this.load();
-    };
     onhashchange = () => location.reload();
   }
 
@@ -61,31 +57,25 @@ class Page {
   }
 
   /** `#epoch=12&value=40` makes a view something to link to. */
-  readAddress() {
-    const address = new URLSearchParams(location.hash.slice(1));
-    const below = (key, limit) => (/^\d+$/.test(address.get(key)) && address.get(key) < limit ? Number(address.get(key)) : null);
-    this.epoch = below("epoch", this.description.epochs);
-    this.chosen = below("value", this.values.size);
-    byId("follow").checked = this.epoch === null;
-  }
-
   writeAddress() {
-    const entries = Object.entries({ epoch: byId("follow").checked ? null : this.epoch, value: this.chosen });
-    const hash = `#${new URLSearchParams(entries.filter(([, number]) => number !== null))}`;
+    const entries = Object.entries({ ...this.picker.address(), ...this.lens.address(), value: this.chosen });
+    const hash = `#${new URLSearchParams(entries.filter(([, setting]) => setting !== null))}`;
     if (hash !== (location.hash || "#")) history.replaceState(null, "", hash);
   }
 
   async keepUp() {
     for (;;) {
       if (!document.hidden) await this.refresh().catch(complain);
+      if (!this.loading) byId("loading").hidden = true;
       const pause = clamp(this.description.epoch_seconds * 250, 500, this.isSettled() ? 10_000 : 2000);
       await new Promise((wake) => setTimeout(wake, pause));
     }
   }
 
-  /** Whether the chosen epoch is on show, and will not change. */
+  /** Whether what was chosen is on show, and will not change. A roll-up stays as it was made. */
   isSettled() {
-    return this.result?.epoch === this.epoch && !["pending", "disputed"].includes(this.result.status);
+    if (this.picker.mode !== "epoch") return Boolean(this.result) || this.choice?.epochs === "";
+    return this.result?.epoch === this.picker.epoch && !["pending", "disputed"].includes(this.result.status);
   }
 
   async refresh() {
@@ -94,74 +84,92 @@ class Page {
       this.introduce();
       return say("notice", this.description.query.state === "active" ? "" : "Not every aggregator has admitted this query.");
     }
-    const [before, { epoch: latest }] = [this.latest, await get(`${this.path}/latest`)];
-    this.latest = latest;
-    if (byId("follow").checked || this.epoch === null || this.epoch > latest) this.epoch = latest;
-    if (latest !== null && !this.isSettled()) return this.load();
+    const [before, { epoch: latest }] = [this.picker.latest, await get(`${this.path}/latest`)];
+    this.picker.advance(latest);
+    if (latest !== null && !this.isSettled()) return this.loading ?? this.load();
     say("trouble", "");
     if (latest === null) return say("notice", `No epoch has finished yet. The first is ${this.clock.span(0)}.`);
     if (latest === before) return;
-    this.showPicker();
+    this.picker.show();
     this.showSeries();
   }
 
-  pick(epoch) {
-    byId("follow").checked = false;
-    if (Number.isInteger(epoch)) this.epoch = clamp(epoch, 0, this.latest);
-    byId("epoch").value = this.epoch;
-    this.load();
+  /** One result is fetched at a time, however fast the slider moves. */
+  load() {
+    this.picker.show();
+    this.isStale = true;
+    return (this.loading ??= (async () => {
+      [byId("loading").hidden, byId("results").ariaBusy] = [false, true];
+      while (this.isStale) {
+        this.isStale = false;
+        const choice = this.picker.choice();
+        this.show(choice, await this.fetch(choice).catch(complain));
+      }
+    })().finally(() => {
+      [byId("loading").hidden, byId("results").ariaBusy, this.loading] = [true, false, null];
+    }));
   }
 
-  /** One epoch is fetched at a time, however fast the slider moves. */
-  async load() {
-    this.showPicker();
-    if (this.isLoading) return;
-    this.isLoading = true;
-    const { epoch } = this;
-    let result = null;
-    try {
-      result = new Result(await get(`${this.path}/epochs/${epoch}`));
-      await this.values.prepare(result);
-      if (this.chosen !== null) await this.values.learn(this.chosen);
-      say("trouble", "");
-    } catch (error) {
-      result = null;
-      complain(error);
+  /** Gives a result, with all that it takes to draw it. */
+  async fetch({ epochs }) {
+    const { lens, values } = this;
+    if (!this.hasLens) await lens.start();
+    this.hasLens = true;
+    if (!epochs) return undefined;
+    const ask = async (epochs, parameters, measure) => new Result(await get(`${this.path}/epochs/${epochs}`, parameters), measure);
+    if (lens.origin?.isUnset) {
+      const [busiest] = (await ask(epochs, lens.originParameters())).standing;
+      if (busiest !== undefined) await lens.origin.values.learn(busiest);
+      Object.assign(lens.origin, { chosen: busiest ?? null, isUnset: false });
+      lens.showControls();
     }
-    this.isLoading = false;
-    this.show(epoch, result);
-    if (epoch !== this.epoch) await this.load();
-  }
+    const [parameters, { measure }] = [lens.parameters(), lens];
+    const result = await ask(epochs, parameters, measure);
+    await values.prepare(result);
+    if (this.chosen !== null) await values.learn(this.chosen);
 
-  showPicker() {
-    byId("picker").hidden = false;
-    for (const input of [byId("slider"), byId("epoch")]) {
-      input.max = this.latest;
-      if (input.type === "range" || input !== document.activeElement) input.value = this.epoch;
+    const subject = JSON.stringify([this.picker.mode, parameters]);
+    if (this.map && subject !== this.scaled) {
+      const count = Math.min(MOST_SAMPLES, Math.floor(SAMPLED_COUNTS / this.description.domain.size));
+      const samples = await Promise.allSettled(this.picker.samples(count).map((epochs) => ask(epochs, parameters, measure)));
+      this.scaled = subject;
+      this.map.colours.reset(measure);
+      this.map.colours.cover([result, ...samples.flatMap(({ value }) => value ?? [])]);
     }
-    byId("earlier").disabled = this.epoch === 0;
-    byId("later").disabled = this.epoch === this.latest;
+    say("trouble", "");
+    return result;
   }
 
-  /** `result` is null if it could not be fetched. No other epoch's figures stay in its place. */
-  show(epoch, result) {
+  /** There is no `result` if it could not be fetched. No other epoch's figures stay in its place. */
+  show(choice, result = null) {
     const isReleased = result?.status === "released";
-    this.result = result;
+    Object.assign(this, { choice, result });
     if (isReleased) this.chosen ??= result.standing[0] ?? result.rank(this.values.listed(result))[0];
     this.values.keepOnly([...(result?.largest ?? []), ...(this.bars.matches ?? []), this.chosen]);
 
     byId("results").hidden = false;
-    byId("when").textContent = this.clock.span(epoch);
+    byId("when").textContent = choice.title;
+    const each = choice.isRollUp && isReleased ? ` in the mean of ${whole(result.epochs.released)} epochs` : "";
     byId("crowd").textContent = isReleased
-      ? `About ${whole(Math.max(result.population, 0))} vehicles · the ${this.description.aggregators.length} aggregators agree`
-      : `No estimates: ${result?.status ?? "not fetched"}`;
-    say("notice", result?.notes.join(" "));
+      ? `About ${whole(Math.max(result.population, 0))} vehicles took part${each}, including those that answered “none” · the ${this.description.aggregators.length} aggregators agree`
+      : `No estimates: ${result?.status ?? (choice.epochs ? "not fetched" : "no finished epoch starts on those days and in those hours")}`;
+    say("notice", [choice.note, ...(result?.notes ?? [])].filter(Boolean).join(" "));
     byId("notice").classList.toggle("bad", result?.status === "disputed");
     byId("downloads").hidden = !isReleased;
-    for (const kind of ["csv", "json", "geojson"]) byId(kind).href = apiUrl(`${this.path}/epochs/${epoch}/estimates.${kind}`);
-    this.map?.show(result);
+    const parameters = [...this.lens.parameters(), ...(choice.isRollUp ? [["by", "all"]] : [])];
+    for (const kind of ["csv", "json", "geojson"]) byId(kind).href = apiUrl(`${this.path}/epochs/${choice.epochs}/estimates.${kind}`, parameters);
+    this.map?.show(result, this.lens.origin);
     this.bars.show(result);
     this.showChosen(false);
+  }
+
+  /** On a map of flows a click moves their origin. */
+  async chooseAt(point) {
+    const { origin } = this.lens;
+    if (!origin) return this.choose(await this.values.locate(point), false);
+    if (origin.values.isWhole) await origin.values.learnAll();
+    const index = await origin.values.locate(point);
+    if (index !== undefined) this.lens.choose(origin, index);
   }
 
   async choose(index, reveal) {
@@ -183,7 +191,7 @@ class Page {
   showSeries() {
     if (this.chosen === null) return;
     byId("series-title").textContent = this.values.label(this.chosen);
-    this.series.show(this.chosen, this.epoch, this.latest);
+    this.series.show(this.chosen, this.picker.epoch, this.picker.latest, this.lens);
   }
 }
 
@@ -191,5 +199,6 @@ try {
   new Page(await get(`queries/${location.pathname.split("/").pop()}`)).keepUp();
 } catch (error) {
   byId("name").textContent = "No query to show";
+  byId("loading").hidden = true;
   complain(error);
 }

@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { duration } from "./clock.js";
-import { byId, clamp, element, inWords, roundUp, svg, whole } from "./dom.js";
+import { byId, clamp, element, figure as rounded, inWords, roundUp, summaryInWords, svg } from "./dom.js";
 
 const SPANS = [96, 288, 2016];
 /** A window may take this many requests, which keeps it short on a large domain. */
@@ -17,7 +17,7 @@ export class Series {
     Object.assign(this, { clock, path: `queries/${query.id}/values`, page: limits.series_epochs });
     const spans = SPANS.filter((span) => span <= MOST_PAGES * this.page);
     byId("span").append(...spans.map((span) => element("option", { value: span }, duration(span * clock.seconds))));
-    byId("span").onchange = () => this.show(this.index, this.epoch, this.latest);
+    byId("span").onchange = () => this.show(this.index, this.epoch, this.latest, this.lens);
     const chart = byId("series");
     const epochAt = (event) => {
       const left = event.clientX - chart.getBoundingClientRect().left - MARGIN.left;
@@ -29,14 +29,16 @@ export class Series {
     new ResizeObserver(() => this.draw()).observe(chart);
   }
 
-  async show(index, epoch, latest) {
-    if (index !== this.index) this.points = new Map();
+  async show(index, epoch, latest, lens) {
+    const [parameters, { measure }] = [lens.parameters(), lens];
+    const subject = JSON.stringify([index, parameters]);
+    if (subject !== this.subject) this.points = new Map();
     const [span, turn, { points }] = [Number(byId("span").value), ++this.turn, this];
     // The window stays put while it holds the chosen epoch.
     const stays = epoch > this.last - span && epoch <= this.last && (this.last < this.latest || latest === this.latest);
     const last = Math.min(latest, Math.max(stays ? this.last : epoch + span / 2, span - 1));
     const first = Math.max(0, last - span + 1);
-    Object.assign(this, { index, epoch, latest, first, last });
+    Object.assign(this, { index, epoch, latest, first, last, lens, subject, measure });
     for (const [at, { status }] of points) {
       if (at < first || at > last || ["pending", "disputed"].includes(status)) points.delete(at);
     }
@@ -46,7 +48,7 @@ export class Series {
       let from = to;
       while (from > first && to - from + 1 < this.page && !points.has(from - 1)) from--;
       try {
-        const page = await get(`${this.path}/${index}/series`, { first: from, last: to });
+        const page = await get(`${this.path}/${index}/series`, [["first", from], ["last", to], ...parameters]);
         for (const point of page.points) points.set(point.epoch, point);
       } catch (error) {
         if (turn === this.turn) byId("series-note").textContent = error.message;
@@ -58,7 +60,8 @@ export class Series {
 
   describe(epoch) {
     const point = this.points.get(epoch);
-    const words = point?.status === "released" ? inWords(point) + (point.degraded ? ", degraded" : "") : point?.status;
+    const summary = this.measure ? `${summaryInWords(point?.summary)}; ` : "";
+    const words = point?.status === "released" ? summary + inWords(point) + (point.degraded ? ", degraded" : "") : point?.status;
     byId("series-note").textContent = point ? `Epoch ${epoch}: ${words}.` : "";
   }
 
@@ -69,7 +72,7 @@ export class Series {
     const { first, last } = this;
     const points = [...this.points.values()].filter(({ epoch }) => epoch >= first && epoch <= last);
     points.sort((a, b) => a.epoch - b.epoch);
-    const released = points.filter(({ status }) => status === "released");
+    const released = points.filter(({ status, summary }) => (this.measure ? summary : status === "released")).map((point) => ({ ...point, ...point.summary }));
 
     const [least, most] = [Math.min(0, ...released.map(({ low }) => low)), Math.max(4, ...released.map(({ high }) => high))];
     const [epochs, floor] = [last - first + 1, height - MARGIN.bottom];
@@ -84,7 +87,7 @@ export class Series {
     const rise = roundUp((most - least) / 4);
     for (let figure = Math.ceil(least / rise) * rise; figure <= most; figure += rise) {
       parts.push(svg("line", { class: "rule", x1: MARGIN.left, x2: width - MARGIN.right, y1: y(figure), y2: y(figure) }));
-      parts.push(svg("text", { x: MARGIN.left - 6, y: y(figure) + 4, "text-anchor": "end" }, whole(figure)));
+      parts.push(svg("text", { x: MARGIN.left - 6, y: y(figure) + 4, "text-anchor": "end" }, rounded(figure)));
     }
     const every = [1, 2, 4, 6, 12, 24, 48, 96, 288, 576, 1152].find((count) => count * step >= 100) ?? epochs;
     for (let epoch = Math.ceil(first / every) * every; epoch <= last && x(epoch) < width - 40; epoch += every) {

@@ -2,37 +2,52 @@
 
 import { get } from "./api.js";
 import { Grid, Shapes } from "./places.js";
+import { Roads } from "./roads.js";
+
+/** How many of an epoch's largest are listed even if they are noise. */
+const LEAST_LISTED = 100;
+/** More would make an address too long for some proxies. */
+const INDEXES_A_REQUEST = 800;
 
 export class Values {
-  constructor({ query, domain, limits }) {
-    this.path = `queries/${query.id}/values`;
-    this.size = domain.size;
+  /** `domain` is the query's, or one of its axes with an `index`. */
+  constructor({ query, limits }, domain) {
+    Object.assign(this, { path: `queries/${query.id}/values`, size: domain.size, kind: domain.kind, most: limits.values });
+    this.axis = domain.index === undefined ? {} : { axis: domain.index };
     this.isGrid = domain.kind === "grid";
     this.isNumbered = this.isGrid || domain.kind === "h3";
     this.isWhole = domain.size <= limits.values;
     this.known = new Map();
-    this.places = domain.bounds && (this.isGrid ? new Grid(domain) : new Shapes(domain, this.known, this.isWhole));
+    const Places = { grid: Grid, roads: Roads }[domain.kind] ?? Shapes;
+    this.places = domain.bounds && new Places(domain, this.known, this.isWhole);
   }
 
   /** Learns the values that it takes to draw an epoch. */
   async prepare(result) {
-    if (this.isWhole) {
-      if (!this.isGrid && !this.known.size) await this.fetch({});
-    } else if (result.counts.length && !(this.isGrid && result.standing.length)) {
-      result.largest = await this.fetch({ largest_in: result.epoch });
-    }
+    if (this.isWhole) return this.learnAll();
+    const { standing } = result;
+    result.largest = standing.length < LEAST_LISTED ? result.highest(LEAST_LISTED) : standing.slice(0, this.isGrid ? Infinity : this.most);
+    const unknown = this.isGrid ? [] : result.largest.filter((index) => !this.known.has(index));
+    while (unknown.length) await this.fetch({ indexes: unknown.splice(0, INDEXES_A_REQUEST) });
+  }
+
+  async learnAll() {
+    if (this.isGrid || this.known.size === this.size) return;
+    // Zones are searched in their order, so none may stay from before.
+    this.known.clear();
+    await this.fetch({});
   }
 
   /** Bounds what a page left open gathers from a large domain. */
   keepOnly(indexes) {
-    if (this.isWhole) return;
+    if (this.isWhole || this.isGrid) return;
     const kept = new Set(indexes);
     for (const index of this.known.keys()) if (!kept.has(index)) this.known.delete(index);
   }
 
   /** The values worth listing in an epoch. */
   listed(result) {
-    return this.isWhole ? [...Array(this.size).keys()] : [...(result.largest ?? result.standing)];
+    return this.isWhole ? [...Array(this.size).keys()] : [...result.largest];
   }
 
   async learn(index) {
@@ -57,14 +72,22 @@ export class Values {
     return this.isGrid ? `Cell ${index + 1}` : (this.known.get(index)?.label ?? "");
   }
 
-  /** Where a cell is, since its label does not say. */
+  /** Its label as the coordinator knows it. */
+  name(index) {
+    return this.isGrid ? String(index + 1) : this.label(index);
+  }
+
+  /** Where a cell is, or what else the file of a zone or a road says of it. */
   whereabouts(index) {
+    const own = Object.values(this.known.get(index)?.properties ?? {});
+    const words = own.filter((text) => typeof text === "string" && text !== this.label(index) && /\p{L}/u.test(text));
+    if (words.length) return words.slice(0, 2).join(", ").slice(0, 80);
     const centre = this.isNumbered && this.places.centre(index);
     return centre ? centre.map((degrees) => degrees.toFixed(3)).reverse().join(", ") : "";
   }
 
   async fetch(choice) {
-    const { values } = await get(this.path, choice);
+    const { values } = await get(this.path, { ...choice, ...this.axis });
     for (const value of values) this.known.set(value.index, value);
     return values.map((value) => value.index);
   }

@@ -32,7 +32,7 @@ export class Viewport {
   point(left, top) {
     const x = this.x + (left - this.width / 2) / this.scale;
     const y = this.y + (top - this.height / 2) / this.scale;
-    return { x, y, degrees: [longitude(x), latitude(y)] };
+    return { x, y, scale: this.scale, degrees: [longitude(x), latitude(y)] };
   }
 
   box() {
