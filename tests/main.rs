@@ -14,6 +14,7 @@ mod operators;
 mod overload;
 mod promises;
 mod questions;
+mod recovery;
 mod relays;
 mod replicas;
 mod results;

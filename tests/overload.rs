@@ -121,7 +121,7 @@ fn while_the_store_is_stuck_readers_peers_and_even_abandoned_uploads_are_bounded
     };
     let ask = |_| {
         let (mut client, step) =
-            (PeerClient::new(mutual.clone()), Step::Progress(v1::AskProgress {}));
+            (PeerClient::new(mutual.clone()), Step::Progress(v1::AskProgress::default()));
         let request = v1::PeerRequest { query_id: query_id.clone(), epoch: 0, step: Some(step) };
         async move { client.exchange(request).await.map(drop) }
     };

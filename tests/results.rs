@@ -31,7 +31,8 @@ fn one_short_of_k_is_withheld_and_no_peer_gets_a_table_share() {
     relay.hold(Some(Phase::Freeze));
     scene.cluster.close(&scene.id, 0);
     relay.wait();
-    let Ok(Reply::Progress(progress)) = ask("a", "b", Step::Progress(v1::AskProgress {})) else {
+    let Ok(Reply::Progress(progress)) = ask("a", "b", Step::Progress(v1::AskProgress::default()))
+    else {
         panic!("b gave no progress");
     };
     crate::harness::eventually("b has withheld it", || {

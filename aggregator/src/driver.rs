@@ -30,6 +30,8 @@ pub(crate) fn start(
         repeat("jobs", node, stop, Node::run_jobs)?;
     }
     repeat("epochs", node, stop, Node::tend_epochs)?;
+    // Apart from the epochs, which would otherwise wait for a peer that is gone.
+    repeat("review", node, stop, Node::review_queries)?;
     tokio::spawn(watch(node.clone(), health, stop.clone()));
     Ok(())
 }

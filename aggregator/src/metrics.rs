@@ -31,6 +31,8 @@ pub(crate) struct Metrics {
     pub(crate) backlog_bytes: Gauge,
     pub(crate) max_backlog_bytes: Gauge,
     pub(crate) close_delay: Gauge,
+    pub(crate) halted_queries: Gauge,
+    pub(crate) erasure_pending: Gauge,
     pub(crate) store_up: Gauge,
     pub(crate) peer_up: ByPeer<Gauge>,
     pub(crate) peer_clock_offset: ByPeer<Gauge<f64, AtomicU64>>,
@@ -40,7 +42,7 @@ impl Metrics {
     pub(crate) fn registry(&self) -> Registry {
         // Series that exist from the start let `increase` see their first event.
         ["accepted", "rejected"].into_iter().for_each(|verdict| self.reports(verdict, 0));
-        for status in ["released", "degraded", "withheld"] {
+        for status in ["released", "degraded", "withheld", "abandoned"] {
             self.epochs.get_or_create(&[("status", status)]).inc_by(0);
         }
         let refusals = [Reason::WrongToken, Reason::TokenExpired, Reason::Busy, Reason::Storage];
@@ -66,7 +68,7 @@ impl Metrics {
         );
         registry.register(
             "epochs",
-            "Closed epochs, by status: released, degraded or withheld",
+            "Closed epochs, by status: released, degraded, withheld or abandoned",
             self.epochs.clone(),
         );
         registry.register(
@@ -93,6 +95,16 @@ impl Metrics {
             "close_delay_seconds",
             "How long the oldest result is overdue",
             self.close_delay.clone(),
+        );
+        registry.register(
+            "halted_queries",
+            "Running queries that take no uploads",
+            self.halted_queries.clone(),
+        );
+        registry.register(
+            "erasure_pending",
+            "Whether erased shares are still in the store's files",
+            self.erasure_pending.clone(),
         );
         registry.register("store_up", "Whether the store answers", self.store_up.clone());
         registry.register("peer_up", "Whether a peer answers", self.peer_up.clone());

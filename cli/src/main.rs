@@ -15,7 +15,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use xyz_analysis::{evaluation, plan, simulate};
 use xyz_command::failure;
 use xyz_fleet::{command as fleet, demo};
-use xyz_operator::{close, enroll, init, status};
+use xyz_operator::{abandon, close, enroll, init, status};
 
 /// Count where vehicles are without anyone learning where a vehicle is.
 #[derive(Parser)]
@@ -56,6 +56,7 @@ enum Command {
     Relay(daemons::Args),
     Status(status::Args),
     Close(close::Args),
+    Abandon(abandon::Args),
     Evaluate(evaluation::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Examples:
@@ -83,6 +84,7 @@ fn main() -> ExitCode {
         Command::Relay(args) => daemons::relay(args),
         Command::Status(args) => status::run(args),
         Command::Close(args) => close::run(args),
+        Command::Abandon(args) => abandon::run(args),
         Command::Evaluate(args) => evaluation::run(args),
         Command::Completions { shell } => completions(shell),
     };

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use xyz_core::QueryId;
-use xyz_core::query::Query;
+use xyz_core::privacy::Epsilon;
+use xyz_core::query::{Policy, Query};
 use xyz_link::{Analyst, Deployment, Error, QueryState, QuerySummary};
 use xyz_proto::Reason;
 
@@ -67,6 +68,25 @@ pub async fn find_query(analyst: &Analyst, wanted: &str) -> Outcome<(QuerySummar
     };
     let query = analyst.query(summary.id).await?;
     Ok((summary, query))
+}
+
+/// Refuses another deployment's query, which the coordinator could pass off with its statement, and
+/// warns of one from before an aggregator joined or left.
+pub fn check_aggregators(query: &Query, deployment: &Deployment) -> Outcome {
+    let pinned = deployment.aggregator_names();
+    let Err(difference) = Policy::new(0, Epsilon::None)?.check(query, &pinned) else {
+        return Ok(());
+    };
+    let asked = query.aggregators().iter().filter(|name| pinned.contains(name));
+    let asked: Vec<_> = asked.map(|name| name.as_str()).collect();
+    if asked.is_empty() {
+        return Err(difference).bad_input();
+    }
+    eprintln!(
+        "warning: the query's {difference}, so its results are checked only with {}",
+        asked.join(" and ")
+    );
+    Ok(())
 }
 
 /// As [`find_query`], without the document, for a command that must not guess between namesakes.

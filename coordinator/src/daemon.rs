@@ -17,6 +17,7 @@ use xyz_proto::{Refusal, v1};
 use crate::offers::Aggregators;
 use crate::registry::Registry;
 use crate::store::Store;
+use crate::survey::Survey;
 use crate::{Config, rpc, web};
 
 /// The files that a config names.
@@ -40,6 +41,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let registry = Arc::new(Registry {
         store: Store::open(&config.store).map_err(|error| StartError::Store(error.into()))?,
         aggregators: Aggregators::new(&deployment, &identity),
+        survey: Survey::new(&deployment),
         pinned: deployment.aggregator_names(),
         retention: config.retention,
         queries_by_state: Default::default(),
@@ -64,7 +66,8 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     servers.listen("listen", config.listen, Some(Tls::public(identity.clone())), public)?;
     tokio::spawn(identity.keep_fresh(stop.clone()));
     tracing::info!(listen = %config.listen, web_listen = %config.web_listen, "the coordinator is serving");
-    stop.run_until_cancelled(registry.keep_up()).await;
+    stop.run_until_cancelled(futures_util::future::join(registry.keep_up(), registry.watch()))
+        .await;
     health.set_service_status("", ServingStatus::NotServing).await;
     servers.stopped().await;
     Ok(())

@@ -14,6 +14,7 @@ mod offers;
 mod registry;
 mod rpc;
 mod store;
+mod survey;
 mod web;
 
 pub use config::Config;

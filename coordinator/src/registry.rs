@@ -9,6 +9,7 @@ use xyz_core::domain::Properties;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::{Policy, Query};
 use xyz_core::{PartyName, QueryId};
+use xyz_daemon::check::agreed_time;
 use xyz_daemon::server::blocking;
 use xyz_link::now;
 use xyz_link::retry::backoff;
@@ -17,12 +18,15 @@ use xyz_proto::{Reason, Refusal};
 
 use crate::offers::Aggregators;
 use crate::store::{Entry, Stage, Store};
+use crate::survey::Survey;
 
 const MAX_QUERIES: usize = 1000;
+const WATCH_EVERY: Duration = Duration::from_secs(5);
 
 pub(crate) struct Registry {
     pub(crate) store: Store,
     pub(crate) aggregators: Aggregators,
+    pub(crate) survey: Survey,
     pub(crate) pinned: Vec<PartyName>,
     pub(crate) retention: Duration,
     pub(crate) queries_by_state: Family<[(&'static str, &'static str); 1], Gauge>,
@@ -105,26 +109,72 @@ impl Registry {
 
     /// Makes one attempt to bring the aggregators up to date on a query.
     async fn settle(&self, id: QueryId) -> Result<QuerySummary, Refusal> {
-        let from = self.store.entry(id).await?.ok_or_else(|| unknown(id))?.stage;
-        let (outcome, goal) = match from {
-            Stage::Pending => {
-                (self.aggregators.offer(&self.document(id).await?).await, Stage::Active)
-            }
-            Stage::Withdrawing => (self.aggregators.withdraw(id).await, Stage::Retired),
-            Stage::Active | Stage::Refused | Stage::Retired => return self.summary(id).await,
-        };
-        match outcome {
-            Ok(()) => {
-                self.store.advance(id, from, goal, String::new()).await?;
-                tracing::info!(query = %format_args!("{id:.12}"), stage = ?goal, "every aggregator is up to date");
-            }
-            Err(refusal) if from == Stage::Pending && !refusal.is_retryable() => {
-                self.store.advance(id, from, Stage::Refused, refusal.to_string()).await?;
-                return Err(refusal);
-            }
-            Err(refusal) => self.store.advance(id, from, from, refusal.to_string()).await?,
+        if self.stage(id).await? == Stage::Pending {
+            self.offer(id).await?;
+        }
+        if self.stage(id).await? == Stage::Withdrawing {
+            self.withdraw(id).await?;
         }
         self.summary(id).await
+    }
+
+    async fn stage(&self, id: QueryId) -> Result<Stage, Refusal> {
+        Ok(self.store.entry(id).await?.ok_or_else(|| unknown(id))?.stage)
+    }
+
+    async fn offer(&self, id: QueryId) -> Result<(), Refusal> {
+        let outcome = self.aggregators.offer(&self.document(id).await?).await;
+        if matches!(self.stage(id).await?, Stage::Withdrawing | Stage::Retired) {
+            // An aggregator of the first release forgets a withdrawal that overtakes its offer.
+            self.store.advance(id, Stage::Retired, Stage::Withdrawing, String::new()).await?;
+            return self.withdraw(id).await;
+        }
+        let (stage, detail) = match &outcome {
+            Ok(()) => (Stage::Active, String::new()),
+            Err(refusal) if refusal.is_retryable() => (Stage::Pending, refusal.to_string()),
+            Err(refusal) => (Stage::Refused, refusal.to_string()),
+        };
+        self.store.advance(id, Stage::Pending, stage, detail).await?;
+        if stage == Stage::Active {
+            tracing::info!(query = %format_args!("{id:.12}"), ?stage, "every aggregator is up to date");
+        }
+        if stage == Stage::Refused { outcome } else { Ok(()) }
+    }
+
+    async fn withdraw(&self, id: QueryId) -> Result<(), Refusal> {
+        let stage = Stage::Withdrawing;
+        if let Err(refusal) = self.aggregators.withdraw(id).await {
+            return self.store.advance(id, stage, stage, refusal.to_string()).await;
+        }
+        let clocks = self.survey.clocks().await;
+        self.store.withdrawn(id, agreed_time(now(), clocks)).await?;
+        tracing::info!(query = %format_args!("{id:.12}"), stage = ?Stage::Retired, "every aggregator is up to date");
+        Ok(())
+    }
+
+    /// It waits for an aggregator whose clock agrees.
+    async fn purge(&self) -> Result<(), Refusal> {
+        if self.store.has_ended_before(now() - self.retention).await?
+            && let Some(confirmed) = self.survey.clocks().await.max()
+        {
+            self.store.purge(confirmed.min(now()) - self.retention).await?;
+        }
+        Ok(())
+    }
+
+    /// Notes beside each active query why it takes no uploads, if it does not.
+    pub(crate) async fn watch(&self) {
+        loop {
+            tokio::time::sleep(WATCH_EVERY).await;
+            let entries = self.store.entries().await.unwrap_or_default();
+            for entry in entries.iter().filter(|entry| state(entry) == QueryState::Active) {
+                if let Some(detail) = self.survey.halted(entry.id).await {
+                    // A store that fails is logged by `keep_up`.
+                    let _ =
+                        self.store.advance(entry.id, Stage::Active, Stage::Active, detail).await;
+                }
+            }
+        }
     }
 
     /// Keeps offering and withdrawing for as long as it takes, and purges old queries.
@@ -138,7 +188,7 @@ impl Registry {
     }
 
     async fn tend(&self) -> Result<(), Refusal> {
-        self.store.purge(now() - self.retention).await?;
+        self.purge().await?;
         let entries = self.store.entries().await?;
         let states: Vec<_> = entries.iter().map(state).collect();
         for (label, counted) in [

@@ -20,6 +20,8 @@ const SCHEMA: Schema = Schema {
     ],
 };
 
+const ENDED_BEFORE: &str = "ends < ?1 OR (retired < ?1 AND stage = 'retired')";
+
 #[derive(Clone)]
 pub(crate) struct Store(Arc<Mutex<Connection>>);
 
@@ -131,13 +133,23 @@ impl Store {
         self.run(move |store| store.execute(sql, params![id.0, millis(now)]).map(drop)).await
     }
 
+    /// Records that every aggregator has heard of a retirement. Retention counts from `now`.
+    pub(crate) async fn withdrawn(&self, id: QueryId, now: Timestamp) -> Result<(), Refusal> {
+        let sql = "UPDATE queries SET stage = 'retired', detail = '', retired = ?2 WHERE id = ?1 AND stage = 'withdrawing'";
+        self.run(move |store| store.execute(sql, params![id.0, millis(now)]).map(drop)).await
+    }
+
+    /// Whether [`Self::purge`] would delete anything.
+    pub(crate) async fn has_ended_before(&self, before: Timestamp) -> Result<bool, Refusal> {
+        let sql = format!("SELECT EXISTS (SELECT 1 FROM queries WHERE {ENDED_BEFORE})");
+        self.run(move |store| store.query_row(&sql, [millis(before)], |row| row.get(0))).await
+    }
+
     /// Deletes the queries that ended before a time.
     pub(crate) async fn purge(&self, before: Timestamp) -> Result<(), Refusal> {
         self.run(move |store| {
-            store.execute(
-                "DELETE FROM queries WHERE ends < ?1 OR (retired < ?1 AND stage = 'retired')",
-                [millis(before)],
-            )?;
+            store
+                .execute(&format!("DELETE FROM queries WHERE {ENDED_BEFORE}"), [millis(before)])?;
             store
                 .execute(
                     "DELETE FROM documents WHERE number NOT IN (SELECT number FROM queries)",

@@ -103,6 +103,14 @@ pub fn unreachable(name: &str, cause: &str) -> String {
     format!("{name} is unreachable ({cause}): {remedy}")
 }
 
+/// The middle of our clock and other parties', and the later of two: an event that is dated too
+/// early is purged too early.
+pub fn agreed_time(own: Timestamp, others: impl Iterator<Item = Timestamp>) -> Timestamp {
+    let mut times: Vec<_> = others.chain([own]).collect();
+    times.sort_unstable();
+    times[times.len() / 2]
+}
+
 /// Another party's clock minus ours, from its reading during a call between `asked` and `answered`.
 pub fn clock_offset_ms(theirs: Timestamp, asked: Timestamp, answered: Timestamp) -> i64 {
     theirs.millis() as i64 - asked.millis().midpoint(answered.millis()) as i64

@@ -6,6 +6,9 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 
+/// How long a connection waits for another program's write.
+const PATIENCE: Duration = Duration::from_secs(20);
+
 /// A kind of store.
 pub struct Schema {
     /// Marks the file as this kind.
@@ -94,17 +97,26 @@ pub fn connect(path: &Path) -> rusqlite::Result<Connection> {
         path,
         OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
     )?;
-    connection.busy_timeout(Duration::from_secs(20))?;
+    connection.busy_timeout(PATIENCE)?;
     connection.pragma_update(None, "synchronous", "FULL")?;
     connection.pragma_update(None, "secure_delete", "FAST")?;
     connection.pragma_update(None, "temp_store", "MEMORY")?;
     Ok(connection)
 }
 
+/// Folds the write-ahead log into the file and empties it, and tells whether it could. It does not
+/// wait for another program's reader, since our own writers would wait too.
+pub fn checkpoint(connection: &Connection) -> rusqlite::Result<bool> {
+    connection.busy_timeout(Duration::ZERO)?;
+    let busy = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+    connection.busy_timeout(PATIENCE)?;
+    busy.map(|busy: bool| !busy)
+}
+
 /// Reads only: a connection that could write would fold the log into the file when it closed.
 fn inspect(path: &Path, schema: &Schema) -> Result<(), Problem> {
     let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-    connection.busy_timeout(Duration::from_secs(20))?;
+    connection.busy_timeout(PATIENCE)?;
     let (application_id, found, tables): (i32, i64, i64) = connection.query_row(
         "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
         [],

@@ -17,6 +17,8 @@ pub enum Reading {
     Released(Release),
     /// Too few took part.
     Withheld,
+    /// It could never close. The text says why.
+    Abandoned(String),
     /// Some aggregator has yet to finish it.
     Pending,
     /// Some aggregator no longer keeps it.
@@ -30,7 +32,9 @@ impl Reading {
     pub async fn fetch(analyst: &Analyst, query: &Query, epoch: Epoch) -> Result<Self, Error> {
         match analyst.release(query, epoch).await {
             Ok(EpochResult::Released(release)) => Ok(Self::Released(release)),
-            Ok(EpochResult::Withheld) => Ok(Self::Withheld),
+            Ok(EpochResult::Withheld) => {
+                Ok(analyst.abandoned(query, epoch).await?.map_or(Self::Withheld, Self::Abandoned))
+            }
             Ok(EpochResult::Pending) => Ok(Self::Pending),
             Err(Error::Refused(refusal)) if refusal.reason() == Reason::NoResult => {
                 Ok(Self::Deleted)
@@ -48,6 +52,7 @@ impl Reading {
 pub enum Status {
     Released,
     Withheld,
+    Abandoned,
     Pending,
     Deleted,
     Disputed,
@@ -73,6 +78,7 @@ pub struct Period<'a> {
     epochs: Epochs,
     sum: RollUp,
     first_dispute: Option<String>,
+    first_abandonment: Option<String>,
 }
 
 /// A period's epochs, counted by what became of them.
@@ -82,6 +88,7 @@ pub struct Epochs {
     pub all: u32,
     pub released: u32,
     pub withheld: u32,
+    pub abandoned: u32,
     pub pending: u32,
     pub deleted: u32,
     pub disputed: u32,
@@ -127,6 +134,7 @@ impl<'a> Period<'a> {
             epochs,
             sum,
             first_dispute: None,
+            first_abandonment: None,
         }
     }
 
@@ -144,6 +152,10 @@ impl<'a> Period<'a> {
                 self.epochs.released += 1;
             }
             Reading::Withheld => self.epochs.withheld += 1,
+            Reading::Abandoned(why) => {
+                self.first_abandonment.get_or_insert_with(|| why.clone());
+                self.epochs.abandoned += 1;
+            }
             Reading::Pending => self.epochs.pending += 1,
             Reading::Deleted => self.epochs.deleted += 1,
             Reading::Disputed(sides) => {
@@ -168,6 +180,7 @@ impl<'a> Period<'a> {
         let status = [
             (epochs.released, Status::Released),
             (epochs.disputed, Status::Disputed),
+            (epochs.abandoned, Status::Abandoned),
             (epochs.withheld, Status::Withheld),
             (epochs.deleted, Status::Deleted),
         ];
@@ -215,7 +228,12 @@ impl<'a> Period<'a> {
                 "Withheld",
                 format!("fewer than {k} vehicles took part, so no answer was opened"),
             ),
-            (deleted, "Deleted", "an aggregator no longer keeps results this old".into()),
+            (
+                self.epochs.abandoned,
+                "Abandoned",
+                self.first_abandonment.clone().unwrap_or_default(),
+            ),
+            (deleted, "Deleted", "an aggregator no longer has the result".into()),
             (
                 pending,
                 "Pending",

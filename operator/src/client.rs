@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_command::target::pick;
 use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_link::connection::{self, Channel, authorised};
 use xyz_link::retry::retry;
@@ -77,6 +78,37 @@ impl Operator {
         };
         let reply = retry(&self.name, self.patience, call).await;
         Ok(reply.map_err(|refusal| self.explain(refusal))?.into_inner())
+    }
+
+    /// The query with this name, or whose ID starts like this.
+    pub(crate) async fn find(&self, wanted: &str) -> Outcome<(QueryId, v1::QueryStatus)> {
+        let queries = self.status(0).await?.queries.into_iter();
+        let queries = queries
+            .map(|query| Ok((QueryId::try_from(&query.query_id[..])?, query)))
+            .collect::<Outcome<Vec<_>>>()?;
+        pick(queries, wanted, |(id, query)| (*id, &query.name, query.state == "active"))
+    }
+
+    /// Gives up one epoch, or all that are overdue, and lists them in order.
+    pub(crate) async fn abandon(
+        &self,
+        query: QueryId,
+        epoch: Option<Epoch>,
+    ) -> Result<Vec<u32>, Refusal> {
+        let request =
+            v1::AbandonEpochsRequest { query_id: query.0.into(), epoch: epoch.map(|it| it.0) };
+        let call = || async {
+            self.client.clone().abandon_epochs(authorised(request.clone(), &self.token)).await
+        };
+        let mut epochs = Vec::new();
+        loop {
+            let batch = retry(&self.name, self.patience, call).await?.into_inner();
+            epochs.extend(batch.epochs);
+            if !batch.more {
+                epochs.sort_unstable();
+                return Ok(epochs);
+            }
+        }
     }
 
     fn explain(&self, refusal: Refusal) -> Refusal {

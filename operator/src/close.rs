@@ -4,8 +4,7 @@ use std::io::Write;
 
 use xyz_command::failure::{Failure, Outcome};
 use xyz_command::runtime::block_on;
-use xyz_command::target::pick;
-use xyz_core::{Epoch, QueryId};
+use xyz_core::Epoch;
 
 use crate::client::OperatorArgs;
 
@@ -28,12 +27,7 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     block_on(async {
         let operator = args.operator.connect()?;
-        let queries = operator.status(0).await?.queries.into_iter();
-        let queries = queries
-            .map(|query| Ok((QueryId::try_from(&query.query_id[..])?, query)))
-            .collect::<Outcome<Vec<_>>>()?;
-        let (id, query) =
-            pick(queries, &args.query, |(id, query)| (*id, &query.name, query.state == "active"))?;
+        let (id, query) = operator.find(&args.query).await?;
         let open =
             query.epochs.iter().filter(|epoch| epoch.stage == "open").map(|epoch| epoch.epoch);
         let epochs: Vec<u32> = args.epoch.map_or_else(|| open.collect(), |epoch| vec![epoch]);

@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod abandon;
 pub mod close;
 pub mod enroll;
 pub mod init;

@@ -69,12 +69,27 @@ fn problems(status: &GetStatusResponse) -> Vec<String> {
                 .push(format!("{name} has refused {share} since it started, mostly for {reason}"));
         }
     }
+    if !status.erasure_pending.is_empty() {
+        problems.push(format!("erased shares are still on disk: {}", status.erasure_pending));
+    }
     for query in &status.queries {
+        if !query.halted.is_empty() {
+            problems.push(format!(
+                "query {:.12} takes no uploads and should be retired: {}",
+                id(query),
+                query.halted
+            ));
+        }
+        if query.backlog_full {
+            problems.push(format!(
+                "query {:.12} has filled its part of the backlog, so its vehicles must wait",
+                id(query)
+            ));
+        }
+        problems.extend(by_cause(query, "waiting", |epoch| &epoch.stalled));
+        problems.extend(by_cause(query, "abandoned", |epoch| &epoch.abandoned));
         for epoch in &query.epochs {
             let place = format!("epoch {} of {:.12}", epoch.epoch, id(query));
-            if !epoch.stalled.is_empty() {
-                problems.push(format!("{place} is waiting: {}", epoch.stalled));
-            }
             for rejection in
                 epoch.rejections.iter().filter(|rejection| rejection.reports > epoch.accepted)
             {
@@ -90,6 +105,20 @@ fn problems(status: &GetStatusResponse) -> Vec<String> {
         }
     }
     problems
+}
+
+/// One line for all the epochs that share a cause, since an outage leaves many.
+fn by_cause(query: &QueryStatus, state: &str, cause: fn(&EpochDetail) -> &String) -> Vec<String> {
+    let affected: Vec<_> = query.epochs.iter().filter(|epoch| !cause(epoch).is_empty()).collect();
+    let line = |run: &[&EpochDetail]| {
+        let (first, id) = (run[0], id(query));
+        let which = match run.len() - 1 {
+            0 => format!("epoch {} of {id:.12} is", first.epoch),
+            later => format!("epoch {} of {id:.12} and {later} more are", first.epoch),
+        };
+        format!("{which} {state}: {}", cause(first))
+    };
+    affected.chunk_by(|one, next| cause(one) == cause(next)).map(line).collect()
 }
 
 fn lines(status: &GetStatusResponse) -> Vec<String> {
@@ -200,11 +229,12 @@ fn to_json(status: &GetStatusResponse) -> Value {
             "rejections": rejections.collect::<Value>(),
             "leftover_cells": epoch.leftover_cells,
             "stalled": some(&epoch.stalled),
+            "abandoned": some(&epoch.abandoned),
         })
     };
     let queries = status.queries.iter().map(|query| {
         let epochs: Value = query.epochs.iter().map(epoch).collect();
-        json!({ "id": id(query), "name": query.name, "state": query.state, "leader": query.leader, "scheme": scheme(query), "epochs": epochs })
+        json!({ "id": id(query), "name": query.name, "state": query.state, "leader": query.leader, "scheme": scheme(query), "halted": some(&query.halted), "epochs": epochs })
     });
     json!({
         "name": status.name,

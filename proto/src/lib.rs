@@ -5,6 +5,8 @@
 #![forbid(unsafe_code)]
 
 #[cfg(feature = "grpc")]
+mod abandonment;
+#[cfg(feature = "grpc")]
 mod convert;
 mod refusal;
 mod too_new;

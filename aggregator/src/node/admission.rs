@@ -1,16 +1,17 @@
 //! Admitting a query, and agreeing on its audit key.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use xyz_core::audit::{AuditKey, Contribution};
 use xyz_core::closing::Crowd;
 use xyz_core::query::Query;
 use xyz_core::scheme::Protocol;
-use xyz_core::{Epoch, PartyName, QueryId};
+use xyz_core::{Epoch, ParameterError, PartyName, QueryId};
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{Reason, Refusal, v1};
 
+use super::review::Review;
 use super::{Node, Result};
 use crate::lock;
 use crate::store::{Lock, QueryNumber, QueryRecord, Slot, StoreError};
@@ -20,17 +21,32 @@ const MAX_KEPT_QUERIES: u64 = 1000;
 /// Kept documents are also held in memory, parsed.
 const MAX_KEPT_BYTES: u64 = 128 << 20;
 
-/// The parts of an admitted query that never change.
+/// An admitted query, parsed.
 pub(super) struct Admitted {
     pub(super) number: QueryNumber,
     pub(super) query: Query,
     /// Our position among its aggregators.
     pub(super) party: usize,
+    /// How it breaks our policy, if that has changed since it was admitted.
+    pub(super) breach: Option<ParameterError>,
+    pub(super) review: Mutex<Review>,
 }
 
 impl Admitted {
     pub(super) fn leads(&self) -> bool {
         self.party == 0
+    }
+
+    /// Why it takes no uploads, even while it is running.
+    pub(super) fn halted(&self) -> Option<Refusal> {
+        let names = self.query.aggregators();
+        if let Some(breach) = &self.breach {
+            let message =
+                format!("the policy of {} no longer allows the query: {breach}", names[self.party]);
+            return Some(Refusal::new(Reason::Policy, message));
+        }
+        let why = v1::Abandonment::new(v1::AbandonCause::Lost, lock(&self.review).lost?);
+        Some(Refusal::new(Reason::QueryEnded, why.in_words(names)))
     }
 
     /// The length of every share that we take.
@@ -118,6 +134,9 @@ impl Node {
         if transaction.query(query.id())?.is_some() {
             return Ok(());
         }
+        if transaction.is_withdrawn(query.id())? {
+            return Err(ended(query.id(), "retired"));
+        }
         if now >= query.schedule().end() {
             return Err(ended(query.id(), "expired").at(now));
         }
@@ -129,16 +148,19 @@ impl Node {
             );
             return Err(Refusal::new(Reason::Policy, limit));
         }
-        let next_epoch = Epoch(query.schedule().epochs_ended_by(now - self.settings.grace));
-        transaction.add_query(query, &Contribution(rand::random()), next_epoch)?;
+        transaction.add_query(query, &Contribution(rand::random()))?;
         Ok(transaction.commit()?)
     }
 
-    /// Stops a query's uploads. One that was never admitted has none to stop.
+    /// Stops a query's uploads. If its offer is still on the way, that will be refused.
     pub(crate) fn withdraw(&self, id: QueryId) -> Result<()> {
+        let is_running = self.store.read()?.query(id)?.is_some_and(|it| it.retired.is_none());
+        let now = if is_running { self.agreed_time() } else { self.now() };
         let mut transaction = self.store.write()?;
-        if let Some(record) = transaction.query(id)? {
-            transaction.retire(record.number, self.now())?;
+        transaction.lock(Lock::Registry)?;
+        match transaction.query(id)? {
+            Some(record) => transaction.retire(record.number, now)?,
+            None => transaction.add_withdrawal(id)?,
         }
         Ok(transaction.commit()?)
     }
@@ -178,9 +200,13 @@ impl Node {
             .ok_or_else(damaged)?;
         let party =
             query.aggregators().iter().position(|name| *name == self.name).ok_or_else(damaged)?;
-        let admitted = Arc::new(Admitted { number: record.number, query, party });
-        lock(&self.queries).insert(record.number, admitted.clone());
-        Ok(admitted)
+        let breach = self.settings.policy.check(&query, query.aggregators()).err();
+        if let Some(breach) = breach.as_ref().filter(|_| record.over_at() > self.now()) {
+            tracing::warn!(query = %format_args!("{:.12}", record.id), %breach, "a query is outside the policy, and takes no more uploads");
+        }
+        let admitted =
+            Admitted { number: record.number, query, party, breach, review: Mutex::default() };
+        Ok(lock(&self.queries).entry(record.number).or_insert(Arc::new(admitted)).clone())
     }
 
     pub(super) fn context(&self, id: QueryId, epoch: Epoch) -> Result<Context> {

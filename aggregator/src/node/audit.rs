@@ -62,16 +62,15 @@ impl Node {
         if is_committed(&mut self.store.read()?, context, &job, &digest)? {
             return Ok(());
         }
-        let cached = {
-            let mut evaluations = lock(&self.evaluations);
-            let position = evaluations
-                .iter()
-                .position(|cached| cached.slot == context.slot && cached.job == job);
-            position.and_then(|position| evaluations.remove(position))
+        let (vehicles, verdicts) = match self.judge(context, &job, &commit.transcript) {
+            Ok(Some(judged)) => judged,
+            // A copy of this request may have deleted the shares meanwhile.
+            _ if is_committed(&mut self.store.read()?, context, &job, &digest)? => return Ok(()),
+            // The others may have counted the report, and cannot take it out again.
+            Ok(None) => return Err(self.abandon_for(context, v1::AbandonCause::Damaged)),
+            Err(refusal) => return Err(refusal),
         };
-        let Evaluation { slot, job, vehicles, batch } =
-            cached.map_or_else(|| self.evaluate(context, job), Ok)?;
-        let verdicts = self.judge(context, &job, batch, &commit.transcript)?;
+        let slot = context.slot;
 
         let mut transaction = self.store.write()?;
         transaction.lock(Lock::Ledger(slot))?;
@@ -117,19 +116,44 @@ impl Node {
         Ok(Evaluation { slot: context.slot, job, vehicles, batch })
     }
 
-    /// Leaves only the accepted reports in the job's sum.
+    /// Whose the job's reports are, and a sum of only the accepted ones. `None` means that a share
+    /// which the verdicts need was damaged after we had audited it.
     fn judge(
         &self,
         context: &Context,
         job: &Job,
-        batch: Batch,
         transcript: &[v1::AuditShares],
-    ) -> Result<Verdicts> {
-        let transcript: Vec<_> = transcript.iter().map(|party| &party.shares[..]).collect();
-        let mut judged = batch.judge(&transcript).map_err(violation)?;
-        let to_remove: Vec<_> = judged.to_remove().map(|at| job.reports()[at]).collect();
-        self.read_shares(context, &to_remove, |shares| judged.remove(shares))?;
-        judged.finish().ok_or_else(not_held)
+    ) -> Result<Option<(Vec<VehicleId>, Verdicts)>> {
+        let mut cached = {
+            let mut evaluations = lock(&self.evaluations);
+            let position = evaluations
+                .iter()
+                .position(|cached| cached.slot == context.slot && cached.job == *job);
+            position.and_then(|position| evaluations.remove(position))
+        };
+        let party = context.admitted.party;
+        let mut transcript: Vec<_> = transcript.iter().map(|party| party.shares.clone()).collect();
+        // A damaged share cannot be taken out of the sum. If its report is rejected anyway, a second
+        // evaluation leaves it out.
+        for _ in 0..2 {
+            let Evaluation { vehicles, batch, .. } =
+                cached.take().map_or_else(|| self.evaluate(context, job.clone()), Ok)?;
+            let mut quotes = transcript.get(party).into_iter().flatten().zip(batch.audit_shares());
+            if quotes.any(|(quoted, own)| own.is_empty() && !quoted.is_empty()) {
+                break;
+            }
+            drop(quotes);
+            let said: Vec<_> = transcript.iter().map(Vec::as_slice).collect();
+            let mut judged = batch.judge(&said).map_err(violation)?;
+            let rejected: Vec<_> = judged.to_remove().collect();
+            let reports: Vec<_> = rejected.iter().map(|&at| job.reports()[at]).collect();
+            self.read_shares(context, &reports, |shares| judged.remove(shares))?;
+            if let Some(verdicts) = judged.finish() {
+                return Ok(Some((vehicles, verdicts)));
+            }
+            rejected.into_iter().for_each(|at| transcript[party][at].clear());
+        }
+        Ok(None)
     }
 
     /// Visits stored shares in order, some at a time, and tells whose they are. One that has changed

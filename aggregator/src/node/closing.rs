@@ -5,6 +5,7 @@ use xyz_core::{Epoch, QueryId, Timestamp};
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{Reason, Refusal, v1};
 
+use super::abandoning::abandoned;
 use super::admission::Context;
 use super::audit::violation;
 use super::{Node, Result};
@@ -37,8 +38,14 @@ impl Node {
         Ok(transaction.commit()?)
     }
 
+    /// On the leader: seals an epoch that has ended by our clock, once it has by a peer's too.
+    pub(super) fn seal_by_the_clock(&self, context: &Context) -> Result<bool> {
+        self.require_passed(self.earliest_close(&context.admitted, context.slot.epoch))?;
+        self.seal_everywhere(context)
+    }
+
     /// On the leader: stops uploads everywhere. The helpers go first, because they refuse to seal an
-    /// epoch that has not begun, and so a leader whose clock jumps ahead cannot close the future.
+    /// epoch that has not begun.
     pub(super) fn seal_everywhere(&self, context: &Context) -> Result<bool> {
         self.tell_helpers(&context.admitted, context.slot.epoch, Step::Seal(v1::Seal {}))?;
         self.seal(context)?;
@@ -80,6 +87,9 @@ impl Node {
         let mut transaction = self.store.write()?;
         transaction.lock(Lock::Gate(slot))?;
         transaction.lock(Lock::Ledger(slot))?;
+        if let Some(why) = transaction.epoch(slot)?.and_then(|epoch| epoch.abandoned) {
+            return Err(abandoned(context, why));
+        }
         if let Some(recorded) = transaction.grouping(slot)? {
             return if recorded == *freeze {
                 Ok(())
@@ -88,6 +98,10 @@ impl Node {
             };
         }
         let plan = check(&mut transaction, context, freeze)?;
+        if context.admitted.breach.is_some() && !plan.groups().is_empty() {
+            drop(transaction);
+            return Err(self.abandon_for(context, v1::AbandonCause::Policy));
+        }
         if freeze.lacked.len() != context.query().parties().get() {
             return Err(Refusal::new(
                 Reason::Malformed,

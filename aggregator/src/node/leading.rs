@@ -6,7 +6,7 @@ use xyz_core::closing::{Crowd, Job};
 use xyz_core::{ReportId, Timestamp};
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
-use xyz_proto::{Reason, v1};
+use xyz_proto::{Reason, Refusal, v1};
 
 use super::admission::Context;
 use super::{Node, Result};
@@ -138,8 +138,24 @@ impl Node {
         else {
             return Ok(());
         };
-        self.tell_helpers(&context.admitted, context.slot.epoch, Step::Commit(decision.clone()))?;
-        self.commit(context, &decision)
+        let tell = || {
+            self.tell_helpers(&context.admitted, context.slot.epoch, Step::Commit(decision.clone()))
+        };
+        let is_final = |it: &Refusal| matches!(it.reason(), Reason::NotHeld | Reason::Violation);
+        // Twice, since a helper of the first release misses the shares that a copy of this very
+        // commit is deleting.
+        let told = tell().or_else(|refusal| if is_final(&refusal) { tell() } else { Err(refusal) });
+        match told.and_then(|()| self.commit(context, &decision)) {
+            Ok(()) => Ok(()),
+            Err(_) if !self.is_under_way(context, job)? => Ok(()),
+            Err(refusal) if is_final(&refusal) => Err(self.diverged(context, refusal)),
+            Err(refusal) => Err(refusal),
+        }
+    }
+
+    /// Whether no other worker has ended the job, as one does when ours is slower than its lease.
+    fn is_under_way(&self, context: &Context, job: &Job) -> Result<bool> {
+        Ok(self.store.read()?.leases(context.slot)?.iter().any(|(id, _)| *id == job.id()))
     }
 
     /// The job's one transcript, or `None` if the job is gone.
@@ -161,7 +177,11 @@ impl Node {
             });
         let transcript = match transcript {
             Err(refusal) if refusal.reason() == Reason::NotHeld => {
-                return self.dissolve(context, job).and(Err(refusal));
+                if self.dissolve(context, job)? {
+                    return Err(refusal);
+                }
+                // Another worker got further, and the shares are gone because they are counted.
+                return Ok(self.store.read()?.decision(slot, job.id())?);
             }
             other => other?,
         };
@@ -178,14 +198,14 @@ impl Node {
     }
 
     /// Puts an undecided job's reports back in the queue, when a helper no longer has one that it
-    /// said it had, as after restoring a backup.
-    fn dissolve(&self, context: &Context, job: &Job) -> Result<()> {
+    /// said it had, as after restoring a backup. Tells whether it did.
+    fn dissolve(&self, context: &Context, job: &Job) -> Result<bool> {
         let (slot, now) = (context.slot, self.now());
         let mut transaction = self.store.write()?;
         transaction.lock(Lock::Ledger(slot))?;
-        if transaction.decision(slot, job.id())?.is_none()
-            && transaction.remove_job(slot, job.id())?
-        {
+        let dissolved = transaction.decision(slot, job.id())?.is_none()
+            && transaction.remove_job(slot, job.id())?;
+        if dissolved {
             let entries: Vec<_> = job
                 .reports()
                 .iter()
@@ -193,7 +213,8 @@ impl Node {
                 .collect();
             transaction.enqueue(slot, &entries)?;
         }
-        Ok(transaction.commit()?)
+        transaction.commit()?;
+        Ok(dissolved)
     }
 }
 

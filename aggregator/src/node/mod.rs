@@ -3,19 +3,26 @@
 //! Every step reads the store, applies a rule from `core`, and commits; any step can be repeated,
 //! or cut short by a crash, and end the same. What is kept in memory is only ever a cache.
 
+mod abandoning;
 mod admission;
 mod audit;
+mod backlog;
+mod clocks;
 mod closing;
+mod empties;
 mod leading;
 mod opening;
 mod peers;
 mod renewal;
 mod results;
+mod retention;
+mod review;
 mod schedule;
 mod status;
 mod upload;
 
 use std::collections::{HashMap, VecDeque};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -26,9 +33,9 @@ use xyz_core::{PartyName, Timestamp};
 use xyz_proto::Refusal;
 
 use admission::Admitted;
+pub(crate) use clocks::ping;
 pub(crate) use peers::{Peers, Pending};
 pub(crate) use results::Published;
-pub(crate) use status::ping;
 pub(crate) use upload::Upload;
 
 use crate::metrics::Metrics;
@@ -74,7 +81,11 @@ pub(crate) struct Node {
     pub(crate) metrics: Metrics,
     queries: Mutex<HashMap<QueryNumber, Arc<Admitted>>>,
     evaluations: Mutex<VecDeque<audit::Evaluation>>,
-    backlog: Mutex<Option<upload::Backlog>>,
+    backlog: Mutex<Option<backlog::Backlog>>,
+    witness: Mutex<Option<clocks::Witness>>,
+    /// Whether records were deleted since the store's files were last cut back.
+    erased: AtomicBool,
+    unreclaimed: Mutex<Option<retention::Unreclaimed>>,
     stalls: Mutex<HashMap<(Slot, schedule::Task), schedule::Stall>>,
     /// Held while naming a job, so that two workers do not pick the same reports.
     naming: Mutex<()>,
@@ -96,12 +107,8 @@ impl Node {
             let mut transaction = store.write()?;
             transaction.end_leases()?;
             transaction.commit()?;
-            // It may have stopped between erasing an epoch and cutting the files back.
-            if let Err(error) = store.reclaim() {
-                tracing::warn!(%error, "deleted shares may remain in the store's files");
-            }
         }
-        Ok(Self {
+        let node = Self {
             name,
             pinned,
             settings,
@@ -114,9 +121,15 @@ impl Node {
             queries: Mutex::default(),
             evaluations: Mutex::default(),
             backlog: Mutex::default(),
+            witness: Mutex::default(),
+            // It may have stopped between erasing an epoch and cutting the files back.
+            erased: AtomicBool::new(true),
+            unreclaimed: Mutex::default(),
             stalls: Mutex::default(),
             naming: Mutex::default(),
-        })
+        };
+        node.reclaim();
+        Ok(node)
     }
 
     pub(crate) fn now(&self) -> Timestamp {

@@ -1,6 +1,7 @@
 //! Opening a frozen epoch. Each aggregator hears from every other directly that it froze the same
 //! plan, fetches their handovers, and works out the result for itself.
 
+use xyz_core::PartyName;
 use xyz_core::scheme::Accumulator;
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
@@ -13,38 +14,45 @@ use super::{Node, Result};
 use crate::store::{Lock, Stage, StoreError};
 
 impl Node {
-    /// How far we are with an epoch. With one that is purged, we have finished.
+    /// How far we are with an epoch. With one that is purged or abandoned, we have finished.
     pub(super) fn progress(&self, context: Result<Context>) -> Result<v1::Progress> {
+        let over = v1::Progress { finished: true, ..Default::default() };
         let slot = match context {
             Err(refusal)
                 if matches!(refusal.reason(), Reason::EpochClosed | Reason::QueryEnded) =>
             {
-                return Ok(v1::Progress { plan_digest: Vec::new(), finished: true });
+                return Ok(over);
             }
             context => context?.slot,
         };
         let mut transaction = self.store.read()?;
+        let Some(epoch) = transaction.epoch(slot)? else { return Ok(v1::Progress::default()) };
+        if epoch.abandoned.is_some() {
+            return Ok(v1::Progress { abandonment: epoch.abandoned, ..over });
+        }
         let plan_digest = transaction.grouping(slot)?.unwrap_or_default().plan_digest;
-        Ok(v1::Progress { plan_digest, finished: transaction.stage(slot)? >= Stage::Finished })
+        Ok(v1::Progress { plan_digest, finished: epoch.stage >= Stage::Finished, ..over })
     }
 
     pub(super) fn agree(&self, context: &Context) -> Result<bool> {
         let freeze = recorded(&mut self.store.read()?, context)?;
         if context.admitted.leads() {
-            self.tell_helpers(&context.admitted, context.slot.epoch, Step::Freeze(freeze.clone()))?;
+            self.tell_helpers(&context.admitted, context.slot.epoch, Step::Freeze(freeze.clone()))
+                .map_err(|refusal| match refusal.reason() {
+                    Reason::Violation => self.diverged(context, refusal),
+                    _ => refusal,
+                })?;
         }
-        for (name, progress) in
-            context.query().aggregators().iter().zip(self.everyones_progress(context)?)
-        {
+        let names = context.query().aggregators();
+        for (name, progress) in names.iter().zip(self.progress_at(context, names)?) {
             if progress.plan_digest.is_empty() {
                 return Err(
                     Refusal::new(Reason::NotReady, "has not frozen the epoch yet").from_party(name)
                 );
             }
             if progress.plan_digest != freeze.plan_digest {
-                return Err(
-                    violation("froze another grouping, or holds other reports").from_party(name)
-                );
+                let refusal = violation("froze another grouping, or holds other reports");
+                return Err(self.diverged(context, refusal.from_party(name)));
             }
         }
         self.advance(context, Stage::Agreed)
@@ -119,13 +127,12 @@ impl Node {
 
     /// Erases accumulators and receipts once nobody needs them.
     pub(super) fn erase(&self, context: &Context) -> Result<bool> {
-        let progress = self.everyones_progress(context)?;
-        if let Some((name, _)) = context
-            .query()
-            .aggregators()
-            .iter()
-            .zip(progress)
-            .find(|(_, progress)| !progress.finished)
+        let mut names = context.query().aggregators().to_vec();
+        if let Some(lost) = crate::lock(&context.admitted.review).lost {
+            names.remove(lost);
+        }
+        let progress = self.progress_at(context, &names)?;
+        if let Some((name, _)) = names.iter().zip(progress).find(|(_, progress)| !progress.finished)
         {
             return Err(Refusal::new(Reason::NotReady, "is still decoding").from_party(name));
         }
@@ -134,19 +141,15 @@ impl Node {
         transaction.erase(context.slot)?;
         transaction.advance(context.slot, Stage::Erased)?;
         transaction.commit()?;
-        self.store.reclaim()?;
+        self.note_erasure();
         Ok(true)
     }
 
-    fn everyones_progress(&self, context: &Context) -> Result<Vec<v1::Progress>> {
-        self.ask_all(
-            &context.admitted,
-            context.slot.epoch,
-            Step::Progress(v1::AskProgress {}),
-            |reply| {
-                let Reply::Progress(progress) = reply else { return None };
-                Some(progress)
-            },
-        )
+    fn progress_at(&self, context: &Context, names: &[PartyName]) -> Result<Vec<v1::Progress>> {
+        let ask = Step::Progress(v1::AskProgress::default());
+        self.ask(&context.admitted, context.slot.epoch, ask, names, |reply| {
+            let Reply::Progress(progress) = reply else { return None };
+            Some(progress)
+        })
     }
 }

@@ -55,6 +55,12 @@ impl Node {
             }
             Ok(context)
         };
+        // A query retired in mid-offer may have its key at the leader only.
+        let from_leader_with_key = || {
+            let (admitted, record) = self.find(id()?)?;
+            self.derive_key(&admitted, &record)?;
+            from_leader()
+        };
         let unknown =
             || Refusal::new(Reason::Malformed, "the request has no step that this release knows");
         Ok(match request.step.ok_or_else(unknown)? {
@@ -63,18 +69,22 @@ impl Node {
                 uploads: Some(self.metrics.upload_counts()),
             }),
             Step::Contribution(_) => Reply::Contribution(self.contribution(caller, id()?)?),
-            Step::Progress(_) => Reply::Progress(self.progress(from_member())?),
+            Step::Progress(ask) => {
+                let mut progress = self.progress(from_member())?;
+                if ask.abandoned_before > 0 {
+                    progress.abandoned = self.list_abandoned(id()?, Epoch(ask.abandoned_before))?;
+                }
+                Reply::Progress(progress)
+            }
             Step::Table(ask) => Reply::Table(self.handover(&from_member()?, &ask)?),
             Step::Holdings(ask) => Reply::Holdings(self.holdings(&from_leader()?, &ask)?),
             Step::Audit(audit) => Reply::AuditShares(self.audit(&from_leader()?, &audit)?),
             Step::Commit(commit) => self.commit(&from_leader()?, &commit).map(|()| DONE)?,
-            Step::Seal(_) => {
-                // A query retired in mid-offer may have its key at the leader only.
-                let (admitted, record) = self.find(id()?)?;
-                self.derive_key(&admitted, &record)?;
-                self.seal(&from_leader()?).map(|()| DONE)?
-            }
+            Step::Seal(_) => self.seal(&from_leader_with_key()?).map(|()| DONE)?,
             Step::Freeze(freeze) => self.freeze(&from_leader()?, &freeze).map(|()| DONE)?,
+            Step::Empty(empty) => {
+                self.withhold_empties(&from_leader_with_key()?, &empty).map(|_| DONE)?
+            }
         })
     }
 
@@ -98,7 +108,7 @@ impl Node {
         .map(drop)
     }
 
-    fn ask<T>(
+    pub(super) fn ask<T>(
         &self,
         admitted: &Admitted,
         epoch: Epoch,
@@ -106,11 +116,7 @@ impl Node {
         whom: &[PartyName],
         read: impl Fn(Reply) -> Option<T>,
     ) -> Result<Vec<T>> {
-        let request = v1::PeerRequest {
-            query_id: admitted.query.id().0.into(),
-            epoch: epoch.0,
-            step: Some(step),
-        };
+        let request = admitted.request(epoch, step);
         let send =
             |name: &PartyName| (*name != self.name).then(|| self.peers.send(name, request.clone()));
         let calls: Vec<Option<Pending>> = whom.iter().map(send).collect();
@@ -130,6 +136,10 @@ impl Node {
 }
 
 impl Admitted {
+    pub(super) fn request(&self, epoch: Epoch, step: Step) -> v1::PeerRequest {
+        v1::PeerRequest { query_id: self.query.id().0.into(), epoch: epoch.0, step: Some(step) }
+    }
+
     /// An aggregator pinned after a query was admitted has no part in it.
     pub(super) fn require_member(&self, caller: &PartyName) -> Result<()> {
         if self.query.aggregators().contains(caller) {

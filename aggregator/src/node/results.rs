@@ -9,6 +9,7 @@ use xyz_core::query::Schedule;
 use xyz_core::{Epoch, QueryId, Value};
 use xyz_proto::{Reason, Refusal, v1};
 
+use super::schedule::BULK;
 use super::{Admitted, Node, Result};
 use crate::store::{EpochRecord, Stage};
 
@@ -35,7 +36,19 @@ impl Node {
             .iter()
             .map(|record| summary(schedule, record.slot.epoch, Some(record)))
             .collect();
-        Ok(v1::ListEpochsResponse { epochs, next })
+        let halted = admitted.halted().map(|why| why.to_string()).unwrap_or_default();
+        Ok(v1::ListEpochsResponse { epochs, next, halted })
+    }
+
+    /// A page of the abandoned epochs before one, newest first.
+    pub(super) fn list_abandoned(&self, id: QueryId, end: Epoch) -> Result<Vec<v1::EpochSummary>> {
+        let admitted = match self.find(id) {
+            Err(refusal) if refusal.reason() == Reason::QueryEnded => return Ok(Vec::new()),
+            found => found?.0,
+        };
+        let records = self.store.read()?.abandoned_before(admitted.number.slot(end), BULK)?;
+        let schedule = admitted.query.schedule();
+        Ok(records.iter().map(|it| summary(schedule, it.slot.epoch, Some(it))).collect())
     }
 
     /// An epoch, or the latest that has a result.
@@ -87,6 +100,7 @@ fn summary(schedule: Schedule, epoch: Epoch, record: Option<&EpochRecord>) -> v1
         status: status.into(),
         start_ms: schedule.start_of(epoch).millis(),
         end_ms: schedule.end_of(epoch).millis(),
+        abandonment: record.and_then(|record| record.abandoned),
     }
 }
 

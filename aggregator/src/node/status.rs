@@ -2,14 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use xyz_core::{PartyName, Timestamp};
-use xyz_daemon::check::clock_offset_ms;
-use xyz_proto::v1::peer_reply::Reply;
-use xyz_proto::v1::peer_request::Step;
-use xyz_proto::{Reason, Refusal, v1};
+use xyz_core::PartyName;
+use xyz_proto::{Refusal, v1};
 
 use super::schedule::Task;
-use super::{Node, Peers, Result};
+use super::{Node, Result};
 use crate::lock;
 use crate::store::{EpochRecord, QueryRecord, Stage};
 
@@ -42,6 +39,10 @@ impl Node {
             max_backlog_bytes: self.settings.max_backlog_bytes,
             uploads: Some(self.metrics.upload_counts()),
             peers,
+            erasure_pending: lock(&self.unreclaimed)
+                .as_ref()
+                .map(|it| it.cause.clone())
+                .unwrap_or_default(),
             queries: queries
                 .iter()
                 .map(|record| self.query_status(record, epochs.min(MAX_EPOCHS_SHOWN)))
@@ -51,6 +52,7 @@ impl Node {
 
     fn query_status(&self, record: &QueryRecord, latest: u32) -> Result<v1::QueryStatus> {
         let admitted = self.admitted(record)?;
+        let (halted, room) = (self.halted(record)?, self.room(&admitted)?);
         let mut transaction = self.store.read()?;
         let unfinished = transaction
             .unfinished_epochs()?
@@ -79,6 +81,10 @@ impl Node {
                     .or_else(|| stalled(Task::Jobs))
                     .filter(|_| epoch.stage < Stage::Finished)
                     .unwrap_or_default(),
+                abandoned: epoch
+                    .abandoned
+                    .map(|why| why.in_words(admitted.query.aggregators()))
+                    .unwrap_or_default(),
             });
         }
         let state = match record {
@@ -94,12 +100,19 @@ impl Node {
             leader: admitted.query.leader().to_string(),
             epochs,
             scheme: admitted.query.question().scheme().to_string(),
+            halted: halted.map(|why| why.to_string()).unwrap_or_default(),
+            backlog_full: room == 0 && record.over_at() > self.now(),
         })
     }
 
-    fn ping_peers(&self) -> Vec<(PartyName, Result<(i64, v1::Pong)>)> {
-        let others = self.pinned.iter().filter(|name| **name != self.name);
-        others.map(|name| (name.clone(), ping(&*self.peers, name, &self.clock))).collect()
+    /// Why a query takes no uploads although it is running.
+    fn halted(&self, record: &QueryRecord) -> Result<Option<Refusal>> {
+        Ok(self.admitted(record)?.halted().filter(|_| record.over_at() > self.now()))
+    }
+
+    fn halted_queries(&self) -> Result<usize> {
+        let queries = self.store.read()?.queries()?;
+        queries.iter().map(|record| Ok(usize::from(self.halted(record)?.is_some()))).sum()
     }
 
     /// Brings the gauges up to date, and tells whether the store answers.
@@ -111,6 +124,9 @@ impl Node {
         if let Ok((bytes, delay)) = measured {
             metrics.backlog_bytes.set(bytes as i64);
             metrics.close_delay.set(delay as i64);
+        }
+        if let Ok(halted) = self.halted_queries() {
+            metrics.halted_queries.set(halted as i64);
         }
         for (name, pong) in self.ping_peers() {
             let labels = [("peer", name.to_string())];
@@ -146,26 +162,8 @@ fn stage_name(epoch: &EpochRecord) -> &'static str {
     match epoch.stage {
         Stage::Open => "open",
         Stage::Sealed | Stage::Draining | Stage::Frozen | Stage::Agreed => "closing",
+        Stage::Finished | Stage::Erased if epoch.abandoned.is_some() => "abandoned",
         Stage::Finished | Stage::Erased if epoch.released => "released",
         Stage::Finished | Stage::Erased => "withheld",
-    }
-}
-
-/// A peer's answer, and its clock minus ours in milliseconds.
-pub(crate) fn ping(
-    peers: &dyn Peers,
-    name: &PartyName,
-    clock: &dyn Fn() -> Timestamp,
-) -> Result<(i64, v1::Pong)> {
-    let asked = clock();
-    match peers
-        .send(name, v1::PeerRequest { step: Some(Step::Ping(v1::Ping {})), ..Default::default() })(
-    )?
-    .reply
-    {
-        Some(Reply::Pong(pong)) => {
-            Ok((clock_offset_ms(Timestamp::from_millis(pong.time_ms), asked, clock()), pong))
-        }
-        _ => Err(Refusal::new(Reason::Violation, "sent a reply that does not fit the request")),
     }
 }

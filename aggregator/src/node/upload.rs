@@ -5,28 +5,20 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use xyz_core::report::Header;
-use xyz_core::{Epoch, QueryId, ReportId, Timestamp};
+use xyz_core::{Epoch, QueryId, ReportId};
 use xyz_proto::{Reason, Refusal};
 
 use super::admission::{Context, ended};
 use super::{Node, Result};
-use crate::lock;
 use crate::store::{Lock, Stage, Transaction, Waiting};
 use crate::token::Bearer;
 
-/// How long a measure of the backlog is trusted. Replicas add to it unseen in that time.
-const BACKLOG_FRESH: Duration = Duration::from_millis(250);
 /// A vehicle uploads to one aggregator after another, so the leader waits this long before asking.
 const HEAD_START: Duration = Duration::from_millis(250);
 
 pub(crate) struct Upload {
     pub(crate) bearer: Bearer,
     pub(crate) share: Bytes,
-}
-
-pub(super) struct Backlog {
-    measured: Timestamp,
-    bytes: u64,
 }
 
 /// An upload whose share has passed the checks that we can make alone.
@@ -76,7 +68,7 @@ impl Node {
             return Err(Refusal::new(Reason::EpochClosed, message).at(now));
         }
         self.require_started(&context)?;
-        Ok(context)
+        context.admitted.halted().map_or(Ok(context), Err)
     }
 
     pub(super) fn require_started(&self, context: &Context) -> Result<()> {
@@ -100,9 +92,7 @@ impl Node {
         outcomes: &mut [Result<()>],
     ) -> Result<()> {
         let slot = context.slot;
-        let share_bytes = context.admitted.share_bytes();
-        let room =
-            self.settings.max_backlog_bytes.saturating_sub(self.backlog_bytes()?) / share_bytes;
+        let room = self.room(&context.admitted)?;
         // Replicas that lock the same rows in the same order cannot deadlock.
         parsed.sort_by_key(|parsed| parsed.upload.bearer.vehicle());
 
@@ -156,32 +146,8 @@ impl Node {
             }
         }
         transaction.commit()?;
-        if let Some(backlog) = &mut *lock(&self.backlog) {
-            backlog.bytes += added.reports.len() as u64 * share_bytes;
-        }
+        self.add_to_backlog(&context.admitted, added.reports.len());
         Ok(())
-    }
-
-    /// The bytes of the shares that wait for the audit, over all queries.
-    pub(super) fn backlog_bytes(&self) -> Result<u64> {
-        let now = self.now();
-        let fresh = |backlog: &&Backlog| {
-            (backlog.measured..backlog.measured + BACKLOG_FRESH).contains(&now)
-        };
-        if let Some(backlog) = lock(&self.backlog).as_ref().filter(fresh) {
-            return Ok(backlog.bytes);
-        }
-        let mut transaction = self.store.read()?;
-        let (counts, queries) = (transaction.backlog()?, transaction.queries()?);
-        drop(transaction);
-        let mut bytes = 0;
-        for (slot, shares) in counts {
-            if let Some(record) = queries.iter().find(|record| record.number == slot.query) {
-                bytes += shares * self.admitted(record)?.share_bytes();
-            }
-        }
-        *lock(&self.backlog) = Some(Backlog { measured: now, bytes });
-        Ok(bytes)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Status and closing, for the holder of the operator's token.
+//! Status, closing and abandoning, for the holder of the operator's token.
 
 use std::sync::Arc;
 
@@ -47,5 +47,14 @@ impl Operator for OperatorService {
         let id = xyz_proto::query_id(&request.query_id)?;
         blocking(move || node.close(id, Epoch(request.epoch))).await?;
         Ok(Response::new(v1::CloseEpochResponse {}))
+    }
+
+    async fn abandon_epochs(
+        &self,
+        request: Request<v1::AbandonEpochsRequest>,
+    ) -> Result<Response<v1::AbandonEpochsResponse>, Status> {
+        let (node, request) = self.authorise(request)?;
+        let id = xyz_proto::query_id(&request.query_id)?;
+        Ok(Response::new(blocking(move || node.give_up(id, request.epoch.map(Epoch))).await?))
     }
 }

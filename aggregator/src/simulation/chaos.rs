@@ -103,7 +103,8 @@ fn event(world: &World, attempts: &[Mutex<Attempt>]) {
     match world.below(100) {
         0..25 => upload_some(world, attempts),
         25..45 => drop(world.call(0, Node::run_jobs)),
-        45..62 => drop(world.call(party, Node::tend_epochs)),
+        45..60 => drop(world.call(party, Node::tend_epochs)),
+        60..62 => drop(world.call(party, Node::review_queries)),
         62..72 => deliver_old_message(world),
         72..86 => world.revive(party),
         86..98 => world.wait(Duration::from_millis(if world.below(3) == 0 { 40_000 } else { 700 })),

@@ -32,12 +32,7 @@ impl Cheat {
     }
 
     fn send_from(&self, from: usize, to: usize, step: Step) -> Result<Reply, Refusal> {
-        let request = v1::PeerRequest {
-            query_id: self.world.query.id().0.into(),
-            epoch: 0,
-            step: Some(step),
-        };
-        self.world.deliver(from, to, request).map(|reply| reply.reply.unwrap())
+        self.world.send(from, to, 0, step)
     }
 
     fn send(&self, to: usize, step: Step) -> Result<Reply, Refusal> {
@@ -352,8 +347,8 @@ fn cannot_get_tables_by_telling_two_helpers_different_things() {
     cheat.send(OTHER, Step::Freeze(together)).unwrap();
     cheat.claim_to_have_frozen(&apart);
     cheat.world.call(HONEST, crate::node::Node::tend_epochs).unwrap();
-    assert!(cheat.world.detail(HONEST, 0).stalled.starts_with("c: froze another grouping"));
-    cheat.is_refused(Cheat::table(&apart, 0), Reason::NotReady, "frozen");
+    assert!(cheat.world.detail(HONEST, 0).abandoned.contains("records differ"));
+    cheat.is_refused(Cheat::table(&apart, 0), Reason::EpochClosed, "erased");
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod chaos;
 mod cheating;
 mod faults;
 mod onlooker;
+mod recovery;
 mod scenarios;
 mod world;
 
@@ -47,7 +48,11 @@ fn under_each_scheme(test: impl Fn(Setup)) {
 }
 
 fn query_of(setup: Setup, start: Timestamp) -> Query {
-    let spec = QuerySpec { epsilon: setup.epsilon, ..test_spec(setup.k, setup.cohort_size) };
+    let spec = QuerySpec {
+        epsilon: setup.epsilon,
+        expires: setup.epochs * EPOCH,
+        ..test_spec(setup.k, setup.cohort_size)
+    };
     let question = Question::from_terms(QueryTerms::from(spec).under(setup.scheme)).unwrap();
     Query::new(&question, names(setup.aggregators), start).unwrap()
 }

@@ -43,6 +43,7 @@ pub(super) struct Setup {
     pub(super) k: u32,
     pub(super) cohort_size: u32,
     pub(super) vehicles: usize,
+    pub(super) epochs: u32,
     pub(super) max_backlog_bytes: u64,
 }
 
@@ -57,6 +58,7 @@ impl Default for Setup {
             k: 4,
             cohort_size: 8,
             vehicles: 30,
+            epochs: 3,
             max_backlog_bytes: u64::MAX,
         }
     }
@@ -79,6 +81,12 @@ pub(super) struct State {
     /// Each aggregator's clock minus the true time, in seconds.
     pub(super) skew: Vec<i64>,
     pub(super) faults: Faults,
+    /// Each aggregator's policy, from its next start.
+    pub(super) least_participants: Vec<u32>,
+    /// The aggregator that the others no longer pin, from their next start.
+    pub(super) unpinned: Option<usize>,
+    /// An aggregator that knows only the first release's steps.
+    pub(super) first_release: Option<usize>,
     /// By aggregator, then replica.
     processes: Vec<Vec<Option<Process>>>,
     pub(super) delayed: Vec<(usize, usize, v1::PeerRequest)>,
@@ -131,6 +139,9 @@ impl World {
             now,
             skew: vec![0; setup.aggregators],
             faults: Faults::default(),
+            least_participants: vec![setup.k; setup.aggregators],
+            unpinned: None,
+            first_release: None,
             processes: vec![vec![None; setup.replicas]; setup.aggregators],
             delayed: Vec::new(),
             handed_over: BTreeMap::new(),
@@ -219,7 +230,7 @@ impl World {
         });
         let settings = Settings {
             kernel: Kernel::best(),
-            policy: Policy::new(self.setup.k, Epsilon::None).unwrap(),
+            policy: Policy::new(self.state().least_participants[party], Epsilon::None).unwrap(),
             grace: Settings::DEFAULT_GRACE,
             clock_tolerance: Settings::DEFAULT_CLOCK_TOLERANCE,
             retention: RETENTION,
@@ -240,9 +251,11 @@ impl World {
             state.draws[party] += 1;
             Ok(NoiseSeed(state.rng.random()))
         };
+        let mut pinned = self.names.clone();
+        self.state().unpinned.map(|party| pinned.remove(party));
         let node = Node::new(
             self.names[party].clone(),
-            self.names.clone(),
+            pinned,
             settings,
             store,
             Box::new(life.clone()),
@@ -285,8 +298,11 @@ impl World {
         &self,
         from: usize,
         to: usize,
-        request: v1::PeerRequest,
+        mut request: v1::PeerRequest,
     ) -> Result<v1::PeerReply, Refusal> {
+        if self.state().first_release == Some(to) {
+            request.step.take_if(|step| matches!(step, Step::Empty(_)));
+        }
         let (epoch, step) = (request.epoch, request.step.clone());
         let reply = self.call(to, |node| node.exchange(&self.names[from], request))?;
         if let (Some(recording), Some(step), Some(reply)) =
@@ -314,6 +330,19 @@ impl World {
         Ok(reply)
     }
 
+    /// Delivers a step about an epoch of the query.
+    pub(super) fn send(
+        &self,
+        from: usize,
+        to: usize,
+        epoch: u32,
+        step: Step,
+    ) -> Result<Reply, Refusal> {
+        let request =
+            v1::PeerRequest { query_id: self.query.id().0.into(), epoch, step: Some(step) };
+        self.deliver(from, to, request).map(|reply| reply.reply.unwrap())
+    }
+
     /// Whether all are ready.
     pub(super) fn offer_to_all(&self) -> bool {
         self.parties()
@@ -332,8 +361,12 @@ impl World {
     }
 
     pub(super) fn report(&self, epoch: u32, vehicle: usize) -> Report {
+        self.report_to(&self.query, epoch, vehicle)
+    }
+
+    pub(super) fn report_to(&self, query: &Query, epoch: u32, vehicle: usize) -> Report {
         let response = Response { rounds: [self.set_of(Some(vehicle)), self.set_of(None)] };
-        self.query.protocol().build(Epoch(epoch), &response, &mut self.state().rng)
+        query.protocol().build(Epoch(epoch), &response, &mut self.state().rng)
     }
 
     pub(super) fn invalid_report(&self, epoch: u32) -> Report {
@@ -383,7 +416,8 @@ impl World {
         let mut quiet = 0;
         for _ in 0..10_000 {
             let steps = self.parties().flat_map(|party| {
-                [self.call(party, Node::run_jobs), self.call(party, Node::tend_epochs)]
+                [Node::run_jobs, Node::tend_epochs, Node::review_queries]
+                    .map(|step| self.call(party, step))
             });
             quiet =
                 if steps.filter(|moved| *moved == Ok(true)).count() > 0 { 0 } else { quiet + 1 };
@@ -423,9 +457,16 @@ impl World {
                 population: release.population,
                 widening: release.widening,
             }),
-            v1::EpochStatus::Withheld => None,
+            v1::EpochStatus::Withheld if release.epoch.unwrap().abandonment.is_none() => None,
             _ => panic!("epoch {epoch} has no result: {:?}", self.detail(0, epoch)),
         }
+    }
+
+    /// An epoch as one aggregator publishes it.
+    pub(super) fn summary(&self, party: usize, epoch: u32) -> v1::EpochSummary {
+        let published =
+            self.call(party, |node| node.published(self.query.id(), Some(Epoch(epoch))));
+        published.unwrap().into_release().epoch.unwrap()
     }
 
     /// An epoch as an aggregator's operator sees it.

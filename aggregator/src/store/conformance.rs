@@ -233,7 +233,7 @@ fn a_stage_a_key_and_a_result_never_go_back_and_a_purge_leaves_only_the_id() {
     on_each_store(|scratch| {
         let store = scratch.open();
         change(&store, |transaction| {
-            transaction.add_query(&query, &Contribution([1; 32]), Epoch(0))?;
+            transaction.add_query(&query, &Contribution([1; 32]))?;
             let [first, second] = [2, 3].map(|byte| AuditKey::from_bytes(&[byte; 32]).unwrap());
             transaction.set_audit_key(SLOT.query, &first)?;
             transaction.set_audit_key(SLOT.query, &second)?;

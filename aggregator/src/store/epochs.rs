@@ -8,7 +8,8 @@ use xyz_proto::v1;
 use super::database::{Row, message, params};
 use super::{QueryNumber, Result, Slot, StoreError, Transaction};
 
-const COLUMNS: &str = "slot, stage, accepted, rejected, released, leftover_cells";
+const COLUMNS: &str =
+    "slot, stage, accepted, rejected, released, leftover_cells, abandoned, abandoned_by";
 
 /// What an epoch needs only until every aggregator has its result.
 pub(super) const WORKING_TABLES: [&str; 8] =
@@ -29,7 +30,7 @@ pub(crate) enum Stage {
     Agreed = 4,
     /// The result is stored.
     Finished = 5,
-    /// Every aggregator has its result, and tables and receipts are gone.
+    /// Every aggregator has its result, or the epoch is abandoned. Tables and receipts are gone.
     Erased = 6,
 }
 
@@ -41,6 +42,7 @@ pub(crate) struct EpochRecord {
     pub(crate) rejected: u64,
     pub(crate) released: bool,
     pub(crate) leftover_cells: u64,
+    pub(crate) abandoned: Option<v1::Abandonment>,
 }
 
 impl EpochRecord {
@@ -57,6 +59,10 @@ impl EpochRecord {
             rejected: row.next()?,
             released: row.next()?,
             leftover_cells: row.next()?,
+            abandoned: match (row.next::<u32>()?, row.next()?) {
+                (0, _) => None,
+                (cause, party) => Some(v1::Abandonment { cause: cause as i32, party }),
+            },
         })
     }
 }
@@ -82,6 +88,51 @@ impl Transaction<'_> {
             params![],
             EpochRecord::read,
         )
+    }
+
+    /// A query's epochs that have a record and are not finished, oldest first.
+    pub(crate) fn epochs_without_result(&mut self, query: QueryNumber) -> Result<Vec<EpochRecord>> {
+        // The first test of the stage is the index's own.
+        let sql = format!(
+            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 AND stage < 6 AND stage < 5 ORDER BY slot"
+        );
+        self.rows(
+            &sql,
+            params![query.slot(Epoch(0)), query.slot(Epoch(u32::MAX))],
+            EpochRecord::read,
+        )
+    }
+
+    /// On the leader: the epochs with a report that waits or a job under way, oldest first.
+    pub(crate) fn epochs_to_audit(&mut self) -> Result<Vec<Slot>> {
+        let sql = "SELECT slot FROM epochs WHERE stage < 6 AND stage < 3
+                   AND (EXISTS (SELECT 1 FROM waiting WHERE waiting.slot = epochs.slot)
+                     OR EXISTS (SELECT 1 FROM jobs WHERE jobs.slot = epochs.slot)) ORDER BY slot";
+        self.rows(sql, params![], Row::next)
+    }
+
+    /// On the leader: whether an epoch has taken no report, and is not frozen. Needs the gate's lock.
+    pub(crate) fn is_untouched(&mut self, slot: Slot) -> Result<bool> {
+        let sql = "SELECT count(*) FROM epochs WHERE slot = $1 AND stage < 3 AND next_job = 0
+                   AND NOT EXISTS (SELECT 1 FROM waiting WHERE slot = $1)
+                   AND NOT EXISTS (SELECT 1 FROM rejections WHERE slot = $1)";
+        self.row(sql, params![slot])?.next()
+    }
+
+    /// A query's abandoned epochs before one, newest first.
+    pub(crate) fn abandoned_before(&mut self, end: Slot, limit: usize) -> Result<Vec<EpochRecord>> {
+        let sql = format!(
+            "SELECT {COLUMNS} FROM epochs WHERE slot >= $1 AND slot < $2 AND abandoned > 0 ORDER BY slot DESC LIMIT $3"
+        );
+        self.rows(&sql, params![end.query.slot(Epoch(0)), end, limit as u64], EpochRecord::read)
+    }
+
+    /// Takes an epoch to its last stage with no result, unless it has one, and tells whether it did.
+    pub(crate) fn abandon(&mut self, slot: Slot, why: v1::Abandonment) -> Result<bool> {
+        // Zero would mean that it is not abandoned.
+        let cause = if why.cause > 0 { why.cause } else { i32::MAX } as u32;
+        let sql = "UPDATE epochs SET stage = 6, abandoned = $2, abandoned_by = $3 WHERE slot = $1 AND stage < 5";
+        Ok(self.execute(sql, params![slot, cause, why.party])? > 0)
     }
 
     /// Open epochs are left out: that one has a record shows that some vehicle took part.

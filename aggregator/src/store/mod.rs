@@ -53,6 +53,9 @@ pub enum StoreError {
     /// A record cannot be read.
     #[error("the store is damaged: {0}")]
     Damaged(String),
+    /// Deleted records cannot leave its files yet.
+    #[error("another program has the store open in a transaction, which keeps its -wal file")]
+    Held,
     /// The store is sound, but not for this aggregator or release.
     #[error("the store {0}; it was left untouched")]
     Unsuitable(String),

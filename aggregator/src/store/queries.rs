@@ -11,6 +11,9 @@ use super::{QueryNumber, Result, StoreError, Transaction};
 const COLUMNS: &str =
     "number, id, contribution, audit_key, ends, retired, next_epoch, first_kept, purged";
 
+/// An offer is under way for seconds, so a few withdrawals would do.
+const WITHDRAWALS_KEPT: u32 = 1000;
+
 /// All that is stored about a query, beside its document.
 #[derive(Clone, Debug)]
 pub(crate) struct QueryRecord {
@@ -20,7 +23,7 @@ pub(crate) struct QueryRecord {
     pub(crate) audit_key: Option<AuditKey>,
     pub(crate) ends: Timestamp,
     pub(crate) retired: Option<Timestamp>,
-    /// On the leader, the first epoch whose time is not known to be up.
+    /// Every earlier epoch has a record, or is purged.
     pub(crate) next_epoch: Epoch,
     /// Earlier epochs are purged, and never begin again.
     pub(crate) first_kept: Epoch,
@@ -81,18 +84,13 @@ impl Transaction<'_> {
     }
 
     /// Needs the registry lock.
-    pub(crate) fn add_query(
-        &mut self,
-        query: &Query,
-        contribution: &Contribution,
-        next_epoch: Epoch,
-    ) -> Result<()> {
+    pub(crate) fn add_query(&mut self, query: &Query, contribution: &Contribution) -> Result<()> {
         let number: QueryNumber =
             self.row("SELECT coalesce(max(number), 0) + 1 FROM queries", params![])?.next()?;
         let id = query.id();
         self.execute(
-            "INSERT INTO queries (number, id, contribution, ends, next_epoch) VALUES ($1, $2, $3, $4, $5)",
-            params![number, &id.0, &contribution.0, query.schedule().end(), next_epoch],
+            "INSERT INTO queries (number, id, contribution, ends, next_epoch) VALUES ($1, $2, $3, $4, 0)",
+            params![number, &id.0, &contribution.0, query.schedule().end()],
         )?;
         self.execute("INSERT INTO documents VALUES ($1, $2)", params![number, query.document()])
             .map(drop)
@@ -111,6 +109,22 @@ impl Transaction<'_> {
             params![query, now],
         )
         .map(drop)
+    }
+
+    /// Remembers that a query was withdrawn before it was admitted. Needs the registry lock.
+    pub(crate) fn add_withdrawal(&mut self, id: QueryId) -> Result<()> {
+        let number: u64 =
+            self.row("SELECT coalesce(max(number), 0) + 1 FROM withdrawals", params![])?.next()?;
+        self.execute(
+            "INSERT INTO withdrawals VALUES ($1, $2) ON CONFLICT DO NOTHING",
+            params![number, &id.0],
+        )?;
+        let oldest = number.saturating_sub(WITHDRAWALS_KEPT.into());
+        self.execute("DELETE FROM withdrawals WHERE number < $1", params![oldest]).map(drop)
+    }
+
+    pub(crate) fn is_withdrawn(&mut self, id: QueryId) -> Result<bool> {
+        self.row("SELECT count(*) FROM withdrawals WHERE id = $1", params![&id.0])?.next()
     }
 
     pub(crate) fn advance_next_epoch(&mut self, query: QueryNumber, next: Epoch) -> Result<()> {

@@ -43,6 +43,20 @@ impl Scratch {
         Store::open(&self.location()).unwrap()
     }
 
+    pub(crate) fn count(&self, table: &str) -> u64 {
+        let sql = format!("SELECT count(*) FROM {table}");
+        match self.location() {
+            // Without the checks of opening a store, since it is asked between any two steps.
+            StoreLocation::Sqlite(path) => {
+                let connection = rusqlite::Connection::open(path).unwrap();
+                connection.query_row(&sql, [], |row| row.get::<_, u32>(0)).unwrap().into()
+            }
+            StoreLocation::Postgres { .. } => {
+                self.open().read().unwrap().row(&sql, Vec::new()).unwrap().next().unwrap()
+            }
+        }
+    }
+
     /// Changes the store behind the aggregator's back.
     pub(crate) fn tamper(&self, sql: &str) {
         match self.location() {

@@ -104,14 +104,12 @@ pub(crate) fn run(args: Args) -> Outcome {
     block_on(async {
         let analyst = Analyst::new(&deployment);
         let (_, query) = find_query(&analyst, &args.query).await?;
-        // The coordinator could otherwise pass off another deployment's query, and its statement.
-        let approved = xyz_fleet::approve(query, &deployment)?;
-        let query = approved.query();
+        xyz_command::target::check_aggregators(&query, &deployment)?;
         let properties = match args.format {
-            Format::Geojson => Registry::new(&deployment, PATIENCE).properties(query).await?,
+            Format::Geojson => Registry::new(&deployment, PATIENCE).properties(&query).await?,
             _ => Properties::default(),
         };
-        args.print(&analyst, query, properties).await
+        args.print(&analyst, &query, properties).await
     })
 }
 

@@ -106,7 +106,9 @@ impl Library {
                 (Reading::fetch(&self.analyst, query, epoch).await?, query.clone());
             let result = blocking(move || Packed::new(&query, epoch, reading)).await?;
             let keep = match result.heading.status {
-                Status::Released | Status::Withheld | Status::Deleted => KEEP_FINISHED,
+                Status::Released | Status::Withheld | Status::Abandoned | Status::Deleted => {
+                    KEEP_FINISHED
+                }
                 Status::Pending | Status::Disputed => KEEP_UNFINISHED,
             };
             let bytes = result.bytes();

@@ -24,6 +24,7 @@ const SCHEMA: Schema = Schema {
     migrations: &[
         include_str!("../../../migrations/sqlite-1.sql"),
         include_str!("../../../migrations/sqlite-2.sql"),
+        include_str!("../../../migrations/sqlite-3.sql"),
     ],
 };
 
@@ -63,7 +64,7 @@ impl Database for Sqlite {
         receipts::trim(&connection)?;
         // It frees one page for each row that is read from it.
         connection.pragma_query(None, "incremental_vacuum", |_| Ok(()))?;
-        Ok(connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))?)
+        if xyz_daemon::sqlite::checkpoint(&connection)? { Ok(()) } else { Err(StoreError::Held) }
     }
 
     fn is_shared(&self) -> bool {

@@ -1,11 +1,11 @@
 //! Publishing queries, and reading results from every aggregator.
 
+mod panel;
+
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use futures_util::future::try_join_all;
-use tonic::Status;
 use xyz_core::estimate::{Estimate, Release};
 use xyz_core::privacy::Statement;
 use xyz_core::query::Query;
@@ -13,12 +13,14 @@ use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
 
+use self::panel::{Panel, Said};
 use crate::connection::Channel;
 use crate::registry::Registry;
 use crate::retry::retry;
 use crate::{Deployment, Error, QuerySummary, Token, connection};
 
-/// An analyst's client. Every result is asked of all the aggregators, and returned only if they agree.
+/// An analyst's client. Every result is asked of all the pinned aggregators that its query names,
+/// and returned only if they agree.
 #[derive(Clone)]
 pub struct Analyst {
     registry: Registry,
@@ -30,7 +32,8 @@ pub struct Analyst {
 pub enum EpochResult<T> {
     /// It is open, or some aggregator is still closing it.
     Pending,
-    /// Fewer than `min_participants` reports were accepted, so nothing was opened.
+    /// Fewer than `min_participants` reports were accepted, so nothing was opened. Or the epoch
+    /// could never close, which [`Analyst::abandoned`] tells.
     Withheld,
     /// Its result.
     Released(T),
@@ -96,30 +99,37 @@ impl Analyst {
     /// The latest epoch that every aggregator has released or withheld.
     pub async fn latest_epoch(&self, query: &Query) -> Result<Option<Epoch>, Error> {
         let request = &v1::GetResultRequest { query_id: query.id().0.into(), epoch: None };
-        let latest = self.ask_all(|mut client| async move {
-            Ok(client
-                .get_release(request.clone())
-                .await?
-                .into_inner()
-                .epoch
-                .unwrap_or_default()
-                .epoch)
+        let panel = self.panel(query)?;
+        let answers = panel.ask(|mut client| async move {
+            let release = client.get_release(request.clone()).await?.into_inner();
+            Ok(Said { summary: release.epoch.unwrap_or_default(), value: () })
         });
-        match latest.await {
-            Ok(epochs) => Ok(epochs.into_iter().min().map(Epoch)),
-            Err(refusal) if refusal.reason() == Reason::NoResult => Ok(None),
-            Err(refusal) => Err(refusal.into()),
-        }
+        panel.latest(answers.await)
     }
 
     /// The epochs in a range that take no more reports, oldest first, as the leader lists them.
+    /// If that has lost the query or left the deployment, the next aggregator does.
     pub async fn epochs(
         &self,
         query: &Query,
         range: RangeInclusive<Epoch>,
     ) -> Result<Vec<(Epoch, EpochResult<()>)>, Error> {
-        let leader = self.aggregators.iter().find(|(name, _)| name == query.leader());
-        let (name, client) = leader.unwrap_or(&self.aggregators[0]);
+        let mut listed = Ok(Vec::new());
+        for aggregator in self.panel(query)?.members {
+            listed = self.epochs_at(aggregator, query, &range).await;
+            if !listed.as_ref().is_err_and(|refusal| refusal.reason() == Reason::UnknownQuery) {
+                break;
+            }
+        }
+        Ok(listed?)
+    }
+
+    async fn epochs_at(
+        &self,
+        (name, client): &(PartyName, ResultsClient<Channel>),
+        query: &Query,
+        range: &RangeInclusive<Epoch>,
+    ) -> Result<Vec<(Epoch, EpochResult<()>)>, Refusal> {
         let mut epochs = BTreeMap::new();
         let mut next = Some(*range.start());
         while let Some(first) =
@@ -152,7 +162,8 @@ impl Analyst {
         let domain = query.question().domain();
         // Worked out here, since an aggregator could send any words.
         let statement = &Statement::new(query.question(), query.parties()).paragraphs();
-        let results = self.ask_all(|mut client| async move {
+        let panel = self.panel(query)?;
+        let answers = panel.ask(|mut client| async move {
             let mut pages = client.get_estimates(request.clone()).await?.into_inner();
             let (mut header, mut values) = (None, Vec::new());
             while let Some(page) = pages.message().await? {
@@ -167,14 +178,15 @@ impl Analyst {
             }
             let v1::EstimatesHeader { epoch, population, degraded, .. } =
                 header.unwrap_or_default();
-            let status = epoch.unwrap_or_default().status();
-            check_length(status, values.len(), query)?;
-            Ok(EpochResult::of(
-                status,
-                Estimates { values, population, degraded, privacy_statement: statement.clone() },
-            ))
+            let summary = epoch.unwrap_or_default();
+            check_length(summary.status(), values.len(), query)?;
+            let privacy_statement = statement.clone();
+            Ok(Said {
+                summary,
+                value: Estimates { values, population, degraded, privacy_statement },
+            })
         });
-        self.agreed(epoch, results.await?, Estimates::agrees_with)
+        Ok(panel.agreed(epoch, answers.await, Estimates::agrees_with)?.0)
     }
 
     /// The noisy counts behind one epoch's estimates: far smaller, and what roll-ups are made from.
@@ -183,59 +195,39 @@ impl Analyst {
         query: &Query,
         epoch: Epoch,
     ) -> Result<EpochResult<Release>, Error> {
+        Ok(self.outcome(query, epoch).await?.0)
+    }
+
+    /// Why a withheld epoch could never close, in words, if that is why it has no result.
+    pub async fn abandoned(&self, query: &Query, epoch: Epoch) -> Result<Option<String>, Error> {
+        Ok(self.outcome(query, epoch).await?.1.map(|why| why.in_words(query.aggregators())))
+    }
+
+    async fn outcome(
+        &self,
+        query: &Query,
+        epoch: Epoch,
+    ) -> Result<(EpochResult<Release>, Option<v1::Abandonment>), Error> {
         let request = &v1::GetResultRequest { query_id: query.id().0.into(), epoch: Some(epoch.0) };
-        let results = self.ask_all(|mut client| async move {
+        let panel = self.panel(query)?;
+        let answers = panel.ask(|mut client| async move {
             let v1::Release { epoch, counts, population, widening } =
                 client.get_release(request.clone()).await?.into_inner();
-            let status = epoch.unwrap_or_default().status();
-            check_length(status, counts.len(), query)?;
-            Ok(EpochResult::of(status, Release { counts, population, widening }))
+            let summary = epoch.unwrap_or_default();
+            check_length(summary.status(), counts.len(), query)?;
+            Ok(Said { summary, value: Release { counts, population, widening } })
         });
-        self.agreed(epoch, results.await?, Release::eq)
+        panel.agreed(epoch, answers.await, Release::eq)
     }
 
-    async fn ask_all<T, F>(
-        &self,
-        call: impl Fn(ResultsClient<Channel>) -> F,
-    ) -> Result<Vec<T>, Refusal>
-    where
-        F: Future<Output = Result<T, Status>>,
-    {
-        let mut calls = Vec::new();
-        for (name, client) in &self.aggregators {
-            calls.push(retry(name, self.registry.patience, || call(client.clone())));
+    fn panel<'a>(&'a self, query: &'a Query) -> Result<Panel<'a>, Error> {
+        let pinned = |name| self.aggregators.iter().find(|(pinned, _)| pinned == name);
+        let members: Vec<_> = query.aggregators().iter().filter_map(pinned).collect();
+        if members.is_empty() {
+            let message = format!("no aggregator of query {:.12} is pinned", query.id());
+            return Err(Refusal::new(Reason::UnknownQuery, message).into());
         }
-        try_join_all(calls).await
-    }
-
-    /// One that is still closing is no disagreement, but the others must agree among themselves.
-    fn agreed<T>(
-        &self,
-        epoch: Epoch,
-        results: Vec<EpochResult<T>>,
-        same: impl Fn(&T, &T) -> bool,
-    ) -> Result<EpochResult<T>, Error> {
-        let mut pending = false;
-        let mut sides: Vec<(EpochResult<T>, Vec<PartyName>)> = Vec::new();
-        for ((name, _), result) in self.aggregators.iter().zip(results) {
-            let side = sides.iter_mut().find(|(other, _)| match (other, &result) {
-                (EpochResult::Released(other), EpochResult::Released(own)) => same(other, own),
-                (EpochResult::Withheld, EpochResult::Withheld) => true,
-                _ => false,
-            });
-            match (side, result) {
-                (_, EpochResult::Pending) => pending = true,
-                (Some((_, names)), _) => names.push(name.clone()),
-                (None, result) => sides.push((result, vec![name.clone()])),
-            }
-        }
-        if sides.len() > 1 {
-            return Err(Error::Disagreement {
-                epoch,
-                sides: sides.into_iter().map(|(_, names)| names).collect(),
-            });
-        }
-        Ok(sides.pop().filter(|_| !pending).map_or(EpochResult::Pending, |(result, _)| result))
+        Ok(Panel { members, query, patience: self.registry.patience })
     }
 }
 

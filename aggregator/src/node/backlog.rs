@@ -1,0 +1,68 @@
+//! The shares that wait for the audit, and how many more a query may add.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use xyz_core::Timestamp;
+
+use super::{Admitted, Node, Result};
+use crate::lock;
+use crate::store::QueryNumber;
+
+/// How long a measure of the backlog is trusted. Replicas add to it unseen in that time.
+const FRESH: Duration = Duration::from_millis(250);
+/// A query may hold this many times the room that is still free. So one alone stops at seven
+/// eighths of the limit, and those that are stuck leave room for the rest.
+const TIMES_THE_FREE_ROOM: u64 = 7;
+
+pub(super) struct Backlog {
+    measured: Timestamp,
+    bytes: HashMap<QueryNumber, u64>,
+}
+
+impl Node {
+    /// The bytes of the shares that wait for the audit, over all queries.
+    pub(super) fn backlog_bytes(&self) -> Result<u64> {
+        self.with_backlog(|bytes| bytes.values().sum())
+    }
+
+    /// How many more shares of a query may wait.
+    pub(super) fn room(&self, admitted: &Admitted) -> Result<u64> {
+        let (own, all) = self.with_backlog(|bytes| {
+            (bytes.get(&admitted.number).copied().unwrap_or(0), bytes.values().sum())
+        })?;
+        let free = self.settings.max_backlog_bytes.saturating_sub(all);
+        let fair = free.saturating_mul(TIMES_THE_FREE_ROOM).saturating_sub(own)
+            / (TIMES_THE_FREE_ROOM + 1);
+        Ok(fair.div_ceil(admitted.share_bytes()).min(free / admitted.share_bytes()))
+    }
+
+    pub(super) fn add_to_backlog(&self, admitted: &Admitted, shares: usize) {
+        if let Some(backlog) = &mut *lock(&self.backlog) {
+            *backlog.bytes.entry(admitted.number).or_default() +=
+                shares as u64 * admitted.share_bytes();
+        }
+    }
+
+    fn with_backlog<T>(&self, read: impl FnOnce(&HashMap<QueryNumber, u64>) -> T) -> Result<T> {
+        let now = self.now();
+        let fresh =
+            |backlog: &&Backlog| (backlog.measured..backlog.measured + FRESH).contains(&now);
+        if let Some(backlog) = lock(&self.backlog).as_ref().filter(fresh) {
+            return Ok(read(&backlog.bytes));
+        }
+        let mut transaction = self.store.read()?;
+        let (counts, queries) = (transaction.backlog()?, transaction.queries()?);
+        drop(transaction);
+        let mut bytes = HashMap::new();
+        for (slot, shares) in counts {
+            if let Some(record) = queries.iter().find(|record| record.number == slot.query) {
+                *bytes.entry(slot.query).or_default() +=
+                    shares * self.admitted(record)?.share_bytes();
+            }
+        }
+        let value = read(&bytes);
+        *lock(&self.backlog) = Some(Backlog { measured: now, bytes });
+        Ok(value)
+    }
+}
