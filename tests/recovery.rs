@@ -1,8 +1,12 @@
 //! The manual's recoveries, as an analyst and an operator see them.
 
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::os::unix::fs::PermissionsExt;
+
 use serde_json::Value as Json;
 
-use crate::harness::{Cluster, Scene, eventually};
+use crate::harness::{Cluster, Databases, Ran, Scene, eventually, exact_query};
 
 fn estimate(scene: &Scene, flags: &str) -> Json {
     scene.cluster.run(&format!("estimate {} --format json {flags}", scene.id)).json()
@@ -86,6 +90,102 @@ fn earlier_results_are_read_from_the_aggregators_that_made_them() {
     scene.assert_counted(0, 0..5);
 
     // One aggregator's word is no result.
+    scene.cluster.run(&format!("query retire {}", scene.id)).ok();
     pin(&mut scene.cluster, &["a", "c", "coordinator"]);
-    assert_eq!(estimate(&scene, "")["status"], "deleted");
+    assert_eq!(estimate(&scene, "--epoch 0")["status"], "deleted");
+}
+
+#[test]
+fn only_the_first_start_creates_a_store() {
+    let cluster = Cluster::init(2);
+    for command in [
+        "enroll issue --vehicle bus",
+        "enroll revoke --vehicle bus",
+        "enroll list",
+        "backup --output copy",
+    ] {
+        cluster
+            .run(&format!("{command} --config a/aggregator.toml"))
+            .fails(1, "there is no store at");
+    }
+    cluster.run("aggregator --config a/aggregator.toml --check");
+    assert!(!cluster.path("a/aggregator.db").exists() && !cluster.path("copy").exists());
+}
+
+/// With PostgreSQL at hand, the store moves there.
+#[test]
+fn a_backup_of_a_running_aggregator_brings_back_its_vehicles_and_results() {
+    let mut databases = Databases::connect();
+    let mut scene = Scene::new(Cluster::start(2), 5, 2, "");
+    scene.upload(0, 0..5);
+    scene.close_and_assert_counted(0, 0..5);
+    for name in ["a", "b"] {
+        scene
+            .cluster
+            .run(&format!("backup --config {name}/aggregator.toml --output {name}.backup"))
+            .ok();
+        scene.cluster.kill(name);
+    }
+    assert_eq!(
+        scene.cluster.path("a.backup").metadata().unwrap().permissions().mode() & 0o777,
+        0o600
+    );
+    scene.cluster.run("backup --config a/aggregator.toml --output a.backup").fails(2, "exists");
+    scene.cluster.run("restore --config a/aggregator.toml a.backup").fails(1, "is in use");
+    match &mut databases {
+        Some(databases) => databases.attach(&scene.cluster),
+        None => drop(scene.cluster.env.insert("XYZ_AGGREGATOR_STORE".into(), "new.db".into())),
+    }
+    for name in ["a", "b"] {
+        scene.cluster.run(&format!("restore --config {name}/aggregator.toml {name}.backup")).ok();
+        scene.cluster.start_daemon(name);
+    }
+    scene.assert_counted(0, 0..5);
+    if databases.is_some() {
+        let mut stale =
+            scene.cluster.command("enroll revoke --config a/aggregator.toml --vehicle car-0");
+        Ran::of(stale.env("XYZ_AGGREGATOR_STORE", "aggregator.db"))
+            .fails(2, "runs on a postgres store");
+    }
+
+    let id = scene.cluster.publish(&exact_query(5, "min_participants = 3"));
+    let scene = Scene::published(scene.cluster, id);
+    scene.upload(0, 0..5);
+    scene.close_and_assert_counted(0, 0..5);
+}
+
+#[test]
+fn a_daemon_serves_plain_health_alone_and_stops_with_nothing_in_its_log_file() {
+    let mut cluster = Cluster::init(2);
+    cluster.start_daemon("b");
+    let mut ports = Vec::new();
+    for (name, prefix) in [("a", "XYZ_AGGREGATOR"), ("coordinator", "XYZ_COORDINATOR")] {
+        ports.push(cluster.free_port());
+        let mut command = cluster.daemon_command(name);
+        command.env(
+            format!("{prefix}_HEALTH_LISTEN"),
+            format!("127.0.0.1:{}", ports[ports.len() - 1]),
+        );
+        cluster.start_as(name, command);
+    }
+    for port in ports {
+        let get = |path: &str| {
+            let (mut stream, mut reply) =
+                (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
+            write!(stream, "GET {path} HTTP/1.1\r\nHost: xyz\r\nConnection: close\r\n\r\n")
+                .unwrap();
+            stream.read_to_string(&mut reply).unwrap();
+            reply
+        };
+        assert!(get("/health").starts_with("HTTP/1.1 200"));
+        assert!(get("/metrics").starts_with("HTTP/1.1 404"));
+    }
+
+    cluster.publish(&exact_query(5, "min_participants = 3"));
+    for (name, role) in [("a", "aggregator"), ("coordinator", "coordinator")] {
+        let log = cluster.path(&format!("{name}/{role}.db-wal"));
+        assert!(log.metadata().unwrap().len() > 0);
+        cluster.take(name).stop().ok();
+        assert_eq!(log.metadata().map_or(0, |log| log.len()), 0);
+    }
 }

@@ -36,6 +36,7 @@ pub struct Config {
     pub log: LogConfig,
     pub(crate) peer_listen: SocketAddr,
     pub(crate) metrics_listen: SocketAddr,
+    pub(crate) health_listen: Option<SocketAddr>,
     pub(crate) max_connections: NonZeroU32,
     pub(crate) token_renewal: bool,
     pub(crate) store: StoreLocation,
@@ -50,6 +51,7 @@ struct File {
     listen: SocketAddr,
     peer_listen: SocketAddr,
     metrics_listen: SocketAddr,
+    health_listen: Option<SocketAddr>,
     operator_token: PathBuf,
     envelope_key: PathBuf,
     token_renewal: bool,
@@ -85,6 +87,7 @@ impl Default for File {
             listen: (Ipv4Addr::UNSPECIFIED, 7400).into(),
             peer_listen: (Ipv4Addr::UNSPECIFIED, 7401).into(),
             metrics_listen: (Ipv4Addr::LOCALHOST, 7402).into(),
+            health_listen: None,
             operator_token: "operator.token".into(),
             envelope_key: crate::KeyFile::NAME.into(),
             token_renewal: true,
@@ -148,9 +151,15 @@ impl Config {
             log: file.log,
             peer_listen: file.peer_listen,
             metrics_listen: file.metrics_listen,
+            health_listen: file.health_listen,
             store,
             settings,
         })
+    }
+
+    /// The kind of its store, as `xyz status` names it.
+    pub fn store_kind(&self) -> &'static str {
+        if matches!(self.store, StoreLocation::Sqlite(_)) { "sqlite" } else { "postgres" }
     }
 
     /// Every key with its value in effect, to show the operator. A URL may hold a password, and is hidden.

@@ -86,6 +86,14 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut metrics);
     let metrics = xyz_daemon::metrics::router(metrics, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, metrics)?;
+    if let Some(address) = config.health_listen {
+        servers.listen(
+            "health_listen",
+            address,
+            None,
+            xyz_daemon::health::router(health.clone()),
+        )?;
+    }
     servers.listen(
         "peer_listen",
         config.peer_listen,
@@ -97,7 +105,12 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     driver::start(&node, health, &stop)?;
     tracing::info!(%name, %kernel, listen = %config.listen, "the aggregator is serving");
     servers.stopped().await;
-    Ok(())
+    // A PostgreSQL store has nothing to do, and an SQLite one waits for one transaction at most.
+    on_store(move || {
+        node.close_store();
+        Ok(())
+    })
+    .await
 }
 
 /// Looks at everything that a start needs, and at the peers.
@@ -111,9 +124,18 @@ pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
             Finding::secret(&config.operator_token),
         ];
         findings.extend(envelope_key);
+        let open = || match Enrolment::open(&config) {
+            Err(StoreError::Missing(_)) => Ok(()),
+            opened => opened.map(drop),
+        };
         findings.push(match &config.store {
-            StoreLocation::Sqlite(path) => Finding::store(path, || Enrolment::open(&config)),
-            StoreLocation::Postgres { .. } => Finding::opened(Enrolment::open(&config)),
+            StoreLocation::Sqlite(path) => Finding::store(path, open),
+            StoreLocation::Postgres { .. } => match Enrolment::open(&config) {
+                Err(StoreError::Missing(_)) => Finding::Good(
+                    "the database answers, and the first start will create its tables".into(),
+                ),
+                opened => Finding::opened(opened),
+            },
         });
         for peer in deployment.aggregator_names().iter().filter(|name| **name != config.name) {
             findings

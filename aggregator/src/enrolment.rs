@@ -18,9 +18,9 @@ pub struct Enrolment {
 }
 
 impl Enrolment {
-    /// Opens the aggregator's store, or creates it.
+    /// Opens the aggregator's store, which must exist.
     pub fn open(config: &Config) -> Result<Self> {
-        Self::over(Store::open(&config.store)?, &config.name)
+        Self::over(Store::open_existing(&config.store)?, &config.name)
     }
 
     pub(crate) fn over(store: Store, name: &PartyName) -> Result<Self> {

@@ -7,6 +7,7 @@
 
 #![forbid(unsafe_code)]
 
+mod backup;
 mod config;
 mod daemon;
 mod driver;
@@ -23,6 +24,7 @@ mod simulation;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub use backup::{BackupError, Contents, back_up, restore};
 pub use config::Config;
 pub use daemon::{check, run};
 pub use enrolment::Enrolment;

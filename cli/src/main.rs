@@ -15,7 +15,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use xyz_analysis::{evaluation, plan, simulate};
 use xyz_command::failure;
 use xyz_fleet::{command as fleet, demo};
-use xyz_operator::{abandon, close, enroll, init, status};
+use xyz_operator::{abandon, backup, close, enroll, init, status};
 
 /// Count where vehicles are without anyone learning where a vehicle is.
 #[derive(Parser)]
@@ -57,6 +57,8 @@ enum Command {
     Status(status::Args),
     Close(close::Args),
     Abandon(abandon::Args),
+    Backup(backup::BackupArgs),
+    Restore(backup::RestoreArgs),
     Evaluate(evaluation::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Examples:
@@ -85,6 +87,8 @@ fn main() -> ExitCode {
         Command::Status(args) => status::run(args),
         Command::Close(args) => close::run(args),
         Command::Abandon(args) => abandon::run(args),
+        Command::Backup(args) => backup::back_up(args),
+        Command::Restore(args) => backup::restore(args),
         Command::Evaluate(args) => evaluation::run(args),
         Command::Completions { shell } => completions(shell),
     };

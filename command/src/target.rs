@@ -72,14 +72,19 @@ pub async fn find_query(analyst: &Analyst, wanted: &str) -> Outcome<(QuerySummar
 
 /// Refuses another deployment's query, which the coordinator could pass off with its statement, and
 /// warns of one from before an aggregator joined or left.
-pub fn check_aggregators(query: &Query, deployment: &Deployment) -> Outcome {
+pub fn check_aggregators(
+    summary: &QuerySummary,
+    query: &Query,
+    deployment: &Deployment,
+) -> Outcome {
     let pinned = deployment.aggregator_names();
     let Err(difference) = Policy::new(0, Epsilon::None)?.check(query, &pinned) else {
         return Ok(());
     };
     let asked = query.aggregators().iter().filter(|name| pinned.contains(name));
     let asked: Vec<_> = asked.map(|name| name.as_str()).collect();
-    if asked.is_empty() {
+    let is_running = summary.state == QueryState::Active && summary.detail.is_empty();
+    if asked.is_empty() || (is_running && asked.len() < query.aggregators().len()) {
         return Err(difference).bad_input();
     }
     eprintln!(

@@ -57,6 +57,14 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         None,
         xyz_daemon::metrics::router(metrics, identity.clone()),
     )?;
+    if let Some(address) = config.health_listen {
+        servers.listen(
+            "health_listen",
+            address,
+            None,
+            xyz_daemon::health::router(health.clone()),
+        )?;
+    }
     servers.listen(
         "web_listen",
         config.web_listen,
@@ -70,6 +78,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         .await;
     health.set_service_status("", ServingStatus::NotServing).await;
     servers.stopped().await;
+    registry.store.close();
     Ok(())
 }
 

@@ -66,6 +66,16 @@ impl Store {
             .map(|connection| Self(Arc::new(Mutex::new(connection))))
     }
 
+    /// The last call: it leaves the store whole in its file, and any other would block.
+    pub(crate) fn close(&self) {
+        if !matches!(
+            xyz_daemon::sqlite::close(self.0.lock().unwrap_or_else(PoisonError::into_inner)),
+            Ok(true)
+        ) {
+            tracing::warn!("the latest commits are only in the -wal file");
+        }
+    }
+
     /// Oldest first.
     pub(crate) async fn entries(&self) -> Result<Vec<Entry>, Refusal> {
         self.run(|store| {

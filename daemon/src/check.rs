@@ -57,7 +57,7 @@ impl Finding {
         } else if !path.with_file_name(".").is_dir() {
             Self::Bad(format!("{} cannot be created: make its folder", path.display()))
         } else {
-            Self::Good(format!("{} will be created", path.display()))
+            Self::Good(format!("{} will be created by the first start", path.display()))
         }
     }
 

@@ -7,6 +7,7 @@
 pub mod certificates;
 pub mod check;
 pub mod config;
+pub mod health;
 pub mod logging;
 pub mod metrics;
 pub mod server;

@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::MutexGuard;
 use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
@@ -111,6 +112,13 @@ pub fn checkpoint(connection: &Connection) -> rusqlite::Result<bool> {
     let busy = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
     connection.busy_timeout(PATIENCE)?;
     busy.map(|busy: bool| !busy)
+}
+
+/// A last [`checkpoint`]. The lock is never released, so that no thread can commit after it.
+pub fn close(connection: MutexGuard<'_, Connection>) -> rusqlite::Result<bool> {
+    let whole = checkpoint(&connection);
+    std::mem::forget(connection);
+    whole
 }
 
 /// Reads only: a connection that could write would fold the log into the file when it closed.

@@ -31,6 +31,33 @@ tests:
 
   - interval: 1m
     input_series:
+      - { series: 'xyz_epochs_total{status="abandoned", instance="well"}', values: 2x120 }
+      - { series: 'xyz_epochs_total{status="abandoned", instance="ill"}', values: 0x110 1x10 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzEpochAbandoned", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_halted_queries{instance="well"}', values: 0x120 }
+      - { series: 'xyz_halted_queries{instance="ill"}', values: 0x110 1x10 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzQueryHalted", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_erasure_pending{instance="well"}', values: 0x115 1x4 }
+      - { series: 'xyz_erasure_pending{instance="ill"}', values: 1x120 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzErasurePending", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
       - { series: 'xyz_peer_violations_total{instance="well"}', values: 1x120 }
       - { series: 'xyz_peer_violations_total{instance="ill"}', values: 0x110 1x10 }
     promql_expr_test:

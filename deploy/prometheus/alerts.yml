@@ -38,6 +38,26 @@ groups:
         annotations:
           summary: A result is more than ten minutes late
 
+      - alert: XyzEpochAbandoned
+        expr: increase(xyz_epochs_total{status="abandoned"}[1h]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: An epoch could never close, and has no result
+
+      - alert: XyzQueryHalted
+        expr: xyz_halted_queries > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A running query takes no uploads
+
+      - alert: XyzErasurePending
+        expr: xyz_erasure_pending == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Erased shares are still on the disk of {{ $labels.instance }}"
+
       - alert: XyzBacklogHigh
         expr: xyz_backlog_bytes / xyz_max_backlog_bytes > 0.8
         for: 5m

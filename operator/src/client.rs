@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_command::runtime::block_on;
 use xyz_command::target::pick;
 use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_link::connection::{self, Channel, authorised};
@@ -26,6 +27,27 @@ pub(crate) struct OperatorArgs {
 impl OperatorArgs {
     pub(crate) fn connect(&self) -> Outcome<Operator> {
         Operator::new(&self.config, self.address.as_deref(), Duration::from_secs(2))
+    }
+}
+
+/// Loads the config for a command that works on the store. It fails if the daemon runs on another
+/// kind, as when only its environment names PostgreSQL and an SQLite file is left from before.
+pub(crate) fn load_for_store(path: &Path) -> Outcome<xyz_aggregator::Config> {
+    let config = xyz_aggregator::Config::load(path).bad_input()?;
+    let running =
+        block_on(async { Ok(Operator::new(path, None, Duration::ZERO)?.status(0).await?) });
+    match running {
+        Ok(status)
+            if status.name == config.name.as_str() && status.store != config.store_kind() =>
+        {
+            Err(Failure::input(format!(
+                "{} runs on a {} store, and this command would use a {} one: give it the daemon's XYZ_AGGREGATOR_STORE",
+                config.name,
+                status.store,
+                config.store_kind()
+            )))
+        }
+        _ => Ok(config),
     }
 }
 

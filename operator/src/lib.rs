@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 pub mod abandon;
+pub mod backup;
 pub mod close;
 pub mod enroll;
 pub mod init;

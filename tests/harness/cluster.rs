@@ -167,8 +167,16 @@ impl Cluster {
         &self.daemons[name]
     }
 
+    /// Starts and stops each aggregator that is not running, which creates its store.
+    pub(crate) fn create_stores(&self) {
+        for name in self.aggregators.iter().filter(|name| !self.daemons.contains_key(*name)) {
+            Running::start(&mut self.daemon_command(name)).stop().ok();
+        }
+    }
+
     /// Enrols vehicles `car-0`, `car-1`… everywhere, into `a.csv`, `b.csv`…
     pub(crate) fn enroll(&self, vehicles: usize) {
+        self.create_stores();
         self.write(
             "vehicles.txt",
             (0..vehicles).map(|vehicle| format!("car-{vehicle}\n")).collect::<String>(),

@@ -17,6 +17,7 @@ impl Cluster {
         self.run(&format!("init relay --name {name} --dir {name} --host 127.0.0.1 --port {port} --metrics-port {metrics}")).ok();
         std::fs::copy(self.path("deployment.toml"), self.path(name).join("deployment.toml"))
             .unwrap();
+        self.create_stores();
         for aggregator in &self.aggregators {
             self.run(&format!("enroll relay issue --config {aggregator}/aggregator.toml --name {name} --rate {rate} --output {name}/{aggregator}.token")).ok();
         }

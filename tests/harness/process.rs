@@ -58,6 +58,13 @@ impl Running {
         read(&self.stderr)
     }
 
+    /// Stops a supervised daemon cleanly, as soon as it has started.
+    #[track_caller]
+    pub(crate) fn stop(mut self) -> Ran {
+        self.child.stdin.take();
+        self.wait()
+    }
+
     #[track_caller]
     pub(crate) fn wait(mut self) -> Ran {
         let status = eventually("a process ends", || self.child.try_wait().unwrap());

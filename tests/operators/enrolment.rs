@@ -69,6 +69,7 @@ fn enrolment_revocation_and_expiry_take_effect_on_a_running_aggregator() {
 #[test]
 fn a_header_above_a_plain_list_never_becomes_a_vehicle() {
     let cluster = Cluster::init(2);
+    cluster.create_stores();
     for header in ["vehicle_id", "Kennzeichen", "Column1", "Fleet 2027"] {
         cluster.write("list.txt", format!("{header}\nbus-1\nbus-2\n"));
         enroll(&cluster, "a", "issue --file list.txt")
@@ -85,6 +86,7 @@ fn a_header_above_a_plain_list_never_becomes_a_vehicle() {
 #[test]
 fn lists_and_tables_are_read_as_people_save_them() {
     let cluster = Cluster::init(2);
+    cluster.create_stores();
     let utf16 = "\u{feff}007\r\n012\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
     for (content, flags) in [
         (b"\xef\xbb\xbf# the depot\r\n \"007\" \r\n\r\n012,,\r\n007\r\n".to_vec(), ""),
@@ -102,6 +104,7 @@ fn lists_and_tables_are_read_as_people_save_them() {
 #[test]
 fn bad_input_enrols_nobody() {
     let cluster = Cluster::init(2);
+    cluster.create_stores();
     cluster.write("table.csv", "bus-1,5\nbus-2,6\n");
     cluster.write("formula.txt", "=1+1\n=2+2\n");
     for (flags, words) in [

@@ -99,6 +99,9 @@ impl Node {
         if record.audit_key.is_some() {
             return Ok(());
         }
+        if record.is_restored() {
+            return Err(restored(record.id));
+        }
         let ask = Step::Contribution(v1::AskContribution {});
         let contributions = self.ask_all(admitted, Epoch(0), ask, |reply| {
             let Reply::Contribution(bytes) = reply else { return None };
@@ -211,6 +214,9 @@ impl Node {
 
     pub(super) fn context(&self, id: QueryId, epoch: Epoch) -> Result<Context> {
         let (admitted, record) = self.find(id)?;
+        if record.is_restored() {
+            return Err(restored(id));
+        }
         let waiting = || {
             Refusal::new(
                 Reason::NotReady,
@@ -230,6 +236,14 @@ impl Node {
         }
         Ok(Context { slot: admitted.number.slot(epoch), admitted, record, key })
     }
+}
+
+/// To its peers, an aggregator that has gone back to a backup has lost the query.
+pub(super) fn restored(id: QueryId) -> Refusal {
+    Refusal::new(
+        Reason::UnknownQuery,
+        format!("only the results of query {id:.12} were restored from a backup"),
+    )
 }
 
 pub(super) fn ended(id: QueryId, how: &str) -> Refusal {

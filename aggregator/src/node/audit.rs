@@ -138,11 +138,13 @@ impl Node {
         for _ in 0..2 {
             let Evaluation { vehicles, batch, .. } =
                 cached.take().map_or_else(|| self.evaluate(context, job.clone()), Ok)?;
-            let mut quotes = transcript.get(party).into_iter().flatten().zip(batch.audit_shares());
-            if quotes.any(|(quoted, own)| own.is_empty() && !quoted.is_empty()) {
+            let quotes = transcript.get(party).into_iter().flatten();
+            if quotes
+                .zip(batch.audit_shares())
+                .any(|(said, own)| own.is_empty() && !said.is_empty())
+            {
                 break;
             }
-            drop(quotes);
             let said: Vec<_> = transcript.iter().map(Vec::as_slice).collect();
             let mut judged = batch.judge(&said).map_err(violation)?;
             let rejected: Vec<_> = judged.to_remove().collect();

@@ -11,8 +11,8 @@ use crate::store::QueryNumber;
 
 /// How long a measure of the backlog is trusted. Replicas add to it unseen in that time.
 const FRESH: Duration = Duration::from_millis(250);
-/// A query may hold this many times the room that is still free. So one alone stops at seven
-/// eighths of the limit, and those that are stuck leave room for the rest.
+/// A query may hold this many times the room that is still free, out of a seventh more than the limit.
+/// So one alone stops at the limit, and those that are stuck leave room for the rest.
 const TIMES_THE_FREE_ROOM: u64 = 7;
 
 pub(super) struct Backlog {
@@ -29,12 +29,10 @@ impl Node {
     /// How many more shares of a query may wait.
     pub(super) fn room(&self, admitted: &Admitted) -> Result<u64> {
         let (own, all) = self.with_backlog(|bytes| {
-            (bytes.get(&admitted.number).copied().unwrap_or(0), bytes.values().sum())
+            (bytes.get(&admitted.number).copied().unwrap_or(0), bytes.values().sum::<u64>())
         })?;
-        let free = self.settings.max_backlog_bytes.saturating_sub(all);
-        let fair = free.saturating_mul(TIMES_THE_FREE_ROOM).saturating_sub(own)
-            / (TIMES_THE_FREE_ROOM + 1);
-        Ok(fair.div_ceil(admitted.share_bytes()).min(free / admitted.share_bytes()))
+        let weighed = (all * TIMES_THE_FREE_ROOM + own).div_ceil(TIMES_THE_FREE_ROOM + 1);
+        Ok(self.settings.max_backlog_bytes.saturating_sub(weighed) / admitted.share_bytes())
     }
 
     pub(super) fn add_to_backlog(&self, admitted: &Admitted, shares: usize) {

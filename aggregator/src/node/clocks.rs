@@ -37,7 +37,8 @@ impl Node {
                 _ => {}
             }
         }
-        let mut reached = Err(Refusal::new(Reason::NotReady, "no other aggregator is pinned"));
+        let mut reached: Result<Timestamp> =
+            Err(Refusal::new(Reason::NotReady, "no other aggregator is pinned"));
         for (name, pong) in self.ping_peers() {
             reached = match (reached, pong) {
                 (reached, Ok((_, pong))) => {

@@ -140,6 +140,13 @@ impl Node {
         self.token_key.verify(token, self.now())
     }
 
+    /// The last call: any other may block afterwards.
+    pub(crate) fn close_store(&self) {
+        if let Err(error) = self.store.close() {
+            tracing::warn!(%error, "the latest commits are only in the -wal file");
+        }
+    }
+
     pub(crate) fn has_replicas(&self) -> bool {
         self.store.is_shared()
     }

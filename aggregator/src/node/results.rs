@@ -9,6 +9,7 @@ use xyz_core::query::Schedule;
 use xyz_core::{Epoch, QueryId, Value};
 use xyz_proto::{Reason, Refusal, v1};
 
+use super::admission::restored;
 use super::schedule::BULK;
 use super::{Admitted, Node, Result};
 use crate::store::{EpochRecord, Stage};
@@ -24,7 +25,7 @@ pub(crate) struct Published {
 
 impl Node {
     pub(crate) fn list_epochs(&self, id: QueryId, first: Epoch) -> Result<v1::ListEpochsResponse> {
-        let (admitted, _) = self.find(id)?;
+        let (admitted, query) = self.find(id)?;
         let mut records = self
             .store
             .read()?
@@ -36,7 +37,10 @@ impl Node {
             .iter()
             .map(|record| summary(schedule, record.slot.epoch, Some(record)))
             .collect();
-        let halted = admitted.halted().map(|why| why.to_string()).unwrap_or_default();
+        let halted = admitted
+            .halted()
+            .or_else(|| query.is_restored().then(|| restored(id).from_party(&self.name)));
+        let halted = halted.map(|why| why.to_string()).unwrap_or_default();
         Ok(v1::ListEpochsResponse { epochs, next, halted })
     }
 
@@ -73,6 +77,11 @@ impl Node {
                 )
             }
         };
+        if record.is_none() && query.is_restored() && schedule.start_of(epoch) <= query.over_at() {
+            return Err(no_result(format!(
+                "epoch {epoch} was not in the backup that was restored"
+            )));
+        }
         let release = record
             .filter(|record| record.released)
             .map(|record| transaction.release(record.slot))

@@ -372,8 +372,8 @@ fn cannot_get_a_sum_that_another_aggregator_made_of_other_reports() {
             cheat.send(other, Step::Freeze(otherwise)).unwrap();
         }
         cheat.world.call(HONEST, crate::node::Node::tend_epochs).unwrap();
-        assert!(cheat.world.detail(HONEST, 0).stalled.contains("holds other reports"));
-        cheat.is_refused(Cheat::table(&freeze, 0), Reason::NotReady, "frozen");
+        assert!(cheat.world.detail(HONEST, 0).abandoned.contains("records differ"));
+        cheat.is_refused(Cheat::table(&freeze, 0), Reason::EpochClosed, "erased");
     });
 }
 

@@ -9,6 +9,7 @@ mod cheating;
 mod faults;
 mod onlooker;
 mod recovery;
+mod restoring;
 mod scenarios;
 mod world;
 

@@ -80,6 +80,7 @@ fn sent_by(world: &World, honest: usize, recording: &[Exchange]) -> Accumulator 
                 Step::Commit(commit) => assert!(commit.transcript.iter().all(is_audit)),
                 Step::Holdings(_) | Step::Audit(_) | Step::Seal(_) | Step::Freeze(_) => {}
                 Step::Ping(_) | Step::Contribution(_) | Step::Progress(_) | Step::Table(_) => {}
+                Step::Empty(_) => {}
             }
         } else if *to == honest {
             match reply {
@@ -139,7 +140,7 @@ fn mean_product(a: &[i64], b: &[i64]) -> f64 {
 fn all_aggregators_but_one_get_the_truth_plus_a_whole_draw_and_nothing_for_none() {
     let cases =
         [(Scheme::Tree, 2, 0), (Scheme::Tree, 2, 1), (Scheme::Prio3, 3, 0), (Scheme::Prio3, 3, 2)];
-    for (seed, (scheme, aggregators, honest)) in (0..).zip(cases) {
+    for (seed, (scheme, aggregators, honest)) in (10..).zip(cases) {
         let (epsilon, vehicles) = (Epsilon::Finite(EPSILON), VEHICLES);
         let world =
             World::new(Setup { seed, scheme, aggregators, epsilon, vehicles, ..Setup::default() });

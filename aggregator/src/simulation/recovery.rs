@@ -81,7 +81,7 @@ fn the_epochs_of_an_aggregator_that_is_replaced_or_loses_its_store_are_abandoned
                 world.state().unpinned = Some(gone);
                 others().for_each(|party| world.restart(party));
             } else {
-                world.stores[gone].tamper("DELETE FROM queries");
+                world.stores[gone].empty();
                 world.revive(gone);
             }
             world.settle();
@@ -415,10 +415,10 @@ fn a_query_that_is_stuck_leaves_room_for_another() {
         };
         (0..30).filter(is_taken).count()
     };
-    assert_eq!(taken(&world.query), 21);
+    assert_eq!(taken(&world.query), 24);
     assert!(world.call(0, |node| node.status(0)).unwrap().queries[0].backlog_full);
 
-    let question = Question::new(test_spec(5, 8)).unwrap();
+    let question = Question::new(test_spec(5, 10)).unwrap();
     let other = Query::new(&question, world.query.aggregators().into(), world.state().now).unwrap();
     for party in world.parties().chain(world.parties()) {
         drop(world.call(party, |node| node.offer(other.document().into())));

@@ -8,6 +8,9 @@ use super::{QueryNumber, Result, Slot, StoreError, Transaction, VehicleId};
 pub(crate) trait Database: Send + Sync {
     fn begin(&self, access: Access) -> Result<Box<dyn Session + '_>>;
     fn reclaim(&self) -> Result<()>;
+    fn close(&self) -> Result<()> {
+        Ok(())
+    }
     fn is_shared(&self) -> bool;
 }
 

@@ -8,6 +8,7 @@ mod database;
 mod epochs;
 mod inbox;
 mod jobs;
+mod lasting;
 mod postgres;
 mod queries;
 mod relays;
@@ -30,6 +31,7 @@ pub(crate) use database::{Access, Database, Session};
 pub(crate) use database::{Param, Row};
 pub(crate) use epochs::{EpochRecord, Stage};
 pub(crate) use inbox::{Held, Waiting};
+pub(crate) use lasting::{Cell, KINDS};
 pub(crate) use queries::QueryRecord;
 pub use relays::EnrolledRelay;
 pub use vehicles::EnrolledVehicle;
@@ -53,6 +55,11 @@ pub enum StoreError {
     /// A record cannot be read.
     #[error("the store is damaged: {0}")]
     Damaged(String),
+    /// No aggregator has started on it.
+    #[error(
+        "there is no store {0}, and only the aggregator's first start or `xyz restore` creates one: if the daemon has XYZ_AGGREGATOR_STORE in its environment, set it here too"
+    )]
+    Missing(String),
     /// Deleted records cannot leave its files yet.
     #[error("another program has the store open in a transaction, which keeps its -wal file")]
     Held,
@@ -94,6 +101,26 @@ impl Store {
         }))
     }
 
+    /// As [`Self::open`], but it creates nothing.
+    pub(crate) fn open_existing(location: &StoreLocation) -> Result<Self> {
+        let (exists, place) = match location {
+            StoreLocation::Sqlite(path) => {
+                (!matches!(path.try_exists(), Ok(false)), format!("at {}", path.display()))
+            }
+            StoreLocation::Postgres { url, ca } => (
+                postgres::Postgres::new(url, ca.as_deref())?.has_tables()?,
+                "in the database".into(),
+            ),
+        };
+        if exists {
+            let store = Self::open(location)?;
+            if store.read()?.is_claimed()? {
+                return Ok(store);
+            }
+        }
+        Err(StoreError::Missing(place))
+    }
+
     #[cfg(test)]
     pub(crate) fn wrap<D: Database + 'static>(
         self,
@@ -115,6 +142,11 @@ impl Store {
     /// Gives the space of deleted records back, and with it their content.
     pub(crate) fn reclaim(&self) -> Result<()> {
         self.0.reclaim()
+    }
+
+    /// For a process about to end: leaves the store whole in its file. Any later use may block.
+    pub(crate) fn close(&self) -> Result<()> {
+        self.0.close()
     }
 
     /// Whether replicas may be using it too.
@@ -151,6 +183,11 @@ impl Transaction<'_> {
     /// Returns once the changes are on disk.
     pub(crate) fn commit(self) -> Result<()> {
         self.0.commit()
+    }
+
+    /// Whether an aggregator has made the store its own.
+    pub(crate) fn is_claimed(&mut self) -> Result<bool> {
+        self.row("SELECT count(*) FROM settings", params![])?.next()
     }
 
     /// A value that is set once: the stored one, or else `fresh`, now stored.

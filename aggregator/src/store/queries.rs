@@ -31,6 +31,11 @@ pub(crate) struct QueryRecord {
 }
 
 impl QueryRecord {
+    /// Whether it came from a backup, and so has its results and no secret.
+    pub(crate) fn is_restored(&self) -> bool {
+        self.contribution.is_none() && !self.purged
+    }
+
     /// When it ends, or ended early.
     pub(crate) fn over_at(&self) -> Timestamp {
         self.retired.map_or(self.ends, |retired| retired.min(self.ends))

@@ -43,6 +43,21 @@ impl Scratch {
         Store::open(&self.location()).unwrap()
     }
 
+    /// Loses the store.
+    pub(crate) fn empty(&self) {
+        match self {
+            Self::Sqlite(folder) => {
+                std::fs::remove_dir_all(folder).and_then(|()| std::fs::create_dir(folder)).unwrap();
+            }
+            Self::Postgres { server, schema } => {
+                run_on_postgres(
+                    server,
+                    &format!("DROP SCHEMA {schema} CASCADE; CREATE SCHEMA {schema}"),
+                );
+            }
+        }
+    }
+
     pub(crate) fn count(&self, table: &str) -> u64 {
         let sql = format!("SELECT count(*) FROM {table}");
         match self.location() {

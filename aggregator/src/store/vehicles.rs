@@ -7,6 +7,9 @@ use xyz_core::Timestamp;
 use super::database::{Row, params};
 use super::{Result, Transaction};
 
+/// Far more than any store enrols.
+const NUMBERS_A_MILLISECOND: i64 = 1 << 16;
+
 /// A vehicle's number within one store. It keeps it through revocation and new tokens, so that it
 /// never gets a second report in an epoch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,8 +42,7 @@ impl Transaction<'_> {
         expires: Timestamp,
         valid_for: Duration,
     ) -> Result<Vec<(VehicleId, u32)>> {
-        let last: VehicleId =
-            self.row("SELECT coalesce(max(id), 0) FROM vehicles", params![])?.next()?;
+        let last = self.last_number()?;
         self.execute_each(
             "INSERT INTO vehicles (id, name, expires, valid_for) VALUES ($1, $2, $3, $4)
              ON CONFLICT (name) DO UPDATE SET revoked = 0, valid_for = $4,
@@ -58,25 +60,66 @@ impl Transaction<'_> {
             .ok_or_else(|| super::StoreError::damaged("a vehicle vanished"))
     }
 
+    fn last_number(&mut self) -> Result<VehicleId> {
+        let enrolled: VehicleId =
+            self.row("SELECT coalesce(max(id), 0) FROM vehicles", params![])?.next()?;
+        let skipped =
+            self.row("SELECT coalesce(max(end_lost), 0) FROM restores", params![])?.next()?;
+        Ok(enrolled.max(skipped))
+    }
+
+    /// After a restore: passes over every number and generation that a store could have given out
+    /// since the backup. They go by the clock, as the same backup may have been restored before.
+    pub(super) fn skip_lost_numbers(&mut self, now: Timestamp) -> Result<()> {
+        let first = self.last_number()?.0.saturating_add(1);
+        let end = (now.millis() as i64)
+            .saturating_mul(NUMBERS_A_MILLISECOND)
+            .max(first.saturating_add(1 << 32));
+        if end > i64::MAX / 4 * 3 {
+            return Err(super::StoreError::Unsuitable(format!(
+                "cannot number vehicles by a clock that says {now}"
+            )));
+        }
+        let generation = u32::try_from(now.millis() / 60_000).unwrap_or(u32::MAX / 2);
+        self.execute(
+            "INSERT INTO restores VALUES ($1, $2, $3)",
+            params![VehicleId(first), VehicleId(end), generation],
+        )
+        .map(drop)
+    }
+
     /// Ends every token issued so far. Tells which of the names are enrolled.
     pub(crate) fn revoke(&mut self, names: &[String]) -> Result<Vec<bool>> {
         let runs = || names.iter().map(|name| params![name.as_str()]);
         self.execute_each("UPDATE vehicles SET revoked = 1 WHERE name = $1", runs())?;
         self.execute_each(
-            "INSERT INTO revocations SELECT id, 1 FROM vehicles WHERE name = $1
-             ON CONFLICT (vehicle) DO UPDATE SET generation = revocations.generation + 1",
+            "INSERT INTO revocations SELECT id, (SELECT coalesce(max(generation), 1) FROM restores)
+             FROM vehicles WHERE name = $1 ON CONFLICT (vehicle) DO UPDATE SET generation = CASE
+             WHEN revocations.generation < excluded.generation THEN excluded.generation ELSE revocations.generation + 1 END",
             runs(),
         )
     }
 
-    /// The generation that each vehicle's tokens must have.
+    /// The generation that each vehicle's tokens must have. No token has that of a number which was
+    /// lost in a restore: its vehicle could be neither revoked nor kept to one report.
     pub(crate) fn generations(
         &mut self,
         vehicles: impl Iterator<Item = VehicleId>,
     ) -> Result<Vec<u32>> {
         let sql = "SELECT generation FROM revocations WHERE vehicle = $1";
-        let revoked = self.optional_each(sql, vehicles.map(|id| params![id]), Row::next)?;
-        Ok(revoked.into_iter().map(Option::unwrap_or_default).collect())
+        let vehicles: Vec<_> = vehicles.collect();
+        let revoked = self.optional_each(sql, vehicles.iter().map(|&id| params![id]), Row::next)?;
+        let lost = self.rows("SELECT first_lost, end_lost FROM restores", params![], |row| {
+            Ok(row.next::<VehicleId>()?..row.next()?)
+        })?;
+        let generation = |(id, revoked): (&VehicleId, Option<u32>)| {
+            if lost.iter().any(|numbers| numbers.contains(id)) {
+                u32::MAX
+            } else {
+                revoked.unwrap_or(0)
+            }
+        };
+        Ok(vehicles.iter().zip(revoked).map(generation).collect())
     }
 
     /// `None` for a vehicle that is not here, as in a store that was restored from a backup.

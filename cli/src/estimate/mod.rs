@@ -103,8 +103,8 @@ pub(crate) fn run(args: Args) -> Outcome {
     let deployment = args.deployment.load()?;
     block_on(async {
         let analyst = Analyst::new(&deployment);
-        let (_, query) = find_query(&analyst, &args.query).await?;
-        xyz_command::target::check_aggregators(&query, &deployment)?;
+        let (summary, query) = find_query(&analyst, &args.query).await?;
+        xyz_command::target::check_aggregators(&summary, &query, &deployment)?;
         let properties = match args.format {
             Format::Geojson => Registry::new(&deployment, PATIENCE).properties(&query).await?,
             _ => Properties::default(),

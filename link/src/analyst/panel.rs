@@ -47,9 +47,7 @@ impl Panel<'_> {
         let started = tokio::time::Instant::now();
         let answers = round(Duration::ZERO).await;
         let patience = self.patience.saturating_sub(started.elapsed());
-        let mut refusals = answers.iter().filter_map(|answer| answer.as_ref().err()).peekable();
-        let may_pass = refusals.peek().is_some() && refusals.all(Refusal::is_retryable);
-        if may_pass && !patience.is_zero() && abandonment(&answers).is_none() {
+        if !patience.is_zero() && is_worth_waiting(&answers) {
             return round(patience).await;
         }
         answers
@@ -137,6 +135,13 @@ impl Panel<'_> {
 fn abandonment<T>(answers: &Answers<T>) -> Option<v1::Abandonment> {
     let summaries = answers.iter().flatten().map(|said| said.summary);
     summaries.filter(|it| it.status() == v1::EpochStatus::Withheld).find_map(|it| it.abandonment)
+}
+
+fn is_worth_waiting<T>(answers: &Answers<T>) -> bool {
+    let mut refusals = answers.iter().filter_map(|answer| answer.as_ref().err()).peekable();
+    refusals.peek().is_some()
+        && refusals.all(Refusal::is_retryable)
+        && abandonment(answers).is_none()
 }
 
 fn is_unknown<T>(answer: &Result<T, Refusal>) -> bool {

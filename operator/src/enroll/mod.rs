@@ -14,7 +14,7 @@ use xyz_link::{Credentials, now};
 
 pub use token_file::FleetTokens;
 
-use xyz_command::failure::{BadInput, Failure, Outcome};
+use xyz_command::failure::{Failure, Outcome};
 use xyz_command::output::{Format, print_json};
 use xyz_command::target::DeploymentArgs;
 use xyz_input::quoted;
@@ -93,7 +93,7 @@ struct Aggregator {
 
 impl Aggregator {
     fn load(&self) -> Outcome<Config> {
-        Config::load(&self.config).bad_input()
+        crate::client::load_for_store(&self.config)
     }
 }
 

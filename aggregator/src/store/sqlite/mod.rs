@@ -67,6 +67,10 @@ impl Database for Sqlite {
         if xyz_daemon::sqlite::checkpoint(&connection)? { Ok(()) } else { Err(StoreError::Held) }
     }
 
+    fn close(&self) -> Result<()> {
+        if xyz_daemon::sqlite::close(lock(&self.0))? { Ok(()) } else { Err(StoreError::Held) }
+    }
+
     fn is_shared(&self) -> bool {
         false
     }

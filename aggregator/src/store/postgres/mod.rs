@@ -1,18 +1,19 @@
 //! The store that an operator's replicas share. They coordinate through its locks alone.
 
+mod tls;
+mod url;
+
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Condvar, LazyLock, Mutex, PoisonError};
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
 use tokio::runtime::Runtime;
-use tokio_postgres::config::{Host, SslMode};
 use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres::{Client, Config, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::database::{Column, Param, Row};
 use super::{Access, Database, Result, Session, StoreError};
@@ -20,12 +21,15 @@ use crate::lock;
 
 /// Migration n takes version n to n + 1. Released ones never change.
 pub(super) const MIGRATIONS: &[&str] = &[
-    include_str!("../../migrations/postgres-1.sql"),
-    include_str!("../../migrations/postgres-2.sql"),
-    include_str!("../../migrations/postgres-3.sql"),
+    include_str!("../../../migrations/postgres-1.sql"),
+    include_str!("../../../migrations/postgres-2.sql"),
+    include_str!("../../../migrations/postgres-3.sql"),
 ];
 const MAX_CONNECTIONS: usize = 12;
 const DEADLINE: Duration = Duration::from_secs(60);
+/// `BEGIN` waits for nothing, so it shows a connection that is dead behind a proxy, where TCP cannot.
+const BEGIN_DEADLINE: Duration = Duration::from_secs(4);
+const CONNECT_DEADLINE: Duration = Duration::from_secs(12);
 
 /// The first two free the locks of a replica that vanished without closing its connections. The
 /// last keeps an acknowledgement meaning "on disk" on a server that is set to reply sooner.
@@ -64,16 +68,32 @@ struct Pool {
 struct Connection {
     client: Client,
     statements: HashMap<String, Statement>,
+    /// Left alone, it would keep a dead connection open while it waited for an answer.
+    _socket: AbortOnDropHandle<std::result::Result<(), tokio_postgres::Error>>,
 }
 
 impl Postgres {
+    /// It connects on first use.
+    pub(super) fn new(url: &str, ca: Option<&Path>) -> Result<Self> {
+        let (config, trust) = url::read(url, ca, |name| std::env::var(name).ok())?;
+        Ok(Self {
+            config,
+            tls: trust.connector()?,
+            pool: Mutex::default(),
+            returned: Condvar::new(),
+        })
+    }
+
     pub(super) fn open(url: &str, ca: Option<&Path>) -> Result<Self> {
-        let mut config: Config = url.parse().map_err(failure)?;
-        let tls = secure(&mut config, ca)?;
-        config.application_name("xyz").connect_timeout(Duration::from_secs(10));
-        let postgres = Self { config, tls, pool: Mutex::default(), returned: Condvar::new() };
+        let postgres = Self::new(url, ca)?;
         postgres.migrate(MIGRATIONS)?;
         Ok(postgres)
+    }
+
+    pub(super) fn has_tables(&self) -> Result<bool> {
+        let sql = "SELECT count(to_regclass('xyz_versions'))";
+        let mut rows = self.session(Access::Read)?.query(sql, &[vec![]])?;
+        rows.iter_mut().flatten().next().map_or(Ok(false), Row::next)
     }
 
     pub(super) fn migrate(&self, migrations: &[&str]) -> Result<()> {
@@ -108,77 +128,54 @@ impl Postgres {
         let mut session =
             PostgresSession { postgres: self, connection: pool.idle.pop(), open: true };
         drop(pool);
-        if session.connection.is_none() {
-            session.connection = Some(wait(self.connect())?);
-        }
-        session.batch(match access {
+        let begin = match access {
             Access::Read => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
             // Each statement must see what was committed before its lock was granted.
             Access::Write => "BEGIN ISOLATION LEVEL READ COMMITTED",
-        })?;
+        };
+        if let Some(idle) = session.connection.take() {
+            match wait(BEGIN_DEADLINE, idle.client.batch_execute(begin)) {
+                Ok(()) => session.connection = Some(idle),
+                // What ended this one has most likely ended the others.
+                Err(_) => lock(&self.pool).idle.clear(),
+            }
+        }
+        if session.connection.is_none() {
+            session.connection = Some(wait(CONNECT_DEADLINE, self.connect())?);
+            session.batch(begin)?;
+        }
         Ok(session)
     }
 
     async fn connect(&self) -> std::result::Result<Connection, tokio_postgres::Error> {
         let (client, socket) = self.config.connect(self.tls.clone()).await?;
-        tokio::spawn(socket);
+        let _socket = AbortOnDropHandle::new(tokio::spawn(socket));
         client.batch_execute(SESSION_SETTINGS).await?;
-        Ok(Connection { client, statements: HashMap::new() })
+        Ok(Connection { client, statements: HashMap::new(), _socket })
     }
-}
-
-/// Shares and keys cross this connection, so it leaves the machine in the clear only on request.
-fn secure(config: &mut Config, ca: Option<&Path>) -> Result<MakeRustlsConnect> {
-    let is_local = |host: &Host| match host {
-        Host::Unix(_) => true,
-        Host::Tcp(name) => {
-            name == "localhost" || name.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
-        }
-    };
-    let local = config.get_hosts().iter().all(is_local)
-        && config.get_hostaddrs().iter().all(|ip| ip.is_loopback());
-    let mut roots = rustls::RootCertStore::empty();
-    match (ca, config.get_ssl_mode()) {
-        (Some(path), _) => {
-            let unusable = |error: &dyn std::fmt::Display| {
-                StoreError::Postgres(format!("store_ca = {path:?}: {error}"))
-            };
-            for certificate in
-                CertificateDer::pem_file_iter(path).map_err(|error| unusable(&error))?
-            {
-                roots
-                    .add(certificate.map_err(|error| unusable(&error))?)
-                    .map_err(|error| unusable(&error))?;
-            }
-            config.ssl_mode(SslMode::Require);
-        }
-        (None, SslMode::Disable) => {}
-        (None, SslMode::Prefer) if local => drop(config.ssl_mode(SslMode::Disable)),
-        (None, _) => {
-            let remedy = "set store_ca to the server's CA, or add sslmode=disable to send shares in the clear";
-            return Err(StoreError::Postgres(remedy.into()));
-        }
-    }
-    let tls = rustls::ClientConfig::builder_with_provider(xyz_link::connection::provider())
-        .with_safe_default_protocol_versions()
-        .map_err(|error| StoreError::Postgres(error.to_string()))?;
-    Ok(MakeRustlsConnect::new(tls.with_root_certificates(roots).with_no_client_auth()))
 }
 
 /// The server's DETAIL line is left out, since it quotes rows.
 fn failure(error: tokio_postgres::Error) -> StoreError {
-    StoreError::Postgres(match (error.as_db_error(), std::error::Error::source(&error)) {
+    let text = match (error.as_db_error(), std::error::Error::source(&error)) {
         (Some(refusal), _) => refusal.message().to_owned(),
         (None, Some(cause)) => format!("{error}: {cause}"),
         (None, None) => error.to_string(),
+    };
+    StoreError::Postgres(match tls::remedy(&text) {
+        Some(remedy) => format!("{text}: {remedy}"),
+        None => text,
     })
 }
 
-fn wait<T>(work: impl Future<Output = std::result::Result<T, tokio_postgres::Error>>) -> Result<T> {
+fn wait<T>(
+    deadline: Duration,
+    work: impl Future<Output = std::result::Result<T, tokio_postgres::Error>>,
+) -> Result<T> {
     let driver = DRIVER.as_ref().map_err(|error| StoreError::Postgres(error.to_string()))?;
-    match driver.block_on(async { tokio::time::timeout(DEADLINE, work).await }) {
+    match driver.block_on(async { tokio::time::timeout(deadline, work).await }) {
         Ok(result) => result.map_err(failure),
-        Err(_) => Err(StoreError::Postgres(format!("no answer within {} s", DEADLINE.as_secs()))),
+        Err(_) => Err(StoreError::Postgres(format!("no answer within {} s", deadline.as_secs()))),
     }
 }
 
@@ -213,7 +210,7 @@ impl PostgresSession<'_> {
             .connection
             .take()
             .ok_or_else(|| StoreError::Postgres("the connection was lost".into()))?;
-        let result = wait(work(&mut connection))?;
+        let result = wait(DEADLINE, work(&mut connection))?;
         self.connection = Some(connection);
         Ok(result)
     }
@@ -327,19 +324,5 @@ impl Drop for PostgresSession<'_> {
         pool.lent -= 1;
         pool.idle.extend(self.connection.take());
         self.postgres.returned.notify_one();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn shares_leave_the_machine_in_the_clear_only_on_request() {
-        let allowed = |url: &str| secure(&mut url.parse().unwrap(), None).is_ok();
-        assert!(allowed("postgres://xyz@127.0.0.1/xyz"));
-        assert!(allowed("postgres://xyz@db.invalid/xyz?sslmode=disable"));
-        assert!(!allowed("postgres://xyz@db.invalid/xyz"));
-        assert!(!allowed("postgres://xyz@localhost/xyz?sslmode=require"));
     }
 }
