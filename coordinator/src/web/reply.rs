@@ -9,7 +9,7 @@ use axum::body::{Body, Bytes};
 use axum::response::{IntoResponse, Response};
 use futures_util::stream;
 use http::StatusCode;
-use http::header::CONTENT_TYPE;
+use http::header::{ALLOW, CONTENT_TYPE};
 use serde::Serialize;
 use serde_json::json;
 use tokio::runtime::Handle;
@@ -149,13 +149,14 @@ pub(super) async fn as_problem(response: Response) -> Response {
     if is_json || status < StatusCode::BAD_REQUEST {
         return response;
     }
+    let allowed = response.headers().get(ALLOW).map(|methods| [(ALLOW, methods.clone())]);
     let text = axum::body::to_bytes(response.into_body(), CHUNK_BYTES).await.unwrap_or_default();
     let message = match xyz_core::printable(&String::from_utf8_lossy(&text), 300, " ") {
         text if text.is_empty() => status.canonical_reason().unwrap_or_default().to_lowercase(),
         text => text,
     };
     let reason = if status.is_client_error() { "bad_request" } else { "failed" };
-    Problem::new(status, reason, message).into_response()
+    (allowed, Problem::new(status, reason, message)).into_response()
 }
 
 /// For one that comes up once a reply has begun.
