@@ -46,7 +46,7 @@ export function roundUp(number) {
 }
 
 /** A mean or a percentile, to about three figures. */
-export const figure = (number) => number.toLocaleString("en", { maximumSignificantDigits: Math.abs(number) < 1 ? 2 : 3 }).replace("-", "−");
+export const figure = (number) => (number || 0).toLocaleString("en", { maximumSignificantDigits: Math.abs(number) < 1 ? 2 : 3 }).replace("-", "−");
 
 export const TOO_NOISY = "too few vehicles to tell through the noise";
 
