@@ -98,11 +98,11 @@ fn one_vehicle_short_of_k_is_withheld() {
 #[test]
 fn the_built_in_fleet_is_called_synthetic_and_drawn_as_bars() {
     let folder = TempDir::new().unwrap();
-    let table = Ran::of(&mut xyz(folder.path(), "demo --population 300")).ok();
+    let table = Ran::of(&mut xyz(folder.path(), "demo --population 2000")).ok();
     assert!(
         table.contains("(synthetic fleet)")
             && table.contains('█')
-            && table.contains("300 accepted"),
+            && table.contains("2000 accepted"),
         "{table}"
     );
 }
