@@ -72,10 +72,13 @@ fn totals(statement: &Statement, _: &Question, parties: Parties) -> String {
         Some(_) => (", to which each adds noise that it alone knows", "only the noise hides"),
         None => ("", "nothing hides"),
     };
+    let all = match parties.get() {
+        2 => "both".to_owned(),
+        all => format!("all {all}"),
+    };
     format!(
-        "The aggregators learn who took part, and the totals{totals}. It takes all {} together to \
-         open a report. One that cheats can choose who else is counted, and then {cover} a vehicle.",
-        parties.get()
+        "The aggregators learn who took part, and the totals{totals}. It takes {all} together to \
+         open a report. One that cheats can choose who else is counted, and then {cover} a vehicle."
     )
 }
 
