@@ -60,7 +60,7 @@ impl Database for Sqlite {
 
     fn reclaim(&self) -> Result<()> {
         let connection = lock(&self.0);
-        self.1.sweep(&connection)?;
+        self.1.clear(&connection)?;
         receipts::trim(&connection)?;
         // It frees one page for each row that is read from it.
         connection.pragma_query(None, "incremental_vacuum", |_| Ok(()))?;

@@ -136,6 +136,8 @@ impl Spool {
                 Err(error)
                     if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::UnexpectedEof) =>
                 {
+                    let file = self.path((slot, place.file));
+                    tracing::error!(?file, "a waiting share is missing, and its report is lost");
                     bytes.clear()
                 }
                 Err(error) => return Err(self.failed(error)),
@@ -145,6 +147,11 @@ impl Spool {
     }
 
     /// Removes the files that no row points to. The connection must be outside a transaction.
+    pub(super) fn clear(&self, connection: &Connection) -> Result<()> {
+        self.remove_unused(connection).map(drop)
+    }
+
+    /// The same, by the process that takes the uploads. Another could be reading what it moves.
     ///
     /// A few reports that stay incomplete could each keep a file. So while the files are many times
     /// the backlog, the shares of sparse ones move into their rows.
@@ -163,7 +170,7 @@ impl Spool {
             }
         }
         transaction.commit()?;
-        self.remove_unused(connection).map(drop)
+        self.clear(connection)
     }
 
     /// Gives the files that are worth emptying.
