@@ -129,8 +129,10 @@ impl Lane {
     fn take(&self, most: usize) -> (Vec<Waiting>, Vec<Bytes>) {
         let (mut waiting, mut bytes) = (lock(&self.waiting), 0);
         let next = std::iter::from_fn(|| {
-            let wanted =
-                |it: Waiting| it.parcel.upgrade().map(|parcel| (it, Bytes::clone(&parcel)));
+            // A copy, since a small parcel would keep its whole envelope past its request's end.
+            let wanted = |it: Waiting| {
+                it.parcel.upgrade().map(|parcel| (it, Bytes::copy_from_slice(&parcel)))
+            };
             let next = (bytes < BATCH_BYTES).then(|| waiting.pop(wanted))??;
             bytes += next.1.len();
             Some(next)

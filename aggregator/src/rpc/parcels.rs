@@ -22,7 +22,8 @@ pub(super) struct ParcelsService(pub(super) Arc<UploadsService>);
 
 /// What remains to be done for a parcel that has been opened.
 enum Work {
-    Nothing,
+    /// It holds its turn as a renewal does, so that a relay cannot tell the two apart.
+    Time(Turn),
     Refused(Reason),
     Upload(BoxFuture<'static, Result<(), Refusal>>),
     Renewal(Bearer, Turn),
@@ -88,8 +89,9 @@ async fn deliver(
                 continue;
             }
         };
+        let is_renewal = matches!(work, Work::Renewal(..));
         let outcome = match work {
-            Work::Nothing => Ok(None),
+            Work::Time(_turn) => Ok(None),
             Work::Refused(reason) => Err(reason),
             Work::Upload(stored) => stored.await.map(|()| None).map_err(|it| it.reason()),
             Work::Renewal(_, _turn) => renewed
@@ -103,8 +105,10 @@ async fn deliver(
         };
         count(if receipt.is_accepted() { "accepted" } else { "refused" });
         let sealed = key.seal(&receipt, &mut rand::rng());
-        outcomes
-            .push(v1::ParcelOutcome { accepted: receipt.is_accepted(), receipt: sealed.into() });
+        outcomes.push(v1::ParcelOutcome {
+            accepted: is_renewal || receipt.is_accepted(),
+            receipt: sealed.into(),
+        });
     }
     Ok(outcomes)
 }
@@ -121,7 +125,7 @@ fn begin(uploads: &UploadsService, pass: &Pass, opened: &Opened) -> Work {
             Work::Upload(uploads.store(admitted.map(|(it, turn)| (it, Some(turn))), share).boxed())
         }
         (_, Err(refusal)) => Work::Refused(refusal.reason()),
-        (Asked::Time, Ok(_)) => Work::Nothing,
+        (Asked::Time, Ok((_, turn))) => Work::Time(turn),
         (Asked::Renewal, Ok((bearer, turn))) => Work::Renewal(bearer, turn),
     }
 }

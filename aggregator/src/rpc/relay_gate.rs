@@ -31,7 +31,7 @@ pub(super) struct RelayGate {
     node: Arc<Node>,
     name: PartyName,
     key_file: PathBuf,
-    known: tokio::sync::Mutex<Known>,
+    known: Arc<tokio::sync::Mutex<Known>>,
 }
 
 /// The store's relays and the file's keys, read again when they are old.
@@ -70,13 +70,17 @@ impl RelayGate {
     pub(super) fn new(node: Arc<Node>, name: PartyName, key_file: PathBuf) -> Arc<Self> {
         let keyring = Arc::new(Keyring::new(name.clone(), Vec::new()));
         let known = Known { read: None, relays: Ok(HashMap::new()), keyring, complaint: None };
-        Arc::new(Self { node, name, key_file, known: known.into() })
+        Arc::new(Self { node, name, key_file, known: Arc::new(known.into()) })
     }
 
-    async fn pass(&self, token: Option<[u8; 32]>) -> Result<Pass, Refusal> {
-        let mut known = self.known.lock().await;
+    async fn pass(self: &Arc<Self>, token: Option<[u8; 32]>) -> Result<Pass, Refusal> {
+        let mut known = self.known.clone().lock_owned().await;
         if known.read.is_none_or(|read| read.elapsed() >= FRESH) {
-            self.refresh(&mut known).await?;
+            // In a task that keeps the lock, or a stranger could start one after another by hanging up.
+            let gate = self.clone();
+            let refresh = async move { gate.refresh(&mut known).await.map(|()| known) };
+            let interrupted = |_| Refusal::new(Reason::Storage, "the work was interrupted");
+            known = tokio::spawn(refresh).await.map_err(interrupted)??;
         }
         let relays = known.relays.as_ref().map_err(|refusal| for_the_public(refusal.clone()))?;
         let (relay, rate) = token.and_then(|token| relays.get(&token)).ok_or_else(|| {
