@@ -77,7 +77,10 @@ impl Files {
     pub(super) fn have_changed(&mut self) -> bool {
         let looks: Vec<_> = self.paths.iter().map(|path| look(path)).collect();
         let is_settled = std::mem::replace(&mut self.seen, looks) == self.seen;
-        is_settled && !self.seen.contains(&Look::Special) && self.taken.as_ref() != Some(&self.seen)
+        // A file is empty from when its writer opens it, and an empty config is the default policy.
+        let is_unfit =
+            |look: &Look| matches!(look, Look::Special | Look::Regular { length: 0, .. });
+        is_settled && !self.seen.iter().any(is_unfit) && self.taken.as_ref() != Some(&self.seen)
     }
 
     /// Has them loaded again even if they stay as they are.
@@ -113,5 +116,7 @@ mod tests {
             assert!(!files.have_changed());
         }
         assert!(files.have_changed());
+        std::fs::write(&file, "").unwrap();
+        assert_eq!([files.have_changed(), files.have_changed()], [false; 2]);
     }
 }

@@ -18,7 +18,7 @@ use crate::{Credentials, Deployment, Error, QueryState, Reason, Refusal, SealedR
 ///
 /// Under `daily_answers` a secret picks the epochs that get the true answer. By default it is derived
 /// from all the vehicle's tokens together, so a restart changes nothing and no aggregator can work it
-/// out. New tokens pick anew, and can double that one day's answers: a program that has storage
+/// out. Each change of tokens picks anew, and can give a day's answers again: a program that has storage
 /// should use [`Vehicle::with_daily_secret`].
 pub struct Vehicle {
     registry: Registry,

@@ -31,7 +31,7 @@ struct Account {
     /// The query's m.
     answers: u32,
     end: Timestamp,
-    /// Its m counts toward the owner's cap until a day after its last report, even if it is withdrawn.
+    /// Its m counts toward the owner's cap for a while after its last report, even if it is withdrawn.
     counts_until: Timestamp,
     /// How many of its chosen epochs each of the latest days has used. Earlier days are closed for good.
     used: BTreeMap<u32, u32>,
@@ -67,16 +67,16 @@ impl Days {
         query: &Query,
         epoch: Epoch,
         secret: &DailySecret,
-        at: Timestamp,
+        counts_until: Timestamp,
     ) -> bool {
         let Some(Day { daily, number, .. }) = Day::of(query, epoch) else { return true };
         let account = self.queries.entry(query.id()).or_insert_with(|| Account {
             answers: daily.answers(),
             end: query.schedule().end(),
-            counts_until: at,
+            counts_until,
             used: BTreeMap::new(),
         });
-        account.counts_until = account.counts_until.max(at + DAY);
+        account.counts_until = account.counts_until.max(counts_until);
         account.used.entry(number).or_default();
         if account.used.len() > OPEN_DAYS {
             account.used.pop_first();
@@ -87,17 +87,17 @@ impl Days {
         is_turn
     }
 
-    /// Each query that had a report within the last day, with its m.
+    /// Each query that had a report that still counts, with its m.
     pub(super) fn recent(&self, proven: Option<Timestamp>) -> impl Iterator<Item = (QueryId, u32)> {
         let recent = self.queries.iter().filter(move |(_, it)| Some(it.counts_until) > proven);
         recent.map(|(&id, account)| (id, account.answers))
     }
 
     /// Brings back whatever a clock that ran ahead dated after the latest that the time can be.
-    pub(super) fn correct(&mut self, latest: Timestamp) {
+    pub(super) fn correct(&mut self, latest: Timestamp, counts_for: Duration) {
         self.queries
             .values_mut()
-            .for_each(|it| it.counts_until = it.counts_until.min(latest + DAY));
+            .for_each(|it| it.counts_until = it.counts_until.min(latest + counts_for));
     }
 
     pub(super) fn forget(&mut self, proven: Timestamp) {

@@ -8,6 +8,7 @@ use xyz_core::query::{Policy, Query};
 use xyz_core::scheme::Schemes;
 use xyz_core::{ParameterError, PartyName, Value};
 
+use super::days::DAY;
 use super::instruments::{Datum, Subject};
 use super::ledger::{Cost, Promise};
 use super::rule::{self, Reading, Rule};
@@ -134,14 +135,21 @@ impl OwnerPolicy {
         answers: u32,
         others: u64,
     ) -> Result<(), ParameterError> {
-        if self.greatest_repeats.allows(f64::from(answers) + others as f64) {
+        let days = self.answers_count_for().as_secs().div_ceil(DAY.as_secs());
+        if self.greatest_repeats.allows((f64::from(answers) + others as f64) * days as f64) {
             return Ok(());
         }
+        let over = if days > 1 { format!(", over {days} days") } else { String::new() };
         let problem = format!(
-            "= {} is less than its daily_answers = {answers} and the {others} of other queries",
+            "= {} is less than its daily_answers = {answers} and the {others} of other queries{over}",
             self.greatest_repeats
         );
         Err(ParameterError::new("greatest_repeats", problem))
+    }
+
+    /// How long a daily query's answers count toward the cap.
+    pub(super) fn answers_count_for(&self) -> Duration {
+        self.repeat_window.max(DAY)
     }
 
     pub(super) fn daily_bytes(&self) -> u64 {

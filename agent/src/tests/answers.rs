@@ -113,17 +113,14 @@ fn without_any_map_a_rule_by_id_admits_that_document_alone() {
 
 #[test]
 fn only_a_query_that_was_too_new_is_read_again_at_the_next_start() {
-    for (document, then) in [(r#"{"version":1,"later":1}"#, "answering"), ("{", "declined")] {
+    for (document, fetches) in [(r#"{"version":1,"later":1}"#, 2), ("{", 1)] {
         let mut world = World::new("", []);
         world.document = Some(document);
-        world.queries.push(query(map(), pinned()));
-        world.run(MINUTE);
-        world.document = None;
-        world.run(MINUTE);
-        assert_eq!(world.status().queries[0].state, "declined");
+        world.run(2 * MINUTE);
+        assert_eq!((world.status().queries[0].state, world.fetches), ("declined", 1));
         world.restart();
         world.run(10);
-        assert_eq!(world.status().queries[0].state, then);
+        assert_eq!((world.status().queries[0].state, world.fetches), ("declined", fetches));
     }
 }
 
@@ -161,20 +158,15 @@ fn a_query_that_breaks_a_limit_is_declined_by_key_until_the_owner_lifts_it() {
 }
 
 #[test]
-fn a_document_that_is_not_the_one_listed_is_not_used() {
-    let world = &mut World::new("", []);
-    let (agent, other) = (&mut world.agent.take().unwrap(), query(map(), pinned()));
-    agent
-        .take_reply(
-            Reply::Fetch(QueryId([7; 32]), Ok(other.document().into())),
-            world.now(),
-            &mut rand::rng(),
-        )
-        .unwrap();
-    assert!(
-        world.status().queries.is_empty()
-            && world.status().problems[0].contains("another document")
-    );
+fn a_document_that_is_not_the_one_listed_is_neither_used_nor_held_against_that_query() {
+    for other in [query(map(), pinned()).document(), b"junk"] {
+        let world = &mut World::new("", []);
+        let (mut agent, reply) =
+            (world.agent.take().unwrap(), Reply::Fetch(QueryId([7; 32]), Ok(other.into())));
+        agent.take_reply(reply, world.now(), &mut rand::rng()).unwrap();
+        let status = world.status();
+        assert!(status.queries.is_empty() && status.problems[0].contains("another document"));
+    }
 }
 
 #[test]
@@ -199,10 +191,8 @@ fn a_document_that_cannot_be_read_or_kept_stops_no_other_query() {
     let mut world = World::new("", [map()]);
     let hostile = String::from_utf8(world.queries[0].document().into()).unwrap();
     world.document = Some(hostile.replace("1m", "18446744073709551615s 999999999ns 1ns").leak());
-    world.queries.push(query(grid("Hostile", 20.0, 20.4, 4), pinned()));
     world.run(MINUTE);
     world.restart();
-    world.document = None;
     let unkept = query(grid("Unkept", 20.0, 20.4, 4), pinned());
     world.unwritable.set(format!("query-{}", unkept.id())).unwrap();
     world.queries.push(unkept);

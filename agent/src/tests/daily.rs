@@ -175,6 +175,7 @@ fn an_owner_can_refuse_schemes_dear_days_and_all_that_has_no_daily_promise() {
     for (policy, spec, key) in [
         ("schemes = [\"prio3\"]", promised("Map", 1), "scheme"),
         ("daily_epsilon = 3", promised("Map", 4), "daily_epsilon = 3 is less than its day costs"),
+        ("repeat_window = \"7d\"", promised("Map", 2), "greatest_repeats = 12 is less than"),
         ("only_daily_promises = true", map(), "only_daily_promises"),
         ("only_daily_promises = true", plain, "only_daily_promises"),
     ] {

@@ -17,7 +17,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use serde_json::{Value as Json, json};
 use tempfile::TempDir;
-use xyz_core::query::{Query, Question};
+use xyz_core::query::{Query, Question, id_of};
 use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::{Reason, Refusal};
 use xyz_vehicle::{
@@ -119,8 +119,9 @@ struct World {
     queries: Vec<Query>,
     /// Whether the queries are listed as active.
     listed: bool,
-    /// What the coordinator sends in place of any document.
+    /// A document that is no query, listed under its own ID, and how often it was fetched.
     document: Option<&'static str>,
+    fetches: u32,
     online: bool,
     /// Whether shares leave while it is not online, and only their replies are lost.
     leaks: bool,
@@ -154,6 +155,7 @@ impl World {
             queries: specs.into_iter().map(|spec| query(spec, pinned())).collect(),
             listed: true,
             document: None,
+            fetches: 0,
             online: true,
             leaks: false,
             refusal: None,
@@ -227,18 +229,15 @@ impl World {
                 Reply::Time(self.server_skews.map(tell).into())
             }
             Errand::List { .. } => {
-                let summary = |query: &Query| ActiveQuery {
-                    id: query.id(),
-                    name: "What the coordinator calls it".into(),
-                };
-                Reply::List(
-                    reach.map(|()| {
-                        self.queries.iter().filter(|_| self.listed).map(summary).collect()
-                    }),
-                )
+                let summary = |id| ActiveQuery { id, name: "What the coordinator calls it".into() };
+                let unreadable = self.document.map(|document| id_of(document.as_bytes()));
+                let ids = self.queries.iter().map(Query::id).chain(unreadable);
+                Reply::List(reach.map(|()| ids.filter(|_| self.listed).map(summary).collect()))
             }
             Errand::Fetch { id, .. } => {
-                let document = self.document.map_or(self.query(id).document(), str::as_bytes);
+                let unreadable = self.document.map(str::as_bytes).filter(|it| id_of(it) == id);
+                self.fetches += u32::from(unreadable.is_some());
+                let document = unreadable.unwrap_or_else(|| self.query(id).document());
                 Reply::Fetch(id, reach.map(|()| document.into()))
             }
             Errand::Upload(report) => {

@@ -106,7 +106,7 @@ impl Query {
                 "must be the end of the last whole epoch, before the year 10000",
             ));
         }
-        let id = QueryId(blake3::derive_key("xyz v1 query id", &bytes));
+        let id = id_of(&bytes);
         let (layout, protocol) = (question.layout(parties), Protocol::new(&question, parties, id)?);
         Ok(Self { id, document: bytes, question, aggregators, parties, schedule, layout, protocol })
     }
@@ -171,6 +171,11 @@ impl Query {
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
+}
+
+/// The ID that some bytes have, whether or not this release can read them.
+pub fn id_of(document: &[u8]) -> QueryId {
+    QueryId(blake3::derive_key("xyz v1 query id", document))
 }
 
 fn from_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, ParameterError> {

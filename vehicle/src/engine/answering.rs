@@ -134,7 +134,12 @@ impl Engine {
         let Consent { query, cost, .. } = &subscription.consent;
         let (answer, telling) = choice.unzip();
         let secret = self.state.days.secret(rng);
-        let is_turn = self.state.days.take_turn(query, epoch, &secret, stamp.at);
+        let is_turn = self.state.days.take_turn(
+            query,
+            epoch,
+            &secret,
+            stamp.at + self.settings.policy.answers_count_for(),
+        );
         let report = ReportShares::roll(query, epoch, answer.filter(|_| is_turn), &secret, rng);
 
         let charge = self.state.ledger.charge(id, *cost, Day::of(query, epoch).map(|day| day.end));

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::Rng;
-use xyz_core::query::Query;
+use xyz_core::query::{Query, id_of};
 use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 
@@ -67,9 +67,14 @@ impl Engine {
         let store = Store(storage);
         state.outbox.verify(&store)?;
         let mut remembered = Vec::new();
-        for (&id, _) in state.queries.iter().filter(|(_, listing)| listing.is_approved()) {
-            let parse = |document| Query::parse(document).ok().filter(|query| query.id() == id);
-            remembered.push(store.read(Attachment::Query(id), parse)?);
+        for (&id, listing) in state.queries.iter_mut().filter(|(_, it)| it.is_approved()) {
+            let check = |document: Vec<u8>| (id_of(&document) == id).then_some(document);
+            let document = store.read(Attachment::Query(id), check)?;
+            match polling::contained(|| Query::parse(document)) {
+                Ok(query) => remembered.push(query),
+                // Another release took it. It is fetched again, and then declined with the reason.
+                Err(_) => listing.verdict = crate::catalogue::Verdict::Unread,
+            }
         }
 
         let terms = serde_json::to_vec(&(&settings.policy, &settings.pinned))
@@ -212,7 +217,7 @@ impl Engine {
             let latest = latest + clock::TOLERANCE;
             self.state.repeats.correct(latest, &self.settings.policy);
             self.state.ledger.correct(latest);
-            self.state.days.correct(latest);
+            self.state.days.correct(latest, self.settings.policy.answers_count_for());
             self.has_changed = true;
         } else {
             self.time_check.fail(now, LONGEST_TIME_RETRY, rng);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rand::Rng;
-use xyz_core::query::Query;
+use xyz_core::query::{Query, id_of};
 use xyz_core::{ParameterError, QueryId, printable};
 use xyz_proto::{Reason, Refusal};
 
@@ -86,15 +86,13 @@ impl Engine {
     ) {
         self.is_fetching = false;
         let what = format!("query {id:.12}");
+        // Junk under a real ID must not get that query declined.
+        let another = || Refusal::new(Reason::Violation, "the coordinator sent another document");
+        let document = document.and_then(|it| (id_of(&it) == id).then_some(it).ok_or_else(another));
         match document.map(|document| contained(|| Query::parse(document))) {
-            Ok(Ok(query)) if query.id() == id => {
+            Ok(Ok(query)) => {
                 self.judge(query, now);
                 self.keep_document(id);
-            }
-            Ok(Ok(_)) => {
-                let cause =
-                    Refusal::new(Reason::Violation, "the coordinator sent another document");
-                self.coordinator_failed(&what, &cause);
             }
             Ok(Err(reason)) => {
                 let name = self.state.queries.get(&id).map(|listing| listing.name.clone());
@@ -172,7 +170,9 @@ impl Engine {
 }
 
 /// A document that makes a library panic would otherwise stop the agent at every start.
-fn contained<T>(read: impl FnOnce() -> Result<T, ParameterError>) -> Result<T, ParameterError> {
+pub(super) fn contained<T>(
+    read: impl FnOnce() -> Result<T, ParameterError>,
+) -> Result<T, ParameterError> {
     catch_unwind(AssertUnwindSafe(read))
         .unwrap_or_else(|_| Err(ParameterError::new("query", "cannot be read by this release")))
 }
