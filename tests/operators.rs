@@ -3,6 +3,7 @@
 mod certificates;
 mod config;
 mod enrolment;
+mod gathering;
 mod monitoring;
 mod queries;
 mod setup;

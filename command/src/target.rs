@@ -27,6 +27,12 @@ pub struct DeploymentArgs {
 impl DeploymentArgs {
     /// Reads and checks the deployment file.
     pub fn load(&self) -> Outcome<Deployment> {
+        if matches!(self.deployment.try_exists(), Ok(false)) {
+            return Err(Failure::input(format!(
+                "the deployment file {} is not there: get it from an operator, or name it with --deployment",
+                self.deployment.display()
+            )));
+        }
         Deployment::load(&self.deployment).bad_input()
     }
 }

@@ -40,7 +40,9 @@ fn descriptors_and_token_files_are_gathered_into_the_same_files() {
         "a/a.descriptor.toml b/b.descriptor.toml coordinator/coordinator.descriptor.toml";
     cluster.run(&format!("init deployment {descriptors} --output again.toml")).ok();
     assert_eq!(read("again.toml"), read("deployment.toml"));
-    cluster.run("enroll gather tokens/agent.a.csv tokens/agent.b.csv --output gathered.toml").ok();
+    cluster
+        .run("enroll gather tokens/agent.a.csv tokens/agent.b.csv --no-name --output gathered.toml")
+        .ok();
     assert_eq!(read("gathered.toml"), read("credentials.toml"));
 }
 

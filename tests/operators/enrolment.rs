@@ -21,7 +21,7 @@ fn listed(cluster: &Cluster) -> Vec<String> {
 
 /// Gathers a vehicle's credentials from `a.csv` and `b.csv`, and uploads a report with them.
 fn upload(cluster: &Cluster, query: &str, vehicle: &str) -> Result<(), Reason> {
-    cluster.run(&format!("enroll gather a.csv b.csv --vehicle {vehicle}")).ok();
+    cluster.run(&format!("enroll gather a.csv b.csv --vehicle {vehicle} --replace")).ok();
     let credentials = Credentials::load(cluster.path("credentials.toml")).unwrap();
     let deployment = cluster.deployment();
     block_on(async {

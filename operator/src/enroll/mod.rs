@@ -1,5 +1,7 @@
 //! `xyz enroll`: vehicle tokens, for operators and for the vehicles that gather them.
 
+mod gather;
+mod issued;
 mod names;
 mod relays;
 mod token_file;
@@ -10,20 +12,19 @@ use std::time::Duration;
 
 use serde::Serialize;
 use xyz_aggregator::{Config, Enrolment};
-use xyz_link::{Credentials, now};
+use xyz_link::now;
 
 pub use token_file::FleetTokens;
 
 use xyz_command::failure::{Failure, Outcome};
 use xyz_command::output::{Format, print_json};
-use xyz_command::target::DeploymentArgs;
 use xyz_input::quoted;
 
 use self::names::Vehicles;
 
 const LONGEST_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
 
-/// Issue, list and revoke vehicle tokens, or gather a vehicle's into one file
+/// Issue, list and revoke the tokens of vehicles and relays, or gather vehicles' credentials
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xyz enroll issue --config aggregator.toml --vehicle bus-7 --output bus-7.city.csv
@@ -31,6 +32,7 @@ const LONGEST_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
   xyz enroll list --config aggregator.toml
   xyz enroll revoke --config aggregator.toml --vehicle bus-7
   xyz enroll gather bus-7.city.csv bus-7.watchdog.csv --output credentials.toml
+  xyz enroll gather tokens.city.csv tokens.watchdog.csv --folder credentials
   xyz enroll relay issue --config aggregator.toml --name maker --output city.token")]
 pub struct Args {
     #[command(subcommand)]
@@ -67,20 +69,7 @@ enum Action {
         #[command(flatten)]
         vehicles: Vehicles,
     },
-    /// Gather one vehicle's tokens, one from each aggregator, into its credentials file
-    Gather {
-        /// Token files from `xyz enroll issue`
-        #[arg(required = true, value_name = "TOKENS")]
-        files: Vec<PathBuf>,
-        /// The vehicle, if the files hold several
-        #[arg(long, value_name = "NAME")]
-        vehicle: Option<String>,
-        #[command(flatten)]
-        deployment: DeploymentArgs,
-        /// The file to write, with mode 0600. Earlier credentials there are replaced
-        #[arg(long, value_name = "FILE", default_value = "credentials.toml")]
-        output: PathBuf,
-    },
+    Gather(gather::Args),
     Relay(relays::Args),
 }
 
@@ -145,16 +134,7 @@ pub fn run(args: Args) -> Outcome {
                 ))),
             }
         }
-        Action::Gather { files, vehicle, deployment, output } => {
-            if output.exists() && Credentials::load(&output).is_err() {
-                return Err(Failure::input(format!(
-                    "{} exists, and is not a credentials file: choose another --output",
-                    output.display()
-                )));
-            }
-            token_file::gather(&files, &deployment.load()?, vehicle.as_deref())?.save(&output)?;
-            Ok(writeln!(std::io::stdout(), "Wrote {}", output.display())?)
-        }
+        Action::Gather(args) => gather::run(args),
     }
 }
 

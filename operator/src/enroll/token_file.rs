@@ -1,42 +1,32 @@
 //! Token files: CSV with the columns aggregator, vehicle and token. Each token states its version.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 
 use xyz_command::failure::{Failure, Outcome};
 use xyz_core::PartyName;
-use xyz_input::quoted;
 use xyz_link::{Credentials, Deployment, Token};
 use zeroize::Zeroizing;
+
+use super::issued::Issued;
 
 const COLUMNS: [&str; 3] = ["aggregator", "vehicle", "token"];
 
 /// For each aggregator, a token for each vehicle of a simulated fleet.
 pub struct FleetTokens(pub Vec<(PartyName, Vec<Token>)>);
 
-/// One aggregator's vehicles and their tokens, in the order of its files.
-type Issued = Vec<(String, Token)>;
-
 impl FleetTokens {
     /// Keeps the vehicles that every aggregator has enrolled under the same name.
     pub fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Self> {
         let issued = read(files, deployment)?;
-        let mut seen = std::collections::HashSet::new();
-        let mut names: Vec<String> = issued[0]
-            .1
-            .iter()
-            .map(|(name, _)| name.clone())
-            .filter(|name| seen.insert(name.clone()))
-            .collect();
-        let mut tokens: Vec<(_, HashMap<_, _>)> = issued
-            .into_iter()
-            .map(|(aggregator, issued)| (aggregator, issued.into_iter().collect()))
-            .collect();
-        names.retain(|name| tokens.iter().all(|(_, tokens)| tokens.contains_key(name)));
-        let in_order = |(aggregator, tokens): &mut (PartyName, HashMap<String, Token>)| {
-            (aggregator.clone(), names.iter().filter_map(|name| tokens.remove(name)).collect())
+        let places: Vec<_> =
+            issued.enrolled_by(0).filter(|&it| issued.credentials(it).is_ok()).collect();
+        let column = |(at, aggregator): (usize, &PartyName)| {
+            (
+                aggregator.clone(),
+                places.iter().filter_map(|&place| issued.token(at, place)).collect(),
+            )
         };
-        Ok(Self(tokens.iter_mut().map(in_order).collect()))
+        Ok(Self(issued.aggregators().enumerate().map(column).collect()))
     }
 
     /// How many have a token from every aggregator.
@@ -68,39 +58,9 @@ pub(super) fn write(
     Ok(Zeroizing::new(csv.into_inner().map_err(csv::IntoInnerError::into_error)?))
 }
 
-/// One vehicle's latest token from each aggregator. Where an aggregator's files hold one vehicle
-/// only, its name there does not matter.
-pub(super) fn gather(
-    files: &[PathBuf],
-    deployment: &Deployment,
-    vehicle: Option<&str>,
-) -> Outcome<Credentials> {
-    let one = |(aggregator, mut issued): (PartyName, Issued)| {
-        match vehicle {
-            Some(wanted) => issued.retain(|(name, _)| name == wanted),
-            None if issued.iter().any(|(name, _)| *name != issued[0].0) => {
-                return Err(Failure::input(format!(
-                    "the files hold {aggregator}'s tokens for several vehicles: choose one with --vehicle"
-                )));
-            }
-            None => {}
-        }
-        let missing = || {
-            Failure::input(format!(
-                "the files hold no token from {aggregator} for {}",
-                quoted(vehicle.unwrap_or_default())
-            ))
-        };
-        let (_, token) = issued.pop().ok_or_else(missing)?;
-        Ok((aggregator, token))
-    };
-    read(files, deployment)?.into_iter().map(one).collect()
-}
-
 /// Every pinned aggregator's tokens; each must have some.
-fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Vec<(PartyName, Issued)>> {
-    let mut issued: Vec<(_, Issued)> =
-        deployment.aggregator_names().into_iter().map(|name| (name, Vec::new())).collect();
+pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued> {
+    let mut issued = Issued::new(deployment.aggregator_names());
     for path in files {
         // Not the general reader: its errors quote cells, and a name such as NA is not missing here.
         let text = Zeroizing::new(xyz_input::read_text(path)?);
@@ -132,16 +92,18 @@ fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Vec<(PartyName, I
             let [aggregator, vehicle, token] = row.iter().collect::<Vec<_>>()[..] else {
                 return Err(at_fault("must have three cells"));
             };
-            let pinned = issued.iter_mut().find(|(name, _)| name.as_str() == aggregator);
-            let (_, tokens) =
-                pinned.ok_or_else(|| at_fault("its aggregator is not in the deployment file"))?;
-            tokens.push((vehicle.to_owned(), Token::try_from(token.to_owned()).map_err(at_fault)?));
+            let token = Token::try_from(token.to_owned()).map_err(at_fault)?;
+            if !issued.insert(aggregator, vehicle, token) {
+                return Err(at_fault("its aggregator is not in the deployment file"));
+            }
         }
     }
-    match issued.iter().find(|(_, tokens)| tokens.is_empty()) {
-        Some((aggregator, _)) => Err(Failure::input(format!(
+    let silent =
+        issued.aggregators().enumerate().find(|(at, _)| issued.enrolled_by(*at).next().is_none());
+    if let Some((_, aggregator)) = silent {
+        return Err(Failure::input(format!(
             "the files hold no token from {aggregator}: every aggregator issues its own"
-        ))),
-        None => Ok(issued),
+        )));
     }
+    Ok(issued)
 }
