@@ -10,6 +10,7 @@ mod first_release;
 mod harness;
 mod limits;
 mod listeners;
+mod networks;
 mod operators;
 mod overload;
 mod promises;

@@ -165,7 +165,7 @@ fn readers_that_never_read_hold_a_bounded_amount_of_memory() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn slow_a_listener_holds_8192_connections_and_serves_again_when_they_end() {
+fn slow_a_listener_holds_8192_connections_and_still_serves_a_newcomer() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
     if !slow_tests() {
@@ -178,10 +178,11 @@ fn slow_a_listener_holds_8192_connections_and_serves_again_when_they_end() {
     let files = || std::fs::read_dir(format!("/proc/{pid}/fd")).unwrap().count();
     let flood: Vec<_> =
         (0..8600).map(|_| std::net::TcpStream::connect(party.address()).unwrap()).collect();
-    eventually("it is full", || (files() > 8192).then_some(()));
+    let shed = || scene.cluster.metric("a", r#"xyz_connections_shed_total{listener="listen"}"#);
+    eventually("it is full", || (shed() > 0.0).then_some(()));
     exchange(scene.cluster.mutual("b", "a"), scene.query.id(), Step::Ping(v1::Ping {})).unwrap();
     assert!(files() < 8300, "{}", files());
     assert_peak_memory(&scene.cluster, "a", 300);
-    drop(flood);
     scene.upload(0, 0..1);
+    drop(flood);
 }

@@ -8,6 +8,7 @@ mod process;
 mod raw;
 mod relay;
 mod scene;
+mod throttle;
 
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
@@ -21,6 +22,7 @@ pub(crate) use process::{Ran, Running, xyz};
 pub(crate) use raw::{UPLOAD, stalled_call};
 pub(crate) use relay::{Phase, Relay};
 pub(crate) use scene::{Scene, only_to, refusal};
+pub(crate) use throttle::throttled;
 
 /// A bound on hangs, not a measure of speed.
 const GIVE_UP: Duration = Duration::from_secs(120);

@@ -17,18 +17,24 @@ use crate::node::{Node, Published};
 /// Readers are anonymous, so few are served at once, and uploads keep their share of the machine.
 const READERS: usize = 8;
 const WAIT_FOR_A_TURN: Duration = Duration::from_secs(2);
-const STREAM_DEADLINE: Duration = Duration::from_secs(60);
+/// How long a stream of estimates keeps its turn. It then goes on as one of the slow readers.
+const LONGEST_TURN: Duration = Duration::from_secs(60);
+const SLOW_READERS: usize = 16;
+/// Time for the largest page to pass at 64 kbit/s.
+const PAGE_DEADLINE: Duration = Duration::from_secs(60);
 /// With the longest labels, a page stays under the 4 MiB that gRPC clients accept by default.
 const VALUES_A_PAGE: u32 = 2048;
 
 pub(super) struct ResultsService {
     node: Arc<Node>,
     readers: Arc<Semaphore>,
+    slow_readers: Arc<Semaphore>,
 }
 
 impl ResultsService {
     pub(super) fn new(node: Arc<Node>) -> Self {
-        Self { node, readers: Arc::new(Semaphore::new(READERS)) }
+        let [readers, slow_readers] = [READERS, SLOW_READERS].map(Semaphore::new).map(Arc::new);
+        Self { node, readers, slow_readers }
     }
 
     async fn read<T: Send + 'static>(
@@ -94,12 +100,24 @@ impl Results for ResultsService {
                         estimates: published.estimates(first..first + VALUES_A_PAGE),
                     })
                 });
-                sender.send(Some(page.await.ok()?)).await.ok()?;
+                timeout(PAGE_DEADLINE, sender.send(Some(page.await.ok()?))).await.ok()?.ok()?;
             }
-            drop(turn);
-            sender.send(None).await.ok()
+            Some(sender)
         };
-        tokio::spawn(timeout(STREAM_DEADLINE, send_pages));
+        let slow_readers = self.slow_readers.clone();
+        tokio::spawn(async move {
+            let mut send_pages = std::pin::pin!(send_pages);
+            let in_turn = timeout(LONGEST_TURN, &mut send_pages).await;
+            drop(turn);
+            let sender = match in_turn {
+                Ok(sender) => sender?,
+                Err(_) => {
+                    let _place = slow_readers.try_acquire().ok()?;
+                    send_pages.await?
+                }
+            };
+            sender.send(None).await.ok()
+        });
         // `None` marks the end, so that a stream cut short is an error and not a shorter result.
         let next = |pages: Option<mpsc::Receiver<_>>| async {
             let mut pages = pages?;
