@@ -1,6 +1,6 @@
 """Writes envelopes.json from docs/protocol-envelopes.md and RFC 9180, sharing no code with Rust.
 
-    pip install cryptography && python generate.py
+pip install cryptography && python generate.py
 """
 
 import hmac
@@ -14,10 +14,23 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 KEM = b"KEM\x00\x20"
 SUITE = b"HPKE\x00\x20\x00\x01\x00\x01"
 KINDS = {"time": 0, "report": 1, "renewal": 2}
-OUTCOMES = (
-    "accepted not_ready busy storage malformed too_large wrong_token token_expired token_revoked "
-    "forbidden unknown_query query_ended epoch_not_started epoch_closed already_reported"
-).split()
+OUTCOMES = [
+    "accepted",
+    "not_ready",
+    "busy",
+    "storage",
+    "malformed",
+    "too_large",
+    "wrong_token",
+    "token_expired",
+    "token_revoked",
+    "forbidden",
+    "unknown_query",
+    "query_ended",
+    "epoch_not_started",
+    "epoch_closed",
+    "already_reported",
+]
 CLOCK = 1_893_484_800_123
 
 
@@ -84,7 +97,9 @@ def case(kind: str, outcomes: list[str], start: int) -> dict[str, object]:
         parcel = header + context.encapsulated + context.seal(content, header)
         envelope += bytes([len(name)]) + name.encode() + struct.pack("<I", len(parcel)) + parcel
 
-        said = struct.pack("<BQB118s", OUTCOMES.index(outcome), CLOCK, len(renewed), renewed.encode())
+        said = struct.pack(
+            "<BQB118s", OUTCOMES.index(outcome), CLOCK, len(renewed), renewed.encode()
+        )
         sealed = AESGCM(context.export(b"xyz v1 receipt", 16)).encrypt(nonce, said, b"")
         reply += b"\x01" + nonce + sealed
         parcels.append(
