@@ -11,6 +11,7 @@ use xyz_command::output::{Format, print_json};
 use xyz_command::runtime::block_on;
 use xyz_command::target::{DeploymentArgs, find_query};
 use xyz_input::{InputArgs, truth};
+use xyz_link::deployment::load_relay;
 use xyz_link::now;
 use xyz_operator::enroll::FleetTokens;
 
@@ -21,7 +22,8 @@ use crate::{Connections, Options, ReplayArgs, Turnout, Uploader, progress_bar};
 #[command(after_help = "Examples:
   xyz fleet --query 3fa9c2 --tokens city.csv watchdog.csv --input positions.csv
   xyz fleet --query 3fa9c2 --tokens *.tokens.csv --input buses.csv --replay --replay-span 15m
-  xyz fleet --query 3fa9c2 --tokens *.tokens.csv --population 10000 --connections own")]
+  xyz fleet --query 3fa9c2 --tokens *.tokens.csv --population 10000 --connections own
+  xyz fleet --query 3fa9c2 --tokens *.tokens.csv --population 10000 --connections relay --relay relay.descriptor.toml")]
 pub struct Args {
     /// The published query's name, or the start of its ID
     #[arg(long)]
@@ -40,6 +42,9 @@ pub struct Args {
     /// How the reports travel
     #[arg(long, value_enum, default_value_t)]
     connections: Connections,
+    /// The relay's descriptor, for --connections relay
+    #[arg(long, value_name = "FILE", required_if_eq("connections", "relay"))]
+    relay: Option<PathBuf>,
     /// How many vehicles upload at once [default: as many as fit in 40 MiB, up to 4096]
     #[arg(long, value_name = "N")]
     at_once: Option<usize>,
@@ -58,7 +63,14 @@ pub struct Args {
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
     let deployment = args.deployment.load()?;
+    if args.relay.is_some() && args.connections != Connections::Relay {
+        return Err(Failure::input("--relay needs --connections relay"));
+    }
+    let relay = args.relay.as_deref().map(load_relay).transpose().bad_input()?;
     let tokens = FleetTokens::read(&args.tokens, &deployment)?;
+    if relay.is_some() && tokens.vehicles() > 0 {
+        xyz_link::credentials::sender(&tokens.credentials(0), &deployment).bad_input()?;
+    }
     block_on(async {
         let (_, query) = find_query(&Analyst::new(&deployment), &args.query).await?;
         let approved = approve(query, &deployment)?;
@@ -69,7 +81,8 @@ pub fn run(args: Args) -> Outcome {
             patience: args.patience,
             at_once: args.at_once,
         };
-        let mut uploader = Uploader::new(&deployment, approved.clone(), tokens, &options);
+        let mut uploader =
+            Uploader::new(&deployment, approved.clone(), tokens, &options, relay.as_ref());
 
         if let Some(replay) = args.replay.read(&args.input, query.question(), query.parties())? {
             let first = args.first_epoch(query)?;
@@ -139,7 +152,7 @@ impl Args {
         }
         let domain = query.question().domain();
         let count = |(value, truth)| json!({ "value": domain.label(value), "truth": truth, "sampled": tally.difference(value) });
-        print_json(&json!({
+        let mut result = json!({
             "query": query.id(),
             "epoch": epoch,
             "trace_time": origin.time.map(|time| time.to_string()),
@@ -149,7 +162,11 @@ impl Args {
             "vehicles_a_second": rate,
             "connections": connections,
             "counts": domain.size().values().zip(origin.truth).map(count).collect::<Value>(),
-        }))
+        });
+        if let Some(bytes) = uploader.envelope_bytes() {
+            result["envelope_bytes"] = bytes.into();
+        }
+        print_json(&result)
     }
 }
 

@@ -8,6 +8,7 @@ pub mod command;
 pub mod demo;
 
 mod gateway;
+mod relayed;
 mod replay;
 mod uploader;
 

@@ -9,7 +9,7 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha12Rng;
 use tokio::task::{JoinSet, spawn_blocking};
-use xyz_client::{Approved, Deployment, Epoch, Query, Uplink, Value};
+use xyz_client::{Approved, Deployment, Epoch, Party, Query, Uplink, Value};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_core::Response;
 use xyz_core::estimate::Tally;
@@ -18,6 +18,7 @@ use xyz_operator::enroll::FleetTokens;
 use xyz_vehicle::ReportShares;
 
 use crate::Gateway;
+use crate::relayed::Carrier;
 
 /// The reports under way at once take at most about this much memory.
 const WINDOW_BYTES: usize = 40 << 20;
@@ -37,13 +38,15 @@ pub(crate) struct Uploader {
     connections: Connections,
     shared: Uplink,
     gateway: Gateway,
+    /// With `Connections::Relay` only.
+    carrier: Option<Carrier>,
     patience: Duration,
     dice: ChaCha12Rng,
     window: usize,
     batch: usize,
 }
 
-/// How the fleet's reports travel. Each is authenticated, stored and acknowledged by itself in all three.
+/// How the fleet's reports travel. Each is authenticated, stored and acknowledged by itself in all of them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Connections {
     /// One TLS connection to each aggregator, with up to 64 vehicles a call, as from a gateway
@@ -53,6 +56,8 @@ pub(crate) enum Connections {
     Pooled,
     /// Every vehicle makes its own TLS connections, as real ones do
     Own,
+    /// Every vehicle seals an envelope, and a few connections carry them to a relay
+    Relay,
 }
 
 pub(crate) struct Options {
@@ -90,12 +95,13 @@ impl Uploader {
         query: Approved,
         tokens: FleetTokens,
         options: &Options,
+        relay: Option<&Party>,
     ) -> Self {
         let share_bytes = query.query().protocol().longest_share_bytes();
         let fitting = WINDOW_BYTES / query.query().protocol().report_bytes();
         let usual = match options.connections {
             Connections::Own => fitting.min(OWN_CONNECTIONS_WINDOW),
-            Connections::Batched | Connections::Pooled => fitting.min(WIDEST_WINDOW),
+            _ => fitting.min(WIDEST_WINDOW),
         };
         let window = options.at_once.unwrap_or(usual).max(1);
         xyz_command::runtime::raise_file_limit();
@@ -106,6 +112,7 @@ impl Uploader {
             connections: options.connections,
             shared: Uplink::new(deployment).with_patience(options.patience),
             gateway: Gateway::new(deployment, options.patience),
+            carrier: relay.map(|relay| Carrier::new(deployment, relay, options.patience)),
             patience: options.patience,
             dice: options.seed.map_or_else(rand::make_rng, ChaCha12Rng::seed_from_u64),
             window,
@@ -114,6 +121,11 @@ impl Uploader {
                 .min(Gateway::capacity(share_bytes))
                 .min(window),
         }
+    }
+
+    /// The size of a report's envelope, if the fleet has sent any.
+    pub(crate) fn envelope_bytes(&self) -> Option<usize> {
+        self.carrier.as_ref().map(Carrier::envelope_bytes)
     }
 
     /// Uploads one report for each vehicle that is not silent, and gives the fleet's own plaintext tally. It returns
@@ -162,9 +174,15 @@ impl Uploader {
             }
             for (report, credentials) in batch {
                 wait_for(&mut uploads, self.window - 1, progress).await?;
+                if let Some(carrier) = self.carrier.clone() {
+                    uploads.spawn(
+                        async move { carrier.upload(report, &credentials).await.map(|()| 1) },
+                    );
+                    continue;
+                }
                 let uplink = match self.connections {
                     Connections::Own => Uplink::new(&self.deployment).with_patience(self.patience),
-                    Connections::Batched | Connections::Pooled => self.shared.clone(),
+                    _ => self.shared.clone(),
                 };
                 uploads.spawn(async move {
                     uplink.upload(&report.seal(), &credentials).await.map(|()| 1)

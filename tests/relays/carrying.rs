@@ -139,3 +139,14 @@ fn curl_is_client_enough() {
     assert!(status == "400" && String::from_utf8(words).unwrap().contains("version"));
     scene.close_and_assert_counted(0, 0..2);
 }
+
+#[test]
+fn the_demo_goes_through_a_relay_and_gives_the_envelopes_size() {
+    let query = crate::harness::exact_query(7, "scheme = \"tree\"");
+    let result =
+        crate::demo::run(&query, &crate::harness::fleet_csv(150, 7), "--connections relay");
+    crate::demo::assert_exact(&result, 150, 1.0);
+    let [envelope, share] =
+        ["envelope_bytes", "report_bytes_per_aggregator"].map(|key| result[key].as_u64().unwrap());
+    assert_eq!(envelope, 3 + 2 * (share + 151));
+}

@@ -12,13 +12,17 @@ use tokio::process::Command;
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio_util::sync::CancellationToken;
 use xyz_aggregator::Enrolment;
-use xyz_client::{Deployment, Token};
+use xyz_client::{Deployment, Party, Token};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_core::Parties;
+use xyz_link::deployment::load_relay;
+use xyz_link::file::write_private;
 use xyz_link::now;
 use xyz_operator::Operator;
 use xyz_operator::enroll::FleetTokens;
 use xyz_operator::init::{self, NewParty, Role};
+
+use crate::Connections;
 
 /// Long enough to ride out any restart.
 pub(super) const PATIENCE: Duration = Duration::from_secs(120);
@@ -31,7 +35,8 @@ pub(super) struct Cluster {
     pub(super) deployment: Deployment,
     pub(super) publisher_token: Token,
     pub(super) web_address: SocketAddr,
-    /// The coordinator, then the aggregators.
+    pub(super) relay: Option<Party>,
+    /// The coordinator, then the aggregators, then any relay.
     daemons: Vec<Daemon>,
     _ports: Ports,
     _folder: TempDir,
@@ -49,7 +54,7 @@ pub(super) type Overrides = Vec<(&'static str, String)>;
 
 impl Cluster {
     /// Writes every party's files into a temporary folder, as `xyz init` would.
-    pub(super) fn create(aggregators: Parties) -> Outcome<Self> {
+    pub(super) fn create(aggregators: Parties, connections: Connections) -> Outcome<Self> {
         let folder = tempfile::Builder::new()
             .prefix("xyz-demo-")
             .tempdir()
@@ -82,12 +87,26 @@ impl Cluster {
                 &mut ports,
             )?;
         }
+        let mut relay = None;
+        if connections == Connections::Relay {
+            add("relay".into(), "relay", Role::Relay, &mut ports)?;
+            relay = descriptors.pop().map(|descriptor| load_relay(&descriptor)).transpose()?;
+        }
         let deployment_of = |daemon: &Daemon| daemon.config.with_file_name("deployment.toml");
         for daemon in &daemons {
             init::assemble(&descriptors, &deployment_of(daemon))?;
         }
         let deployment = Deployment::load(deployment_of(&daemons[0]))?;
+        if let (Some(relay), [_, aggregators @ .., last]) = (&relay, &daemons[..]) {
+            let own = xyz_relay::Config::load(&last.config)?;
+            for daemon in aggregators {
+                let config = xyz_aggregator::Config::load(&daemon.config)?;
+                let token = Enrolment::open(&config)?.issue_relay(relay.name(), u32::MAX)?;
+                write_private(&own.token_file(&config.name), token.expose().as_bytes())?;
+            }
+        }
         Ok(Self {
+            relay,
             deployment,
             publisher_token: publisher_token.context("the coordinator has no token")?,
             web_address: (Ipv4Addr::LOCALHOST, web_port).into(),
@@ -126,7 +145,7 @@ impl Cluster {
 
     async fn ready(&self) -> Outcome {
         let started = Instant::now();
-        for party in self.deployment.parties() {
+        for party in self.deployment.parties().chain(&self.relay) {
             while let Err(error) = TcpStream::connect(party.address()).await {
                 if started.elapsed() > PATIENCE {
                     return Err(Failure::other(format!("{} did not start: {error}", party.name())));
@@ -150,8 +169,8 @@ impl Cluster {
                 Outcome::Ok((config.name, tokens))
             })
         };
-        let enrolled =
-            futures_util::future::try_join_all(self.daemons[1..].iter().map(enrol)).await?;
+        let aggregators = self.daemons.iter().filter(|daemon| daemon.command == "aggregator");
+        let enrolled = futures_util::future::try_join_all(aggregators.map(enrol)).await?;
         Ok(FleetTokens(enrolled.into_iter().collect::<Outcome<_>>()?))
     }
 
@@ -198,8 +217,10 @@ impl Daemon {
     fn command(&self, program: &Path, overrides: &Overrides) -> Command {
         let mut command = Command::new(program);
         command.arg(self.command).arg("--config").arg(&self.config).arg("--supervised");
-        for level in ["XYZ_AGGREGATOR_LOG__LEVEL", "XYZ_COORDINATOR_LOG__LEVEL"] {
-            command.env(level, std::env::var_os(level).unwrap_or("warn".into()));
+        // A relay that starts before the coordinator would warn of it.
+        for (role, level) in [("AGGREGATOR", "warn"), ("COORDINATOR", "warn"), ("RELAY", "error")] {
+            let key = format!("XYZ_{role}_LOG__LEVEL");
+            command.env(&key, std::env::var_os(&key).unwrap_or(level.into()));
         }
         // Its own process group keeps Ctrl-C from reaching it first, and it from being restarted.
         command

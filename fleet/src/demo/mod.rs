@@ -31,6 +31,7 @@ use self::summary::Summary;
 #[command(after_help = "Examples:
   xyz demo
   xyz demo --scheme tree
+  xyz demo --connections relay
   xyz demo --serve
   xyz demo --input positions.csv
   xyz demo --query grid.toml --input buses.csv --replay
@@ -113,7 +114,7 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
     let finished = block_on(async {
         // Signals are caught before there is anything to leave behind.
         let signal = xyz_daemon::shutdown::on_signal()?;
-        let cluster = Cluster::create(parties)?;
+        let cluster = Cluster::create(parties, args.connections)?;
         let work = async {
             let mut session = Session::begin(
                 &cluster,
@@ -138,19 +139,17 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
             means::write_means(&mut means, domain, &period, &fleet.truth())?;
             let (kernel, detail) = session.status().await?;
             let query = session.query().clone();
-            Ok((
-                Summary::new(
-                    query.query(),
-                    &fleet.truth(),
-                    &tally,
-                    published,
-                    &rows,
-                    &detail,
-                    kernel,
-                ),
-                query,
-                means,
-            ))
+            let mut summary = Summary::new(
+                query.query(),
+                &fleet.truth(),
+                &tally,
+                published,
+                &rows,
+                &detail,
+                kernel,
+            );
+            summary.envelope_bytes = session.envelope_bytes();
+            Ok((summary, query, means))
         };
         cluster.run(args.overrides(question), &signal, work).await
     })?;

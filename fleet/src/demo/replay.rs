@@ -66,7 +66,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
     let Backdated { question, start } = &backdated;
     let finished = block_on(async {
         let signal = xyz_daemon::shutdown::on_signal()?;
-        let cluster = Cluster::create(parties)?;
+        let cluster = Cluster::create(parties, args.connections)?;
         let work = async {
             let options = args.fleet_options();
             let mut session =

@@ -65,7 +65,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome
     let question = paced(question, args.serve.pace, &scene)?;
     block_on(async {
         let signal = xyz_daemon::shutdown::on_signal()?;
-        let cluster = Cluster::create(parties)?;
+        let cluster = Cluster::create(parties, args.connections)?;
         cluster
             .run(args.overrides(&question), &signal, play(args, &cluster, &question, &scene))
             .await

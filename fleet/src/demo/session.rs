@@ -54,12 +54,17 @@ impl Session {
         poll("the query was not admitted", PATIENCE, published).await?;
         // As vehicles do, the fleet takes the query from the coordinator.
         let query = crate::approve(analyst.query(query.id()).await?, deployment)?;
-        let uploader = Uploader::new(deployment, query.clone(), tokens, options);
+        let uploader =
+            Uploader::new(deployment, query.clone(), tokens, options, cluster.relay.as_ref());
         Ok(Self { query, analyst, operator: cluster.operator()?, uploader })
     }
 
     pub(super) fn query(&self) -> &Approved {
         &self.query
+    }
+
+    pub(super) fn envelope_bytes(&self) -> Option<usize> {
+        self.uploader.envelope_bytes()
     }
 
     /// Uploads an epoch and closes it. Gives the fleet's own plaintext tally.

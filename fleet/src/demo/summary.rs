@@ -22,6 +22,8 @@ pub(super) struct Summary {
     pub(super) skipped_rows: usize,
     pub(super) seconds: f64,
     report_bytes_per_aggregator: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) envelope_bytes: Option<usize>,
     kernel: String,
     scheme: Scheme,
     aggregators: usize,
@@ -70,6 +72,7 @@ impl Summary {
             skipped_rows: 0,
             seconds: 0.0,
             report_bytes_per_aggregator: query.protocol().mean_share_bytes(),
+            envelope_bytes: None,
             kernel,
             scheme: query.question().scheme(),
             aggregators: query.parties().get(),
