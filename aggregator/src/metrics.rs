@@ -49,6 +49,7 @@ impl Metrics {
         for outcome in refusals.map(Reason::name).into_iter().chain([ACKNOWLEDGED]) {
             self.uploads.get_or_create(&[("outcome", outcome)]).inc_by(0);
         }
+        self.renewals.get_or_create(&[("outcome", "renewed")]).inc_by(0);
         let mut registry = xyz_daemon::metrics::registry();
         registry.register(
             "uploads",

@@ -8,7 +8,7 @@ use xyz_envelope::{Sealed, Sender};
 use xyz_link::RelayClient;
 use xyz_vehicle::ReportShares;
 
-use super::{Cluster, Scene, block_on, eventually, runtime};
+use super::{Cluster, Scene, block_on, runtime};
 
 impl Cluster {
     /// Sets up a relay, whose name begins with `relay`, and has every aggregator enrol it.
@@ -37,21 +37,6 @@ impl Cluster {
     pub(crate) fn carrier(&self, relay: &str) -> RelayClient {
         let _entered = runtime().enter();
         RelayClient::for_many(&self.party(relay))
-    }
-
-    /// One series from a party's metrics, or 0 if it has none.
-    pub(crate) fn metric(&self, name: &str, series: &str) -> f64 {
-        use std::io::{Read, Write};
-        let config = super::Ran::of(self.daemon_command(name).arg("--print-config")).ok();
-        let config: toml::Table = config.parse().unwrap();
-        let address = config["metrics_listen"].as_str().unwrap();
-        let mut stream =
-            eventually("metrics are served", || std::net::TcpStream::connect(address).ok());
-        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-        let mut page = String::new();
-        stream.read_to_string(&mut page).unwrap();
-        let value = page.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
-        value.map_or(0.0, |value| value.parse().unwrap())
     }
 }
 

@@ -1,6 +1,7 @@
 //! Acting as one of a test cluster's own parties, with the files that `xyz init` gave it.
 
-use std::net::SocketAddr;
+use std::io::Write;
+use std::net::{SocketAddr, TcpStream};
 use std::sync::Arc;
 
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -14,7 +15,7 @@ use xyz_link::{DeploymentFile, connection};
 use xyz_proto::v1;
 use xyz_proto::v1::peer_client::PeerClient;
 
-use super::{Cluster, block_on, runtime};
+use super::{Cluster, Ran, block_on, runtime};
 
 impl Cluster {
     pub(crate) fn party(&self, name: &str) -> Party {
@@ -55,6 +56,22 @@ impl Cluster {
             }
         }
         vehicles.into_iter().map(Credentials::from_iter).collect()
+    }
+
+    /// A daemon's page of metrics.
+    pub(crate) fn scrape(&self, name: &str) -> String {
+        let config = Ran::of(self.daemon_command(name).arg("--print-config")).ok();
+        let config: toml::Table = config.parse().unwrap();
+        let mut stream = TcpStream::connect(config["metrics_listen"].as_str().unwrap()).unwrap();
+        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+        std::io::read_to_string(stream).unwrap()
+    }
+
+    /// One series from it, or 0 if it has none.
+    pub(crate) fn metric(&self, name: &str, series: &str) -> f64 {
+        let page = self.scrape(name);
+        let value = page.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
+        value.map_or(0.0, |value| value.parse().unwrap())
     }
 
     /// Changes one copy of the deployment file.

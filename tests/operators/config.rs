@@ -55,8 +55,13 @@ fn keys(config: &str) -> Vec<&str> {
 
 #[test]
 fn the_templates_show_every_key_with_its_real_default_and_the_manual_lists_it() {
-    let manual = include_str!("../../docs/operations.md");
-    for (role, least) in [("aggregator", "name = \"a\""), ("coordinator", "")] {
+    let manual =
+        concat!(include_str!("../../docs/operations.md"), include_str!("../../docs/relays.md"));
+    for (role, least) in [
+        ("aggregator", "name = \"a\""),
+        ("coordinator", ""),
+        ("relay", "descriptor = \"a.descriptor.toml\""),
+    ] {
         let party = Party::init(role);
         let (defaults, template) = (party.load(least, &[]).ok(), uncommented(&party.template()));
         assert_eq!(party.load(&template, &[]).ok(), defaults);

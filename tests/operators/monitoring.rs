@@ -1,7 +1,7 @@
 //! Status, health, reflection, metrics and logs.
 
 use std::collections::BTreeSet;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::TcpStream;
 
 use rustix::process::Signal;
@@ -14,6 +14,7 @@ use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 use xyz_link::connection;
+use xyz_proto::v1::parcels_client::ParcelsClient;
 
 use super::{assert_exact, read};
 use crate::harness::{Cluster, Ran, block_on, eventually, exact_query, fleet_csv};
@@ -23,16 +24,6 @@ fn run_an_epoch(cluster: &Cluster) {
     let query = cluster.publish(&exact_query(3, "min_participants = 20\ncohort_size = 100"));
     let fleet = Ran::of(&mut cluster.fleet(&query, 0, &fleet_csv(60, 3))).json();
     assert_exact(cluster, &query, &[fleet]);
-}
-
-fn scrape(cluster: &Cluster, name: &str) -> String {
-    let config = Ran::of(cluster.daemon_command(name).arg("--print-config")).ok();
-    let config: toml::Table = config.parse().unwrap();
-    let mut stream = TcpStream::connect(config["metrics_listen"].as_str().unwrap()).unwrap();
-    stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-    let mut reply = String::new();
-    stream.read_to_string(&mut reply).unwrap();
-    reply
 }
 
 /// The words that begin `xyz_`, each with the labels in braces that follow it.
@@ -116,10 +107,14 @@ fn both_daemons_answer_standard_health_and_reflection() {
 
 #[test]
 fn metrics_count_an_epoch_and_hold_every_series_that_the_alerts_and_the_manual_name() {
-    let cluster = Cluster::start(2);
+    let cluster = Cluster::with_relay(2, 10);
+    let probe = xyz_client::Token::load(cluster.path("relay/b.token")).unwrap();
+    let probe = connection::authorised(xyz_proto::v1::DeliverRequest::default(), &probe);
+    block_on(ParcelsClient::new(cluster.public("b")).deliver(probe)).unwrap();
     run_an_epoch(&cluster);
     let scraped = eventually("the gauges are set", || {
-        let scraped = scrape(&cluster, "b") + &scrape(&cluster, "coordinator");
+        let scraped =
+            cluster.scrape("b") + &cluster.scrape("coordinator") + &cluster.scrape("relay");
         (scraped.contains("xyz_peer_clock_offset_seconds{") && scraped.contains("xyz_queries{"))
             .then_some(scraped)
     });
@@ -143,7 +138,9 @@ fn metrics_count_an_epoch_and_hold_every_series_that_the_alerts_and_the_manual_n
         let matches = |(other, its): &(&str, &str)| *other == name && its.contains(labels);
         assert!(exported.iter().any(matches), "{name}{{{labels}}} is not exported");
     }
-    let [exported, documented] = [exported, selectors(include_str!("../../docs/operations.md"))]
+    let manuals =
+        concat!(include_str!("../../docs/operations.md"), include_str!("../../docs/relays.md"));
+    let [exported, documented] = [exported, selectors(manuals)]
         .map(|selectors| selectors.into_iter().map(|(name, _)| name).collect::<BTreeSet<_>>());
     assert_eq!(exported, documented);
 }

@@ -103,7 +103,11 @@ impl RelayGate {
         known.relays = relays.map(|relays| {
             let entries = relays.into_iter().map(|enrolled| {
                 let kept = before.remove(&enrolled.token_hash).map(|(relay, _)| relay);
-                let relay = kept.unwrap_or_else(|| Relay::new(enrolled.name));
+                let relay = kept.unwrap_or_else(|| {
+                    // A series that exists from the start lets `increase` see its first event.
+                    self.node.metrics.parcels(&enrolled.name, "unknown_key", 0);
+                    Relay::new(enrolled.name)
+                });
                 (enrolled.token_hash, (relay, enrolled.rate))
             });
             entries.collect()
