@@ -42,7 +42,12 @@ fn a_whole_fleet_is_gathered_in_one_run() {
     let cluster = Cluster::init(2);
     cluster.enroll(3);
     assert!(gather(&cluster, "--folder fleet").ok().contains("3 vehicle(s)"));
-    gather(&cluster, "--json-lines fleet.jsonl").ok();
+    let utf16 = format!("\u{feff}{}", read(cluster.path("a.csv")))
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect::<Vec<_>>();
+    cluster.write("saved.csv", utf16);
+    cluster.run("enroll gather saved.csv b.csv --json-lines fleet.jsonl").ok();
     gather(&cluster, "--json-lines fleet.jsonl").fails(2, "fleet.jsonl exists");
     let lines = read(cluster.path("fleet.jsonl"));
     assert_eq!(lines.lines().count(), 3);

@@ -19,7 +19,7 @@ pub(super) struct Issued {
 enum Held {
     /// The digits of a token of version 1, in a third of the room of its text.
     Packed([u8; 36]),
-    Text(#[zeroize(skip)] Token),
+    Text(#[zeroize(skip)] Box<Token>),
 }
 
 impl Issued {
@@ -81,7 +81,7 @@ impl Held {
         let digits = token.expose().strip_prefix(PREFIX);
         match digits.map(|digits| hex::decode_to_slice(digits, &mut bytes)) {
             Some(Ok(())) => Self::Packed(bytes),
-            _ => Self::Text(token),
+            _ => Self::Text(token.into()),
         }
     }
 
@@ -90,7 +90,7 @@ impl Held {
             Self::Packed(bytes) => {
                 [PREFIX, &Zeroizing::new(hex::encode(bytes))].concat().try_into().ok()
             }
-            Self::Text(token) => Some(token.clone()),
+            Self::Text(token) => Some(Token::clone(token)),
         }
     }
 }

@@ -1,6 +1,8 @@
 //! Token files: CSV with the columns aggregator, vehicle and token. Each token states its version.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
 use xyz_command::failure::{Failure, Outcome};
 use xyz_core::PartyName;
@@ -62,40 +64,11 @@ pub(super) fn write(
 pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued> {
     let mut issued = Issued::new(deployment.aggregator_names());
     for path in files {
-        // Not the general reader: its errors quote cells, and a name such as NA is not missing here.
-        let text = Zeroizing::new(xyz_input::read_text(path)?);
-        let mut rows = csv::ReaderBuilder::new()
-            .trim(csv::Trim::All)
-            .flexible(true)
-            .from_reader(text.as_bytes());
-        if !rows.headers().is_ok_and(|header| header.iter().eq(COLUMNS)) {
-            let problem = format!(
-                "{}: is not a token file as `xyz enroll issue` writes it, with the header {}",
-                path.display(),
-                COLUMNS.join(",")
-            );
-            return Err(Failure::input(problem));
-        }
-        for row in rows.records() {
-            let row = row?;
-            // Spreadsheets leave empty rows, and files joined end to end repeat the header.
-            if row.iter().all(str::is_empty) || row.iter().eq(COLUMNS) {
-                continue;
-            }
-            let at_fault = |problem: &str| {
-                Failure::input(format!(
-                    "{}: line {}: {problem}",
-                    path.display(),
-                    row.position().map_or(0, csv::Position::line)
-                ))
-            };
-            let [aggregator, vehicle, token] = row.iter().collect::<Vec<_>>()[..] else {
-                return Err(at_fault("must have three cells"));
-            };
-            let token = Token::try_from(token.to_owned()).map_err(at_fault)?;
-            if !issued.insert(aggregator, vehicle, token) {
-                return Err(at_fault("its aggregator is not in the deployment file"));
-            }
+        // A file as `issue` wrote it is streamed. One that was saved in another encoding is decoded whole.
+        let plain = Some(path).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
+        if plain.is_none_or(|file| read_rows(path, file, &mut issued).is_err()) {
+            let text = Zeroizing::new(xyz_input::read_text(path)?);
+            read_rows(path, text.as_bytes(), &mut issued)?;
         }
     }
     let silent =
@@ -106,4 +79,39 @@ pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued
         )));
     }
     Ok(issued)
+}
+
+/// Not the general reader: its errors quote cells, and a name such as NA is not missing here.
+fn read_rows(path: &Path, text: impl Read, issued: &mut Issued) -> Outcome {
+    let mut rows = csv::ReaderBuilder::new().trim(csv::Trim::All).flexible(true).from_reader(text);
+    if !rows.headers().is_ok_and(|header| header.iter().eq(COLUMNS)) {
+        let problem = format!(
+            "{}: is not a token file as `xyz enroll issue` writes it, with the header {}",
+            path.display(),
+            COLUMNS.join(",")
+        );
+        return Err(Failure::input(problem));
+    }
+    for row in rows.records() {
+        let row = row?;
+        // Spreadsheets leave empty rows, and files joined end to end repeat the header.
+        if row.iter().all(str::is_empty) || row.iter().eq(COLUMNS) {
+            continue;
+        }
+        let at_fault = |problem: &str| {
+            Failure::input(format!(
+                "{}: line {}: {problem}",
+                path.display(),
+                row.position().map_or(0, csv::Position::line)
+            ))
+        };
+        let [aggregator, vehicle, token] = row.iter().collect::<Vec<_>>()[..] else {
+            return Err(at_fault("must have three cells"));
+        };
+        let token = Token::try_from(token.to_owned()).map_err(at_fault)?;
+        if !issued.insert(aggregator, vehicle, token) {
+            return Err(at_fault("its aggregator is not in the deployment file"));
+        }
+    }
+    Ok(())
 }
