@@ -95,7 +95,7 @@ fn an_existing_certificate_that_peers_would_refuse_is_refused_at_once() {
 #[test]
 fn an_existing_certificate_may_already_be_in_its_place() {
     let cluster = Cluster::init(2);
-    for file in ["aggregator.toml", "operator.token", "a.descriptor.toml"] {
+    for file in ["aggregator.toml", "operator.token", "envelope.key", "a.descriptor.toml"] {
         std::fs::remove_file(cluster.path("a").join(file)).unwrap();
     }
     let files = "--certificate a/tls.crt --key a/tls.key --ca a/ca.crt";
