@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 use xyz_core::domain::Properties;
-use xyz_core::query::{Query, id_of};
+use xyz_core::query::Query;
 use xyz_core::{PartyName, QueryId, Timestamp, printable};
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
@@ -120,15 +120,15 @@ impl Registry {
 
     /// Fetches a document and checks it against its ID.
     pub async fn get(&self, id: QueryId) -> Result<Query, Error> {
-        let document = self.document(id).await?;
-        if id_of(&document) != id {
+        let query = Query::parse(self.document(id).await?)?;
+        if query.id() != id {
             let refusal = Refusal::new(
                 Reason::Violation,
                 format!("sent a document that is not query {id:.12}"),
             );
             return Err(refusal.from_party(&self.name).into());
         }
-        Ok(Query::parse(document)?)
+        Ok(query)
     }
 
     /// Fetches a document, unread and unchecked.
