@@ -66,7 +66,8 @@ fn a_request_that_is_too_large_or_has_no_token_is_refused_before_it_is_sent() {
     let publish = "/xyz.v1.Coordinator/PublishQuery";
     assert_eq!(refused("coordinator", publish, None, 1000), Reason::WrongToken);
     let token = xyz_client::Token::load(scene.cluster.path("publisher.token")).unwrap();
-    assert_eq!(refused("coordinator", publish, Some(&token), (20 << 20) + 1), Reason::TooLarge);
+    let most = (20 << 20) + xyz_core::domain::Properties::MAX_BYTES as u32;
+    assert_eq!(refused("coordinator", publish, Some(&token), most + 1), Reason::TooLarge);
     for (to, path) in [
         ("a", "/xyz.v1.Results/GetRelease"),
         ("a", "/xyz.v1.Operator/GetStatus"),

@@ -97,14 +97,6 @@ impl Cluster {
             init::assemble(&descriptors, &deployment_of(daemon))?;
         }
         let deployment = Deployment::load(deployment_of(&daemons[0]))?;
-        if let (Some(relay), [_, aggregators @ .., last]) = (&relay, &daemons[..]) {
-            let own = xyz_relay::Config::load(&last.config)?;
-            for daemon in aggregators {
-                let config = xyz_aggregator::Config::load(&daemon.config)?;
-                let token = Enrolment::open(&config)?.issue_relay(relay.name(), u32::MAX)?;
-                write_private(&own.token_file(&config.name), token.expose().as_bytes())?;
-            }
-        }
         Ok(Self {
             relay,
             deployment,
@@ -126,15 +118,27 @@ impl Cluster {
     ) -> Outcome<Option<T>> {
         let (program, stop) = (std::env::current_exe()?, CancellationToken::new());
         let mut supervisors = JoinSet::new();
+        let (started, has_started) = tokio::sync::watch::channel(false);
         for daemon in &self.daemons {
-            supervisors.spawn(daemon.clone().supervise(
-                program.clone(),
-                overrides.clone(),
-                stop.clone(),
-            ));
+            let (waits, mut has_started) = (daemon.command == "relay", has_started.clone());
+            let run = daemon.clone().supervise(program.clone(), overrides.clone(), stop.clone());
+            supervisors.spawn(async move {
+                // A relay needs tokens from the aggregators' stores, which their first start makes.
+                if waits && has_started.wait_for(|started| *started).await.is_err() {
+                    return Ok(());
+                }
+                run.await
+            });
         }
+        let start_and_work = async move {
+            ready(self.deployment.parties()).await?;
+            self.enrol_relay()?;
+            started.send_replace(true);
+            ready(self.relay.iter()).await?;
+            work.await
+        };
         let outcome = tokio::select! {
-            outcome = async { self.ready().await?; work.await } => outcome.map(Some),
+            outcome = start_and_work => outcome.map(Some),
             () = signal.cancelled() => Ok(None),
             Some(ended) = supervisors.join_next() => ended.map_err(Failure::from).and_then(|ended| ended.map(|()| None)),
         };
@@ -143,15 +147,15 @@ impl Cluster {
         outcome
     }
 
-    async fn ready(&self) -> Outcome {
-        let started = Instant::now();
-        for party in self.deployment.parties().chain(&self.relay) {
-            while let Err(error) = TcpStream::connect(party.address()).await {
-                if started.elapsed() > PATIENCE {
-                    return Err(Failure::other(format!("{} did not start: {error}", party.name())));
-                }
-                tokio::time::sleep(Duration::from_millis(10)).await;
-            }
+    fn enrol_relay(&self) -> Outcome {
+        let (Some(relay), [_, aggregators @ .., last]) = (&self.relay, &self.daemons[..]) else {
+            return Ok(());
+        };
+        let own = xyz_relay::Config::load(&last.config)?;
+        for daemon in aggregators {
+            let config = xyz_aggregator::Config::load(&daemon.config)?;
+            let token = Enrolment::open(&config)?.issue_relay(relay.name(), u32::MAX)?;
+            write_private(&own.token_file(&config.name), token.expose().as_bytes())?;
         }
         Ok(())
     }
@@ -182,6 +186,19 @@ impl Cluster {
     pub(super) fn operator(&self) -> Outcome<Operator> {
         Operator::new(&self.daemons[1].config, None, PATIENCE)
     }
+}
+
+async fn ready(parties: impl Iterator<Item = &Party>) -> Outcome {
+    let started = Instant::now();
+    for party in parties {
+        while let Err(error) = TcpStream::connect(party.address()).await {
+            if started.elapsed() > PATIENCE {
+                return Err(Failure::other(format!("{} did not start: {error}", party.name())));
+            }
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    }
+    Ok(())
 }
 
 impl Daemon {
