@@ -15,6 +15,20 @@
 //! # Ok(()) }
 //! ```
 //!
+//! A query that names its readings, such as place by speed, is approved only if the program shares them:
+//!
+//! ```no_run
+//! use xyz_client::{Position, Readings, Vehicle};
+//!
+//! # async fn run(vehicle: Vehicle) -> Result<(), Box<dyn std::error::Error>> {
+//! let vehicle = vehicle.with_readings(["position", "speed_mps"])?;
+//! let readings = Readings::new().position(Position::new(30.2672, -97.7431)?).speed_mps(11.5);
+//! for query in vehicle.queries().await?.approved {
+//!     vehicle.answer_with(&query, &readings).await?;
+//! }
+//! # Ok(()) }
+//! ```
+//!
 //! An analyst reads estimates that every aggregator agrees on:
 //!
 //! ```no_run
@@ -51,4 +65,4 @@ pub use xyz_link::{
     QuerySummary, Token,
 };
 pub use xyz_proto::{Reason, Refusal};
-pub use xyz_vehicle::SealedReport;
+pub use xyz_vehicle::{Readings, SealedReport};

@@ -9,7 +9,7 @@ use xyz_core::domain::Observation;
 use xyz_core::query::{DailySecret, Policy, Query};
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
 use xyz_link::Registry;
-use xyz_vehicle::{ReportShares, TIMEBOX};
+use xyz_vehicle::{Readings, ReportShares, SharedReadings, TIMEBOX};
 
 use crate::{Credentials, Deployment, Error, QueryState, Reason, Refusal, SealedReport, Uplink};
 
@@ -26,6 +26,7 @@ pub struct Vehicle {
     credentials: Credentials,
     secret: DailySecret,
     policy: Policy,
+    shared: SharedReadings,
     pinned: Vec<PartyName>,
     judged: Mutex<HashMap<QueryId, Result<Approved, ParameterError>>>,
     reports: Mutex<HashMap<QueryId, Rolls>>,
@@ -100,6 +101,13 @@ impl Approved {
         &self.query
     }
 
+    /// The answer that readings give, for [`Approved::seal_with`]. It is "none" if the query does not
+    /// say which it wants. How long this takes depends on the answer.
+    pub fn locate(&self, readings: &Readings) -> Option<Value> {
+        let domain = self.query.question().domain();
+        SharedReadings::named_by(domain).locate(domain, readings).ok()?
+    }
+
     /// Rolls the dice for an answer, where `None` is "none of these". Call it once an epoch and keep
     /// the report for retries.
     ///
@@ -139,6 +147,7 @@ impl Vehicle {
             secret: secret_of(&credentials, deployment.aggregator_names()),
             credentials,
             policy,
+            shared: SharedReadings::default(),
             pinned: deployment.aggregator_names(),
             judged: Mutex::default(),
             reports: Mutex::default(),
@@ -148,6 +157,16 @@ impl Vehicle {
     /// Picks the epochs of `daily_answers` with this secret, which must be the same at every start.
     pub fn with_daily_secret(self, secret: DailySecret) -> Self {
         Self { secret, judged: Mutex::default(), ..self }
+    }
+
+    /// Also approves the queries that name their readings, if all of those are among these:
+    /// `position`, `trip_start`, `trip_end`, a speed in any unit, or a field's name. Answer them
+    /// with [`Vehicle::answer_with`].
+    pub fn with_readings(
+        self,
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<Self, ParameterError> {
+        Ok(Self { shared: SharedReadings::new(names)?, judged: Mutex::default(), ..self })
     }
 
     /// Asks the coordinator for the active queries. Each document is fetched once.
@@ -198,16 +217,42 @@ impl Vehicle {
         observation: Option<&Observation>,
         now: Timestamp,
     ) -> Result<Epoch, Error> {
+        let domain = approved.query().question().domain();
+        check_one_observation(approved.query())?;
+        self.report(approved, || observation.and_then(|it| domain.locate(it)), now).await
+    }
+
+    /// As [`Vehicle::answer`], with the readings that the query asks for. A map gets the position,
+    /// and directed roads the heading too. Any other query that names no reading gets "none".
+    pub async fn answer_with(&self, query: &Approved, readings: &Readings) -> Result<Epoch, Error> {
+        self.answer_with_at(query, readings, xyz_link::now()).await
+    }
+
+    /// As [`Vehicle::answer_with`], by another clock.
+    pub async fn answer_with_at(
+        &self,
+        approved: &Approved,
+        readings: &Readings,
+        now: Timestamp,
+    ) -> Result<Epoch, Error> {
+        self.check_shared(approved.query())?;
+        self.report(approved, || approved.locate(readings), now).await
+    }
+
+    async fn report(
+        &self,
+        approved: &Approved,
+        locate: impl FnOnce() -> Option<Value>,
+        now: Timestamp,
+    ) -> Result<Epoch, Error> {
         let query = approved.query();
-        check_one_observation(query)?;
         let Some(epoch) = query.schedule().epoch_at(now) else {
             return Err(Error::NotRunning {
                 local: now,
                 server: self.uplink.time(query.leader()).await?,
             });
         };
-        let answer =
-            padded(|| observation.and_then(|it| query.question().domain().locate(it))).await;
+        let answer = padded(locate).await;
         let seal = || approved.seal_with(epoch, answer, &self.secret);
         let report = lock(&self.reports).entry(query.id()).or_default().report(epoch, seal);
         let Some(report) = report else {
@@ -219,8 +264,13 @@ impl Vehicle {
         Ok(epoch)
     }
 
+    fn check_shared(&self, query: &Query) -> Result<(), ParameterError> {
+        let domain = query.question().domain();
+        if domain.names_readings() { self.shared.check(domain) } else { Ok(()) }
+    }
+
     fn approve(&self, query: Query) -> Result<Approved, ParameterError> {
-        check_one_observation(&query)?;
+        self.check_shared(&query)?;
         let approved = Approved::new(query, &self.policy, &self.pinned)?;
         Ok(Approved { secret: self.secret.clone(), is_lasting: true, ..approved })
     }
@@ -229,10 +279,7 @@ impl Vehicle {
 /// One bare observation could be taken for another reading, such as the position for a trip's start.
 fn check_one_observation(query: &Query) -> Result<(), ParameterError> {
     if query.question().domain().names_readings() {
-        return Err(ParameterError::new(
-            "domain",
-            "names readings, which this vehicle cannot give",
-        ));
+        return Err(ParameterError::new("domain", "names readings: use Vehicle::answer_with"));
     }
     Ok(())
 }

@@ -5,12 +5,17 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use xyz_core::domain::Position;
 
+use super::place::Place;
 use super::{Moment, OwnerPolicy, Update};
 use crate::source::{Flaw, SourceError};
 
 /// A reason stands this long, so that one that comes and goes fills neither the log nor the flash.
 const REASON_STANDS: Duration = Duration::from_secs(60);
+
+/// Over a shorter way, the jitter of the fixes would decide the direction.
+const COURSE_METRES: f64 = 20.0;
 
 /// What a source writes to and the agent reads from. Clones share their readings.
 #[derive(Clone)]
@@ -19,9 +24,11 @@ pub struct Instruments(Arc<Mutex<Panel>>);
 #[derive(Default)]
 struct Panel {
     stale_after: Duration,
-    /// The only keys that are kept, besides position and speed.
+    /// The only keys that are kept, besides position, speed and heading.
     fields: Vec<String>,
     latest: HashMap<Subject, (Datum, Moment)>,
+    /// Where the vehicle last moved to, and in which direction, for a source that gives no heading.
+    course: Option<(Place, Option<f64>)>,
     /// When each reason last applied, by the steady clock.
     discards: BTreeMap<Discard, Duration>,
     /// When the source last said anything, or was first asked about.
@@ -53,6 +60,8 @@ pub(super) enum Subject {
     Field(String),
     /// The owner's fixed answer to the queries of this name.
     Constant(String),
+    /// In degrees clockwise from north.
+    Heading,
 }
 
 /// A subject's state. It is private, so it has no `Debug`.
@@ -65,8 +74,20 @@ pub(super) enum Datum {
     Text(String),
 }
 
+impl Datum {
+    pub(super) fn number(&self) -> Option<f64> {
+        if let Self::Number(number) = self { Some(*number) } else { None }
+    }
+}
+
+impl From<Position> for Datum {
+    fn from(position: Position) -> Self {
+        Self::Position { latitude: position.latitude(), longitude: position.longitude() }
+    }
+}
+
 impl Instruments {
-    /// With nothing read yet, for the fields that the owner's rules name.
+    /// With nothing read yet, for the fields that the owner's policy names.
     pub fn new(stale_after: Duration, policy: &OwnerPolicy) -> Self {
         let instruments = Self(Arc::default());
         instruments.configure(stale_after, policy);
@@ -75,9 +96,8 @@ impl Instruments {
 
     /// Takes up changed settings.
     pub fn configure(&self, stale_after: Duration, policy: &OwnerPolicy) {
-        let fields = policy.rules.iter().filter_map(|rule| rule.field().map(str::to_owned));
         let mut panel = self.panel();
-        (panel.stale_after, panel.fields) = (stale_after, fields.collect());
+        (panel.stale_after, panel.fields) = (stale_after, policy.fields());
     }
 
     /// Takes what a source said at `now`.
@@ -93,6 +113,7 @@ impl Instruments {
         panel.discards.extend(update.discard.or(late).map(|reason| (reason, now.steady)));
         (panel.heard, panel.absence) = (Some(now.steady), None);
         for (subject, datum) in update.changes {
+            datum.iter().filter_map(Place::of).for_each(|place| panel.steer(place, now));
             match datum {
                 Some(datum) => panel.latest.insert(subject, (datum, taken)),
                 None => panel.latest.remove(&subject),
@@ -119,8 +140,10 @@ impl Instruments {
 
     pub(super) fn read(&self, subject: &Subject, now: Moment) -> Option<Datum> {
         let panel = self.panel();
-        let (datum, taken) = panel.latest.get(subject).cloned()?;
-        (now.since(taken) <= panel.stale_after).then_some(datum)
+        panel.fresh(subject, now).or_else(|| {
+            panel.fresh(&Subject::Position, now).filter(|_| *subject == Subject::Heading)?;
+            panel.course?.1.map(Datum::Number)
+        })
     }
 
     /// Why readings are missing or being thrown away.
@@ -144,5 +167,20 @@ impl Instruments {
 
     fn panel(&self) -> MutexGuard<'_, Panel> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Panel {
+    fn fresh(&self, subject: &Subject, now: Moment) -> Option<Datum> {
+        let (datum, taken) = self.latest.get(subject)?;
+        (now.since(*taken) <= self.stale_after).then(|| datum.clone())
+    }
+
+    /// The way from a stale position says nothing of the present direction.
+    fn steer(&mut self, to: Place, now: Moment) {
+        match self.course.filter(|_| self.fresh(&Subject::Position, now).is_some()) {
+            Some((from, _)) if from.metres_to(to) < COURSE_METRES => {}
+            before => self.course = Some((to, before.map(|(from, _)| from.heading_to(to)))),
+        }
     }
 }

@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 
 use super::clock::{Moment, Timer};
 use super::ledger::Charge;
-use super::repeats::Telling;
+use super::repeats::Tellings;
 use super::store::{Attachment, Store};
 use crate::{ReportShares, StorageError};
 
@@ -53,7 +53,7 @@ struct Parcel {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Refund {
     pub(super) charge: Option<Charge>,
-    pub(super) telling: Option<Telling>,
+    pub(super) telling: Option<Tellings>,
 }
 
 /// The length of each of a report's shares.

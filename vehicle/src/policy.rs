@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use xyz_core::domain;
 use xyz_core::privacy::{Epsilon, Statement};
 use xyz_core::query::{Policy, Query};
 use xyz_core::scheme::Schemes;
@@ -11,7 +12,10 @@ use xyz_core::{ParameterError, PartyName, Value};
 use super::days::DAY;
 use super::instruments::{Datum, Subject};
 use super::ledger::{Cost, Promise};
-use super::rule::{self, Reading, Rule};
+use super::recipe::{Reading, Recipe, Sensor};
+use super::rule::{self, Rule};
+
+const USUAL_TRIP_STOP: Duration = Duration::from_secs(300);
 
 /// The `[policy]` table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,6 +36,12 @@ pub struct OwnerPolicy {
     pub(super) repeat_window: Duration,
     /// Whether a query over places gets the position without a rule.
     pub(super) any_map: bool,
+    /// What any query gets that names it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) readings: Vec<domain::Reading>,
+    /// How long a vehicle stays put before its trip is over.
+    #[serde(with = "xyz_core::duration", skip_serializing_if = "is_usual_trip_stop")]
+    pub(super) trip_stop: Duration,
     #[serde(rename = "query")]
     pub(super) rules: Vec<Rule>,
 }
@@ -46,28 +56,37 @@ impl Default for OwnerPolicy {
             // Two default queries around the clock: 2 × 288 epochs × 1.542.
             daily_epsilon: Limit(Some(1000.0)),
             daily_megabytes: Limit(Some(100.0)),
-            greatest_repeats: Limit(Some(12.0)),
+            greatest_repeats: Limit(Some(Self::DEFAULT_REPEATS.into())),
             repeat_window: Duration::from_secs(86_400),
             any_map: true,
+            readings: Vec::new(),
+            trip_stop: USUAL_TRIP_STOP,
             rules: Vec::new(),
         }
     }
 }
 
+fn is_usual_trip_stop(stop: &Duration) -> bool {
+    *stop == USUAL_TRIP_STOP
+}
+
 /// A query that the owner allows, with what answers it and what each report costs.
 pub(super) struct Consent {
     pub(super) query: Query,
-    pub(super) reading: Reading,
+    pub(super) recipe: Recipe,
     pub(super) cost: Cost,
 }
 
 impl Consent {
-    pub(super) fn subject(&self) -> Option<Subject> {
-        self.reading.subject(&self.query)
+    /// What each axis tells of the vehicle. A domain that is no cross counts as one axis.
+    pub(super) fn subjects(&self) -> impl Iterator<Item = Subject> {
+        self.recipe.readings.iter().map(|it| it.subject(&self.query.question().spec().name))
     }
 
-    pub(super) fn locate(&self, datum: &Datum) -> Option<Value> {
-        self.reading.locate(datum, self.query.question().domain())
+    /// Where one axis puts a datum, whichever way the vehicle faces.
+    pub(super) fn locate(&self, axis: usize, datum: &Datum) -> Option<Value> {
+        let observation = self.recipe.readings.get(axis)?.observe(datum)?;
+        self.query.question().domain().parts().nth(axis)?.locate(&observation)
     }
 
     /// Whether the cap on repeats applies to it.
@@ -77,6 +96,9 @@ impl Consent {
 }
 
 impl OwnerPolicy {
+    /// The default `greatest_repeats`, which also bounds the `daily_answers` of all queries together.
+    pub const DEFAULT_REPEATS: u32 = 12;
+
     /// Checks what the types of the keys leave open.
     pub fn check(&self) -> Result<(), ParameterError> {
         Policy::new(self.least_participants, self.greatest_epsilon)?;
@@ -87,7 +109,22 @@ impl OwnerPolicy {
             let problem = "must be above zero; greatest_repeats = \"none\" lifts the cap";
             return Err(ParameterError::new("repeat_window", problem));
         }
+        if self.trip_stop.is_zero() {
+            return Err(ParameterError::new("trip_stop", "must be above zero"));
+        }
         Ok(())
+    }
+
+    /// The keys of JSON lines that some query could get.
+    pub(super) fn fields(&self) -> Vec<String> {
+        let ruled = self.rules.iter().filter_map(Rule::reading).cloned();
+        let key = |reading| if let Reading::Field(key) = reading { Some(key) } else { None };
+        ruled.chain(self.shared()).filter_map(key).collect()
+    }
+
+    fn shared(&self) -> Vec<Reading> {
+        let position = self.any_map.then_some(Reading::Sensor(Sensor::Position));
+        self.readings.iter().map(Reading::named).chain(position).collect()
     }
 
     pub(super) fn judge(
@@ -103,7 +140,7 @@ impl OwnerPolicy {
             let problem = "= true, and the query promises no ε for the whole day";
             return Err(ParameterError::new("only_daily_promises", problem));
         }
-        let reading = rule::choose(&self.rules, self.any_map, &query)?;
+        let recipe = rule::choose(&self.rules, &self.shared(), &query)?;
         let promise = statement.daily_answers.map(|answers| Promise {
             answers,
             epsilon: statement.day_epsilon,
@@ -125,7 +162,7 @@ impl OwnerPolicy {
                 format!("= {} is less than one report, {} bytes", self.daily_megabytes, cost.bytes);
             return Err(ParameterError::new("daily_megabytes", problem));
         }
-        Ok(Consent { query, reading, cost })
+        Ok(Consent { query, recipe, cost })
     }
 
     /// The cap on repeats does not apply under a promise, so it bounds the answers of all such

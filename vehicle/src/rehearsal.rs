@@ -10,6 +10,7 @@ use crate::clock::Stamp;
 use crate::instruments::Datum;
 use crate::ledger::Ledger;
 use crate::policy::Consent;
+use crate::recipe::{Reading, Sensor};
 use crate::repeats::{Candidate, Repeats};
 use crate::{OwnerPolicy, Timebox};
 
@@ -64,19 +65,23 @@ impl Rehearsal {
         ledger.charge(id, cost, cost.promise.map(|_| time));
         ledger.bytes += cost.bytes;
 
-        let capped = answer.zip(consent.subject()).filter(|_| consent.is_capped());
-        let Some((value, subject)) = capped else { return Decision::Given };
-        let datum = match position.or_else(|| domain.centre(value)) {
-            Some(it) => Datum::Position { latitude: it.latitude(), longitude: it.longitude() },
-            None => Datum::Number(value.0.into()),
-        };
-        let candidate = Candidate { consent, subject, datum, value };
+        let is_capped = consent.is_capped() && !consent.recipe.readings.is_empty();
+        let Some(value) = answer.filter(|_| is_capped) else { return Decision::Given };
+        let mut stride = domain.size().get() as u32;
+        let axes = domain.parts().zip(&consent.recipe.readings).zip(consent.subjects());
+        let candidates = axes.map(|((part, reading), subject)| {
+            let size = part.size().get() as u32;
+            stride /= size;
+            let value = Value(value.0 / stride % size);
+            let here = position.filter(|_| *reading == Reading::Sensor(Sensor::Position));
+            let place = here.or_else(|| part.centre(value));
+            let datum = place.map_or(Datum::Number(value.0.into()), Datum::from);
+            Candidate { subject, datum, value }
+        });
         repeats.forget(time, 0, policy);
-        if !repeats.admits(&candidate, std::iter::empty(), policy, &Unhurried) {
-            return Decision::HeldBack;
-        }
-        repeats.tell(candidate, Stamp { at: time, ran: 0 }, policy);
-        Decision::Given
+        let stamp = Stamp { at: time, ran: 0 };
+        let told = repeats.tell((consent, candidates.collect()), &[], stamp, policy, &Unhurried);
+        if told.is_some() { Decision::Given } else { Decision::HeldBack }
     }
 }
 

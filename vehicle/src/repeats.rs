@@ -3,6 +3,8 @@
 //! An earlier answer counts against a new one if it was given in the same place, or if neither of
 //! the two queries can tell the two readings apart. So the count holds across queries, however they
 //! cut the map, and a drive through the cells of a fine map does not use up the zone around them.
+//!
+//! Each axis of a cross counts as an answer of its own, since anyone can sum over the others.
 
 use std::time::Duration;
 
@@ -11,13 +13,13 @@ use xyz_core::{QueryId, Timestamp, Value};
 
 use super::clock::Stamp;
 use super::instruments::{Datum, Subject};
+use super::place::METRES_A_DEGREE;
 use super::policy::Consent;
 use super::{OwnerPolicy, Timebox};
 
 /// Positions this close are one place, or a parked vehicle's jitter would be a new answer each time
 /// on a fine map or at a cell's edge.
 const SAME_PLACE_METRES: f64 = 200.0;
-const METRES_A_DEGREE: f64 = 111_195.0;
 /// A position is kept to one of these parts of a degree.
 const PLACES_A_DEGREE: f64 = 1000.0;
 /// A time is kept to one of these parts of the window.
@@ -52,60 +54,119 @@ impl From<Stored> for Repeats {
     }
 }
 
+/// What one report told: an answer for each axis.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "StoredTellings")]
+pub(super) struct Tellings(Vec<Telling>);
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum StoredTellings {
+    Several(Vec<Telling>),
+    /// Up to the second version.
+    One(Telling),
+}
+
+impl From<StoredTellings> for Tellings {
+    fn from(stored: StoredTellings) -> Self {
+        match stored {
+            StoredTellings::Several(tellings) => Self(tellings),
+            StoredTellings::One(telling) => Self(vec![telling]),
+        }
+    }
+}
+
 /// One answer given.
 #[derive(Clone, PartialEq, PartialOrd, Serialize, Deserialize)]
-pub(super) struct Telling {
+struct Telling {
     subject: Subject,
     datum: Datum,
     /// The query and its value, which the first version did not keep.
     answer: Option<(QueryId, u32)>,
+    #[serde(default, skip_serializing_if = "is_first")]
+    axis: usize,
     /// How long the agent had run by then, in milliseconds.
     #[serde(default)]
     ran: u64,
     at: Timestamp,
 }
 
-/// An answer that a query would get.
-pub(super) struct Candidate<'a> {
-    pub(super) consent: &'a Consent,
+/// An answer that one axis of a query would get.
+pub(super) struct Candidate {
     pub(super) subject: Subject,
     pub(super) datum: Datum,
     pub(super) value: Value,
 }
 
-/// Another query that reads the same subject under the cap.
+/// An axis of another query that reads the same subject under the cap.
 struct Rival<'a> {
     consent: &'a Consent,
+    axis: usize,
     /// Where it would put the reading.
     value: Option<Value>,
 }
 
 impl Repeats {
-    /// Whether the cap leaves room for an answer. `active` are the queries being answered.
-    pub(super) fn admits<'a>(
+    /// Counts an answer, with a candidate for each axis, if the cap leaves room for them all. Without
+    /// a cap nothing is kept. `active` are the queries being answered.
+    pub(super) fn tell(
+        &mut self,
+        (consent, candidates): (&Consent, Vec<Candidate>),
+        active: &[&Consent],
+        Stamp { at, ran }: Stamp,
+        policy: &OwnerPolicy,
+        timebox: &impl Timebox,
+    ) -> Option<Tellings> {
+        let mut tellings = Tellings(Vec::new());
+        if policy.greatest_repeats.get().is_none() {
+            return Some(tellings);
+        }
+        let id = consent.query.id();
+        for (axis, candidate) in candidates.into_iter().enumerate() {
+            if !self.admits((consent, axis), &candidate, active, policy, timebox) {
+                self.untell(&tellings);
+                return None;
+            }
+            let Candidate { subject, datum, value } = candidate;
+            let mut telling =
+                Telling { subject, datum, answer: Some((id, value.0)), axis, ran, at };
+            telling.blur(policy);
+            self.told.insert(self.told.partition_point(|told| *told < telling), telling.clone());
+            tellings.0.push(telling);
+        }
+        self.served.retain(|&served| served != id);
+        self.served.push(id);
+        Some(tellings)
+    }
+
+    fn admits(
         &self,
-        candidate: &Candidate<'_>,
-        active: impl Iterator<Item = &'a Consent>,
+        (consent, axis): (&Consent, usize),
+        Candidate { subject, datum, value }: &Candidate,
+        active: &[&Consent],
         policy: &OwnerPolicy,
         timebox: &impl Timebox,
     ) -> bool {
         let Some(cap) = policy.greatest_repeats.get() else { return true };
-        let Candidate { consent, subject, datum, value } = candidate;
         let id = consent.query.id();
-        let is_rival = |other: &&Consent| {
-            other.query.id() != id && other.is_capped() && other.subject().as_ref() == Some(subject)
-        };
-        let rivals: Vec<_> = (active.filter(is_rival).take_while(|_| !timebox.is_over()))
-            .map(|consent| Rival { consent, value: consent.locate(datum) })
+        let others = active.iter().filter(|other| other.query.id() != id && other.is_capped());
+        let axes = others.flat_map(|&other| {
+            let alike = other.subjects().enumerate().filter(|(_, it)| it == subject);
+            alike.map(move |(axis, _)| (other, axis))
+        });
+        let rivals: Vec<_> = (axes.take_while(|_| !timebox.is_over()))
+            .map(|(consent, axis)| Rival { consent, axis, value: consent.locate(axis, datum) })
             .collect();
         // What there is no time left to look up counts as a repeat.
-        let is_same_here = |told: &Datum| timebox.is_over() || consent.locate(told) == Some(*value);
+        let is_same_here =
+            |told: &Datum| timebox.is_over() || consent.locate(axis, told) == Some(*value);
         let is_repeat = |told: &&Telling| match told.answer {
             _ if told.subject != *subject => false,
             _ if is_near(&told.datum, datum) => true,
-            Some((query, given)) if query == id => given == value.0,
+            Some((query, given)) if (query, told.axis) == (id, axis) => given == value.0,
             Some((query, given)) => {
-                let rival = rivals.iter().find(|rival| rival.consent.query.id() == query);
+                let rival =
+                    rivals.iter().find(|it| (it.consent.query.id(), it.axis) == (query, told.axis));
                 rival.is_none_or(|it| it.value == Some(Value(given))) && is_same_here(&told.datum)
             }
             None => is_same_here(&told.datum),
@@ -126,11 +187,13 @@ impl Repeats {
         cap: usize,
         window: Duration,
     ) -> usize {
-        let rivals = || rivals.iter().filter(|it| it.value.is_some()).map(|it| &it.consent.query);
-        let share = (cap / (rivals().count() + 1)).max(1);
+        let wanting = rivals.iter().filter(|it| it.value.is_some());
+        let mut rivals: Vec<_> = wanting.map(|it| &it.consent.query).collect();
+        rivals.dedup_by_key(|query| query.id());
+        let share = (cap / (rivals.len() + 1)).max(1);
         let had = |id| repeats.iter().filter(|it| it.answer.is_some_and(|it| it.0 == id)).count();
         let turn = |id| self.served.iter().position(|&served| served == id);
-        let ahead = rivals().filter(|rival| had(id) >= share || turn(rival.id()) < turn(id));
+        let ahead = rivals.iter().filter(|rival| had(id) >= share || turn(rival.id()) < turn(id));
         let owed = ahead.map(|rival| {
             let epochs = window.as_secs().div_ceil(rival.schedule().epoch_length().as_secs());
             share.min(epochs.try_into().unwrap_or(usize::MAX)).saturating_sub(had(rival.id()))
@@ -138,30 +201,15 @@ impl Repeats {
         owed.sum()
     }
 
-    /// Counts an answer. Without a cap nothing is kept.
-    pub(super) fn tell(
-        &mut self,
-        Candidate { consent, subject, datum, value }: Candidate<'_>,
-        Stamp { at, ran }: Stamp,
-        policy: &OwnerPolicy,
-    ) -> Option<Telling> {
-        policy.greatest_repeats.get()?;
-        let id = consent.query.id();
-        self.served.retain(|&served| served != id);
-        self.served.push(id);
-        let mut telling = Telling { subject, datum, answer: Some((id, value.0)), ran, at };
-        telling.blur(policy);
-        self.told.insert(self.told.partition_point(|told| *told < telling), telling.clone());
-        Some(telling)
-    }
-
     /// Takes back an answer whose report never left. Its date may have been corrected since.
-    pub(super) fn untell(&mut self, telling: &Telling) {
-        let is_it = |told: &Telling| {
-            told.at <= telling.at && *telling == Telling { at: telling.at, ..told.clone() }
-        };
-        if let Some(at) = self.told.iter().rposition(is_it) {
-            self.told.remove(at);
+    pub(super) fn untell(&mut self, tellings: &Tellings) {
+        for telling in &tellings.0 {
+            let is_it = |told: &Telling| {
+                told.at <= telling.at && *telling == Telling { at: telling.at, ..told.clone() }
+            };
+            if let Some(at) = self.told.iter().rposition(is_it) {
+                self.told.remove(at);
+            }
         }
     }
 
@@ -208,6 +256,10 @@ impl Telling {
         self.at = Timestamp::from_millis(round_up(self.at.millis(), policy));
         self.ran = round_up(self.ran, policy);
     }
+}
+
+fn is_first(axis: &usize) -> bool {
+    *axis == 0
 }
 
 /// Upwards, so that no answer is forgotten early.

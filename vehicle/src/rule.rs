@@ -1,15 +1,15 @@
-//! Which reading answers which query.
+//! Which readings answer which query.
 //!
-//! A map says for itself what it asks. Buckets do not: the same edges could be km/h, mph or the
-//! driver's age. So any other query gets a reading only from a rule of the owner's.
+//! A query that names its readings gets them if the owner shares them all. One that does not could
+//! mean anything: the same edges could be km/h, mph or the driver's age. It needs a rule.
 
 use serde::{Deserialize, Serialize};
-use xyz_core::domain::{Domain, Observation, Position, Reads};
+use xyz_core::domain::Domain;
 use xyz_core::mechanism::MechanismSpec;
 use xyz_core::query::{Query, QuerySpec};
-use xyz_core::{ParameterError, QueryId, Value};
+use xyz_core::{ParameterError, QueryId};
 
-use super::instruments::{Datum, Subject};
+use super::recipe::{Reading, Recipe, Sensor};
 
 /// A query that samples no more than this is a probe: no answer could make a difference to it.
 const PROBE_SAMPLING: f64 = 1e-6;
@@ -30,25 +30,6 @@ enum Selector {
     /// All of it, since a coordinator could search for a query that shares a prefix.
     Id(QueryId),
     Name(String),
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub(super) enum Reading {
-    Sensor(Sensor),
-    /// A key of JSON lines, in lower case.
-    Field(String),
-    Constant(String),
-    /// For a probe, which only counts who takes part.
-    Nothing,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Sensor {
-    Position,
-    SpeedKmh,
-    SpeedMph,
-    SpeedMps,
 }
 
 #[derive(Deserialize)]
@@ -86,29 +67,19 @@ impl TryFrom<Written> for Rule {
 }
 
 impl Rule {
-    pub(super) fn field(&self) -> Option<&str> {
-        match &self.reading {
-            Some(Reading::Field(key)) => Some(key),
-            _ => None,
-        }
+    pub(super) fn reading(&self) -> Option<&Reading> {
+        self.reading.as_ref()
     }
 }
 
-/// A rule by ID comes before a rule by name, and that before `any_map`. A probe needs none, and is
-/// declined along with the query that it probes for.
+/// A rule by ID comes before a rule by name, and that before the `shared` readings. A probe needs
+/// none, and is declined along with the query that it probes for.
 pub(super) fn choose(
     rules: &[Rule],
-    any_map: bool,
+    shared: &[Reading],
     query: &Query,
-) -> Result<Reading, ParameterError> {
-    let question = query.question();
-    if question.domain().names_readings() {
-        return Err(ParameterError::new(
-            "domain",
-            "names readings, which this vehicle cannot give",
-        ));
-    }
-    let reads = question.domain().reads();
+) -> Result<Recipe, ParameterError> {
+    let (question, domain) = (query.question(), query.question().domain());
     let find = |selector| rules.iter().find(|rule| rule.selector == selector);
     let QuerySpec { name, mechanism, .. } = question.spec();
     let is_probe =
@@ -117,69 +88,33 @@ pub(super) fn choose(
     let rule = find(Selector::Id(query.id()))
         .or_else(|| find(Selector::Name(name.clone())))
         .or_else(|| find(Selector::Name(probed?.to_owned())));
-    let refuse = |problem: &str| Err(ParameterError::new("[[policy.query]]", problem));
-    match rule.map(|rule| &rule.reading) {
-        Some(Some(_)) | None if is_probe => Ok(Reading::Nothing),
-        Some(Some(reading)) if reading.suits(reads) => Ok(reading.clone()),
-        Some(Some(reading)) => {
-            refuse(&format!("gives it {reading}, which its domain does not ask for"))
-        }
-        Some(None) => refuse("declines it"),
-        None if any_map && reads == Reads::Position => Ok(Reading::Sensor(Sensor::Position)),
-        None => refuse("has no rule for it: add one that says which reading it may have"),
+    let refusal = |problem: &str| ParameterError::new("[[policy.query]]", problem);
+    let unlisted = |problem: String| ParameterError::new("readings", problem);
+    let recipe = match rule.map(|rule| &rule.reading) {
+        Some(Some(_)) | None if is_probe => Recipe::default(),
+        Some(Some(reading)) => by_rule(reading, domain).ok_or_else(|| {
+            refusal(&format!("gives it {reading}, which its domain does not ask for"))
+        })?,
+        Some(None) => return Err(refusal("declines it")),
+        None if domain.names_readings() => Recipe::from_shared(domain, shared).map_err(unlisted)?,
+        None => Recipe::from_shared(domain, shared).map_err(|_| {
+            refusal("has no rule for it: add one that says which reading it may have")
+        })?,
+    };
+    if recipe.has_heading && !shared.contains(&Reading::Sensor(Sensor::Heading)) {
+        return Err(unlisted("does not list \"heading\", which directed roads ask for".into()));
     }
+    Ok(recipe)
 }
 
-impl Reading {
-    fn suits(&self, reads: Reads) -> bool {
-        match self {
-            Self::Sensor(Sensor::Position) => reads == Reads::Position,
-            Self::Sensor(_) => reads == Reads::Number,
-            Self::Field(_) | Self::Constant(_) => reads != Reads::Position,
-            Self::Nothing => true,
+/// A rule gives one reading, so it never answers a cross: the publisher could reuse its name for one.
+fn by_rule(given: &Reading, domain: &Domain) -> Option<Recipe> {
+    let [need] = &domain.needs()[..] else { return None };
+    let reading = match need.reading.as_ref().map(Reading::named) {
+        Some(asked) if !matches!(given, Reading::Constant(_)) => {
+            given.covers(&asked).then_some(asked)?
         }
-    }
-
-    /// What it tells of the vehicle. Speed is one subject in any unit.
-    pub(super) fn subject(&self, query: &Query) -> Option<Subject> {
-        Some(match self {
-            Self::Sensor(Sensor::Position) => Subject::Position,
-            Self::Sensor(_) => Subject::Speed,
-            Self::Field(key) => Subject::Field(key.clone()),
-            Self::Constant(_) => Subject::Constant(query.question().spec().name.clone()),
-            Self::Nothing => return None,
-        })
-    }
-
-    /// The value that a datum of its subject falls in.
-    pub(super) fn locate(&self, datum: &Datum, domain: &Domain) -> Option<Value> {
-        // Rounded, so that 50 km/h comes back from metres a second as 50 and stays in its bucket.
-        let speed_in =
-            |unit: f64, speed: f64| Observation::Number((speed / unit * 1e6).round() / 1e6);
-        domain.locate(&match (self, datum) {
-            (Self::Sensor(Sensor::SpeedKmh), &Datum::Number(speed)) => speed_in(1.0 / 3.6, speed),
-            (Self::Sensor(Sensor::SpeedMph), &Datum::Number(speed)) => speed_in(0.447_04, speed),
-            (_, &Datum::Number(number)) => Observation::Number(number),
-            (_, &Datum::Flag(flag)) => Observation::Flag(flag),
-            (_, Datum::Text(text)) => Observation::Text(text.clone()),
-            (_, &Datum::Position { latitude, longitude }) => {
-                Observation::Position(Position::new(latitude, longitude).ok()?)
-            }
-        })
-    }
-}
-
-/// A constant is the answer itself, so it is not shown.
-impl std::fmt::Display for Reading {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Sensor(Sensor::Position) => f.write_str("the position"),
-            Self::Sensor(Sensor::SpeedKmh) => f.write_str("the speed in km/h"),
-            Self::Sensor(Sensor::SpeedMph) => f.write_str("the speed in mph"),
-            Self::Sensor(Sensor::SpeedMps) => f.write_str("the speed in m/s"),
-            Self::Field(key) => write!(f, "the field {key:?}"),
-            Self::Constant(_) => f.write_str("a constant"),
-            Self::Nothing => f.write_str("no reading, as it is a probe"),
-        }
-    }
+        _ => given.clone(),
+    };
+    reading.suits(need.reads).then(|| Recipe::new(vec![reading], domain))
 }

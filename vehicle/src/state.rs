@@ -10,6 +10,7 @@ use super::days::Days;
 use super::ledger::Ledger;
 use super::outbox::{Outbox, Refund};
 use super::repeats::Repeats;
+use super::trips::Trips;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -30,6 +31,8 @@ pub(super) struct State {
     #[serde(default)]
     pub(super) days: Days,
     pub(super) repeats: Repeats,
+    #[serde(default)]
+    pub(super) trips: Trips,
     pub(super) queries: BTreeMap<QueryId, Listing>,
     pub(super) outbox: Outbox,
     pub(super) problems: BTreeMap<Topic, String>,

@@ -16,8 +16,9 @@ use crate::{Storage, StorageError};
 /// The name of the record that is written first and never erased. Without it, the engine starts afresh.
 pub const STATE_RECORD: &str = "state";
 const MAGIC: &str = "xyz-vehicle-state";
-const VERSION: &str = "2";
-const FIRST_VERSION: &str = "1";
+const VERSION: &str = "3";
+/// Each later version only adds what has a default, or reads the earlier form too.
+const READABLE: [&str; 3] = ["1", "2", VERSION];
 
 pub(super) struct Store(pub(super) Box<dyn Storage>);
 
@@ -88,14 +89,13 @@ pub(super) fn read_state(storage: &dyn Storage) -> Result<Option<State>, Storage
     let (header, json) =
         str::from_utf8(&bytes).ok().and_then(|text| text.split_once('\n')).unwrap_or_default();
     let state = match header.split(' ').collect::<Vec<_>>()[..] {
-        [MAGIC, VERSION | FIRST_VERSION, hash]
-            if hash == blake3::hash(json.as_bytes()).to_hex().as_str() =>
+        [MAGIC, version, hash]
+            if READABLE.contains(&version)
+                && hash == blake3::hash(json.as_bytes()).to_hex().as_str() =>
         {
             serde_json::from_str(json).ok()
         }
-        [MAGIC, version, ..]
-            if ![VERSION, FIRST_VERSION].contains(&version) && version.parse::<u32>().is_ok() =>
-        {
+        [MAGIC, version, ..] if !READABLE.contains(&version) && version.parse::<u32>().is_ok() => {
             let problem = format!(
                 "has version {version}, and this release reads up to version {VERSION}: run the release that wrote it"
             );

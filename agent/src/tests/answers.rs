@@ -94,15 +94,6 @@ fn each_query_gets_only_the_reading_that_its_rule_names() {
 }
 
 #[test]
-fn a_map_of_trips_is_never_given_the_position() {
-    let mut starts = grid("Starts", 20.0, 20.4, 4);
-    starts["domain"]["reading"] = json!("trip_start");
-    let mut world = World::new("", [starts]);
-    world.run(MINUTE);
-    assert!(world.attempts.is_empty() && verdicts(&world)["Starts"].starts_with("declined"));
-}
-
-#[test]
 fn without_any_map_a_rule_by_id_admits_that_document_alone() {
     let id = query(map(), pinned()).id();
     let policy = format!("any_map = false\nquery = [{{id = \"{id}\", reading = \"position\"}}]");

@@ -5,8 +5,10 @@ mod budget;
 mod clocks;
 mod daily;
 mod opening;
+mod readings;
 mod repeats;
 mod storage;
+mod trips;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;

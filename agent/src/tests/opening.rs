@@ -9,12 +9,15 @@ use xyz_core::scheme::Scheme;
 use xyz_core::table::{TableShare, decode};
 use xyz_vehicle::ReportShares;
 
+const PRIO3_MODULUS: u128 = (4_611_686_018_427_387_897 << 66) + 1;
+
 /// A label, or - for "none".
 pub(super) fn open_report(query: &Query, report: &ReportShares) -> String {
     let key = AuditKey::from_contributions(query.id(), &[]);
     let value = match query.question().scheme() {
         Scheme::Tables => open_tables(query, report, &key),
-        Scheme::Tree => open_tree(query, report, &key),
+        Scheme::Tree => open_counts(query, report, &key, 4, 1 << 32),
+        Scheme::Prio3 => open_counts(query, report, &key, 16, PRIO3_MODULUS),
         other => panic!("cannot open {other}"),
     };
     value.map_or("-".into(), |value| query.question().domain().label(value))
@@ -31,8 +34,14 @@ fn open_tables(query: &Query, report: &ReportShares, key: &AuditKey) -> Option<V
     round.sets.iter().flat_map(|set| set.iter()).next()
 }
 
-/// An accumulator is two bytes, then a share of each count modulo 2³².
-fn open_tree(query: &Query, report: &ReportShares, key: &AuditKey) -> Option<Value> {
+/// An accumulator is two bytes, then a share of each count, of `width` bytes.
+fn open_counts(
+    query: &Query,
+    report: &ReportShares,
+    key: &AuditKey,
+    width: usize,
+    modulus: u128,
+) -> Option<Value> {
     let protocol = query.protocol();
     let batches = [0, 1].map(|party| {
         let mut batch = protocol.batch(party, key, Kernel::best());
@@ -42,9 +51,10 @@ fn open_tree(query: &Query, report: &ReportShares, key: &AuditKey) -> Option<Val
     let said = batches.each_ref().map(|it| Vec::from_iter(it.audit_shares().map(Vec::from)));
     let sums = batches.map(|it| it.judge(&[&said[0], &said[1]]).unwrap().finish().unwrap().sum);
     query.question().domain().size().values().find(|value| {
-        let [one, other] = sums
-            .each_ref()
-            .map(|sum| u32::from_le_bytes(sum.as_bytes()[2..].as_chunks().0[value.index()]));
-        one.wrapping_add(other) == 1
+        let [one, other] = sums.each_ref().map(|sum| {
+            let share = &sum.as_bytes()[2 + width * value.index()..][..width];
+            share.iter().rfold(0, |number, &byte| number << 8 | u128::from(byte))
+        });
+        one.wrapping_add(other) == modulus + 1
     })
 }

@@ -149,7 +149,7 @@ fn a_damaged_missing_or_newer_file_is_refused_by_name_and_nothing_is_touched() {
     for (name, content, words) in [
         ("state", edit("state", "\"made\":1", "\"made\":0"), "is damaged"),
         ("state", Some(Vec::new()), "is damaged"),
-        ("state", edit("state", "state 2 ", "state 3 "), "has version 3"),
+        ("state", edit("state", "state 3 ", "state 4 "), "has version 4"),
         ("state", None, "is missing"),
         (&query, edit(&query, "Map", "Mop"), "is damaged"),
         (&report, Some(flipped), "is damaged"),

@@ -16,7 +16,7 @@ use super::Fleet;
 use super::proposal::{round_down, stand_in};
 
 /// An agent under the default policy gives no more in a day, to all queries together.
-pub(super) const USUAL_ANSWERS: u32 = 12;
+pub(super) const USUAL_ANSWERS: u32 = xyz_vehicle::OwnerPolicy::DEFAULT_REPEATS;
 const DAY_SECONDS: u64 = 86_400;
 const HOUR: Duration = Duration::from_secs(3600);
 const EPOCH_MINUTES: [u64; 15] = [1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440];

@@ -8,11 +8,12 @@ use xyz_core::{Epoch, QueryId, Timestamp, Value};
 use super::Engine;
 use crate::clock::{TOLERANCE, Timer};
 use crate::days::Day;
-use crate::instruments::Datum;
+use crate::instruments::{Datum, Subject};
 use crate::outbox::Refund;
+use crate::place::Place;
 use crate::policy::Consent;
-use crate::repeats::{Candidate, Telling};
-use crate::rule::Reading;
+use crate::recipe::{Reading, Sensor};
+use crate::repeats::{Candidate, Tellings};
 use crate::state::{Roll, Topic};
 use crate::{Instruments, Moment, ReportShares, StorageError};
 
@@ -33,8 +34,8 @@ pub trait Timebox {
 }
 
 impl Engine {
-    /// Answers the queries whose moment has come. The report, its charge, its roll and its repeat
-    /// are committed together, before any errand can carry it.
+    /// Answers the queries whose moment has come. The report, its charge, its roll, its repeat and
+    /// its trip are committed together, before any errand can carry it.
     pub fn answer(
         &mut self,
         instruments: &Instruments,
@@ -43,6 +44,7 @@ impl Engine {
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
         self.set_problem(Topic::Source, instruments.problem(now));
+        self.follow_trips(instruments, now);
         if let Some(proven) = self.clock.proven(now)
             && self.clock.fault(now).is_none()
             && !self.state.outbox.lacks_token()
@@ -54,7 +56,7 @@ impl Engine {
                         self.subscriptions[&id].schedule().start_of(epoch) > proven + TOLERANCE;
                 } else if self.can_afford(id, now.wall) {
                     timebox.begin();
-                    let choice = self.choose(id, instruments, now, timebox);
+                    let choice = self.choose(id, epoch, instruments, now, timebox);
                     timebox.wait_out();
                     self.roll(id, epoch, choice, now, rng)?;
                 }
@@ -68,6 +70,17 @@ impl Engine {
             }
         }
         self.save_changes(now)
+    }
+
+    fn follow_trips(&mut self, instruments: &Instruments, now: Moment) {
+        if self.clock.fault(now).is_some() {
+            return;
+        }
+        let wanting = self.subscriptions.iter().filter(|(_, it)| it.consent.recipe.needs_trips());
+        let queries = wanting.map(|(&id, _)| id).collect();
+        let fix = instruments.read(&Subject::Position, now).as_ref().and_then(Place::of);
+        self.has_changed |=
+            self.state.trips.follow(fix, &queries, self.settings.policy.trip_stop, now);
     }
 
     fn due(&mut self, now: Timestamp, rng: &mut impl Rng) -> Vec<(QueryId, Epoch)> {
@@ -93,40 +106,57 @@ impl Engine {
         is_early
     }
 
-    /// The answer, and what the cap on repeats now remembers of it.
+    /// The answer, and what the cap on repeats now remembers of it. A trip has this one epoch,
+    /// whatever comes of it, or the estimates would count it more than once.
     fn choose(
         &mut self,
         id: QueryId,
+        epoch: Epoch,
         instruments: &Instruments,
         now: Moment,
         timebox: &impl Timebox,
-    ) -> Option<(Value, Option<Telling>)> {
+    ) -> Option<(Value, Option<Tellings>)> {
         let (consent, policy) = (&self.subscriptions[&id].consent, &self.settings.policy);
-        let subject = consent.subject()?;
-        let datum = match &consent.reading {
+        let Consent { query, recipe, .. } = consent;
+        let trip = self.state.trips.take(id, query.schedule().start_of(epoch));
+        let read = |(reading, subject): (&Reading, Subject)| match reading {
             Reading::Constant(text) => Some(Datum::Text(text.clone())),
+            Reading::Sensor(Sensor::TripStart) => trip.map(|trip| trip.start.into()),
+            Reading::Sensor(Sensor::TripEnd) => trip.map(|trip| trip.end.into()),
             _ => instruments.read(&subject, now),
         };
-        self.state.ledger.counts.without_reading += u64::from(datum.is_none());
-        let (value, datum) = datum.and_then(|datum| Some((consent.locate(&datum)?, datum)))?;
+        let data: Option<Vec<_>> =
+            recipe.readings.iter().zip(consent.subjects()).map(read).collect();
+        self.state.ledger.counts.without_reading += u64::from(data.is_none());
+        let (data, heading) = (data?, instruments.read(&Subject::Heading, now));
+        let heading = heading.as_ref().and_then(Datum::number);
+        let value = recipe.locate(query.question().domain(), &data, heading)?;
         if !consent.is_capped() {
             return Some((value, None));
         }
-        let candidate = Candidate { consent, subject, datum, value };
+
+        // The cap takes both directions of a road for one place.
+        let is_whole = data.len() == 1 && !recipe.has_heading;
+        let candidate = |(axis, (subject, datum))| {
+            let value = if is_whole { value } else { consent.locate(axis, &datum)? };
+            Some(Candidate { subject, datum, value })
+        };
+        let candidates =
+            consent.subjects().zip(data).enumerate().map(candidate).collect::<Option<_>>()?;
         let active = self.subscriptions.values().map(|it| &it.consent);
-        let running = active.filter(|it| it.query.schedule().epoch_at(now.wall).is_some());
-        if !self.state.repeats.admits(&candidate, running, policy, timebox) {
-            self.state.ledger.counts.held_back += 1;
-            return None;
-        }
-        Some((value, self.state.repeats.tell(candidate, self.clock.stamp(now), policy)))
+        let running: Vec<_> =
+            active.filter(|it| it.query.schedule().epoch_at(now.wall).is_some()).collect();
+        let stamp = self.clock.stamp(now);
+        let told = self.state.repeats.tell((consent, candidates), &running, stamp, policy, timebox);
+        self.state.ledger.counts.held_back += u64::from(told.is_none());
+        told.map(|told| (value, Some(told)))
     }
 
     fn roll(
         &mut self,
         id: QueryId,
         epoch: Epoch,
-        choice: Option<(Value, Option<Telling>)>,
+        choice: Option<(Value, Option<Tellings>)>,
         now: Moment,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {

@@ -131,7 +131,7 @@ impl Engine {
             self.state.queries.insert(id, Listing { name, verdict });
             return;
         }
-        let reading = consent.reading.to_string();
+        let reading = consent.recipe.to_string();
         tracing::info!(query = %format_args!("{id:.12}"), ?name, "answering with {reading}, every {epoch_seconds} s");
         let verdict = Verdict::Approved { reading, cost: consent.cost, epoch_seconds };
         self.state.queries.insert(id, Listing { name, verdict });

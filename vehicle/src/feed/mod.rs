@@ -17,6 +17,8 @@ use crate::{Instruments, Moment};
 const UNTIMED_STEP: Duration = Duration::from_secs(1);
 /// A receiver that is stuck may go round a few fixes, and not only one.
 const FIXES_REMEMBERED: usize = 16;
+/// The keys of a heading in JSON lines. gpsd's is `track`.
+const HEADINGS: [&str; 4] = ["heading", "track", "course", "bearing"];
 
 /// Reads NMEA, gpsd's objects and other JSON lines, told apart line by line.
 pub struct Feed {
@@ -102,8 +104,11 @@ impl Feed {
                 continue;
             }
             match self.nmea.push(line) {
-                Ok(Some(nmea::Update { reading, is_new, flaw, .. })) => {
-                    let update = Update { discard: flaw.map(Discard::Flawed), ..fix(reading) };
+                Ok(Some(nmea::Update { reading, is_new, heading, flaw, .. })) => {
+                    let update = Update {
+                        discard: flaw.map(Discard::Flawed),
+                        ..fix(reading).facing(heading)
+                    };
                     match current.filter(|_| !is_new) {
                         Some(at) => updates[at] = update,
                         None => {
@@ -134,7 +139,8 @@ impl Feed {
     }
 
     fn sentence(&mut self, line: &str) -> Result<Option<Update>, SourceError> {
-        let Some(nmea::Update { reading, is_new, clock, flaw }) = self.nmea.push(line)? else {
+        let Some(nmea::Update { reading, is_new, clock, heading, flaw }) = self.nmea.push(line)?
+        else {
             return Ok(None);
         };
         self.flaws = [self.flaws[usize::from(is_new)], flaw];
@@ -143,8 +149,11 @@ impl Feed {
             return Ok(Some(flawed(flaw)));
         }
         let mark = clock.map(Mark::Clock).or(reading.position.map(Mark::Place));
+        let mut update = fix(reading).facing(heading);
+        // The sentence with the speed and the heading may be the last of its group too.
+        update.changes.retain(|(_, datum)| datum.is_some());
         // Many receivers give a date that is 1,024 weeks old, so their time need only move.
-        Ok(Some(Update { taken: None, mark, ..fix(reading) }))
+        Ok(Some(Update { taken: None, mark, ..update }))
     }
 
     fn object(&mut self, line: &str) -> Result<Option<Update>, SourceError> {
@@ -178,6 +187,9 @@ impl Feed {
             Subject::Position => has_position,
             _ => datum.is_some() || mentions(&["speed", "speed_mps", "speed_kmh", "speed_mph"]),
         });
+        if let Some((_, json)) = HEADINGS.into_iter().find_map(get) {
+            update = update.facing(json.as_f64().or_else(|| json.as_str()?.trim().parse().ok()));
+        }
         for field in self.instruments.fields() {
             let Some((_, json)) = get(&field) else { continue };
             let datum = match json {
@@ -191,14 +203,20 @@ impl Feed {
     }
 }
 
+impl Update {
+    fn facing(mut self, heading: Option<f64>) -> Self {
+        let degrees = heading.filter(|degrees| (0.0..=360.0).contains(degrees));
+        self.changes.push((Subject::Heading, degrees.map(|it| Datum::Number(it % 360.0))));
+        self
+    }
+}
+
 fn opening(text: &str) -> &str {
     text.trim_start_matches('\u{feff}').trim_start()
 }
 
 fn fix(reading: Reading) -> Update {
-    let position = reading
-        .position
-        .map(|place| Datum::Position { latitude: place.latitude(), longitude: place.longitude() });
+    let position = reading.position.map(Datum::from);
     // The state file has no spelling for infinity.
     let speed = reading.speed.filter(|speed| speed.is_finite()).map(Datum::Number);
     Update {
@@ -210,7 +228,7 @@ fn fix(reading: Reading) -> Update {
 }
 
 fn flawed(flaw: Flaw) -> Update {
-    Update { discard: Some(Discard::Flawed(flaw)), ..fix(Reading::default()) }
+    Update { discard: Some(Discard::Flawed(flaw)), ..fix(Reading::default()).facing(None) }
 }
 
 fn unreadable(error: SourceError) -> Update {

@@ -105,6 +105,18 @@ fn a_simulated_fix_is_not_believed_between_its_sentences() {
 }
 
 #[test]
+fn a_sentence_without_a_speed_or_a_heading_does_not_clear_them() {
+    let mut bench = Bench::new();
+    let lines = [rmc(0, "A"), gga(1, 1), "$GPVTG,80.0,T,,M,0.0,N,0.0,K".into(), gga(2, 0)];
+    let known = lines.map(|line| {
+        bench.say(&line);
+        let read = |subject| bench.feed.instruments.read(subject, bench.now)?.number();
+        (read(&Subject::Speed).is_some(), read(&Subject::Heading))
+    });
+    assert_eq!(known, [(true, Some(0.0)), (true, Some(0.0)), (true, Some(80.0)), (false, None)]);
+}
+
+#[test]
 fn only_the_fixes_of_gpsd_move_the_vehicle() {
     let mut bench = Bench::new();
     for line in [

@@ -1,4 +1,4 @@
-//! NMEA 0183, from any talker: RMC, GGA and GLL for the fix, VTG for speed, ZDA for the date.
+//! NMEA 0183, from any talker: RMC, GGA and GLL for the fix, VTG for speed and heading, ZDA for the date.
 
 use jiff::civil::{Date, Time};
 use jiff::tz::Offset;
@@ -27,6 +27,8 @@ pub struct Update {
     pub is_new: bool,
     /// The fix's time of day, which it may have without a date.
     pub clock: Option<Time>,
+    /// The course over the ground, in degrees clockwise from true north.
+    pub heading: Option<f64>,
     /// Why it has no position.
     pub flaw: Option<Flaw>,
 }
@@ -37,6 +39,7 @@ struct Fix {
     clock: Option<Time>,
     position: Option<Position>,
     speed: Option<f64>,
+    heading: Option<f64>,
     flaw: Option<Flaw>,
 }
 
@@ -84,6 +87,7 @@ impl Decoder {
                     return Ok(None);
                 };
                 fix.speed.get_or_insert(speed);
+                fix.heading = fix.heading.or(number(field(1), "heading").ok());
                 return Ok(self.update(false));
             }
             Some("ZDA") => {
@@ -95,7 +99,8 @@ impl Decoder {
             _ => return Ok(None),
         };
         self.advance(clock, date);
-        let is_new = self.merge(Fix { opener, clock, position, speed, flaw });
+        let heading = number(field(8), "heading").ok().filter(|_| opener == Kind::Rmc);
+        let is_new = self.merge(Fix { opener, clock, position, speed, heading, flaw });
         Ok(self.update(is_new))
     }
 
@@ -138,6 +143,7 @@ impl Decoder {
         fix.position = fix.position.and(next.position);
         fix.flaw = fix.flaw.max(next.flaw);
         fix.speed = next.speed.or(fix.speed);
+        fix.heading = next.heading.or(fix.heading);
         false
     }
 
@@ -149,7 +155,13 @@ impl Decoder {
         let speed = fix.position.and(fix.speed);
         let reading = Reading { time, position: fix.position, speed, value: None };
         let flaw = fix.flaw.or(fix.position.is_none().then_some(Flaw::NoFix));
-        Some(Update { reading, is_new, clock: fix.clock, flaw })
+        Some(Update {
+            reading,
+            is_new,
+            clock: fix.clock,
+            heading: fix.position.and(fix.heading),
+            flaw,
+        })
     }
 }
 

@@ -1,0 +1,44 @@
+//! Distances and directions over the short ways that a vehicle covers between two fixes.
+
+use serde::{Deserialize, Serialize};
+
+use super::instruments::Datum;
+
+pub(super) const METRES_A_DEGREE: f64 = 111_195.0;
+
+/// A position that can be stored. It is private, so it has no `Debug`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Place {
+    latitude: f64,
+    longitude: f64,
+}
+
+impl Place {
+    pub(super) fn of(datum: &Datum) -> Option<Self> {
+        let &Datum::Position { latitude, longitude } = datum else { return None };
+        Some(Self { latitude, longitude })
+    }
+
+    pub(super) fn metres_to(self, other: Self) -> f64 {
+        let [east, north] = self.way_to(other);
+        east.hypot(north)
+    }
+
+    /// In degrees clockwise from north.
+    pub(super) fn heading_to(self, other: Self) -> f64 {
+        let [east, north] = self.way_to(other);
+        east.atan2(north).to_degrees().rem_euclid(360.0)
+    }
+
+    fn way_to(self, other: Self) -> [f64; 2] {
+        let east = (other.longitude - self.longitude + 540.0) % 360.0 - 180.0;
+        [east * self.latitude.to_radians().cos(), other.latitude - self.latitude]
+            .map(|degrees| degrees * METRES_A_DEGREE)
+    }
+}
+
+impl From<Place> for Datum {
+    fn from(Place { latitude, longitude }: Place) -> Self {
+        Self::Position { latitude, longitude }
+    }
+}
