@@ -195,10 +195,12 @@ impl RelayClient {
             let reply = sender.send_request(request.map(|body| progress.outgoing(body))).await;
             whole(reply.map_err(broken)?.map(|body| progress.incoming(body)), most_bytes).await
         };
+        // The connection hands its failures to the call. One that comes after the reply's last byte,
+        // as when a proxy hangs up without ending TLS, is none.
+        let mut call = std::pin::pin!(call);
         tokio::select! {
-            biased;
-            reply = call => reply,
-            Err(error) = connection => Err(broken(error)),
+            reply = &mut call => reply,
+            _ = connection => call.await,
         }
     }
 
