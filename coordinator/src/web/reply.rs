@@ -14,15 +14,15 @@ use serde::Serialize;
 use serde_json::json;
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::timeout;
 use xyz_export::VERSION;
 use xyz_link::Error;
 use xyz_proto::{Reason, Refusal};
 
 const CHUNK_BYTES: usize = 64 << 10;
 const WAIT_FOR_A_TURN: Duration = Duration::from_secs(5);
+/// A reader who takes no chunk in this time loses its turn. A reply that moves may take any time.
 const CHUNK_DEADLINE: Duration = Duration::from_secs(15);
-const REPLY_DEADLINE: Duration = Duration::from_secs(600);
 
 pub(super) struct Turns(Arc<Semaphore>);
 
@@ -74,11 +74,7 @@ impl Turn {
         write: impl FnOnce(&mut BufWriter<Chunks>) -> io::Result<()> + Send + 'static,
     ) -> Response {
         let (sender, receiver) = mpsc::channel(2);
-        let chunks = Chunks {
-            sender,
-            runtime: Handle::current(),
-            deadline: Instant::now() + REPLY_DEADLINE,
-        };
+        let chunks = Chunks { sender, runtime: Handle::current() };
         tokio::task::spawn_blocking(move || {
             let (_turn, mut out) = (self.0, BufWriter::with_capacity(CHUNK_BYTES, chunks));
             let written = write(&mut out).and_then(|()| out.flush());
@@ -101,14 +97,12 @@ impl Turn {
 pub(super) struct Chunks {
     sender: mpsc::Sender<Option<Bytes>>,
     runtime: Handle,
-    deadline: Instant,
 }
 
 impl Chunks {
     fn send(&self, chunk: Option<Bytes>) -> io::Result<()> {
-        let deadline = self.deadline.min(Instant::now() + CHUNK_DEADLINE);
         let sent =
-            self.runtime.block_on(async { timeout_at(deadline, self.sender.send(chunk)).await });
+            self.runtime.block_on(async { timeout(CHUNK_DEADLINE, self.sender.send(chunk)).await });
         sent?.map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 }
