@@ -69,7 +69,10 @@ impl Store {
     /// The last call: it leaves the store whole in its file, and any other would block.
     pub(crate) fn close(&self) {
         if !matches!(
-            xyz_daemon::sqlite::close(self.0.lock().unwrap_or_else(PoisonError::into_inner)),
+            xyz_daemon::sqlite::close(
+                self.0.lock().unwrap_or_else(PoisonError::into_inner),
+                |it| it
+            ),
             Ok(true)
         ) {
             tracing::warn!("the latest commits are only in the -wal file");

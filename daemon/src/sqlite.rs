@@ -115,9 +115,12 @@ pub fn checkpoint(connection: &Connection) -> rusqlite::Result<bool> {
 }
 
 /// A last [`checkpoint`]. The lock is never released, so that no thread can commit after it.
-pub fn close(connection: MutexGuard<'_, Connection>) -> rusqlite::Result<bool> {
-    let whole = checkpoint(&connection);
-    std::mem::forget(connection);
+pub fn close<T>(
+    lock: MutexGuard<'_, T>,
+    connection: fn(&T) -> &Connection,
+) -> rusqlite::Result<bool> {
+    let whole = checkpoint(connection(&lock));
+    std::mem::forget(lock);
     whole
 }
 

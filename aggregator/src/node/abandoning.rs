@@ -90,7 +90,7 @@ impl Node {
             transaction.lock(Lock::Ledger(slot))?;
             transaction.ensure_epoch(slot)?;
             if transaction.abandon(slot, why)? {
-                let shares = transaction.drop_shares(slot)?;
+                let shares = transaction.shares().discard(slot..=slot)?;
                 transaction.count_reports(slot, 0, shares)?;
                 transaction.erase(slot)?;
                 dropped += shares;

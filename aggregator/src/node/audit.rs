@@ -33,7 +33,7 @@ impl Node {
         ask: &v1::AskHoldings,
     ) -> Result<v1::Holdings> {
         let reports = xyz_proto::split_report_ids(&ask.report_ids)?;
-        Ok(v1::Holdings { held: self.store.read()?.holds(context.slot, &reports)? })
+        Ok(v1::Holdings { held: self.store.read()?.shares().holds(context.slot, &reports)? })
     }
 
     /// Our audit shares for a job. They depend on nothing but our own shares and key, so asking
@@ -77,7 +77,8 @@ impl Node {
         if is_committed(&mut transaction, context, &job, &digest)? {
             return Ok(());
         }
-        if !transaction.take_shares(slot, job.reports().iter().zip(vehicles))? {
+        let shares: Vec<_> = job.reports().iter().copied().zip(vehicles).collect();
+        if !transaction.shares().take(slot, &shares)? {
             return Err(not_held());
         }
         if verdicts.accepted > 0 {
@@ -169,7 +170,7 @@ impl Node {
         let (protocol, party) = (context.protocol(), context.admitted.party);
         let mut vehicles = Vec::with_capacity(reports.len());
         for reports in reports.chunks(READ_BYTES.div_ceil(protocol.share_bytes(party))) {
-            let held = self.store.read()?.shares(context.slot, reports)?;
+            let held = self.store.read()?.shares().read(context.slot, reports)?;
             let held: Vec<Held> = held.into_iter().collect::<Option<_>>().ok_or_else(not_held)?;
             let parsed = held.iter().map(|Held { fingerprint, share, .. }| {
                 protocol.parse(party, share).ok().filter(|it| it.fingerprint() == *fingerprint)

@@ -50,7 +50,7 @@ impl Node {
             return Ok(read(&backlog.bytes));
         }
         let mut transaction = self.store.read()?;
-        let (counts, queries) = (transaction.backlog()?, transaction.queries()?);
+        let (counts, queries) = (transaction.shares().backlog()?, transaction.queries()?);
         drop(transaction);
         let mut bytes = HashMap::new();
         for (slot, shares) in counts {

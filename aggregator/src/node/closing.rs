@@ -112,7 +112,7 @@ impl Node {
         transaction.record_grouping(slot, freeze)?;
         self.add_own_noise(&mut transaction, context, &plan)?;
         transaction.advance(slot, Stage::Frozen)?;
-        let dropped = transaction.drop_shares(slot)?;
+        let dropped = transaction.shares().discard(slot..=slot)?;
         transaction.count_reports(slot, 0, dropped)?;
         if !context.admitted.leads() {
             for (name, &lacked) in context

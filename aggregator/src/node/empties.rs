@@ -70,7 +70,7 @@ impl Node {
             }
             transaction.ensure_epoch(slot)?;
             transaction.record_grouping(slot, &freeze)?;
-            let shares = transaction.drop_shares(slot)?;
+            let shares = transaction.shares().discard(slot..=slot)?;
             transaction.count_reports(slot, 0, shares)?;
             transaction.erase(slot)?;
             transaction.advance(slot, Stage::Erased)?;

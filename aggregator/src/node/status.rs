@@ -64,7 +64,7 @@ impl Node {
             latest,
         )?);
         let shown: BTreeMap<_, _> = shown.map(|epoch| (epoch.slot, epoch)).collect();
-        let backlog: BTreeMap<_, _> = transaction.backlog()?.into_iter().collect();
+        let backlog: BTreeMap<_, _> = transaction.shares().backlog()?.into_iter().collect();
         let mut epochs = Vec::new();
         for (slot, epoch) in shown {
             let stalled =

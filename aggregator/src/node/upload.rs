@@ -10,7 +10,7 @@ use xyz_proto::{Reason, Refusal};
 
 use super::admission::{Context, ended};
 use super::{Node, Result};
-use crate::store::{Lock, Stage, Transaction, Waiting};
+use crate::store::{Arrival, Lock, Stage, Transaction, Waiting};
 use crate::token::Bearer;
 
 /// A vehicle uploads to one aggregator after another, so the leader waits this long before asking.
@@ -195,15 +195,13 @@ fn insert<'a>(
         if first { fresh.push(parsed) } else { conflicts.push(parsed) }
     }
 
-    let shares = fresh.iter().map(|parsed| {
-        (
-            &parsed.report,
-            parsed.upload.bearer.vehicle(),
-            &parsed.fingerprint,
-            &parsed.upload.share[..],
-        )
+    let arrivals = fresh.iter().map(|parsed| Arrival {
+        report: parsed.report,
+        vehicle: parsed.upload.bearer.vehicle(),
+        fingerprint: &parsed.fingerprint,
+        share: &parsed.upload.share,
     });
-    let stored = transaction.add_shares(slot, shares)?;
+    let stored = transaction.shares().add(slot, &arrivals.collect::<Vec<_>>())?;
     let mut reports = Vec::with_capacity(fresh.len());
     for (parsed, stored) in fresh.into_iter().zip(stored) {
         if stored {

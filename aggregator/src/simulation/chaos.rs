@@ -216,7 +216,7 @@ fn check(world: &World, attempts: &[Mutex<Attempt>]) -> Reached {
         let mut transaction = store.read().unwrap();
         assert!(
             transaction.unfinished_epochs().unwrap().is_empty()
-                && transaction.backlog().unwrap().is_empty(),
+                && transaction.shares().backlog().unwrap().is_empty(),
             "aggregator {party} kept shares"
         );
     }

@@ -106,7 +106,7 @@ impl Cheat {
     fn claim_to_have_frozen(&self, freeze: &v1::Freeze) {
         let store = self.world.stores[LEADER].open();
         let mut transaction = store.write().unwrap();
-        let slot = transaction.backlog().unwrap()[0].0;
+        let slot = transaction.shares().backlog().unwrap()[0].0;
         transaction.record_grouping(slot, freeze).unwrap();
         transaction.commit().unwrap();
     }

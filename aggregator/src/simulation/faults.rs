@@ -9,7 +9,7 @@ use xyz_proto::{Reason, Refusal, v1};
 
 use super::world::World;
 use crate::node::{Peers, Pending};
-use crate::store::{Access, Database, Param, Result, Row, Session, Slot, StoreError};
+use crate::store::{Access, Database, Param, Result, Row, Session, Shares, StoreError};
 
 /// The chance of each fault, at each place where it can happen.
 #[derive(Clone, Copy, Default)]
@@ -144,12 +144,8 @@ impl Session for FaultySession<'_> {
         self.inner.lock(key, access)
     }
 
-    fn stow(&mut self, slot: Slot, shares: &[&[u8]]) -> Result<Option<Vec<Vec<u8>>>> {
-        self.inner.stow(slot, shares)
-    }
-
-    fn fetch(&mut self, slot: Slot, stored: &mut dyn Iterator<Item = &mut Vec<u8>>) -> Result<()> {
-        self.inner.fetch(slot, stored)
+    fn shares(&mut self) -> &mut dyn Shares {
+        self.inner.shares()
     }
 
     fn commit(self: Box<Self>) -> Result<()> {

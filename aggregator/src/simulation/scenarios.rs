@@ -302,7 +302,7 @@ fn a_share_lost_or_damaged_on_one_disk_costs_only_its_report() {
         let lose_once_in_a_job = |world: &World| {
             let leader = world.stores[0].open();
             let mut transaction = leader.read().unwrap();
-            let slot = transaction.backlog().unwrap()[0].0;
+            let slot = transaction.shares().backlog().unwrap()[0].0;
             if !transaction.leases(slot).unwrap().is_empty() {
                 world.stores[1].tamper("DELETE FROM shares WHERE vehicle = 7");
             }

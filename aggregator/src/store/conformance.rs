@@ -14,7 +14,9 @@ use xyz_core::{Epoch, Parties, QueryId, ReportId, Timestamp};
 use xyz_proto::v1;
 
 use super::scratch::Scratch;
-use super::{Lock, QueryNumber, Slot, Stage, Store, StoreError, Transaction, VehicleId, Waiting};
+use super::{
+    Arrival, Lock, QueryNumber, Slot, Stage, Store, StoreError, Transaction, VehicleId, Waiting,
+};
 use crate::Enrolment;
 use crate::simulation::test_query;
 
@@ -44,9 +46,9 @@ fn add_share(
     vehicle: i64,
     share: &[u8],
 ) -> super::Result<bool> {
-    Ok(transaction
-        .add_shares(slot, [(&REPORT, VehicleId(vehicle), &[0; 16], share)].into_iter())?
-        == [true])
+    let arrival =
+        Arrival { report: REPORT, vehicle: VehicleId(vehicle), fingerprint: &[0; 16], share };
+    Ok(transaction.shares().add(slot, &[arrival])? == [true])
 }
 
 #[test]
@@ -55,16 +57,15 @@ fn what_is_committed_survives_reopening_and_what_is_dropped_does_not() {
         let store = scratch.open();
         let large: Vec<u8> = (0..500_000u32).map(|n| (n * 7 % 251) as u8).collect();
         assert!(change(&store, |transaction| add_share(transaction, SLOT, 1, &large)));
-        assert!(
-            store
-                .write()
-                .unwrap()
-                .take_shares(SLOT, [(&REPORT, VehicleId(1))].into_iter())
-                .unwrap()
-        );
+        assert!(store.write().unwrap().shares().take(SLOT, &[(REPORT, VehicleId(1))]).unwrap());
         drop(store);
-        let held =
-            scratch.open().read().unwrap().shares(SLOT, &[REPORT, ReportId([2; 16])]).unwrap();
+        let held = scratch
+            .open()
+            .read()
+            .unwrap()
+            .shares()
+            .read(SLOT, &[REPORT, ReportId([2; 16])])
+            .unwrap();
         assert!(matches!(&held[..], [Some(held), None] if *held.share == large));
     });
 }
@@ -76,13 +77,32 @@ fn a_share_is_added_once_and_taken_once_by_its_own_vehicle() {
             assert!(add_share(transaction, SLOT, 1, b"first")?);
             assert!(!add_share(transaction, SLOT, 2, b"second")?);
             assert!(add_share(transaction, SLOT.query.slot(Epoch(8)), 2, b"later")?);
-            let mut take = |vehicle| {
-                transaction.take_shares(SLOT, [(&REPORT, VehicleId(vehicle))].into_iter()).unwrap()
-            };
+            let mut take =
+                |vehicle| transaction.shares().take(SLOT, &[(REPORT, VehicleId(vehicle))]).unwrap();
             assert_eq!([take(2), take(1), take(1)], [false, true, false]);
-            assert_eq!(transaction.backlog()?, [(SLOT.query.slot(Epoch(8)), 1)]);
+            assert_eq!(transaction.shares().backlog()?, [(SLOT.query.slot(Epoch(8)), 1)]);
             Ok(())
         });
+    });
+}
+
+#[test]
+fn the_shares_held_follow_rollbacks_and_other_connections() {
+    on_each_store(|scratch| {
+        let (store, other, next) = (scratch.open(), scratch.open(), SLOT.query.slot(Epoch(8)));
+        let backlog = || store.read().unwrap().shares().backlog().unwrap();
+        assert!(add_share(&mut store.write().unwrap(), SLOT, 1, b"rolled back").unwrap());
+        assert_eq!(backlog(), []);
+        assert!(change(&other, |transaction| add_share(transaction, SLOT, 1, b"theirs")));
+        assert!(!change(&store, |transaction| add_share(transaction, SLOT, 2, b"ours")));
+        assert_eq!(store.write().unwrap().shares().discard(SLOT..=SLOT).unwrap(), 1);
+        assert_eq!(backlog(), [(SLOT, 1)]);
+        change(&other, |transaction| {
+            transaction.shares().discard(SLOT..=SLOT)?;
+            add_share(transaction, next, 1, b"in the same row")
+        });
+        assert_eq!(backlog(), [(next, 1)]);
+        assert!(store.read().unwrap().shares().read(SLOT, &[REPORT]).unwrap()[0].is_none());
     });
 }
 
@@ -170,7 +190,7 @@ fn the_gate_waits_for_an_upload_under_way() {
                 change(&sealer, |transaction| {
                     transaction
                         .lock(Lock::Gate(SLOT))
-                        .and_then(|()| transaction.holds(SLOT, &[REPORT]))
+                        .and_then(|()| transaction.shares().holds(SLOT, &[REPORT]))
                 })
             });
             // Gives a gate that did not wait the time to show it.

@@ -3,7 +3,7 @@
 use xyz_core::closing::{CohortId, JobId};
 use xyz_core::{Epoch, QueryId, ReportId, Timestamp};
 
-use super::{QueryNumber, Result, Slot, StoreError, Transaction, VehicleId};
+use super::{QueryNumber, Result, Shares, Slot, StoreError, Transaction, VehicleId};
 
 pub(crate) trait Database: Send + Sync {
     fn begin(&self, access: Access) -> Result<Box<dyn Session + '_>>;
@@ -23,15 +23,7 @@ pub(crate) trait Session {
     fn query(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<Vec<Row>>>;
     /// Takes a reader-writer lock until the transaction ends.
     fn lock(&mut self, key: i64, access: Access) -> Result<()>;
-    /// Puts shares on disk outside the rows, and gives what the rows are to hold in their place.
-    /// With `None`, they hold the shares themselves.
-    fn stow(&mut self, _: Slot, _shares: &[&[u8]]) -> Result<Option<Vec<Vec<u8>>>> {
-        Ok(None)
-    }
-    /// Turns what rows hold back into shares.
-    fn fetch(&mut self, _: Slot, _stored: &mut dyn Iterator<Item = &mut Vec<u8>>) -> Result<()> {
-        Ok(())
-    }
+    fn shares(&mut self) -> &mut dyn Shares;
     fn commit(self: Box<Self>) -> Result<()>;
 }
 

@@ -11,9 +11,9 @@ use super::{QueryNumber, Result, Slot, StoreError, Transaction};
 const COLUMNS: &str =
     "slot, stage, accepted, rejected, released, leftover_cells, abandoned, abandoned_by";
 
-/// What an epoch needs only until every aggregator has its result.
-pub(super) const WORKING_TABLES: [&str; 8] =
-    ["receipts", "shares", "waiting", "jobs", "decisions", "commits", "cohorts", "table_shares"];
+/// What an epoch needs, beside its shares, only until every aggregator has its result.
+pub(super) const WORKING_TABLES: [&str; 7] =
+    ["receipts", "waiting", "jobs", "decisions", "commits", "cohorts", "table_shares"];
 
 /// How far an epoch has come. It only moves forward. The numbers are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -242,6 +242,6 @@ impl Transaction<'_> {
         for table in WORKING_TABLES {
             self.execute(&format!("DELETE FROM {table} WHERE slot = $1"), params![slot])?;
         }
-        Ok(())
+        self.shares().discard(slot..=slot).map(drop)
     }
 }

@@ -1,7 +1,8 @@
 //! The aggregator's durable state.
 //!
 //! A [`Transaction`] reads and writes records and decides nothing. Its SQL is written once, over the
-//! narrow [`Database`] interface that SQLite and PostgreSQL each implement.
+//! narrow [`Database`] interface that SQLite and PostgreSQL each implement. Only the waiting
+//! [`Shares`] are written for each.
 
 mod cohorts;
 mod database;
@@ -12,6 +13,7 @@ mod lasting;
 mod postgres;
 mod queries;
 mod relays;
+mod shares;
 mod sqlite;
 mod vehicles;
 
@@ -26,14 +28,13 @@ use xyz_core::Epoch;
 use xyz_proto::{Reason, Refusal};
 
 use database::params;
-pub(crate) use database::{Access, Database, Session};
-#[cfg(test)]
-pub(crate) use database::{Param, Row};
+pub(crate) use database::{Access, Database, Param, Row, Session};
 pub(crate) use epochs::{EpochRecord, Stage};
-pub(crate) use inbox::{Held, Waiting};
+pub(crate) use inbox::Waiting;
 pub(crate) use lasting::{Cell, KINDS};
 pub(crate) use queries::QueryRecord;
 pub use relays::EnrolledRelay;
+pub(crate) use shares::{Arrival, Held, Shares};
 pub use vehicles::EnrolledVehicle;
 pub(crate) use vehicles::{Standing, VehicleId};
 

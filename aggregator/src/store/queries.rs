@@ -155,6 +155,9 @@ impl Transaction<'_> {
             let sql = format!("DELETE FROM {table} WHERE slot >= $1 AND slot < $2");
             self.execute(&sql, params![query.slot(Epoch(0)), query.slot(first_kept)])?;
         }
+        if let Some(last) = first_kept.0.checked_sub(1) {
+            self.shares().discard(query.slot(Epoch(0))..=query.slot(Epoch(last)))?;
+        }
         Ok(())
     }
 

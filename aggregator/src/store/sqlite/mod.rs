@@ -2,6 +2,7 @@
 //! write-ahead log from being reused.
 
 mod receipts;
+mod shares;
 mod spool;
 
 use std::path::Path;
@@ -11,9 +12,10 @@ use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Connection};
 use xyz_daemon::sqlite::Schema;
 
+use self::shares::Index;
 use self::spool::Spool;
 use super::database::{Column, Param, Row};
-use super::{Access, Database, Result, Session, Slot, StoreError};
+use super::{Access, Database, Result, Session, Shares, StoreError};
 use crate::lock;
 
 const SCHEMA: Schema = Schema {
@@ -25,10 +27,16 @@ const SCHEMA: Schema = Schema {
         include_str!("../../../migrations/sqlite-1.sql"),
         include_str!("../../../migrations/sqlite-2.sql"),
         include_str!("../../../migrations/sqlite-3.sql"),
+        include_str!("../../../migrations/sqlite-4.sql"),
     ],
 };
 
-pub(super) struct Sqlite(Mutex<Connection>, Spool);
+pub(super) struct Sqlite(Mutex<State>, Spool);
+
+struct State {
+    connection: Connection,
+    index: Index,
+}
 
 impl Sqlite {
     pub(super) fn open(path: &Path) -> Result<Self> {
@@ -38,37 +46,43 @@ impl Sqlite {
         // 32 MiB of log: most pages are rewritten several times in that span, and copied once.
         connection.pragma_update(None, "wal_autocheckpoint", 2048)?;
         receipts::create(&connection)?;
-        Ok(Self(Mutex::new(connection), Spool::beside(path)))
+        Ok(Self(Mutex::new(State { connection, index: Index::default() }), Spool::beside(path)))
     }
 }
 
 impl Database for Sqlite {
     fn begin(&self, access: Access) -> Result<Box<dyn Session + '_>> {
-        let connection = lock(&self.0);
-        connection.execute_batch(if access == Access::Write {
+        let state = lock(&self.0);
+        state.connection.execute_batch(if access == Access::Write {
             "BEGIN IMMEDIATE"
         } else {
             "BEGIN"
         })?;
         Ok(Box::new(SqliteSession {
-            connection,
+            state,
             spool: &self.1,
+            uses_index: false,
             uses_receipts: false,
             sweeps: false,
         }))
     }
 
     fn reclaim(&self) -> Result<()> {
-        let connection = lock(&self.0);
-        self.1.clear(&connection)?;
-        receipts::trim(&connection)?;
+        let mut state = lock(&self.0);
+        state.remove_unused(&self.1)?;
+        let connection = &state.connection;
+        receipts::trim(connection)?;
         // It frees one page for each row that is read from it.
         connection.pragma_query(None, "incremental_vacuum", |_| Ok(()))?;
-        if xyz_daemon::sqlite::checkpoint(&connection)? { Ok(()) } else { Err(StoreError::Held) }
+        if xyz_daemon::sqlite::checkpoint(connection)? { Ok(()) } else { Err(StoreError::Held) }
     }
 
     fn close(&self) -> Result<()> {
-        if xyz_daemon::sqlite::close(lock(&self.0))? { Ok(()) } else { Err(StoreError::Held) }
+        if xyz_daemon::sqlite::close(lock(&self.0), |state| &state.connection)? {
+            Ok(())
+        } else {
+            Err(StoreError::Held)
+        }
     }
 
     fn is_shared(&self) -> bool {
@@ -77,21 +91,31 @@ impl Database for Sqlite {
 }
 
 struct SqliteSession<'a> {
-    connection: MutexGuard<'a, Connection>,
+    state: MutexGuard<'a, State>,
     spool: &'a Spool,
+    uses_index: bool,
     uses_receipts: bool,
     /// Whether to sweep the spool after the commit.
     sweeps: bool,
 }
 
 impl SqliteSession<'_> {
+    fn indexed(&mut self) -> Result<&mut State> {
+        let state = &mut *self.state;
+        if !self.uses_index {
+            state.index.refresh(&state.connection)?;
+            self.uses_index = true;
+        }
+        Ok(state)
+    }
+
     fn prepare(&mut self, sql: &str) -> Result<CachedStatement<'_>> {
         if !self.uses_receipts && receipts::are_used_by(sql) {
-            receipts::catch_up(&self.connection)?;
+            receipts::catch_up(&self.state.connection)?;
             self.uses_receipts = true;
         }
         // SQLite numbers `$n` by first appearance, and `?n` by n.
-        Ok(self.connection.prepare_cached(&sql.replace('$', "?"))?)
+        Ok(self.state.connection.prepare_cached(&sql.replace('$', "?"))?)
     }
 }
 
@@ -144,26 +168,20 @@ impl Session for SqliteSession<'_> {
         Ok(())
     }
 
-    fn stow(&mut self, slot: Slot, shares: &[&[u8]]) -> Result<Option<Vec<Vec<u8>>>> {
-        if shares.is_empty() {
-            return Ok(None);
-        }
-        let appended = self.spool.append(slot.key(), shares)?;
-        self.sweeps |= appended.filled_a_file;
-        Ok(Some(appended.places))
+    fn shares(&mut self) -> &mut dyn Shares {
+        self
     }
 
-    fn fetch(&mut self, slot: Slot, stored: &mut dyn Iterator<Item = &mut Vec<u8>>) -> Result<()> {
-        self.spool.fetch(slot.key(), stored)
-    }
-
-    fn commit(self: Box<Self>) -> Result<()> {
+    fn commit(mut self: Box<Self>) -> Result<()> {
         if self.uses_receipts {
-            receipts::log(&self.connection)?;
+            receipts::log(&self.state.connection)?;
         }
-        self.connection.execute_batch("COMMIT")?;
+        self.state.connection.execute_batch("COMMIT")?;
+        if self.uses_index {
+            self.state.index.committed();
+        }
         if self.sweeps
-            && let Err(error) = self.spool.sweep(&self.connection)
+            && let Err(error) = self.state.sweep(self.spool)
         {
             tracing::warn!(%error, "files of shares that are audited could not be removed");
         }
@@ -173,9 +191,9 @@ impl Session for SqliteSession<'_> {
 
 impl Drop for SqliteSession<'_> {
     fn drop(&mut self) {
-        if !self.connection.is_autocommit() {
+        if !self.state.connection.is_autocommit() {
             // Should this fail, the next `BEGIN` fails too and says why.
-            let _ = self.connection.execute_batch("ROLLBACK");
+            let _ = self.state.connection.execute_batch("ROLLBACK");
         }
     }
 }

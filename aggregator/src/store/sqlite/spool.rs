@@ -13,10 +13,9 @@ use std::io::{ErrorKind, IoSlice, Write};
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, Transaction, TransactionBehavior};
 use xyz_proto::MAX_UPLOAD_BYTES;
 
-use crate::store::{Result, StoreError};
+use crate::store::{Result, Slot, StoreError};
 
 /// A file that has reached this takes no more.
 const FILE_BYTES: u64 = if cfg!(test) { 128 << 10 } else { 16 << 20 };
@@ -31,23 +30,31 @@ pub(super) struct Spool {
 }
 
 /// An epoch's key, and a number from 0.
-type Name = (i64, u32);
+pub(super) type Name = (i64, u32);
 
 /// Where a share is, among its epoch's files.
 #[derive(Clone, Copy)]
-struct Place {
+pub(super) struct Place {
     file: u32,
     offset: u32,
     length: u32,
 }
 
 impl Place {
-    fn to_bytes(self) -> Vec<u8> {
+    pub(super) fn file(self, slot: Slot) -> Name {
+        (slot.key(), self.file)
+    }
+
+    pub(super) fn bytes(self) -> u64 {
+        self.length.into()
+    }
+
+    pub(super) fn to_bytes(self) -> Vec<u8> {
         let numbers = [self.file, self.offset, self.length].map(u32::to_be_bytes);
         [&[PLACE], numbers.as_flattened()].concat()
     }
 
-    fn from_bytes(bytes: &[u8]) -> Option<Self> {
+    pub(super) fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let (&[file, offset, length], []) = bytes.strip_prefix(&[PLACE])?.as_chunks() else {
             return None;
         };
@@ -58,9 +65,8 @@ impl Place {
 
 /// What [`Spool::append`] did.
 pub(super) struct Appended {
-    /// What to store in the place of each share.
-    pub(super) places: Vec<Vec<u8>>,
-    /// It is time to [sweep](Spool::sweep).
+    pub(super) places: Vec<Place>,
+    /// It is time to look for files to remove.
     pub(super) filled_a_file: bool,
 }
 
@@ -72,16 +78,16 @@ impl Spool {
     }
 
     /// Returns once the shares are on disk. Needs the write lock.
-    pub(super) fn append(&self, slot: i64, shares: &[&[u8]]) -> Result<Appended> {
+    pub(super) fn append(&self, slot: Slot, shares: &[&[u8]]) -> Result<Appended> {
         let append = || {
-            let (number, mut file) = self.open_last(slot)?;
+            let (number, mut file) = self.open_last(slot.key())?;
             let (start, mut places) = (file.metadata()?.len(), Vec::with_capacity(shares.len()));
             let mut end = start;
             for share in shares {
                 let [offset, length] = [end, share.len() as u64].map(u32::try_from);
                 let (offset, length) =
                     offset.and_then(|it| Ok((it, length?))).map_err(std::io::Error::other)?;
-                places.push(Place { file: number, offset, length }.to_bytes());
+                places.push(Place { file: number, offset, length });
                 end += u64::from(length);
             }
             write_all(&mut file, shares)?;
@@ -116,10 +122,10 @@ impl Spool {
 
     /// Puts each share in the place of its place. One that is not all there comes back empty, as
     /// damage to the disk should cost only the reports that it strikes.
-    pub(super) fn fetch(
+    pub(super) fn fetch<'a>(
         &self,
-        slot: i64,
-        stored: &mut dyn Iterator<Item = &mut Vec<u8>>,
+        slot: Slot,
+        stored: impl Iterator<Item = &'a mut Vec<u8>>,
     ) -> Result<()> {
         let mut open: Option<(u32, File)> = None;
         for bytes in stored {
@@ -127,7 +133,7 @@ impl Spool {
             *bytes = vec![0; place.length as usize];
             let file = match open.take().filter(|(number, _)| *number == place.file) {
                 Some((_, file)) => Ok(file),
-                None => File::open(self.path((slot, place.file))),
+                None => File::open(self.path(place.file(slot))),
             };
             match file
                 .and_then(|file| file.read_exact_at(bytes, place.offset.into()).map(|()| file))
@@ -136,7 +142,7 @@ impl Spool {
                 Err(error)
                     if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::UnexpectedEof) =>
                 {
-                    let file = self.path((slot, place.file));
+                    let file = self.path(place.file(slot));
                     tracing::error!(?file, "a waiting share is missing, and its report is lost");
                     bytes.clear()
                 }
@@ -146,40 +152,9 @@ impl Spool {
         Ok(())
     }
 
-    /// Removes the files that no row points to. The connection must be outside a transaction.
-    pub(super) fn clear(&self, connection: &Connection) -> Result<()> {
-        self.remove_unused(connection).map(drop)
-    }
-
-    /// The same, by the process that takes the uploads. Another could be reading what it moves.
-    ///
-    /// A few reports that stay incomplete could each keep a file. So while the files are many times
-    /// the backlog, the shares of sparse ones move into their rows.
-    pub(super) fn sweep(&self, connection: &Connection) -> Result<()> {
-        let sparse = self.remove_unused(connection)?;
-        if sparse.is_empty() {
-            return Ok(());
-        }
-        let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
-        for (row, slot, place) in places(&transaction)? {
-            if sparse.contains(&(slot, place.file)) {
-                let mut share = place.to_bytes();
-                self.fetch(slot, &mut std::iter::once(&mut share))?;
-                transaction
-                    .execute("UPDATE shares SET share = ?1 WHERE rowid = ?2", (&share, row))?;
-            }
-        }
-        transaction.commit()?;
-        self.clear(connection)
-    }
-
-    /// Gives the files that are worth emptying.
-    fn remove_unused(&self, connection: &Connection) -> Result<Vec<Name>> {
-        let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
-        let mut used = BTreeMap::<Name, u64>::new();
-        for (_, slot, place) in places(&transaction)? {
-            *used.entry((slot, place.file)).or_default() += u64::from(place.length);
-        }
+    /// Removes the files of which no byte is `used`, and gives those that are worth emptying. Needs the
+    /// write lock.
+    pub(super) fn keep_only(&self, used: &BTreeMap<Name, u64>) -> Result<Vec<Name>> {
         let mut sparse = Vec::new();
         for name in self.names().map_err(|error| self.failed(error))? {
             let path = self.path(name);
@@ -217,17 +192,6 @@ impl Spool {
     }
 }
 
-/// Each row that points into a file: its number, its epoch's key and the place.
-fn places(connection: &Connection) -> Result<Vec<(i64, i64, Place)>> {
-    let mut statement = connection
-        .prepare_cached("SELECT rowid, slot, share FROM shares WHERE length(share) = 13")?;
-    let rows = statement.query_map([], |row| {
-        let (number, slot) = (row.get(0)?, row.get(1)?);
-        Ok(Place::from_bytes(row.get_ref(2)?.as_blob()?).map(|place| (number, slot, place)))
-    })?;
-    Ok(rows.filter_map(std::result::Result::transpose).collect::<rusqlite::Result<_>>()?)
-}
-
 fn write_all(file: &mut File, shares: &[&[u8]]) -> std::io::Result<()> {
     let mut slices: Vec<_> = shares.iter().map(|share| IoSlice::new(share)).collect();
     let mut rest = &mut slices[..];
@@ -249,15 +213,16 @@ mod tests {
 
     use super::*;
     use crate::store::scratch::Scratch;
-    use crate::store::{QueryNumber, Slot, Store, StoreLocation, VehicleId};
+    use crate::store::{Arrival, QueryNumber, Store, StoreLocation, VehicleId};
 
     const SLOT: Slot = Slot { query: QueryNumber(1), epoch: Epoch(0) };
     const SHARE_BYTES: usize = FILE_BYTES as usize / 8;
 
     fn put(store: &Store, slot: Slot, number: u8, commits: bool) {
         let mut transaction = store.write().unwrap();
-        let share = (&ReportId([number; 16]), VehicleId(1), &[0; 16], &[number; SHARE_BYTES][..]);
-        assert_eq!(transaction.add_shares(slot, [share].into_iter()).unwrap(), [true]);
+        let (report, share) = (ReportId([number; 16]), &[number; SHARE_BYTES]);
+        let arrival = Arrival { report, vehicle: VehicleId(1), fingerprint: &[0; 16], share };
+        assert_eq!(transaction.shares().add(slot, &[arrival]).unwrap(), [true]);
         if commits {
             transaction.commit().unwrap();
         }
@@ -265,13 +230,14 @@ mod tests {
 
     fn take(store: &Store, number: u8) {
         let mut transaction = store.write().unwrap();
-        let share = (&ReportId([number; 16]), VehicleId(1));
-        assert!(transaction.take_shares(SLOT, [share].into_iter()).unwrap());
+        let share = (ReportId([number; 16]), VehicleId(1));
+        assert!(transaction.shares().take(SLOT, &[share]).unwrap());
         transaction.commit().unwrap();
     }
 
     fn held(store: &Store, slot: Slot, number: u8) -> Option<Vec<u8>> {
-        let mut held = store.read().unwrap().shares(slot, &[ReportId([number; 16])]).unwrap();
+        let mut held =
+            store.read().unwrap().shares().read(slot, &[ReportId([number; 16])]).unwrap();
         held.remove(0).map(|held| held.share.clone())
     }
 
