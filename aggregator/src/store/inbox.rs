@@ -1,78 +1,60 @@
-//! The receipts of uploads, and the leader's queue of the reports that are in no job yet.
+//! The shares that wait for the audit. They are most of what a store writes, so each database keeps
+//! them in its own way.
 
-use xyz_core::{ReportId, Timestamp};
+use std::ops::RangeInclusive;
 
-use super::database::{Row, params};
-use super::{Result, Slot, Transaction, VehicleId};
+use xyz_core::ReportId;
 
-/// On the leader, a report that is in no job yet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Waiting {
+use super::{Result, Row, Slot, Transaction, VehicleId};
+
+/// A share to be stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Arrival<'a> {
     pub(crate) report: ReportId,
-    pub(crate) arrived: Timestamp,
-    /// When next to ask whether the others have it.
-    pub(crate) due: Timestamp,
+    pub(crate) vehicle: VehicleId,
+    pub(crate) fingerprint: &'a [u8; 16],
+    pub(crate) share: &'a [u8],
+}
+
+/// A share on disk.
+pub(crate) struct Held {
+    pub(crate) vehicle: VehicleId,
+    /// The share's hash when it was uploaded.
+    pub(crate) fingerprint: [u8; 16],
+    pub(crate) share: Vec<u8>,
+}
+
+impl Held {
+    pub(super) fn from_row(row: &mut Row) -> Result<Self> {
+        Ok(Self { vehicle: row.next()?, fingerprint: row.next()?, share: row.next()? })
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        // `Zeroize` would store one byte at a time.
+        self.share.fill(0);
+        zeroize::optimization_barrier(&self.share[..]);
+    }
+}
+
+/// The waiting shares, as one transaction sees and changes them.
+pub(crate) trait Shares {
+    /// Tells which were added: no two shares of an epoch have the same report ID.
+    fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>>;
+    fn holds(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<bool>>;
+    fn read(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<Option<Held>>>;
+    /// Deletes shares, and tells whether all were there. The vehicle is part of the name because
+    /// another may take a report ID once it is free.
+    fn take(&mut self, slot: Slot, shares: &[(ReportId, VehicleId)]) -> Result<bool>;
+    /// Deletes the shares of some epochs, and counts them.
+    fn discard(&mut self, slots: RangeInclusive<Slot>) -> Result<u64>;
+    /// The number of shares in each epoch that has any.
+    fn backlog(&mut self) -> Result<Vec<(Slot, u64)>>;
 }
 
 impl Transaction<'_> {
-    /// The fingerprint of the share that each vehicle sent in this epoch.
-    pub(crate) fn receipts(
-        &mut self,
-        slot: Slot,
-        vehicles: impl Iterator<Item = VehicleId>,
-    ) -> Result<Vec<Option<[u8; 16]>>> {
-        let sql = "SELECT fingerprint FROM receipts WHERE slot = $1 AND vehicle = $2";
-        self.optional_each(sql, vehicles.map(|vehicle| params![slot, vehicle]), Row::next)
-    }
-
-    /// Tells which were added: a vehicle has one receipt an epoch.
-    pub(crate) fn add_receipts<'a>(
-        &mut self,
-        slot: Slot,
-        receipts: impl Iterator<Item = (VehicleId, &'a [u8; 16])>,
-    ) -> Result<Vec<bool>> {
-        let sql = "INSERT INTO receipts (slot, vehicle, fingerprint) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
-        self.execute_each(
-            sql,
-            receipts.map(|(vehicle, fingerprint)| params![slot, vehicle, fingerprint]),
-        )
-    }
-
-    pub(crate) fn remove_receipt(&mut self, slot: Slot, vehicle: VehicleId) -> Result<()> {
-        self.execute(
-            "DELETE FROM receipts WHERE slot = $1 AND vehicle = $2",
-            params![slot, vehicle],
-        )
-        .map(drop)
-    }
-
-    pub(crate) fn enqueue(&mut self, slot: Slot, waiting: &[Waiting]) -> Result<()> {
-        let runs =
-            waiting.iter().map(|entry| params![slot, entry.due, &entry.report.0, entry.arrived]);
-        self.execute_each("INSERT INTO waiting VALUES ($1, $2, $3, $4)", runs).map(drop)
-    }
-
-    /// The entries due by a time, earliest first.
-    pub(crate) fn waiting(
-        &mut self,
-        slot: Slot,
-        due_by: Timestamp,
-        limit: usize,
-    ) -> Result<Vec<Waiting>> {
-        self.rows(
-            "SELECT report, arrived, due FROM waiting WHERE slot = $1 AND due <= $2 ORDER BY due LIMIT $3",
-            params![slot, due_by, limit as u64],
-            |row| Ok(Waiting { report: row.next()?, arrived: row.next()?, due: row.next()? }),
-        )
-    }
-
-    /// Removes entries, and tells which were still there.
-    pub(crate) fn dequeue<'a>(
-        &mut self,
-        slot: Slot,
-        waiting: impl Iterator<Item = &'a Waiting>,
-    ) -> Result<Vec<bool>> {
-        let sql = "DELETE FROM waiting WHERE slot = $1 AND due = $2 AND report = $3";
-        self.execute_each(sql, waiting.map(|entry| params![slot, entry.due, &entry.report.0]))
+    pub(crate) fn shares(&mut self) -> &mut dyn Shares {
+        self.0.shares()
     }
 }
