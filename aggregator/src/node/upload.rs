@@ -124,8 +124,8 @@ impl Node {
         let added = insert(&mut transaction, context, parsed, &mut others)?;
 
         // A retry is acknowledged again, even when there is no room for a new report.
-        let receipts = transaction
-            .receipts(slot, others.iter().map(|parsed| parsed.upload.bearer.vehicle()))?;
+        let vehicles: Vec<_> = others.iter().map(|parsed| parsed.upload.bearer.vehicle()).collect();
+        let receipts = transaction.receipts().read(slot, &vehicles)?;
         let conflict = |message| Err(Refusal::new(Reason::AlreadyReported, message));
         let had_no_room = others.len() - added.conflicts;
         for (position, (parsed, receipt)) in others.iter().zip(receipts).enumerate() {
@@ -187,29 +187,31 @@ fn insert<'a>(
     conflicts: &mut Vec<Parsed<'a>>,
 ) -> Result<Added> {
     let (slot, before) = (context.slot, conflicts.len());
-    let receipts =
-        parsed.iter().map(|parsed| (parsed.upload.bearer.vehicle(), &parsed.fingerprint));
-    let first_of_vehicle = transaction.add_receipts(slot, receipts)?;
+    let first_of_vehicle = transaction.receipts().add(slot, &arrivals(&parsed))?;
     let mut fresh = Vec::with_capacity(parsed.len());
     for (parsed, first) in parsed.into_iter().zip(first_of_vehicle) {
         if first { fresh.push(parsed) } else { conflicts.push(parsed) }
     }
 
-    let arrivals = fresh.iter().map(|parsed| Arrival {
-        report: parsed.report,
-        vehicle: parsed.upload.bearer.vehicle(),
-        fingerprint: &parsed.fingerprint,
-        share: &parsed.upload.share,
-    });
-    let stored = transaction.shares().add(slot, &arrivals.collect::<Vec<_>>())?;
+    let stored = transaction.shares().add(slot, &arrivals(&fresh))?;
     let mut reports = Vec::with_capacity(fresh.len());
     for (parsed, stored) in fresh.into_iter().zip(stored) {
         if stored {
             reports.push(parsed.report);
         } else {
-            transaction.remove_receipt(slot, parsed.upload.bearer.vehicle())?;
+            transaction.receipts().undo(slot, parsed.upload.bearer.vehicle())?;
             conflicts.push(parsed);
         }
     }
     Ok(Added { reports, conflicts: conflicts.len() - before })
+}
+
+fn arrivals<'a>(parsed: &'a [Parsed<'a>]) -> Vec<Arrival<'a>> {
+    let arrival = |Parsed { upload, report, fingerprint, .. }: &'a Parsed<'a>| Arrival {
+        report: *report,
+        vehicle: upload.bearer.vehicle(),
+        fingerprint,
+        share: &upload.share,
+    };
+    parsed.iter().map(arrival).collect()
 }

@@ -9,7 +9,7 @@ use xyz_proto::{Reason, Refusal, v1};
 
 use super::world::World;
 use crate::node::{Peers, Pending};
-use crate::store::{Access, Database, Param, Result, Row, Session, Shares, StoreError};
+use crate::store::{Access, Database, Param, Receipts, Result, Row, Session, Shares, StoreError};
 
 /// The chance of each fault, at each place where it can happen.
 #[derive(Clone, Copy, Default)]
@@ -142,6 +142,10 @@ impl Session for FaultySession<'_> {
 
     fn lock(&mut self, key: i64, access: Access) -> Result<()> {
         self.inner.lock(key, access)
+    }
+
+    fn receipts(&mut self) -> &mut dyn Receipts {
+        self.inner.receipts()
     }
 
     fn shares(&mut self) -> &mut dyn Shares {

@@ -143,6 +143,22 @@ fn any_operator_can_give_up_what_is_overdue_and_the_others_follow() {
 }
 
 #[test]
+fn a_peer_cannot_abandon_an_epoch_that_has_not_begun() {
+    let world = World::new(Setup::default());
+    world.state().skew[1] = 60 * DAY;
+    assert_eq!(give_up(&world, 1, Some(2)), Ok(vec![2]));
+    world.state().skew[1] = 0;
+    let abandoned = || {
+        world.wait(Duration::from_secs(5));
+        world.call(0, Node::review_queries).unwrap();
+        world.stores[0].count("epochs WHERE abandoned > 0")
+    };
+    assert_eq!(abandoned(), 0);
+    world.wait(2 * EPOCH);
+    assert_eq!(abandoned(), 1);
+}
+
+#[test]
 fn at_whatever_stage_an_epoch_is_abandoned_nothing_more_leaves_and_no_noise_is_drawn() {
     under_each_scheme(|setup| {
         let setup = Setup { epsilon: Epsilon::Finite(1.0), ..setup };

@@ -40,15 +40,17 @@ fn at(millis: u64) -> Timestamp {
     Timestamp::from_millis(millis)
 }
 
+fn arrival<'a>(vehicle: i64, fingerprint: &'a [u8; 16], share: &'a [u8]) -> Arrival<'a> {
+    Arrival { report: REPORT, vehicle: VehicleId(vehicle), fingerprint, share }
+}
+
 fn add_share(
     transaction: &mut Transaction<'_>,
     slot: Slot,
     vehicle: i64,
     share: &[u8],
 ) -> super::Result<bool> {
-    let arrival =
-        Arrival { report: REPORT, vehicle: VehicleId(vehicle), fingerprint: &[0; 16], share };
-    Ok(transaction.shares().add(slot, &[arrival])? == [true])
+    Ok(transaction.shares().add(slot, &[arrival(vehicle, &[0; 16], share)])? == [true])
 }
 
 #[test]
@@ -107,6 +109,27 @@ fn the_shares_held_follow_rollbacks_and_other_connections() {
 }
 
 #[test]
+fn receipts_follow_rollbacks_undoing_and_other_connections() {
+    on_each_store(|scratch| {
+        let (store, other) = (scratch.open(), scratch.open());
+        let add = |transaction: &mut Transaction<'_>, vehicle, mark| {
+            transaction.receipts().add(SLOT, &[arrival(vehicle, &[mark; 16], &[])])
+        };
+        assert_eq!(add(&mut store.write().unwrap(), 1, 1).unwrap(), [true]);
+        assert_eq!(change(&other, |transaction| add(transaction, 2, 2)), [true]);
+        change(&store, |transaction| {
+            assert_eq!([add(transaction, 2, 3)?, add(transaction, 3, 4)?], [[false], [true]]);
+            transaction.receipts().undo(SLOT, VehicleId(3))
+        });
+        store.write().unwrap().receipts().discard(SLOT..=SLOT).unwrap();
+        for store in [store, other, scratch.open()] {
+            let read = store.read().unwrap().receipts().read(SLOT, &[1, 2, 3].map(VehicleId));
+            assert_eq!(read.unwrap(), [None, Some([2; 16]), None]);
+        }
+    });
+}
+
+#[test]
 fn among_replicas_at_once_one_receipt_wins_and_no_table_delta_is_lost() {
     let query = test_query(3, 4, 8, at(0));
     let shape = query.layout().shape();
@@ -120,7 +143,7 @@ fn among_replicas_at_once_one_receipt_wins_and_no_table_delta_is_lost() {
         let race = |(store, replica): (&Store, u8)| {
             together.wait();
             let won = change(store, |transaction| {
-                transaction.add_receipts(SLOT, [(VehicleId(1), &[replica; 16])].into_iter())
+                transaction.receipts().add(SLOT, &[arrival(1, &[replica; 16], &[])])
             });
             together.wait();
             change(store, |transaction| {

@@ -3,7 +3,7 @@
 use xyz_core::closing::{CohortId, JobId};
 use xyz_core::{Epoch, QueryId, ReportId, Timestamp};
 
-use super::{QueryNumber, Result, Shares, Slot, StoreError, Transaction, VehicleId};
+use super::{QueryNumber, Receipts, Result, Shares, Slot, StoreError, Transaction, VehicleId};
 
 pub(crate) trait Database: Send + Sync {
     fn begin(&self, access: Access) -> Result<Box<dyn Session + '_>>;
@@ -23,6 +23,7 @@ pub(crate) trait Session {
     fn query(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<Vec<Row>>>;
     /// Takes a reader-writer lock until the transaction ends.
     fn lock(&mut self, key: i64, access: Access) -> Result<()>;
+    fn receipts(&mut self) -> &mut dyn Receipts;
     fn shares(&mut self) -> &mut dyn Shares;
     fn commit(self: Box<Self>) -> Result<()>;
 }

@@ -1,5 +1,7 @@
 //! Epochs: their stage, counts, grouping and result.
 
+use std::ops::RangeInclusive;
+
 use prost::Message;
 use xyz_core::estimate::Release;
 use xyz_core::{Epoch, PartyName};
@@ -10,10 +12,6 @@ use super::{QueryNumber, Result, Slot, StoreError, Transaction};
 
 const COLUMNS: &str =
     "slot, stage, accepted, rejected, released, leftover_cells, abandoned, abandoned_by";
-
-/// What an epoch needs, beside its shares, only until every aggregator has its result.
-pub(super) const WORKING_TABLES: [&str; 7] =
-    ["receipts", "waiting", "jobs", "decisions", "commits", "cohorts", "table_shares"];
 
 /// How far an epoch has come. It only moves forward. The numbers are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -239,9 +237,26 @@ impl Transaction<'_> {
     }
 
     pub(crate) fn erase(&mut self, slot: Slot) -> Result<()> {
-        for table in WORKING_TABLES {
-            self.execute(&format!("DELETE FROM {table} WHERE slot = $1"), params![slot])?;
+        self.erase_all(slot..=slot)
+    }
+
+    /// Deletes what epochs need only until every aggregator has their result.
+    pub(super) fn erase_all(&mut self, slots: RangeInclusive<Slot>) -> Result<()> {
+        self.receipts().discard(slots.clone())?;
+        self.shares().discard(slots.clone())?;
+        let tables = ["waiting", "jobs", "decisions", "commits", "cohorts", "table_shares"];
+        self.delete_from(&tables, slots)
+    }
+
+    pub(super) fn delete_from(
+        &mut self,
+        tables: &[&str],
+        slots: RangeInclusive<Slot>,
+    ) -> Result<()> {
+        for table in tables {
+            let sql = format!("DELETE FROM {table} WHERE slot BETWEEN $1 AND $2");
+            self.execute(&sql, params![*slots.start(), *slots.end()])?;
         }
-        self.shares().discard(slot..=slot).map(drop)
+        Ok(())
     }
 }

@@ -1,5 +1,5 @@
-//! The shares that wait for the audit. They are most of what a store writes, so each database keeps
-//! them in its own way.
+//! The shares that wait for the audit, and the receipts that outlive them. They are most of what a
+//! store writes, so each database keeps them in its own way.
 
 use std::ops::RangeInclusive;
 
@@ -53,7 +53,21 @@ pub(crate) trait Shares {
     fn backlog(&mut self) -> Result<Vec<(Slot, u64)>>;
 }
 
+/// The fingerprint of the share that each vehicle sent in an epoch.
+pub(crate) trait Receipts {
+    /// Tells which were added: a vehicle has one receipt an epoch.
+    fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>>;
+    /// Removes one that this transaction added.
+    fn undo(&mut self, slot: Slot, vehicle: VehicleId) -> Result<()>;
+    fn read(&mut self, slot: Slot, vehicles: &[VehicleId]) -> Result<Vec<Option<[u8; 16]>>>;
+    fn discard(&mut self, slots: RangeInclusive<Slot>) -> Result<()>;
+}
+
 impl Transaction<'_> {
+    pub(crate) fn receipts(&mut self) -> &mut dyn Receipts {
+        self.0.receipts()
+    }
+
     pub(crate) fn shares(&mut self) -> &mut dyn Shares {
         self.0.shares()
     }

@@ -1,8 +1,8 @@
 //! The aggregator's durable state.
 //!
 //! A [`Transaction`] reads and writes records and decides nothing. Its SQL is written once, over the
-//! narrow [`Database`] interface that SQLite and PostgreSQL each implement. Only the waiting
-//! [`Shares`] are written for each.
+//! narrow [`Database`] interface that SQLite and PostgreSQL each implement. Only
+//! [`Shares`] and [`Receipts`] are written for each.
 
 mod cohorts;
 mod database;
@@ -13,9 +13,9 @@ mod lasting;
 mod postgres;
 mod queries;
 mod relays;
-mod shares;
 mod sqlite;
 mod vehicles;
+mod waiting;
 
 #[cfg(test)]
 mod conformance;
@@ -30,13 +30,13 @@ use xyz_proto::{Reason, Refusal};
 use database::params;
 pub(crate) use database::{Access, Database, Param, Row, Session};
 pub(crate) use epochs::{EpochRecord, Stage};
-pub(crate) use inbox::Waiting;
+pub(crate) use inbox::{Arrival, Held, Receipts, Shares};
 pub(crate) use lasting::{Cell, KINDS};
 pub(crate) use queries::QueryRecord;
 pub use relays::EnrolledRelay;
-pub(crate) use shares::{Arrival, Held, Shares};
 pub use vehicles::EnrolledVehicle;
 pub(crate) use vehicles::{Standing, VehicleId};
+pub(crate) use waiting::Waiting;
 
 /// The store failed, or holds something it should not.
 #[derive(Debug, thiserror::Error)]

@@ -146,19 +146,10 @@ impl Transaction<'_> {
             "UPDATE queries SET first_kept = $2 WHERE number = $1 AND first_kept < $2",
             params![query, first_kept],
         )?;
-        for table in super::epochs::WORKING_TABLES.iter().chain(&[
-            "epochs",
-            "rejections",
-            "groupings",
-            "releases",
-        ]) {
-            let sql = format!("DELETE FROM {table} WHERE slot >= $1 AND slot < $2");
-            self.execute(&sql, params![query.slot(Epoch(0)), query.slot(first_kept)])?;
-        }
-        if let Some(last) = first_kept.0.checked_sub(1) {
-            self.shares().discard(query.slot(Epoch(0))..=query.slot(Epoch(last)))?;
-        }
-        Ok(())
+        let Some(last) = first_kept.0.checked_sub(1) else { return Ok(()) };
+        let slots = query.slot(Epoch(0))..=query.slot(Epoch(last));
+        self.erase_all(slots.clone())?;
+        self.delete_from(&["epochs", "rejections", "groupings", "releases"], slots)
     }
 
     /// Deletes everything about a query but its ID.

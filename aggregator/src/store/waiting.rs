@@ -1,9 +1,9 @@
-//! The receipts of uploads, and the leader's queue of the reports that are in no job yet.
+//! The leader's queue of the reports that are in no job yet.
 
 use xyz_core::{ReportId, Timestamp};
 
-use super::database::{Row, params};
-use super::{Result, Slot, Transaction, VehicleId};
+use super::database::params;
+use super::{Result, Slot, Transaction};
 
 /// On the leader, a report that is in no job yet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,37 +15,6 @@ pub(crate) struct Waiting {
 }
 
 impl Transaction<'_> {
-    /// The fingerprint of the share that each vehicle sent in this epoch.
-    pub(crate) fn receipts(
-        &mut self,
-        slot: Slot,
-        vehicles: impl Iterator<Item = VehicleId>,
-    ) -> Result<Vec<Option<[u8; 16]>>> {
-        let sql = "SELECT fingerprint FROM receipts WHERE slot = $1 AND vehicle = $2";
-        self.optional_each(sql, vehicles.map(|vehicle| params![slot, vehicle]), Row::next)
-    }
-
-    /// Tells which were added: a vehicle has one receipt an epoch.
-    pub(crate) fn add_receipts<'a>(
-        &mut self,
-        slot: Slot,
-        receipts: impl Iterator<Item = (VehicleId, &'a [u8; 16])>,
-    ) -> Result<Vec<bool>> {
-        let sql = "INSERT INTO receipts (slot, vehicle, fingerprint) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
-        self.execute_each(
-            sql,
-            receipts.map(|(vehicle, fingerprint)| params![slot, vehicle, fingerprint]),
-        )
-    }
-
-    pub(crate) fn remove_receipt(&mut self, slot: Slot, vehicle: VehicleId) -> Result<()> {
-        self.execute(
-            "DELETE FROM receipts WHERE slot = $1 AND vehicle = $2",
-            params![slot, vehicle],
-        )
-        .map(drop)
-    }
-
     pub(crate) fn enqueue(&mut self, slot: Slot, waiting: &[Waiting]) -> Result<()> {
         let runs =
             waiting.iter().map(|entry| params![slot, entry.due, &entry.report.0, entry.arrived]);

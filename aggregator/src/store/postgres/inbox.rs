@@ -1,4 +1,4 @@
-//! Waiting shares in PostgreSQL: one table, keyed by epoch and report ID.
+//! Waiting shares and receipts in PostgreSQL: a table each.
 
 use std::ops::RangeInclusive;
 
@@ -6,7 +6,7 @@ use xyz_core::ReportId;
 
 use super::PostgresSession;
 use crate::store::database::params;
-use crate::store::{Arrival, Held, Param, Result, Session, Shares, Slot, VehicleId};
+use crate::store::{Arrival, Held, Param, Receipts, Result, Row, Session, Shares, Slot, VehicleId};
 
 impl Shares for PostgresSession<'_> {
     fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>> {
@@ -45,6 +45,32 @@ impl Shares for PostgresSession<'_> {
         let mut rows =
             self.query("SELECT slot, count(*) FROM shares GROUP BY slot", &[params![]])?;
         rows.iter_mut().flatten().map(|row| Ok((row.next()?, row.next()?))).collect()
+    }
+}
+
+impl Receipts for PostgresSession<'_> {
+    fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>> {
+        let sql = "INSERT INTO receipts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        let runs: Vec<_> =
+            arrivals.iter().map(|it| params![slot, it.vehicle, it.fingerprint]).collect();
+        Ok(self.execute(sql, &runs)?.into_iter().map(|added| added > 0).collect())
+    }
+
+    fn undo(&mut self, slot: Slot, vehicle: VehicleId) -> Result<()> {
+        let sql = "DELETE FROM receipts WHERE slot = $1 AND vehicle = $2";
+        self.execute(sql, &[params![slot, vehicle]]).map(drop)
+    }
+
+    fn read(&mut self, slot: Slot, vehicles: &[VehicleId]) -> Result<Vec<Option<[u8; 16]>>> {
+        let sql = "SELECT fingerprint FROM receipts WHERE slot = $1 AND vehicle = $2";
+        let runs: Vec<_> = vehicles.iter().map(|&vehicle| params![slot, vehicle]).collect();
+        let mut found = self.query(sql, &runs)?;
+        found.iter_mut().map(|rows| rows.first_mut().map(Row::next).transpose()).collect()
+    }
+
+    fn discard(&mut self, slots: RangeInclusive<Slot>) -> Result<()> {
+        let sql = "DELETE FROM receipts WHERE slot BETWEEN $1 AND $2";
+        self.execute(sql, &[params![*slots.start(), *slots.end()]]).map(drop)
     }
 }
 

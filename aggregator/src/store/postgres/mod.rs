@@ -1,6 +1,6 @@
 //! The store that an operator's replicas share. They coordinate through its locks alone.
 
-mod shares;
+mod inbox;
 mod tls;
 mod url;
 
@@ -17,7 +17,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::database::{Column, Param, Row};
-use super::{Access, Database, Result, Session, Shares, StoreError};
+use super::{Access, Database, Receipts, Result, Session, Shares, StoreError};
 use crate::lock;
 
 /// Migration n takes version n to n + 1. Released ones never change.
@@ -307,6 +307,10 @@ impl Session for PostgresSession<'_> {
             Access::Write => "SELECT pg_advisory_xact_lock($1)",
         };
         self.execute(sql, &[vec![Param::Integer(key)]]).map(drop)
+    }
+
+    fn receipts(&mut self) -> &mut dyn Receipts {
+        self
     }
 
     fn shares(&mut self) -> &mut dyn Shares {

@@ -12,10 +12,11 @@ use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Connection};
 use xyz_daemon::sqlite::Schema;
 
+use self::receipts::Log;
 use self::shares::Index;
 use self::spool::Spool;
 use super::database::{Column, Param, Row};
-use super::{Access, Database, Result, Session, Shares, StoreError};
+use super::{Access, Database, Receipts, Result, Session, Shares, StoreError};
 use crate::lock;
 
 const SCHEMA: Schema = Schema {
@@ -36,6 +37,7 @@ pub(super) struct Sqlite(Mutex<State>, Spool);
 struct State {
     connection: Connection,
     index: Index,
+    receipts: Log,
 }
 
 impl Sqlite {
@@ -45,8 +47,10 @@ impl Sqlite {
         connection.pragma_update(None, "cache_size", -48_000)?;
         // 32 MiB of log: most pages are rewritten several times in that span, and copied once.
         connection.pragma_update(None, "wal_autocheckpoint", 2048)?;
-        receipts::create(&connection)?;
-        Ok(Self(Mutex::new(State { connection, index: Index::default() }), Spool::beside(path)))
+        Ok(Self(
+            Mutex::new(State { connection, index: Index::default(), receipts: Log::default() }),
+            Spool::beside(path),
+        ))
     }
 }
 
@@ -109,11 +113,16 @@ impl SqliteSession<'_> {
         Ok(state)
     }
 
-    fn prepare(&mut self, sql: &str) -> Result<CachedStatement<'_>> {
-        if !self.uses_receipts && receipts::are_used_by(sql) {
-            receipts::catch_up(&self.state.connection)?;
+    fn with_receipts(&mut self) -> Result<&mut State> {
+        let state = &mut *self.state;
+        if !self.uses_receipts {
+            state.receipts.refresh(&state.connection)?;
             self.uses_receipts = true;
         }
+        Ok(state)
+    }
+
+    fn prepare(&mut self, sql: &str) -> Result<CachedStatement<'_>> {
         // SQLite numbers `$n` by first appearance, and `?n` by n.
         Ok(self.state.connection.prepare_cached(&sql.replace('$', "?"))?)
     }
@@ -168,15 +177,19 @@ impl Session for SqliteSession<'_> {
         Ok(())
     }
 
+    fn receipts(&mut self) -> &mut dyn Receipts {
+        self
+    }
+
     fn shares(&mut self) -> &mut dyn Shares {
         self
     }
 
     fn commit(mut self: Box<Self>) -> Result<()> {
-        if self.uses_receipts {
-            receipts::log(&self.state.connection)?;
-        }
         self.state.connection.execute_batch("COMMIT")?;
+        if self.uses_receipts {
+            self.state.receipts.committed();
+        }
         if self.uses_index {
             self.state.index.committed();
         }

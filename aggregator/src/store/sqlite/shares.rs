@@ -92,7 +92,7 @@ impl Shares for SqliteSession<'_> {
         let shares: Vec<_> = arrivals.iter().map(|arrival| arrival.share).collect();
         let appended = self.spool.append(slot, &shares)?;
         self.sweeps |= appended.filled_a_file;
-        let State { connection, index } = self.indexed()?;
+        let State { connection, index, .. } = self.indexed()?;
         let mut insert =
             connection.prepare_cached("INSERT INTO shares VALUES (NULL, ?, ?, ?, ?, ?)")?;
         let epoch = index.change(slot);
@@ -132,7 +132,7 @@ impl Shares for SqliteSession<'_> {
     }
 
     fn take(&mut self, slot: Slot, shares: &[(ReportId, VehicleId)]) -> Result<bool> {
-        let State { connection, index } = self.indexed()?;
+        let State { connection, index, .. } = self.indexed()?;
         let mut delete =
             connection.prepare_cached("DELETE FROM shares WHERE entry = ? AND vehicle = ?")?;
         let mut all = true;
@@ -148,7 +148,7 @@ impl Shares for SqliteSession<'_> {
     }
 
     fn discard(&mut self, slots: RangeInclusive<Slot>) -> Result<u64> {
-        let State { connection, index } = self.indexed()?;
+        let State { connection, index, .. } = self.indexed()?;
         let mut rows = Vec::new();
         for (_, shares) in index.epochs.extract_if(slots, |_, _| true) {
             index.uncommitted = true;
