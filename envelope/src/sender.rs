@@ -30,7 +30,7 @@ pub struct Sealed {
 pub struct Awaited(Vec<(PartyName, ReceiptKey)>);
 
 /// For each parcel of one envelope, its receipt if a valid one came.
-pub struct Receipts(Vec<(PartyName, Option<Receipt>)>);
+pub struct Receipts(Vec<(PartyName, Result<Receipt, Refusal>)>);
 
 /// Why an envelope cannot be made.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -125,13 +125,20 @@ fn checked_token(aggregator: &PartyName, token: &str) -> Result<Zeroizing<String
 }
 
 impl Awaited {
-    /// Reads whatever came back. It cannot fail: pass no bytes if nothing came.
+    /// Reads whatever came back. It cannot fail.
     pub fn open(self, reply: &[u8]) -> Receipts {
         let mut slots = read_reply(reply).unwrap_or_default().into_iter();
+        let missing = || Refusal::new(Reason::Unreachable, "no valid receipt came from the relay");
         let open = |(name, key): (PartyName, ReceiptKey)| {
-            (name, slots.next().flatten().and_then(|sealed| key.open(&sealed)))
+            (name, slots.next().flatten().and_then(|it| key.open(&it)).ok_or_else(missing))
         };
         Receipts(self.0.into_iter().map(open).collect())
+    }
+
+    /// For when no reply came. Whatever the cause, every parcel is to be retried.
+    pub fn lost(self, cause: impl std::fmt::Display) -> Receipts {
+        let cause = Refusal::new(Reason::Unreachable, format!("no receipt came: {cause}"));
+        Receipts(self.0.into_iter().map(|(name, _)| (name, Err(cause.clone()))).collect())
     }
 }
 
@@ -152,6 +159,11 @@ impl Receipts {
         self.each(|receipt| Ok(receipt.time)).map(|(_, time)| time).collect()
     }
 
+    /// One of the [`times`](Self::times), unless the envelope had no parcel for that aggregator.
+    pub fn time_of(&self, aggregator: &PartyName) -> Option<Result<Timestamp, Refusal>> {
+        self.each(|receipt| Ok(receipt.time)).find(|(name, _)| *name == aggregator).map(|it| it.1)
+    }
+
     /// Each aggregator's new token.
     pub fn tokens(&self) -> Vec<(&PartyName, Result<&str, Refusal>)> {
         let none = || Refusal::new(Reason::Violation, "sent no token");
@@ -165,9 +177,8 @@ impl Receipts {
         &'a self,
         read: impl Fn(&'a Receipt) -> Result<T, Refusal>,
     ) -> impl Iterator<Item = (&'a PartyName, Result<T, Refusal>)> {
-        let missing = || Refusal::new(Reason::Unreachable, "no valid receipt came from the relay");
         self.0.iter().map(move |(name, receipt)| {
-            let outcome = receipt.as_ref().ok_or_else(missing).and_then(&read);
+            let outcome = receipt.as_ref().map_err(Refusal::clone).and_then(&read);
             (name, outcome.map_err(|refusal| refusal.from_party(name)))
         })
     }

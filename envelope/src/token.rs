@@ -10,6 +10,12 @@ pub fn token_expiry(token: &str) -> Option<Timestamp> {
     u64::from_str_radix(digits, 16).ok().map(Timestamp::from_millis)
 }
 
+/// Whether to use `new` in the place of `held`: it is a token, and not known to end as soon.
+pub fn is_renewal_of(held: &str, new: &str) -> bool {
+    let ends = token_expiry(held).zip(token_expiry(new));
+    is_well_formed(new) && ends.map_or(held != new, |(held, new)| new > held)
+}
+
 pub(crate) fn is_well_formed(token: &str) -> bool {
     (16..=256).contains(&token.len()) && token.bytes().all(|byte| byte.is_ascii_graphic())
 }

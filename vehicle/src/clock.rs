@@ -180,6 +180,10 @@ impl Timer {
         self.due = Duration::ZERO;
     }
 
+    pub(super) fn bring_forward(&mut self, due: Duration) {
+        self.due = self.due.min(due);
+    }
+
     pub(super) fn succeed(&mut self, now: Moment, interval: Duration, rng: &mut impl Rng) {
         *self = Self::at(now.steady + scattered(interval, rng));
     }

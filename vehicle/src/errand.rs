@@ -1,7 +1,8 @@
 //! The calls that the engine wants made, and what came of them.
 
-use xyz_core::{Epoch, QueryId, Timestamp};
+use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
+use zeroize::Zeroizing;
 
 use crate::ReportShares;
 
@@ -9,6 +10,8 @@ use crate::ReportShares;
 pub enum Errand {
     /// Ask every pinned aggregator for its time.
     Time,
+    /// Ask every pinned aggregator for its time and for a new token.
+    Renewal,
     /// Ask the coordinator for the active queries.
     List {
         /// The most that the reply may take of the day's data.
@@ -29,6 +32,8 @@ pub enum Errand {
 pub enum Reply {
     /// One for each pinned aggregator.
     Time(Vec<Result<Timestamp, Refusal>>),
+    /// One for each pinned aggregator.
+    Renewal(Vec<Renewal>),
     /// The active queries, in the coordinator's order.
     List(Result<Vec<ActiveQuery>, Refusal>),
     /// The query that was asked for, and the document that came.
@@ -45,6 +50,16 @@ pub enum Reply {
         /// Why the next did not.
         refusal: Option<Refusal>,
     },
+}
+
+/// What one aggregator said to [`Errand::Renewal`].
+pub struct Renewal {
+    /// Its name.
+    pub aggregator: PartyName,
+    /// Its clock.
+    pub time: Result<Timestamp, Refusal>,
+    /// The new token.
+    pub token: Result<Zeroizing<String>, Refusal>,
 }
 
 /// A query that the coordinator lists as active.

@@ -2,7 +2,8 @@
 //!
 //! [`Engine`] decides everything. It is told the time, hands out [`Errand`]s and takes their replies,
 //! and keeps its state in a [`Storage`]. Nothing here does I/O, reads a clock, sleeps or starts a
-//! thread, and randomness is an argument. `xyz-agent` gives it the real ones.
+//! thread, and randomness is an argument. `xyz-agent` gives it the real ones. Behind a relay,
+//! a [`Courier`] turns the errands into HTTP requests.
 
 #![forbid(unsafe_code)]
 
@@ -10,6 +11,7 @@ pub mod source;
 
 mod catalogue;
 mod clock;
+mod courier;
 mod days;
 mod engine;
 mod errand;
@@ -29,11 +31,13 @@ mod state;
 mod status;
 mod storage;
 mod store;
+mod tokens;
 mod trips;
 
 pub use clock::Moment;
+pub use courier::{Courier, Outcome, Request, RequestId, Response};
 pub use engine::{Engine, Settings, TIMEBOX, Timebox};
-pub use errand::{ActiveQuery, Errand, Reply};
+pub use errand::{ActiveQuery, Errand, Renewal, Reply};
 pub use feed::{Feed, Update};
 pub use instruments::Instruments;
 pub use ledger::Counts;
@@ -44,3 +48,4 @@ pub use report::{ReportShares, SealedReport};
 pub use status::{PromiseStatus, QueryStatus, Status};
 pub use storage::{Storage, StorageError};
 pub use store::STATE_RECORD;
+pub use tokens::Tokens;

@@ -148,10 +148,7 @@ impl Outbox {
             self.0.remove(at);
             return Some(Fate::Delivered);
         };
-        parcel.lacks_token = matches!(
-            refusal.reason(),
-            Reason::WrongToken | Reason::TokenExpired | Reason::TokenRevoked
-        );
+        parcel.lacks_token = is_about_token(&refusal);
         Some(if parcel.lacks_token {
             parcel.timer.succeed(now, TOKEN_RETRY, rng);
             Fate::LacksToken(refusal)
@@ -172,6 +169,11 @@ impl Outbox {
     /// Whether a report is waiting because a token was refused.
     pub(super) fn lacks_token(&self) -> bool {
         self.0.iter().any(|parcel| parcel.lacks_token)
+    }
+
+    /// For when a token has changed.
+    pub(super) fn retry_for_tokens(&mut self) {
+        self.0.iter_mut().filter(|it| it.lacks_token).for_each(|parcel| parcel.timer.hurry());
     }
 
     /// Lets the refunds be stored. No attempt may start afterwards.
@@ -201,6 +203,10 @@ impl Outbox {
     pub(super) fn owed(&self) -> u64 {
         self.0.iter().map(Parcel::owed).sum()
     }
+}
+
+pub(super) fn is_about_token(refusal: &Refusal) -> bool {
+    matches!(refusal.reason(), Reason::WrongToken | Reason::TokenExpired | Reason::TokenRevoked)
 }
 
 impl Parcel {

@@ -4,9 +4,13 @@
 //! records of their own, which are written before the state that names them and erased after the
 //! state that no longer does. So replacing `state` is the only commit, and a power cut at any instant
 //! leaves at worst a record that was never used.
+//!
+//! `tokens` has the same form, and stands alone: a token stays valid when it is renewed.
 
 use std::collections::BTreeSet;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use xyz_core::{Epoch, QueryId};
 use zeroize::Zeroizing;
 
@@ -19,6 +23,8 @@ const MAGIC: &str = "xyz-vehicle-state";
 const VERSION: &str = "3";
 /// Each later version only adds what has a default, or reads the earlier form too.
 const READABLE: [&str; 3] = ["1", "2", VERSION];
+const TOKENS_RECORD: &str = "tokens";
+const TOKENS_HEADER: &str = "xyz-vehicle-tokens 1";
 
 pub(super) struct Store(pub(super) Box<dyn Storage>);
 
@@ -75,6 +81,25 @@ impl Store {
             }
             None => Err(damaged(self.0.place(&name), "is missing")),
         }
+    }
+
+    pub(super) fn write_tokens(&mut self, tokens: &impl Serialize) -> Result<(), StorageError> {
+        let json = serde_json::to_string(tokens).map_err(|error| self.unwritable(error))?;
+        let json = Zeroizing::new(json);
+        let text = format!("{TOKENS_HEADER} {}\n{}", blake3::hash(json.as_bytes()), *json);
+        self.0.write(TOKENS_RECORD, Zeroizing::new(text).as_bytes())
+    }
+
+    pub(super) fn read_tokens<T: DeserializeOwned>(&self) -> Result<Option<T>, StorageError> {
+        let Some(bytes) = self.0.read(TOKENS_RECORD)?.map(Zeroizing::new) else { return Ok(None) };
+        let read = || {
+            let (header, json) = str::from_utf8(&bytes).ok()?.split_once('\n')?;
+            let is_whole = header == format!("{TOKENS_HEADER} {}", blake3::hash(json.as_bytes()));
+            serde_json::from_str(json).ok().filter(|_| is_whole)
+        };
+        let problem = "is damaged or from a newer release, and nothing was changed; removing it \
+                       goes back to the tokens of the credentials";
+        read().map(Some).ok_or_else(|| StorageError::new(self.0.place(TOKENS_RECORD), problem))
     }
 
     pub(super) fn unwritable(&self, error: serde_json::Error) -> StorageError {

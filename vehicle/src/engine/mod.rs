@@ -3,6 +3,7 @@
 mod answering;
 mod budget;
 mod polling;
+mod renewal;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -13,13 +14,15 @@ use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 
 pub use self::answering::{TIMEBOX, Timebox};
+use self::renewal::Renewing;
 use super::OwnerPolicy;
 use super::catalogue::Subscription;
 use super::clock::{self, Clock, Moment, Timer};
 use super::outbox::Fate;
 use super::state::{State, Topic};
 use super::store::{self, Attachment, Store};
-use crate::{Errand, Reply, Storage, StorageError};
+use super::tokens::Wallet;
+use crate::{Errand, Reply, Storage, StorageError, Tokens};
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const TIME_CHECK: Duration = Duration::from_secs(3600);
@@ -34,6 +37,10 @@ pub struct Settings {
     pub policy: OwnerPolicy,
     /// The aggregators of the deployment file.
     pub pinned: Vec<PartyName>,
+    /// The tokens of the credentials. Those renewed from them are in the storage.
+    pub tokens: Tokens,
+    /// Whether to renew them.
+    pub renews: bool,
     /// How often the coordinator is asked for queries.
     pub poll: Duration,
     /// How long after its epoch's end a report is still offered.
@@ -47,6 +54,8 @@ pub struct Engine {
     state: State,
     clock: Clock,
     subscriptions: BTreeMap<QueryId, Subscription>,
+    wallet: Wallet,
+    renewing: Renewing,
     time_check: Timer,
     poll: Timer,
     /// The documents to fetch before the next poll.
@@ -66,6 +75,7 @@ impl Engine {
         let mut state = store::read_state(&*storage)?.unwrap_or_default();
         let store = Store(storage);
         state.outbox.verify(&store)?;
+        let wallet = Wallet::open(&store, settings.tokens.clone())?;
         let mut remembered = Vec::new();
         for (&id, listing) in state.queries.iter_mut().filter(|(_, it)| it.is_approved()) {
             let check = |document: Vec<u8>| (id_of(&document) == id).then_some(document);
@@ -102,6 +112,8 @@ impl Engine {
             clock: Clock::new(state.proven, state.ran, now),
             state,
             subscriptions: BTreeMap::new(),
+            wallet,
+            renewing: Renewing::default(),
             time_check: Timer::default(),
             poll: Timer::default(),
             unread: Vec::new(),
@@ -120,7 +132,7 @@ impl Engine {
         let mut errands = Vec::new();
         if self.time_check.start(now) {
             self.clock.ask(now);
-            errands.push(Errand::Time);
+            errands.push(self.time_errand(now));
         }
         errands.extend(self.ask_coordinator(now));
         let bytes_left = self.state.ledger.bytes_left(&self.settings.policy);
@@ -139,6 +151,7 @@ impl Engine {
         self.keep_time(now);
         match reply {
             Reply::Time(times) => self.take_times(&times, now, rng),
+            Reply::Renewal(renewals) => self.take_renewals(renewals, now, rng)?,
             Reply::List(listed) => self.take_list(listed, now, rng),
             Reply::Fetch(id, document) => self.take_document(id, document, now),
             Reply::Upload { report, sent, acknowledged, refusal } => {
@@ -168,6 +181,10 @@ impl Engine {
         self.state.outbox.rest();
         self.save(now)?;
         Ok(self.store.0)
+    }
+
+    pub(crate) fn pinned(&self) -> &[PartyName] {
+        &self.settings.pinned
     }
 
     fn save(&mut self, now: Moment) -> Result<(), StorageError> {
@@ -223,10 +240,8 @@ impl Engine {
             self.time_check.fail(now, LONGEST_TIME_RETRY, rng);
         }
         let silent = times.iter().find_map(|time| time.as_ref().err());
-        self.set_problem(
-            Topic::TimeCheck,
-            silent.map(|cause| format!("cannot check the clock: {cause}")),
-        );
+        let problem = silent.map(|cause| format!("cannot check the clock: {cause}"));
+        self.set_problem(Topic::TimeCheck, problem.or_else(|| self.renewing.problem.clone()));
         self.keep_time(now);
     }
 

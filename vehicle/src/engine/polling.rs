@@ -40,6 +40,15 @@ impl Engine {
         }
     }
 
+    /// Whether the list or a document is being fetched, or is about to be.
+    pub(crate) fn is_polling(&self) -> bool {
+        self.poll.is_under_way() || self.is_fetching || !self.unread.is_empty()
+    }
+
+    pub(crate) fn hurry_poll(&mut self) {
+        self.poll.hurry();
+    }
+
     pub(super) fn take_list(
         &mut self,
         listed: Result<Vec<ActiveQuery>, Refusal>,
