@@ -1,7 +1,10 @@
 //! Envelopes through real relays.
 
+mod agents;
 mod carrying;
 mod cheating;
 mod junk;
 mod keys;
+mod liar;
+mod library;
 mod renewal;

@@ -7,11 +7,12 @@ use serde::Deserialize;
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_daemon::config::{anchor, load};
 use xyz_daemon::logging::LogConfig;
-use xyz_vehicle::OwnerPolicy;
+use xyz_vehicle::{Courier, OwnerPolicy};
 
 use crate::gpsd;
 
 pub(super) const USUAL_FILE: &str = "vehicle.toml";
+const USUAL_POLL: Duration = Duration::from_secs(60);
 const SHORTEST_POLL: Duration = Duration::from_secs(1);
 const LONGEST_POLL: Duration = Duration::from_secs(86_400);
 
@@ -21,10 +22,13 @@ const LONGEST_POLL: Duration = Duration::from_secs(86_400);
 pub struct Config {
     pub(super) deployment: PathBuf,
     pub(super) credentials: PathBuf,
+    /// The descriptor of the relay that takes every call, if one does.
+    pub(super) relay: Option<PathBuf>,
+    pub(super) renew_tokens: bool,
     /// The state folder.
     pub state: PathBuf,
-    #[serde(with = "xyz_core::duration")]
-    pub(super) poll: Duration,
+    #[serde(deserialize_with = "some_duration")]
+    poll: Option<Duration>,
     #[serde(with = "xyz_core::duration")]
     pub(super) retry_for: Duration,
     pub(super) source: SourceConfig,
@@ -47,8 +51,10 @@ impl Default for Config {
         Self {
             deployment: "deployment.toml".into(),
             credentials: "credentials.toml".into(),
+            relay: None,
+            renew_tokens: true,
             state: "vehicle-state".into(),
-            poll: Duration::from_secs(60),
+            poll: None,
             retry_for: Duration::from_secs(600),
             source: SourceConfig::default(),
             policy: OwnerPolicy::default(),
@@ -69,7 +75,15 @@ impl SourceConfig {
     }
 }
 
+fn some_duration<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {
+    xyz_core::duration::deserialize(from).map(Some)
+}
+
 impl Config {
+    pub(super) fn poll(&self) -> Duration {
+        self.poll.unwrap_or(if self.relay.is_some() { Courier::USUAL_POLL } else { USUAL_POLL })
+    }
+
     /// What a running agent cannot take up, in a form to compare.
     pub(super) fn fixed_keys(&self) -> String {
         format!("{:?}", (&self.state, &self.source.path, self.source.baud, &self.log))
@@ -86,13 +100,14 @@ impl Config {
 
         let refuse = |problem: String| Failure::input(format!("{}: {problem}", path.display()));
         config.policy.check().map_err(|error| refuse(format!("policy.{error}")))?;
-        if !(SHORTEST_POLL..=LONGEST_POLL).contains(&config.poll) {
+        if !(SHORTEST_POLL..=LONGEST_POLL).contains(&config.poll()) {
             return Err(refuse("poll must be from \"1s\" to \"1d\"".into()));
         }
         if config.source.stale_after.is_zero() {
             return Err(refuse("source.stale_after must be above zero".into()));
         }
-        for relative in [&mut config.deployment, &mut config.credentials, &mut config.state] {
+        let paths = [&mut config.deployment, &mut config.credentials, &mut config.state];
+        for relative in paths.into_iter().chain(&mut config.relay) {
             anchor(relative, path);
         }
         if !config.source.is_standard_input() && gpsd::Address::of(&config.source.path).is_none() {

@@ -7,9 +7,11 @@
 
 mod clock;
 mod config;
+mod direct;
 mod folder;
 mod gpsd;
 mod network;
+mod relayed;
 mod runner;
 mod setup;
 mod source;

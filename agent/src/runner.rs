@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use tokio::task::{JoinSet, block_in_place};
+use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep_until};
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_command::runtime::block_on;
@@ -32,20 +32,21 @@ pub fn run(config: Option<PathBuf>, source: Option<PathBuf>) -> Outcome {
     let source = Source::open(&source_config, instruments.clone())?;
     block_on(async {
         let signal = xyz_daemon::shutdown::on_signal()?;
-        let mut network = connect(&setup)?;
+        setup.check()?;
         let folder = Folder::open(&config.state).bad_input()?;
         let mut engine =
             Engine::open(Box::new(folder), setup.settings(), clock::now()).bad_input()?;
+        let mut network = Network::new(&setup, &engine)?;
         source.start();
         tracing::info!(state = %config.state.display(), "started");
         loop {
             let next =
                 drive(&mut engine, network, &instruments, &mut files, signal.cancelled()).await?;
             let storage = engine.close(clock::now())?;
-            let Some((changed, reconnected)) = next else { return Ok(()) };
+            let Some(changed) = next else { return Ok(()) };
             instruments.configure(changed.config.source.stale_after, &changed.config.policy);
-            (engine, network) =
-                (Engine::open(storage, changed.settings(), clock::now())?, reconnected);
+            engine = Engine::open(storage, changed.settings(), clock::now())?;
+            network = Network::new(&changed, &engine)?;
             tracing::info!("took up the changed files");
             if changed.config.fixed_keys() != config.fixed_keys() {
                 let problem =
@@ -56,21 +57,16 @@ pub fn run(config: Option<PathBuf>, source: Option<PathBuf>) -> Outcome {
     })
 }
 
-fn connect(setup: &Setup) -> Result<Network, Failure> {
-    Network::new(&setup.deployment, setup.credentials.clone()).bad_input()
-}
-
 /// Runs until `stop`, until the files hold a new setup, or until the state cannot be written. It
 /// needs a multi-threaded runtime.
 async fn drive(
     engine: &mut Engine,
-    network: Network,
+    mut network: Network,
     instruments: &Instruments,
     files: &mut Files,
     stop: impl Future<Output = ()>,
-) -> Result<Option<(Setup, Network)>, StorageError> {
+) -> Result<Option<Setup>, StorageError> {
     let mut stop = std::pin::pin!(stop);
-    let mut errands = JoinSet::new();
     let (mut timebox, mut rng) = (Stopwatch::new(Some(TIMEBOX)), rand::rng());
     let (mut tick, mut watch) = (Instant::now(), Instant::now());
     let next = loop {
@@ -79,17 +75,12 @@ async fn drive(
         }
         tokio::select! {
             () = &mut stop => break None,
-            Some(reply) = errands.join_next() => {
-                let reply = reply.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()));
-                engine.count_bytes(network.take_bytes());
-                block_in_place(|| engine.take_reply(reply, clock::now(), &mut rng))?;
+            Some(call) = network.finished() => {
+                block_in_place(|| network.take(engine, call, clock::now(), &mut rng))?;
             }
             () = sleep_until(tick) => {
                 let now = clock::now();
-                engine.count_bytes(network.take_bytes());
-                for errand in block_in_place(|| engine.errands(now))? {
-                    errands.spawn(network.clone().run(errand));
-                }
+                block_in_place(|| network.start(engine, now, &mut rng))?;
                 block_in_place(|| engine.answer(instruments, now, &mut timebox, &mut rng))?;
             }
             () = sleep_until(watch) => {
@@ -100,16 +91,16 @@ async fn drive(
             }
         }
     };
-    engine.count_bytes(network.take_bytes());
+    network.count_bytes(engine);
     Ok(next)
 }
 
 /// Files with a mistake change nothing.
-fn reload(files: &mut Files, engine: &mut Engine) -> Option<(Setup, Network)> {
+fn reload(files: &mut Files, engine: &mut Engine) -> Option<Setup> {
     if !files.have_changed() {
         return None;
     }
-    let loaded = files.load().and_then(|setup| connect(&setup).map(|network| (setup, network)));
+    let loaded = files.load().and_then(|setup| setup.check().map(|()| setup));
     let failed = |(Failure::Input(cause) | Failure::Other(cause))| {
         files.reject();
         engine.set_settings_problem(Some(format!("still running on the earlier files: {cause:#}")));

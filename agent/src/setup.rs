@@ -1,20 +1,23 @@
-//! The config, deployment and credentials files, and noticing when they change.
+//! The config and the files that it names, and noticing when they change.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use xyz_command::failure::{BadInput, Failure, Outcome};
-use xyz_link::{Credentials, Deployment};
+use xyz_link::credentials::sender;
+use xyz_link::deployment::load_relay;
+use xyz_link::{Credentials, Deployment, Party};
 use xyz_vehicle::Settings;
 
 use crate::Config;
 use crate::config::USUAL_FILE;
 
-/// What the three files say.
+/// What the files say.
 pub(super) struct Setup {
     pub(super) config: Config,
     pub(super) deployment: Deployment,
     pub(super) credentials: Credentials,
+    pub(super) relay: Option<Party>,
 }
 
 /// Where a [`Setup`] came from.
@@ -40,11 +43,27 @@ enum Look {
 }
 
 impl Setup {
+    /// Every aggregator needs a token, and behind a relay an envelope key.
+    pub(super) fn check(&self) -> Outcome {
+        for party in self.deployment.aggregators() {
+            self.credentials.token(party.name()).bad_input()?;
+        }
+        if self.relay.is_some() {
+            sender(&self.credentials, &self.deployment).bad_input()?;
+        }
+        Ok(())
+    }
+
     pub(super) fn settings(&self) -> Settings {
+        let token = |party: &Party| {
+            Some((party.name().clone(), self.credentials.token(party.name()).ok()?.expose()))
+        };
         Settings {
             policy: self.config.policy.clone(),
             pinned: self.deployment.aggregator_names(),
-            poll: self.config.poll,
+            tokens: self.deployment.aggregators().iter().filter_map(token).collect(),
+            renews: self.config.renew_tokens,
+            poll: self.config.poll(),
             retry_for: self.config.retry_for,
         }
     }
@@ -63,13 +82,15 @@ impl Files {
         }
         let config = Config::load(self.named.as_deref())?;
         self.paths = vec![path, config.deployment.clone(), config.credentials.clone()];
-        let looks = vec![first, look(&config.deployment), look(&config.credentials)];
+        self.paths.extend(config.relay.clone());
+        let looks = [first].into_iter().chain(self.paths[1..].iter().map(|it| look(it))).collect();
         let deployment = Deployment::load(&config.deployment).bad_input()?;
         let credentials = Credentials::load(&config.credentials).map_err(|error| {
             Failure::input(format!("{error}; `xyz enroll gather` writes this file"))
         })?;
+        let relay = config.relay.as_deref().map(load_relay).transpose().bad_input()?;
         self.taken = Some(looks);
-        Ok(Setup { config, deployment, credentials })
+        Ok(Setup { config, deployment, credentials, relay })
     }
 
     /// Whether to load them again. They must look as they did at the last call, since a file that

@@ -29,6 +29,19 @@
 //! # Ok(()) }
 //! ```
 //!
+//! One that can reach only a [`Relay`] does the same through it. Either kind renews its own tokens:
+//!
+//! ```no_run
+//! use xyz_client::{Credentials, Deployment, Policy, Relay, Vehicle};
+//!
+//! # async fn run() -> Result<(), Box<dyn std::error::Error>> {
+//! let (deployment, relay) = (Deployment::load("deployment.toml")?, Relay::load("relay.descriptor.toml")?);
+//! let credentials = Credentials::load("credentials.toml")?;
+//! let vehicle = Vehicle::through(&relay, &deployment, credentials, Policy::default())?;
+//! vehicle.renew_tokens().await?.credentials.save("credentials.toml")?;
+//! # Ok(()) }
+//! ```
+//!
 //! An analyst reads estimates that every aggregator agrees on:
 //!
 //! ```no_run
@@ -49,10 +62,13 @@
 
 #![forbid(unsafe_code)]
 
+mod catalogue;
+mod relay;
 mod uplink;
 mod vehicle;
 
-pub use uplink::Uplink;
+pub use relay::Relay;
+pub use uplink::{Renewal, Uplink};
 pub use vehicle::{Approved, Declined, Offers, Vehicle};
 pub use xyz_core::domain::{Observation, Position};
 pub use xyz_core::estimate::{Estimate, Release};

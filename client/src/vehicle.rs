@@ -8,22 +8,26 @@ use tokio::time::{Instant, sleep_until};
 use xyz_core::domain::Observation;
 use xyz_core::query::{DailySecret, Policy, Query};
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
-use xyz_link::Registry;
+use xyz_link::credentials::{daily_secret, sender};
+use xyz_link::{Registry, RelayClient};
 use xyz_vehicle::{Readings, ReportShares, SharedReadings, TIMEBOX};
 
-use crate::{Credentials, Deployment, Error, QueryState, Reason, Refusal, SealedReport, Uplink};
+use crate::catalogue::Catalogue;
+use crate::{
+    Credentials, Deployment, Error, Reason, Refusal, Relay, Renewal, SealedReport, Uplink,
+};
 
 /// A vehicle that keeps its state in memory. `xyz vehicle` adds a budget, a cap on repeats and an
 /// outbox on disk.
 ///
 /// Under `daily_answers` a secret picks the epochs that get the true answer. By default it is derived
 /// from all the vehicle's tokens together, so a restart changes nothing and no aggregator can work it
-/// out. Each change of tokens picks anew, and can give a day's answers again: a program that has storage
-/// should use [`Vehicle::with_daily_secret`].
+/// out. Renewed credentials keep it, in their file too. Tokens from anywhere else pick anew, and can give
+/// a day's answers again: a program that has storage should use [`Vehicle::with_daily_secret`].
 pub struct Vehicle {
-    registry: Registry,
+    catalogue: Catalogue,
     uplink: Uplink,
-    credentials: Credentials,
+    credentials: Mutex<Credentials>,
     secret: DailySecret,
     policy: Policy,
     shared: SharedReadings,
@@ -141,11 +145,36 @@ impl Approved {
 impl Vehicle {
     /// Connects on first use.
     pub fn new(deployment: &Deployment, credentials: Credentials, policy: Policy) -> Self {
+        let catalogue = Catalogue::Coordinator(Registry::new(deployment, Duration::from_secs(10)));
+        Self::with(catalogue, Uplink::new(deployment), deployment, credentials, policy)
+    }
+
+    /// A vehicle that calls the relay alone, and holds no connection between calls. Every aggregator
+    /// needs a token, and an envelope key in the deployment file.
+    pub fn through(
+        relay: &Relay,
+        deployment: &Deployment,
+        credentials: Credentials,
+        policy: Policy,
+    ) -> Result<Self, Error> {
+        sender(&credentials, deployment)?;
+        let relay = RelayClient::new(&relay.0);
+        let uplink = Uplink::relayed(relay.clone(), deployment);
+        Ok(Self::with(Catalogue::Relay(relay), uplink, deployment, credentials, policy))
+    }
+
+    fn with(
+        catalogue: Catalogue,
+        uplink: Uplink,
+        deployment: &Deployment,
+        credentials: Credentials,
+        policy: Policy,
+    ) -> Self {
         Self {
-            registry: Registry::new(deployment, Duration::from_secs(10)),
-            uplink: Uplink::new(deployment),
-            secret: secret_of(&credentials, deployment.aggregator_names()),
-            credentials,
+            catalogue,
+            uplink,
+            secret: daily_secret(&credentials, deployment.aggregator_names()),
+            credentials: Mutex::new(credentials),
             policy,
             shared: SharedReadings::default(),
             pinned: deployment.aggregator_names(),
@@ -169,30 +198,36 @@ impl Vehicle {
         Ok(Self { shared: SharedReadings::new(names)?, judged: Mutex::default(), ..self })
     }
 
-    /// Asks the coordinator for the active queries. Each document is fetched once.
+    /// Asks each aggregator once for a new token, and uses those that come from now on. Call it at
+    /// every start and once a day, and [save](Credentials::save) the credentials.
+    pub async fn renew_tokens(&self) -> Result<Renewal, Error> {
+        let renewal = self.uplink.renew_tokens(&self.credentials()).await?;
+        *lock(&self.credentials) = renewal.credentials.clone();
+        Ok(renewal)
+    }
+
+    /// Asks the coordinator or the relay for the active queries. Each document is fetched once.
     pub async fn queries(&self) -> Result<Offers, Error> {
-        let mut active = self.registry.list().await?;
+        let mut active = self.catalogue.active().await?;
         let mut listed = HashSet::new();
-        active.retain(|summary| summary.state == QueryState::Active && listed.insert(summary.id));
+        active.retain(|(id, _)| listed.insert(*id));
         lock(&self.judged).retain(|id, _| listed.contains(id));
 
         let mut offers = Offers::default();
-        for summary in active {
-            let known = lock(&self.judged).get(&summary.id).cloned();
+        for (id, name) in active {
+            let known = lock(&self.judged).get(&id).cloned();
             let judgement = match known {
                 Some(judgement) => judgement,
-                None => match self.registry.get(summary.id).await {
+                None => match self.catalogue.get(id).await {
                     Ok(query) => self.approve(query),
                     Err(Error::Query(reason)) => Err(reason),
                     Err(error) => return Err(error),
                 },
             };
-            lock(&self.judged).insert(summary.id, judgement.clone());
+            lock(&self.judged).insert(id, judgement.clone());
             match judgement {
                 Ok(query) => offers.approved.push(query),
-                Err(reason) => {
-                    offers.declined.push(Declined { id: summary.id, name: summary.name, reason })
-                }
+                Err(reason) => offers.declined.push(Declined { id, name, reason }),
             }
         }
         Ok(offers)
@@ -249,7 +284,7 @@ impl Vehicle {
         let Some(epoch) = query.schedule().epoch_at(now) else {
             return Err(Error::NotRunning {
                 local: now,
-                server: self.uplink.time(query.leader()).await?,
+                server: self.uplink.time(query.leader(), &self.credentials()).await?,
             });
         };
         let answer = padded(locate).await;
@@ -257,16 +292,20 @@ impl Vehicle {
         let report = lock(&self.reports).entry(query.id()).or_default().report(epoch, seal);
         let Some(report) = report else {
             let problem = format!("epoch {epoch} was answered before the clock was set to {now}");
-            let server = self.uplink.time(query.leader()).await?;
+            let server = self.uplink.time(query.leader(), &self.credentials()).await?;
             return Err(Refusal::new(Reason::AlreadyReported, problem).at(server).into());
         };
-        self.uplink.upload(&report, &self.credentials).await?;
+        self.uplink.upload(&report, &self.credentials()).await?;
         Ok(epoch)
     }
 
     fn check_shared(&self, query: &Query) -> Result<(), ParameterError> {
         let domain = query.question().domain();
         if domain.names_readings() { self.shared.check(domain) } else { Ok(()) }
+    }
+
+    fn credentials(&self) -> Credentials {
+        lock(&self.credentials).clone()
     }
 
     fn approve(&self, query: Query) -> Result<Approved, ParameterError> {
@@ -282,17 +321,6 @@ fn check_one_observation(query: &Query) -> Result<(), ParameterError> {
         return Err(ParameterError::new("domain", "names readings: use Vehicle::answer_with"));
     }
     Ok(())
-}
-
-/// The derivation is a format: changed in mid-day, it would choose anew. Nothing is uploaded while a
-/// token is missing.
-fn secret_of(credentials: &Credentials, mut aggregators: Vec<PartyName>) -> DailySecret {
-    aggregators.sort();
-    let mut hasher = blake3::Hasher::new_derive_key("xyz v1 daily secret from tokens");
-    for token in aggregators.iter().flat_map(|name| credentials.token(name)) {
-        hasher.update(token.expose().as_bytes()).update(b"\n");
-    }
-    DailySecret::from_bytes(hasher.finalize().into())
 }
 
 /// Ends on a whole number of timeboxes. The coordinator picks the domain, and could make one part of
@@ -314,21 +342,6 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_secret_follows_from_every_token_and_not_from_their_order() {
-        let secret = |tokens: [(&str, &str); 2]| {
-            let tokens = tokens.map(|(name, letter)| {
-                (name.parse::<PartyName>().unwrap(), letter.repeat(16).try_into().unwrap())
-            });
-            let names = tokens.iter().map(|(name, _)| name.clone()).collect();
-            secret_of(&Credentials::from_iter(tokens), names).to_bytes()
-        };
-        let first = secret([("a", "x"), ("b", "y")]);
-        assert_eq!(first, secret([("b", "y"), ("a", "x")]));
-        assert_ne!(first, secret([("a", "z"), ("b", "y")]));
-        assert_ne!(first, secret([("a", "x"), ("b", "z")]));
-    }
 
     #[tokio::test]
     async fn a_search_that_outruns_its_timebox_takes_a_whole_second_one() {

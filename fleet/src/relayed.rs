@@ -4,10 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use tokio::time::Instant;
-use xyz_core::ParameterError;
 use xyz_link::credentials::sender;
-use xyz_link::retry::backoff;
 use xyz_link::{Credentials, Deployment, Error, Party, RelayClient};
 use xyz_vehicle::ReportShares;
 
@@ -49,29 +46,10 @@ impl Carrier {
         credentials: &Credentials,
     ) -> Result<(), Error> {
         let Shared { deployment, clients, sent, longest, patience } = &*self.0;
-        let (sender, mut shares) = (sender(credentials, deployment)?, &report.shares[..]);
-        let (mut moved_at, mut failures) = (Instant::now(), 0);
-        loop {
-            let sealed = sender.report(shares, &mut rand::rng());
-            let sealed = sealed.map_err(|it| {
-                ParameterError::new("aggregators", format!("cannot be sealed to: {it}"))
-            })?;
-            longest.fetch_max(sealed.envelope.len(), Ordering::Relaxed);
-            let client = &clients[sent.fetch_add(1, Ordering::Relaxed) % CONNECTIONS];
-            let (acknowledged, refusal) = match client.send(sealed).await {
-                Ok(receipts) => receipts.delivery(),
-                Err(refusal) => (0, Some(refusal)),
-            };
-            let Some(refusal) = refusal else { return Ok(()) };
-            if acknowledged > 0 {
-                (shares, moved_at) = (&shares[acknowledged..], Instant::now());
-            }
-            let wait = backoff(failures);
-            if !refusal.is_retryable() || moved_at.elapsed() + wait > *patience {
-                return Err(refusal.into());
-            }
-            tokio::time::sleep(wait).await;
-            failures += 1;
-        }
+        let client = &clients[sent.fetch_add(1, Ordering::Relaxed) % CONNECTIONS];
+        let sender = sender(credentials, deployment)?;
+        let bytes = client.upload(&sender, &report.shares, *patience).await?;
+        longest.fetch_max(bytes, Ordering::Relaxed);
+        Ok(())
     }
 }

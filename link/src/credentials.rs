@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use xyz_core::{ParameterError, PartyName};
-use xyz_envelope::Sender;
+use xyz_core::query::DailySecret;
+use xyz_core::{ParameterError, PartyName, Timestamp};
+use xyz_envelope::{SealError, Sender, is_renewal_of, token_expiry};
 use xyz_proto::v1::uploads_client::UploadsClient;
 use xyz_proto::{Reason, Refusal, v1};
 use zeroize::Zeroizing;
@@ -21,6 +22,8 @@ const CREDENTIALS_VERSION: u32 = 1;
 #[derive(Clone, Debug, Default)]
 pub struct Credentials {
     vehicle: Option<String>,
+    /// What the tokens gave before they were first renewed.
+    daily_secret: Option<DailySecret>,
     tokens: BTreeMap<PartyName, Token>,
 }
 
@@ -28,8 +31,9 @@ pub struct Credentials {
 #[serde(deny_unknown_fields)]
 struct CredentialsFile {
     version: u32,
-    /// The first release refuses a file that has it.
+    /// The first release refuses a file that has either of these.
     vehicle: Option<String>,
+    daily_secret: Option<Token>,
     tokens: BTreeMap<PartyName, Token>,
 }
 
@@ -40,7 +44,14 @@ impl Credentials {
         let file: CredentialsFile =
             file::parse_versioned(&file::read_text(path)?, CREDENTIALS_VERSION)
                 .map_err(|problem| file::error(path, problem))?;
-        Ok(Self { vehicle: file.vehicle, tokens: file.tokens })
+        let secret = |text: Token| {
+            let mut bytes = Zeroizing::new([0; 32]);
+            hex::decode_to_slice(text.expose(), &mut *bytes)
+                .map(|()| DailySecret::from_bytes(*bytes))
+                .map_err(|_| file::error(path, "daily_secret must be 64 hexadecimal digits"))
+        };
+        let daily_secret = file.daily_secret.map(secret).transpose()?;
+        Ok(Self { vehicle: file.vehicle, daily_secret, tokens: file.tokens })
     }
 
     /// Writes a credentials file with mode 0600.
@@ -54,6 +65,11 @@ impl Credentials {
         self.vehicle.as_deref()
     }
 
+    /// When the first of its tokens expires, of those that say so.
+    pub fn expiry(&self) -> Option<Timestamp> {
+        self.tokens.values().filter_map(|token| token_expiry(token.expose())).min()
+    }
+
     /// The token for one aggregator.
     pub fn token(&self, aggregator: &PartyName) -> Result<&Token, Error> {
         self.tokens.get(aggregator).ok_or_else(|| Error::MissingToken(aggregator.clone()))
@@ -62,14 +78,15 @@ impl Credentials {
 
 impl FromIterator<(PartyName, Token)> for Credentials {
     fn from_iter<I: IntoIterator<Item = (PartyName, Token)>>(tokens: I) -> Self {
-        Self { vehicle: None, tokens: tokens.into_iter().collect() }
+        Self { vehicle: None, daily_secret: None, tokens: tokens.into_iter().collect() }
     }
 }
 
 /// The content of a credentials file.
 pub fn to_text(credentials: &Credentials) -> Zeroizing<String> {
-    let Credentials { vehicle, tokens } = credentials.clone();
-    let file = CredentialsFile { version: CREDENTIALS_VERSION, vehicle, tokens };
+    let Credentials { vehicle, daily_secret, tokens } = credentials.clone();
+    let daily_secret = daily_secret.and_then(|it| hex::encode(it.to_bytes()).try_into().ok());
+    let file = CredentialsFile { version: CREDENTIALS_VERSION, vehicle, daily_secret, tokens };
     toml::to_string(&file).expect("TOML can hold any text").into()
 }
 
@@ -78,25 +95,55 @@ pub fn named(credentials: Credentials, vehicle: String) -> Credentials {
     Credentials { vehicle: Some(vehicle), ..credentials }
 }
 
-/// Puts a renewed token in the place of the old one.
-pub fn set_token(credentials: &mut Credentials, aggregator: PartyName, token: Token) {
-    credentials.tokens.insert(aggregator, token);
+/// With each new token that outlasts the old one in its place, and the same [`daily_secret`].
+pub fn renewed(
+    credentials: &Credentials,
+    deployment: &Deployment,
+    tokens: impl IntoIterator<Item = (PartyName, Token)>,
+) -> Credentials {
+    let mut renewed = credentials.clone();
+    for (aggregator, token) in tokens {
+        let held = renewed.tokens.get_mut(&aggregator);
+        if let Some(held) = held.filter(|held| is_renewal_of(held.expose(), token.expose())) {
+            *held = token;
+            renewed.daily_secret = Some(daily_secret(credentials, deployment.aggregator_names()));
+        }
+    }
+    renewed
+}
+
+/// The secret of a vehicle that stores no other. The derivation is a format: changed in mid-day, it
+/// would choose anew. Nothing is uploaded while a token is missing.
+pub fn daily_secret(credentials: &Credentials, mut aggregators: Vec<PartyName>) -> DailySecret {
+    if let Some(secret) = &credentials.daily_secret {
+        return secret.clone();
+    }
+    aggregators.sort();
+    let mut hasher = blake3::Hasher::new_derive_key("xyz v1 daily secret from tokens");
+    for token in aggregators.iter().flat_map(|name| credentials.token(name)) {
+        hasher.update(token.expose().as_bytes()).update(b"\n");
+    }
+    DailySecret::from_bytes(hasher.finalize().into())
 }
 
 /// What seals this vehicle's envelopes. Every aggregator needs a key and a token.
 pub fn sender(credentials: &Credentials, deployment: &Deployment) -> Result<Sender, Error> {
-    let unusable = |problem| ParameterError::new("aggregators", problem);
     let mut pinned = Vec::new();
     for party in deployment.aggregators() {
         let name = party.name();
         let key = envelope_key(party).ok_or_else(|| {
-            unusable(format!(
+            ParameterError::new("aggregators", format!(
                 "need an envelope_key each to be reached through a relay, and the deployment file has none for {name}: its operator makes one with `xyz init envelope-key`"
             ))
         })?;
         pinned.push((name.clone(), key.clone(), credentials.token(name)?.expose()));
     }
-    Ok(Sender::new(pinned).map_err(|error| unusable(format!("cannot be sealed to: {error}")))?)
+    Sender::new(pinned).map_err(unsealable)
+}
+
+/// The error for an envelope that cannot be made.
+pub fn unsealable(error: SealError) -> Error {
+    ParameterError::new("aggregators", format!("cannot be sealed to: {error}")).into()
 }
 
 /// One attempt to get a new token from an aggregator directly, for one that is still valid.
@@ -126,6 +173,21 @@ mod tests {
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
         assert!(matches(Credentials::load(&path).unwrap().token(&name).unwrap(), token.expose()));
         assert!(!matches(&token, generate("test").expose()));
+    }
+
+    #[test]
+    fn the_secret_follows_from_every_token_and_not_from_their_order() {
+        let secret = |tokens: [(&str, &str); 2]| {
+            let tokens = tokens.map(|(name, letter)| {
+                (name.parse::<PartyName>().unwrap(), letter.repeat(16).try_into().unwrap())
+            });
+            let names = tokens.iter().map(|(name, _)| name.clone()).collect();
+            daily_secret(&Credentials::from_iter(tokens), names).to_bytes()
+        };
+        let first = secret([("a", "x"), ("b", "y")]);
+        assert_eq!(first, secret([("b", "y"), ("a", "x")]));
+        assert_ne!(first, secret([("a", "z"), ("b", "y")]));
+        assert_ne!(first, secret([("a", "x"), ("b", "z")]));
     }
 
     #[test]

@@ -1,12 +1,12 @@
 //! A vehicle's calls to a relay, made for a metered line.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, ETAG, HOST, IF_NONE_MATCH};
-use http::{HeaderValue, Request, Response, StatusCode};
+use http::{HeaderValue, Method, Request, Response, StatusCode};
 use http_body_util::{BodyExt, Full};
 use hyper_util::rt::TokioIo;
 use rustls::crypto::{CryptoProvider, aws_lc_rs::kx_group};
@@ -14,22 +14,24 @@ use tokio_rustls::TlsConnector;
 use tonic::Status;
 use tonic::body::Body;
 use tower::{BoxError, ServiceExt};
-use xyz_core::QueryId;
+use xyz_core::{PartyName, QueryId};
 use xyz_envelope::listing::{self, Listed};
-use xyz_envelope::{Delivery, Envelope, MAX_REPLY_BYTES, Receipts, Sealed};
+use xyz_envelope::{Delivery, Envelope, MAX_REPLY_BYTES, Receipts, Sealed, Sender};
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal};
 
 use crate::connection::{self, Channel};
+use crate::credentials::unsealable;
 use crate::deployment::tls_name;
 use crate::meter::Metered;
 use crate::progress::Progress;
-use crate::retry::{DEADLINE, once, silence};
-use crate::{Party, gzip, socket};
+use crate::retry::{DEADLINE, backoff, once, silence};
+use crate::{Error, Party, gzip, socket};
 
 /// The header in which the reply to an envelope gives the ETag of the list of queries.
 pub const QUERIES_HEADER: &str = "xyz-queries";
 
-/// The way to one relay. Each method makes one attempt, and its clones share what it has learnt.
+/// The way to one relay. Each method but [`upload`](Self::upload) makes one attempt,
+/// and its clones share what it has learnt.
 #[derive(Clone)]
 pub struct RelayClient(Arc<Shared>);
 
@@ -37,6 +39,7 @@ struct Shared {
     relay: Party,
     held: Option<Channel>,
     bytes: Arc<AtomicU64>,
+    has_connected: AtomicBool,
     list: Mutex<Option<Known>>,
 }
 
@@ -54,6 +57,15 @@ enum Secrecy {
     Ordinary,
 }
 
+impl Secrecy {
+    fn of(envelope: &[u8]) -> Self {
+        match Envelope::parse(envelope).map(|envelope| envelope.delivery) {
+            Ok(Delivery::ToEach) => Self::Ordinary,
+            _ => Self::Shares,
+        }
+    }
+}
+
 impl RelayClient {
     /// For one vehicle. It holds no connection between calls.
     pub fn new(relay: &Party) -> Self {
@@ -67,13 +79,48 @@ impl RelayClient {
 
     fn with(relay: &Party, held: Option<Channel>) -> Self {
         let (relay, bytes, list) = (relay.clone(), Arc::default(), Mutex::default());
-        Self(Arc::new(Shared { relay, held, bytes, list }))
+        Self(Arc::new(Shared { relay, held, bytes, has_connected: false.into(), list }))
     }
 
     /// The bytes that [`new`](Self::new)'s calls have sent and received since this was last asked,
     /// with handshakes, and without the headers of TCP and IP.
     pub fn take_bytes(&self) -> u64 {
         self.0.bytes.swap(0, Ordering::Relaxed)
+    }
+
+    /// Whether any of [`new`](Self::new)'s calls got through its handshake. Until one does, no byte
+    /// of a request has left.
+    pub fn has_connected(&self) -> bool {
+        self.0.has_connected.load(Ordering::Relaxed)
+    }
+
+    /// One request, for a caller that judges replies itself: a `POST` if there is an envelope, and
+    /// otherwise a `GET`. It gives any reply of at most `most_bytes`, unpacked.
+    pub async fn exchange(
+        &self,
+        path: &str,
+        if_none_match: Option<&str>,
+        envelope: Option<Vec<u8>>,
+        most_bytes: usize,
+    ) -> Result<Response<Vec<u8>>, Refusal> {
+        let mut request = Request::builder().uri(path);
+        if let Some(etag) = if_none_match {
+            request = request.header(IF_NONE_MATCH, etag);
+        }
+        let (request, secrecy, body) = match envelope {
+            Some(envelope) => (
+                request.method(Method::POST),
+                Secrecy::of(&envelope),
+                Body::new(Full::new(Bytes::from(envelope))),
+            ),
+            None => (request.header(ACCEPT_ENCODING, "gzip"), Secrecy::Ordinary, Body::empty()),
+        };
+        let mut reply = self.call(request, body, secrecy, most_bytes).await?;
+        if reply.headers().get(CONTENT_ENCODING).is_some_and(|encoding| encoding == "gzip") {
+            let unpacked = gzip::unpack(reply.body(), MAX_MESSAGE_BYTES);
+            *reply.body_mut() = unpacked.map_err(|refusal| self.named(refusal))?;
+        }
+        Ok(reply)
     }
 
     /// The active queries, in a reply of at most `most_bytes`. No call is made if the relay has
@@ -84,13 +131,11 @@ impl RelayClient {
         most_bytes: u64,
     ) -> Result<Vec<Listed>, Refusal> {
         let known = self.list().clone();
-        let mut request = Request::get("/v1/queries");
-        match &known {
-            Some(known) if known.confirmed.elapsed() < max_age => return Ok(known.queries.clone()),
-            Some(known) => request = request.header(IF_NONE_MATCH, &known.etag),
-            None => {}
+        if let Some(known) = known.as_ref().filter(|known| known.confirmed.elapsed() < max_age) {
+            return Ok(known.queries.clone());
         }
-        let reply = self.get(request, most_bytes).await?;
+        let etag = known.as_ref().and_then(|known| known.etag.to_str().ok());
+        let reply = self.get("/v1/queries", etag, most_bytes).await?;
         let (etag, queries) = match known {
             Some(known) if reply.status() == StatusCode::NOT_MODIFIED => {
                 (Some(known.etag), known.queries)
@@ -108,8 +153,37 @@ impl RelayClient {
 
     /// A query's document, in a reply of at most `most_bytes`. The caller checks it against its ID.
     pub async fn document(&self, id: QueryId, most_bytes: u64) -> Result<Vec<u8>, Refusal> {
-        let reply = self.get(Request::get(format!("/v1/queries/{id}")), most_bytes).await?;
+        let reply = self.get(&format!("/v1/queries/{id}"), None, most_bytes).await?;
         content(reply).map_err(|refusal| self.named(refusal))
+    }
+
+    /// Offers a report, in a new envelope each time, until every aggregator's receipt has accepted
+    /// it, one has refused it, or no share has got in for `patience`. It gives the first envelope's size.
+    pub async fn upload(
+        &self,
+        sender: &Sender,
+        mut shares: &[(PartyName, Bytes)],
+        patience: Duration,
+    ) -> Result<usize, Error> {
+        let (mut moved_at, mut failures, mut longest) = (Instant::now(), 0, 0);
+        loop {
+            let sealed = sender.report(shares, &mut rand::rng()).map_err(unsealable)?;
+            longest = sealed.envelope.len().max(longest);
+            let (acknowledged, refusal) = match self.send(sealed).await {
+                Ok(receipts) => receipts.delivery(),
+                Err(refusal) => (0, Some(refusal)),
+            };
+            let Some(refusal) = refusal else { return Ok(longest) };
+            if acknowledged > 0 {
+                (shares, moved_at) = (&shares[acknowledged..], Instant::now());
+            }
+            let wait = backoff(failures);
+            if !refusal.is_retryable() || moved_at.elapsed() + wait > patience {
+                return Err(refusal.into());
+            }
+            tokio::time::sleep(wait).await;
+            failures += 1;
+        }
     }
 
     /// Sends an envelope and opens the reply. An error is the relay's word, and always retryable.
@@ -119,13 +193,8 @@ impl RelayClient {
 
     /// Sends an envelope, and gives the reply unopened. An error is always retryable.
     pub async fn post(&self, envelope: Vec<u8>) -> Result<Vec<u8>, Refusal> {
-        let secrecy = match Envelope::parse(&envelope).map(|envelope| envelope.delivery) {
-            Ok(Delivery::ToEach) => Secrecy::Ordinary,
-            _ => Secrecy::Shares,
-        };
-        let body = Body::new(Full::new(Bytes::from(envelope)));
         let untrusted = |refusal| Refusal::new(Reason::Unreachable, refusal);
-        let reply = self.call(Request::post("/v1/envelopes"), body, secrecy, MAX_REPLY_BYTES).await;
+        let reply = self.exchange("/v1/envelopes", None, Some(envelope), MAX_REPLY_BYTES).await;
         let reply = reply.map_err(untrusted)?;
         if let Some(etag) = reply.headers().get(QUERIES_HEADER) {
             let mut list = self.list();
@@ -137,12 +206,12 @@ impl RelayClient {
 
     async fn get(
         &self,
-        request: http::request::Builder,
+        path: &str,
+        etag: Option<&str>,
         most_bytes: u64,
     ) -> Result<Response<Vec<u8>>, Refusal> {
         let most_bytes = most_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
-        let request = request.header(ACCEPT_ENCODING, "gzip");
-        self.call(request, Body::empty(), Secrecy::Ordinary, most_bytes).await
+        self.exchange(path, etag, None, most_bytes).await
     }
 
     async fn call(
@@ -188,6 +257,7 @@ impl RelayClient {
             bytes.fetch_add(n as u64, Ordering::Relaxed);
         });
         let stream = tls.connect(tls_name(relay).clone(), stream).await.map_err(broken)?;
+        self.0.has_connected.store(true, Ordering::Relaxed);
         let (mut sender, connection) =
             hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.map_err(broken)?;
         request.headers_mut().insert(HOST, relay.address().parse().map_err(broken)?);
@@ -242,8 +312,5 @@ fn content(reply: Response<Vec<u8>>) -> Result<Vec<u8>, Refusal> {
         };
         return Err(Refusal::new(reason, format!("{status}: {}", words.trim())));
     }
-    match reply.headers().get(CONTENT_ENCODING) {
-        Some(encoding) if encoding == "gzip" => gzip::unpack(reply.body(), MAX_MESSAGE_BYTES),
-        _ => Ok(reply.into_body()),
-    }
+    Ok(reply.into_body())
 }

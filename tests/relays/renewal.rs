@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use xyz_client::{Reason, Token};
 use xyz_envelope::token_expiry;
-use xyz_link::credentials::{renew, sender, set_token};
+use xyz_link::credentials::{renew, sender};
 
 use crate::harness::{Cluster, Scene, block_on, eventually};
 
@@ -43,7 +43,9 @@ fn a_vehicle_renews_its_tokens_until_it_is_revoked_or_renewal_is_off() {
     scene.upload_relayed(&relay, 0, 0..1);
     let renewed = [relayed(&scene.credentials[0]).unwrap(), directly(scene.token(1)).unwrap()];
     for (credentials, token) in scene.credentials.iter_mut().zip(&renewed) {
-        set_token(credentials, a.name().clone(), token.clone());
+        let b = &deployment.aggregators()[1];
+        let other = (b.name().clone(), credentials.token(b.name()).unwrap().clone());
+        *credentials = [(a.name().clone(), token.clone()), other].into_iter().collect();
     }
     assert_eq!(scene.refused(0, &scene.report(0, 2)), Reason::AlreadyReported);
     scene.upload_relayed(&relay, 0, 1..2);

@@ -180,7 +180,8 @@ impl World {
 
     fn open(&self) -> Result<Engine, StorageError> {
         let (poll, retry_for) = (Duration::from_secs(10), Duration::from_secs(150));
-        let settings = Settings { policy: self.policy.clone(), pinned: pinned(), poll, retry_for };
+        let (policy, tokens, renews) = (self.policy.clone(), Default::default(), false);
+        let settings = Settings { policy, pinned: pinned(), tokens, renews, poll, retry_for };
         let disk = Disk(Folder::open(&self.path())?, self.unwritable.clone());
         Engine::open(Box::new(disk), settings, self.now())
     }
@@ -230,6 +231,7 @@ impl World {
                     |skew| reach.clone().map(|()| time(self.real.saturating_add_signed(skew)));
                 Reply::Time(self.server_skews.map(tell).into())
             }
+            Errand::Renewal => unreachable!("this world has no tokens"),
             Errand::List { .. } => {
                 let summary = |id| ActiveQuery { id, name: "What the coordinator calls it".into() };
                 let unreadable = self.document.map(|document| id_of(document.as_bytes()));
