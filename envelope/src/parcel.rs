@@ -5,7 +5,8 @@ use xyz_core::PartyName;
 use zeroize::Zeroizing;
 
 use crate::frame::take;
-use crate::{KeyId, Keyring, PublicKey, ReceiptKey, VERSION, suite};
+use crate::suite::{Binding, Chosen, Suite};
+use crate::{KeyId, Keyring, PublicKey, ReceiptKey, VERSION};
 
 const INFO: &[u8] = b"xyz v1 parcel ";
 /// The version and the key's ID, which are the associated data.
@@ -58,9 +59,9 @@ pub(crate) fn seal(
     let length = (token.len() as u16).to_le_bytes();
     let content = Zeroizing::new([&[kind][..], &length, token.as_bytes(), share].concat());
     let header = [&[VERSION][..], &key.id.0.to_le_bytes()].concat();
-    let (encapsulated, mut context) = suite::sender(&key.key, &info(aggregator), rng).ok()?;
-    let sealed = context.seal(&content, &header).ok()?;
-    let receipt_key = ReceiptKey::export(|label, key| context.export(label, key))?;
+    let binding = Binding { info: &info(aggregator), associated: &header };
+    let (encapsulated, sealed, context) = Chosen::seal(&key.key, binding, &content, rng)?;
+    let receipt_key = ReceiptKey::export(&context)?;
     Some(([&header[..], &encapsulated, &sealed].concat(), receipt_key))
 }
 
@@ -74,10 +75,10 @@ impl Keyring {
         let secret = self.keys.iter().find(|key| key.id == id).ok_or(OpenError::UnknownKey(id))?;
         let mut open = || {
             let encapsulated = take(&mut parcel)?;
-            let mut context =
-                suite::receiver(&secret.key, &encapsulated, &info(&self.aggregator)).ok()?;
-            let content = Zeroizing::new(context.open(parcel, &header).ok()?);
-            let receipt_key = ReceiptKey::export(|label, key| context.export(label, key))?;
+            let binding = Binding { info: &info(&self.aggregator), associated: &header };
+            let (content, context) = Chosen::open(&secret.key, &encapsulated, binding, parcel)?;
+            let content = Zeroizing::new(content);
+            let receipt_key = ReceiptKey::export(&context)?;
             Some(Opened { content, receipt_key })
         };
         open().ok_or(OpenError::Unreadable)

@@ -90,11 +90,9 @@ fn position(reason: Reason) -> usize {
 }
 
 impl ReceiptKey {
-    pub(crate) fn export<E>(
-        export: impl FnOnce(&[u8], &mut [u8]) -> Result<(), E>,
-    ) -> Option<Self> {
+    pub(crate) fn export(context: &impl crate::suite::Exporter) -> Option<Self> {
         let mut key = Zeroizing::new([0; 16]);
-        export(LABEL, &mut *key).ok()?;
+        context.export(LABEL, &mut *key)?;
         Some(Self(key))
     }
 

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use xyz_core::{PartyName, Timestamp};
 use xyz_proto::Reason;
 
+use super::suite::{Binding, Chosen, Exporter, Portable, Suite};
 use super::*;
 
 const TOKEN: &str = "a-token-of-some-length";
@@ -74,35 +75,32 @@ impl World {
     }
 }
 
-/// The values of RFC 9180, appendix A.1.1.
 #[test]
-fn the_suite_gives_the_standards_vectors() {
+fn both_suites_give_the_standards_vectors() {
+    assert_standard::<Chosen>();
+    assert_standard::<Portable>();
+}
+
+/// The values of RFC 9180, appendix A.1.1.
+fn assert_standard<S: Suite>() {
     let secret = bytes("4612c550263fc8ad58375df3f557aac531d26850903e55a9f23f21d8534e8ac8");
     let secret: suite::Secret = hpke::Deserializable::from_bytes(&secret).unwrap();
     let mut seed = given("7268600d403fce431561aef583ee1613527cff655c1343f29812e66706df3234");
     let info = bytes("4f6465206f6e2061204772656369616e2055726e");
-    let (encapsulated, mut sender) =
-        suite::sender(&suite::Kem::sk_to_pk(&secret), &info, &mut seed).unwrap();
+    let (public, binding) =
+        (suite::Kem::sk_to_pk(&secret), Binding { info: &info, associated: b"Count-0" });
+    let content = bytes("4265617574792069732074727574682c20747275746820626561757479");
+    let (encapsulated, sealed, sender) = S::seal(&public, binding, &content, &mut seed).unwrap();
     assert_eq!(
         hex::encode(encapsulated),
         "37fda3567bdbd628e88668c3c8d7e97d1d1253b6d4ea6d44c150f741f1bf4431"
     );
-
-    let mut receiver = suite::receiver(&secret, &encapsulated, &info).unwrap();
-    let content = bytes("4265617574792069732074727574682c20747275746820626561757479");
-    for (associated, sealed) in [
-        (
-            b"Count-0",
-            "f938558b5d72f1a23810b4be2ab4f84331acc02fc97babc53a52ae8218a355a96d8770ac83d07bea87e13c512a",
-        ),
-        (
-            b"Count-1",
-            "af2d7e9ac9ae7e270f46ba1f975be53c09f8d875bdc8535458c2494e8a6eab251c03d0c22a56b8ca42c2063b84",
-        ),
-    ] {
-        assert_eq!(sender.seal(&content, associated).unwrap(), bytes(sealed));
-        assert_eq!(receiver.open(&bytes(sealed), associated).unwrap(), content);
-    }
+    assert_eq!(
+        hex::encode(&sealed),
+        "f938558b5d72f1a23810b4be2ab4f84331acc02fc97babc53a52ae8218a355a96d8770ac83d07bea87e13c512a"
+    );
+    let (opened, receiver) = S::open(&secret, &encapsulated, binding, &sealed).unwrap();
+    assert_eq!(opened, content);
     for (label, expected) in [
         (&b""[..], "3853fe2b4035195a573ffc53856e77058e15d9ea064de3e59f4961d0095250ee"),
         (b"\0", "2e8f0b54673c7029649d4eb9d5e33bf1872cf76d623ff164ac185da9e88c21a5"),
@@ -112,6 +110,28 @@ fn the_suite_gives_the_standards_vectors() {
         sender.export(label, &mut sent).unwrap();
         receiver.export(label, &mut received).unwrap();
         assert_eq!([sent, received].map(hex::encode), [expected; 2]);
+    }
+}
+
+#[test]
+fn the_suites_agree_on_every_byte_and_refuse_a_key_of_small_order() {
+    let rng = ChaCha8Rng::seed_from_u64;
+    let binding = Binding { info: b"info", associated: b"header" };
+    for length in [0, 1, 15, 16, 17, 1100, 12_000] {
+        let (secret, content) =
+            (SecretKey::generate(KeyId(1), &mut rng(length)), vec![7; length as usize]);
+        let (public, [mut one, mut other]) =
+            (secret.public().key, [1, 1].map(|it| rng(length + it)));
+        let ours = Chosen::seal(&public, binding, &content, &mut one).unwrap();
+        let theirs = Portable::seal(&public, binding, &content, &mut other).unwrap();
+        assert!((ours.0, &ours.1) == (theirs.0, &theirs.1));
+        assert!(Chosen::open(&secret.key, &theirs.0, binding, &theirs.1).unwrap().0 == content);
+    }
+    for low in [0, 1] {
+        let point = [&[low][..], &[0; 31]].concat();
+        let point: suite::Public = hpke::Deserializable::from_bytes(&point).unwrap();
+        assert!(Chosen::seal(&point, binding, b"", &mut rng(0)).is_none());
+        assert!(Portable::seal(&point, binding, b"", &mut rng(0)).is_none());
     }
 }
 
