@@ -49,7 +49,7 @@ init_parties() {
     local xyz=$1 parties=("${@:2}" coordinator) descriptors=() party port
     port=$(free_ports $((3 * ${#parties[@]})))
     for party in "${parties[@]}"; do
-        "$xyz" init "$(role_of "$party")" --name "$party" --dir "$party" --host 127.0.0.1 \
+        "$xyz" init "$(role_of "$party")" --name "$party" --dir "$party" --host "${PARTIES_HOST:-127.0.0.1}" \
             --port "$port" >/dev/null
         descriptors+=("$party/$party.descriptor.toml")
         port=$((port + 3))

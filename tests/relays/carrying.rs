@@ -55,7 +55,10 @@ fn a_vehicle_needs_only_the_relay_and_few_bytes() {
     relay.take_bytes();
     assert_eq!(block_on(relay.document(id, ANY_SIZE)).unwrap(), scene.query.document());
     assert!(relay.take_bytes() < scene.query.document().len() as u64, "it was not compressed");
-    assert_eq!(block_on(relay.document(id, 100)).unwrap_err().reason(), Reason::TooLarge);
+    let fresh = RelayClient::new(&scene.cluster.party("relay"));
+    assert!(!fresh.has_connected());
+    assert_eq!(block_on(fresh.document(id, 100)).unwrap_err().reason(), Reason::TooLarge);
+    assert!(fresh.has_connected(), "a request that left would be taken for unsent");
 
     let before = xyz_link::now();
     let times =
