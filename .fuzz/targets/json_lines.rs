@@ -4,8 +4,7 @@
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let text = String::from_utf8_lossy(data);
-    for entry in xyz_vehicle::source::json::read(&text) {
-        assert!((1..=text.split(['\n', '\r']).count()).contains(&entry.line));
-        assert!(entry.reading.iter().filter_map(|reading| reading.speed).all(f64::is_finite));
+    for reading in text.lines().flat_map(xyz_vehicle::source::json::read_line) {
+        assert!(reading.speed.is_none_or(f64::is_finite));
     }
 });

@@ -3,10 +3,13 @@
 use xyz_core::Value;
 use xyz_core::domain::{Domain, Observation, Position, Reads};
 
+use super::format::Format;
 use super::header::Hints;
-use super::skipped::{Lines, Skipped};
+use super::skipped::{Lines, Reason, Skipped};
 use super::table::{Cell, Column};
-use super::{Dialect, MAX_VEHICLES, Result, Table, columns, counted, locating, quoted, refuse};
+use super::{
+    Dialect, Identity, MAX_VEHICLES, Result, Table, categories, columns, counted, locating, refuse,
+};
 
 /// Which columns to read, each by name or by position from 1. What is left empty is looked for
 /// under its usual names.
@@ -20,12 +23,16 @@ pub struct Selection {
     pub count_column: Option<String>,
     /// The columns that together give a row's time.
     pub time_columns: Vec<String>,
-    /// The column that names a row's vehicle.
-    pub vehicle_column: Option<String>,
+    /// What tells a trace's vehicles apart.
+    pub identity: Option<Identity>,
     /// Vehicles that answer "none" are added until there are this many.
     pub population: Option<u64>,
     /// Trust coordinates even if they would fit the domain better swapped or negated.
     pub allow_outside: bool,
+    /// Trust positions that a column marks as no fix.
+    pub allow_invalid: bool,
+    /// The files that the domain's places came from, for messages.
+    pub boundary_files: Vec<String>,
 }
 
 impl Selection {
@@ -36,14 +43,22 @@ impl Selection {
             .chain(&self.heading_column)
             .chain(&self.count_column)
             .chain(&self.time_columns)
-            .chain(&self.vehicle_column);
+            .chain(self.identity.as_ref().and_then(Identity::column));
         let mut columns: Vec<_> = named.map(String::as_str).collect();
         if self.columns.is_empty() && domain.parts().any(|part| part.reads() == Reads::Position) {
             columns.extend(["latitude", "longitude", "lat", "lon", "lng"]);
         }
+        let needs = domain.needs();
+        if self.columns.is_empty() {
+            let others = needs.iter().filter(|need| need.reads != Reads::Position);
+            columns.extend(others.filter_map(|need| Some(need.reading.as_ref()?.name())));
+        }
         let is_answer = |cell: &str| match domain.reads() {
             Reads::Flag => Observation::parse_flag(cell).is_some(),
-            Reads::Text => domain.find(cell).is_some(),
+            Reads::Text => domain
+                .find(cell.trim_matches(categories::STRAY))
+                .or_else(|| domain.find(cell))
+                .is_some(),
             Reads::Number | Reads::Position | Reads::Several => false,
         };
         Table::with_hints(bytes, dialect, Hints { columns: &columns, is_answer: &is_answer })
@@ -67,10 +82,33 @@ impl Selection {
 /// Each row's answer: a value, "none", or the reason to skip the row.
 pub(super) struct Answers<'a> {
     table: &'a Table,
-    columns: Vec<Column>,
+    /// One for each part of the domain.
+    sources: Vec<Source>,
     /// Whether "none" means outside the domain, rather than a plain "no".
     none_is_outside: bool,
-    cells: Vec<Cell<Option<Value>>>,
+    values: Vec<Option<Value>>,
+    /// For each row, if the domain reads a place and nothing else.
+    pub(super) positions: Option<Vec<Option<Position>>>,
+    notes: Vec<String>,
+}
+
+/// Columns that give each row something that it needs.
+pub(super) struct Source {
+    /// What that is, and the flag that names the columns.
+    role: (&'static str, &'static str),
+    columns: Vec<Column>,
+    faults: Vec<Option<Reason>>,
+}
+
+impl Source {
+    pub(super) fn new<T>(
+        role: (&'static str, &'static str),
+        columns: &[Column],
+        cells: &[Cell<T>],
+    ) -> Self {
+        let faults = cells.iter().map(|cell| cell.as_ref().err().copied()).collect();
+        Self { role, columns: columns.to_vec(), faults }
+    }
 }
 
 /// What became of a file's rows.
@@ -85,59 +123,86 @@ impl<'a> Answers<'a> {
     pub(super) fn read(table: &'a Table, selection: &Selection, domain: &Domain) -> Result<Self> {
         let chosen = columns::choose(table, selection, domain)?;
         let headings = columns::headings(table, selection, domain)?;
-        let locate = |(part, columns): (&Domain, &Vec<Column>)| {
-            locating::values(table, columns, headings.as_deref(), part, selection.allow_outside)
-        };
-        let parts = domain.parts().zip(&chosen).map(locate).collect::<Result<Vec<_>>>()?;
-        let join = |row: usize| {
-            parts.iter().try_for_each(|part| part[row].map(drop))?;
-            Ok(domain.join(parts.iter().map_while(|part| part[row].ok()?)))
-        };
-        let (cells, columns) = ((0..table.lines().len()).map(join).collect(), chosen.concat());
-        Ok(Self { table, columns, none_is_outside: domain.reads() != Reads::Flag, cells })
+        let (mut parts, mut sources, mut notes, mut positions) = (vec![], vec![], vec![], None);
+        for (index, (part, columns)) in domain.parts().zip(&chosen).enumerate() {
+            let cells = if part.reads() == Reads::Position {
+                let places = locating::Places::read(table, columns, part, selection, &mut notes)?;
+                places.check(table, &chosen, index, part, selection)?;
+                positions = domain.axes().is_empty().then(|| places.positions().collect());
+                let headings =
+                    headings.as_ref().filter(|_| part.needs().iter().any(|it| it.heading));
+                if let Some((column, cells)) = headings {
+                    sources.push(Source::new(("heading", "--heading-column"), &[*column], cells));
+                }
+                places.values(part, headings.map(|(_, cells)| &cells[..]))
+            } else {
+                locating::values(table, columns, part, &mut notes)?
+            };
+            sources.insert(index, Source::new(("answer", "--column"), columns, &cells));
+            parts.push(cells);
+        }
+        let join = |row: usize| domain.join(parts.iter().map_while(|part| part[row].ok()?));
+        let values = (0..table.lines().len()).map(join).collect();
+        let none_is_outside = domain.reads() != Reads::Flag;
+        Ok(Self { table, sources, none_is_outside, values, positions, notes })
     }
 
-    /// Each row's position, where it has one and the domain reads nothing else.
-    pub(super) fn positions(&self, domain: &Domain) -> Vec<Option<Position>> {
-        let (Reads::Position, &[latitude, longitude]) = (domain.reads(), &self.columns[..]) else {
-            return vec![None; self.cells.len()];
-        };
-        let position = |(latitude, longitude)| Position::new(latitude, longitude).ok();
-        let pairs = locating::coordinates(self.table, [latitude, longitude]);
-        pairs.into_iter().map(|pair| pair.ok().and_then(position)).collect()
+    /// The columns that hold the answer.
+    pub(super) fn columns(&self) -> Vec<Column> {
+        let answers = self.sources.iter().filter(|source| source.role.0 == "answer");
+        answers.flat_map(|source| source.columns.clone()).collect()
     }
 
-    /// Hands `keep` each row that has both an answer and its `extra`, and accounts for the others.
-    pub(super) fn keep_with<T>(
-        self,
-        extra: impl IntoIterator<Item = Cell<T>>,
-        mut keep: impl FnMut(Option<Value>, T) -> Result<()>,
+    pub(super) fn is_usable(&self, row: usize) -> bool {
+        self.sources.iter().all(|source| source.faults[row].is_none())
+    }
+
+    /// Hands `keep` each row that has an answer and all of the `extras`, and accounts for the others.
+    pub(super) fn keep_with(
+        &self,
+        extras: &[Source],
+        mut keep: impl FnMut(usize, Option<Value>) -> Result<()>,
     ) -> Result<Account> {
+        let (table, sources) = (self.table, Vec::from_iter(self.sources.iter().chain(extras)));
         let (mut skipped, mut outside) = (Skipped::default(), Lines::default());
-        for ((answer, extra), line) in self.cells.iter().zip(extra).zip(self.table.lines()) {
-            match answer.and_then(|answer| Ok((answer, extra?))) {
-                Ok((answer, extra)) => {
+        // For each source, how many rows another column might have saved.
+        let mut blame = vec![0_usize; sources.len()];
+        for (row, (&answer, line)) in self.values.iter().zip(table.lines()).enumerate() {
+            match sources.iter().enumerate().find_map(|(at, it)| Some((at, it.faults[row]?))) {
+                Some((at, reason)) => {
+                    skipped.add(line, reason, || table.quote(row, &sources[at].columns));
+                    blame[at] += usize::from(reason.is_of_a_cell());
+                }
+                None => {
                     if answer.is_none() && self.none_is_outside {
                         outside.add(line);
                     }
-                    keep(answer, extra)?;
+                    keep(row, answer)?;
                 }
-                Err(reason) => skipped.add(line, reason),
             }
         }
-        let (rows, titles) = (self.cells.len(), self.table.titles(self.columns.iter().copied()));
-        let kept = rows - skipped.rows();
+        let kept = self.values.len() - skipped.rows();
+        let culprit = sources.iter().zip(blame).filter(|it| it.1 > 0).max_by_key(|it| it.1);
+        let culprit = culprit.map(|(source, _)| source);
+        let flag = culprit.filter(|it| table.columns().len() > it.columns.len());
+        let flag = flag.filter(|it| {
+            table.format() != Format::Receiver || self.positions.is_none() && it.role.0 == "answer"
+        });
+        let flag = flag.map(|source| source.role.1);
         if kept == 0 {
             let reasons = skipped.describe().collect::<Vec<_>>().join("; ");
-            let first = self.table.across(&self.columns).flatten().next().unwrap_or_default();
-            let first = first.into_iter().map(quoted).collect::<Vec<_>>().join(", ");
-            return refuse(format!(
-                "has no usable row: {reasons}. The answer was read from column {titles}, which starts {first}; --column chooses another"
-            ));
+            let read = culprit.map_or_else(String::new, |Source { role, columns, .. }| {
+                let (titles, first) = (table.titles(columns.clone()), table.quote(0, columns));
+                format!(". The {} was read from column {titles}, which starts {first}", role.0)
+            });
+            let remedy = flag.map(|flag| format!("; {flag} chooses another")).unwrap_or_default();
+            let notes = self.notes.iter().map(|note| format!("; {note}")).collect::<String>();
+            return refuse(format!("has no usable row: {reasons}{read}{remedy}{notes}"));
         }
+        let titles = table.titles(self.columns());
         let mut remarks =
             vec![format!("answers come from {} of column {titles}", counted(kept, "row"))];
-        remarks.extend(self.table.notes().iter().cloned());
+        remarks.extend(table.notes().iter().chain(&self.notes).cloned());
         remarks.extend(skipped.describe().map(|rows| format!("skipped {rows}")));
         if outside.count() > 0 {
             remarks.push(format!(
@@ -149,7 +214,8 @@ impl<'a> Answers<'a> {
             remarks.push("warning: most rows are outside the domain; check the query, the units and --column".to_owned());
         }
         if kept < skipped.rows() {
-            remarks.push("warning: most rows were skipped; check --column".to_owned());
+            let remedy = flag.map(|flag| format!("; check {flag}")).unwrap_or_default();
+            remarks.push(format!("warning: most rows were skipped{remedy}"));
         }
         Ok(Account { skipped, remarks })
     }

@@ -12,8 +12,10 @@ use xyz_core::Value;
 use xyz_core::domain::{Domain, Position};
 
 use super::answers::Account;
-use super::dialect::{DateOrder, Decimal, Delimiter, Header};
-use super::{Dialect, Fleet, Result, Selection, Table, Trace, locating, text};
+use super::dialect::{DateOrder, Decimal, Delimiter, Header, RepeatedHour, TimeFormat};
+use super::{
+    Dialect, Fleet, Identity, Result, Selection, Table, Trace, locating, query_file, text,
+};
 
 const INPUT: &str = "Input";
 const DIALECT: &str = "Input, when the file is ambiguous";
@@ -21,9 +23,13 @@ const DIALECT: &str = "Input, when the file is ambiguous";
 /// The flags that name a data file and say how to read it.
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct InputArgs {
-    /// One vehicle a row: a table, GPX, NMEA or JSON lines, gzipped or not; - is standard input
+    /// One vehicle a row: CSV, xlsx, Parquet, JSON, GPX or NMEA, also in gzip or zip; - is standard input
     #[arg(long, value_name = "FILE", help_heading = INPUT)]
     pub input: Option<PathBuf>,
+
+    /// The sheet of a workbook, by name or by position from 1
+    #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
+    sheet: Option<String>,
 
     /// The answer's column, by header or by position from 1. Repeat it for latitude then longitude,
     /// for each axis of a cross in turn, or to join categories with /
@@ -50,6 +56,15 @@ pub struct InputArgs {
     #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
     vehicle_column: Option<String>,
 
+    /// A timed trace is all of one vehicle
+    #[arg(long, conflicts_with = "vehicle_column", requires = "input", help_heading = DIALECT)]
+    one_vehicle: bool,
+
+    /// Each row of a timed trace is another vehicle
+    #[arg(long, conflicts_with_all = ["vehicle_column", "one_vehicle"])]
+    #[arg(requires = "input", help_heading = DIALECT)]
+    vehicle_per_row: bool,
+
     /// What separates cells: comma, semicolon, tab, space, none or a punctuation mark
     #[arg(long, value_name = "MARK", requires = "input", help_heading = DIALECT)]
     delimiter: Option<Delimiter>,
@@ -58,9 +73,18 @@ pub struct InputArgs {
     #[arg(long, value_name = "MARK", requires = "input", help_heading = DIALECT)]
     decimal: Option<Decimal>,
 
-    /// Whether 03/04/2025 has the day first (dmy) or the month (mdy)
+    /// Whether 03/04/25 has the day first (dmy), the month (mdy) or the year (ymd)
     #[arg(long, value_name = "ORDER", requires = "input", help_heading = DIALECT)]
     date_order: Option<DateOrder>,
+
+    /// How times are written: unix, spreadsheet, seconds, or a pattern such as %y%m%d%H%M%S. With a
+    /// column of dates and one of times of day, it is for the second
+    #[arg(long, value_name = "FORMAT", requires = "input", help_heading = DIALECT)]
+    time_format: Option<TimeFormat>,
+
+    /// Which is meant by a local time that comes twice, as the clocks go back
+    #[arg(long, value_name = "WHICH", requires = "time_zone", help_heading = DIALECT)]
+    repeated_hour: Option<RepeatedHour>,
 
     /// The zone of times that name none, such as America/Chicago or -05:00 [default: UTC]
     #[arg(long, value_name = "ZONE", value_parser = xyz_export::zone, allow_hyphen_values = true)]
@@ -84,12 +108,26 @@ pub struct InputArgs {
     #[arg(long, requires = "input", help_heading = DIALECT)]
     allow_outside: bool,
 
+    /// Accept positions that a column such as "valid" or "fix" marks as no fix
+    #[arg(long, requires = "input", help_heading = DIALECT)]
+    allow_invalid: bool,
+
+    /// The GeoJSON files that the query names.
+    #[arg(skip)]
+    boundary_files: OnceLock<Vec<String>>,
+
     /// The file, if it has been read for its positions. Standard input cannot be read again.
     #[arg(skip)]
     kept: OnceLock<Vec<u8>>,
 }
 
 impl InputArgs {
+    /// Says which query file the vehicles will answer, so that errors can name its boundary files.
+    pub fn answering(&self, query: Option<&Path>) {
+        self.boundary_files
+            .get_or_init(|| query.map(query_file::boundary_files).unwrap_or_default());
+    }
+
     /// The vehicles of `--input`.
     pub fn read(&self, domain: &Domain) -> Outcome<Fleet> {
         self.with_bytes(|bytes| Fleet::parse(bytes, &self.dialect(), &self.selection(), domain))
@@ -140,7 +178,10 @@ impl InputArgs {
             delimiter: self.delimiter,
             header: self.header_line.map(Header::Line).or(self.no_header.then_some(Header::None)),
             decimal: self.decimal,
+            sheet: self.sheet.clone(),
             date_order: self.date_order,
+            time_format: self.time_format.clone(),
+            repeated_hour: self.repeated_hour,
             time_zone: self.time_zone.clone(),
         }
     }
@@ -151,9 +192,13 @@ impl InputArgs {
             heading_column: self.heading_column.clone(),
             count_column: self.count_column.clone(),
             time_columns: self.time_column.clone(),
-            vehicle_column: self.vehicle_column.clone(),
+            identity: (self.vehicle_column.clone().map(Identity::Column))
+                .or(self.one_vehicle.then_some(Identity::One))
+                .or(self.vehicle_per_row.then_some(Identity::EachRow)),
             population: self.population,
             allow_outside: self.allow_outside,
+            allow_invalid: self.allow_invalid,
+            boundary_files: self.boundary_files.get().cloned().unwrap_or_default(),
         }
     }
 }

@@ -4,7 +4,7 @@ use xyz_core::domain::{Axis, Domain, Reading, Reads};
 
 use super::skipped::Reason;
 use super::table::{Cell, Column};
-use super::{Result, Selection, Table, counted, names, number, refuse};
+use super::{Result, Selection, Table, counted, names, number, point, refuse};
 
 /// The columns of each of the domain's parts.
 pub(super) fn choose(
@@ -18,7 +18,7 @@ pub(super) fn choose(
     if axes.is_empty() {
         return Ok(vec![match domain.reads() {
             _ if !given.is_empty() => given,
-            Reads::Position => usual_coordinates(table)?.into(),
+            Reads::Position => usual_place(table)?,
             _ => match named_for(table, domain, None) {
                 Some(column) => vec![column],
                 None => vec![usual_answer(table, selection)?],
@@ -28,12 +28,17 @@ pub(super) fn choose(
     let is_place = |axis: &Axis| axis.domain().reads() == Reads::Position;
     let width = |axis: &Axis| 1 + usize::from(is_place(axis));
     let needed = axes.iter().map(width).sum::<usize>();
-    if given.len() == needed {
-        let mut given = given.into_iter();
-        return Ok(axes.iter().map(|axis| given.by_ref().take(width(axis)).collect()).collect());
+    // A place takes one column if that holds whole positions.
+    let mut rest = &given[..];
+    let take = |axis: &Axis| {
+        let is_whole = is_place(axis) && holds_points(table, *rest.first()?);
+        rest.split_off(..if is_whole { 1 } else { width(axis) }).map(<[_]>::to_vec)
+    };
+    if let Some(found) = axes.iter().map(take).collect::<Option<_>>().filter(|_| rest.is_empty()) {
+        return Ok(found);
     }
     let usual = |axis: &Axis| match is_place(axis) {
-        true => usual_coordinates(table).ok().map(Vec::from),
+        true => usual_place(table).ok(),
         false => named_for(table, axis.domain(), Some(axis.name())).map(|column| vec![column]),
     };
     // With two places, only the user knows which pair of coordinates is which.
@@ -53,12 +58,15 @@ pub(super) fn choose(
     ))
 }
 
-/// Each row's heading. A blank cell is a vehicle without one, as when it stands still.
+/// A column, and each row's heading in it.
+type Headings = (Column, Vec<Cell<Option<f64>>>);
+
+/// A blank cell is a vehicle without one, as when it stands still.
 pub(super) fn headings(
     table: &Table,
     selection: &Selection,
     domain: &Domain,
-) -> Result<Option<Vec<Cell<Option<f64>>>>> {
+) -> Result<Option<Headings>> {
     let Some(name) = &selection.heading_column else { return Ok(None) };
     if domain.parts().all(|part| part.kind() != "roads") {
         return refuse("--heading-column serves only a query with kind = \"roads\"; leave it out");
@@ -68,20 +76,26 @@ pub(super) fn headings(
         Ok(degrees) if degrees.abs() > 360.0 => Err(Reason::ImpossibleHeading),
         _ => cell.map(Some),
     };
-    Ok(Some(table.numbers(table.column(name)?)?.into_iter().map(heading).collect()))
+    let column = table.column(name)?;
+    Ok(Some((column, table.numbers(column)?.into_iter().map(heading).collect())))
 }
 
 /// The one column with the name of the domain's reading, or else of its axis.
 fn named_for(table: &Table, domain: &Domain, axis: Option<&str>) -> Option<Column> {
     let reading = domain.needs().pop()?.reading;
-    // A recording has its speed in every unit, and calls that in metres a second `speed`.
-    let recorded = (table.is_recording() && reading == Some(Reading::SpeedMps)).then_some("speed");
-    [reading.as_ref().map(Reading::name), recorded, axis].into_iter().flatten().find_map(|wanted| {
-        match table.columns_named(|name| names::key(name) == names::key(wanted))[..] {
-            [only] => Some(only),
-            _ => None,
+    [reading.as_ref().map(Reading::name), axis].into_iter().flatten().find_map(|wanted| {
+        let whole = table.columns_named(|name| names::key(name) == names::key(wanted));
+        let nested =
+            table.columns_named(|name| table.has_paths() && names::ends_with(name, wanted));
+        match (&whole[..], &nested[..]) {
+            (&[only], _) | ([], &[only]) => Some(only),
+            _ => table.usual(wanted),
         }
     })
+}
+
+pub(super) fn holds_points(table: &Table, column: Column) -> bool {
+    table.mostly(column, |cell| point::parse(cell).is_some())
 }
 
 fn usual_answer(table: &Table, selection: &Selection) -> Result<Column> {
@@ -97,7 +111,11 @@ fn usual_answer(table: &Table, selection: &Selection) -> Result<Column> {
     }
 }
 
-fn usual_coordinates(table: &Table) -> Result<[Column; 2]> {
+/// A latitude and a longitude, or one column that holds both.
+fn usual_place(table: &Table) -> Result<Vec<Column>> {
+    if let Some(pair) = table.usual("latitude").zip(table.usual("longitude")) {
+        return Ok(vec![pair.0, pair.1]);
+    }
     // `long_name` is no longitude.
     let numeric = |test: &dyn Fn(&str) -> bool| {
         let mut columns = table.columns_named(test);
@@ -109,23 +127,41 @@ fn usual_coordinates(table: &Table) -> Result<[Column; 2]> {
     };
     let (mut latitudes, mut longitudes) =
         (numeric(&names::is_latitude), numeric(&names::is_longitude));
+    let points: Vec<_> = table.columns().filter(|&column| holds_points(table, column)).collect();
     if latitudes.is_empty() && longitudes.is_empty() {
         [latitudes, longitudes] =
-            ["y", "x"].map(|axis| table.columns_named(|name| names::key(name) == axis));
+            ["y", "x"].map(|axis| table.columns_named(|name| names::ends_with(name, axis)));
+        // Beside a column of points, they are often in feet or metres.
+        let is_angle =
+            |cell: &str| number::degrees(cell, ['N', 'S']).is_some_and(|it| it.abs() <= 180.0);
+        latitudes.retain(|&column| points.is_empty() || table.mostly(column, is_angle));
     }
     let all: Vec<_> = table.columns().collect();
     match (&latitudes[..], &longitudes[..], &all[..]) {
-        (&[latitude], &[longitude], _) if latitude != longitude => Ok([latitude, longitude]),
-        (_, _, &[first, second]) if !table.has_header() => Ok([first, second]),
+        (&[latitude], &[longitude], _) if latitude != longitude => Ok(vec![latitude, longitude]),
         (&[latitude, ..], &[longitude, ..], _) if latitude != longitude => refuse(format!(
-            "has more than one pair of coordinates ({}); choose one, as in --column {} --column {}",
+            "has more than one pair of coordinates ({}); choose one, as in {} {}",
             table.titles([&latitudes[..], &longitudes[..]].concat()),
-            table.title(latitude),
-            table.title(longitude)
+            table.flag("--column", latitude),
+            table.flag("--column", longitude)
         )),
-        _ => refuse(format!(
-            "has no columns named like latitude and longitude; name them with --column LATITUDE --column LONGITUDE; {}",
-            table.catalogue()
+        _ if points.len() == 1 => Ok(points),
+        _ if points.len() > 1 => refuse(format!(
+            "has more than one column of positions ({}); choose one, as in {}",
+            table.titles(points.clone()),
+            table.flag("--column", points[0])
         )),
+        (_, _, &[_, _]) if !table.has_header() => Ok(all),
+        _ => match table.columns_named(|name| {
+            matches!(names::key(name).as_str(), "geometry" | "thegeom" | "wkt")
+        })[..]
+        {
+            // Reading it will say what it holds instead of points.
+            [shapes] => Ok(vec![shapes]),
+            _ => refuse(format!(
+                "has no columns named like latitude and longitude; name them with --column LATITUDE --column LONGITUDE; {}",
+                table.catalogue()
+            )),
+        },
     }
 }

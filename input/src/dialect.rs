@@ -16,8 +16,14 @@ pub struct Dialect {
     pub header: Option<Header>,
     /// The decimal mark.
     pub decimal: Option<Decimal>,
-    /// Whether the day or the month comes first.
+    /// The sheet of a workbook, by name or by position from 1.
+    pub sheet: Option<String>,
+    /// Whether the day, the month or the year comes first.
     pub date_order: Option<DateOrder>,
+    /// How times are written.
+    pub time_format: Option<TimeFormat>,
+    /// For local times that come twice, where the order of the rows does not tell.
+    pub repeated_hour: Option<RepeatedHour>,
     /// For times without an offset, which are otherwise UTC.
     pub time_zone: Option<TimeZone>,
 }
@@ -42,7 +48,6 @@ pub enum Header {
 }
 
 /// The decimal mark. The other mark may separate thousands.
-/// The mark before a fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "their names say it all")]
 pub enum Decimal {
@@ -50,12 +55,47 @@ pub enum Decimal {
     Comma,
 }
 
-/// The order of the day and the month in a date.
+/// The order of the parts of a date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "their names say it all")]
 pub enum DateOrder {
     DayFirst,
     MonthFirst,
+    YearFirst,
+}
+
+impl DateOrder {
+    pub(crate) const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
+
+    /// Its value for `--date-order`, and the part that comes first.
+    pub(crate) fn words(self) -> (&'static str, &'static str) {
+        match self {
+            Self::DayFirst => ("dmy", "day"),
+            Self::MonthFirst => ("mdy", "month"),
+            Self::YearFirst => ("ymd", "year"),
+        }
+    }
+}
+
+/// How a column writes its times.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum TimeFormat {
+    /// Since 1970, in seconds or a finer unit.
+    Unix,
+    /// A spreadsheet's days and fractions of a day.
+    Spreadsheet,
+    /// Since midnight, or since the trace began.
+    Seconds,
+    /// As for `strptime`.
+    Pattern(String),
+}
+
+/// One of the two times that an hour comes when the clocks go back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[allow(missing_docs, reason = "their names say it all")]
+pub enum RepeatedHour {
+    First,
+    Second,
 }
 
 impl FromStr for Delimiter {
@@ -90,10 +130,21 @@ impl FromStr for DateOrder {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let order = Self::ALL.into_iter().find(|order| order.words().0 == name);
+        order.ok_or("use dmy (day first), mdy (month first) or ymd (year first)")
+    }
+}
+
+impl FromStr for TimeFormat {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
         match name {
-            "dmy" => Ok(Self::DayFirst),
-            "mdy" => Ok(Self::MonthFirst),
-            _ => Err("use dmy (day first) or mdy (month first)"),
+            "unix" => Ok(Self::Unix),
+            "spreadsheet" => Ok(Self::Spreadsheet),
+            "seconds" => Ok(Self::Seconds),
+            _ if name.contains('%') => Ok(Self::Pattern(name.to_owned())),
+            _ => Err("use unix, spreadsheet, seconds or a pattern such as %y%m%d%H%M%S"),
         }
     }
 }

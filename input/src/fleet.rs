@@ -3,10 +3,12 @@
 use xyz_core::domain::Domain;
 use xyz_core::{DomainSize, Value};
 
-use super::answers::{Account, Answers};
+use super::answers::{Account, Answers, Source};
 use super::skipped::Skipped;
 use super::table::{Cell, Column};
-use super::{Dialect, MAX_VEHICLES, Result, Selection, Table, counted, refuse};
+use super::{
+    Decimal, Dialect, MAX_VEHICLES, Result, Selection, Table, counted, number, printable, refuse,
+};
 
 /// The vehicles of a file.
 pub struct Fleet {
@@ -28,12 +30,18 @@ impl Fleet {
     ) -> Result<Self> {
         let table = selection.table(bytes, dialect, domain)?;
         let rows = Answers::read(&table, selection, domain)?;
-        let counts = match &selection.count_column {
-            Some(name) => counts(&table, table.column(name)?)?,
+        let column = selection.count_column.as_ref().map(|name| table.column(name)).transpose()?;
+        let counts = match column {
+            Some(column) => counts(&table, column)?,
             None => vec![Ok(1); table.lines().len()],
         };
-        let mut answers = Vec::new();
-        let account = rows.keep_with(counts, |answer, count| {
+        let source = Source::new(("count", "--count-column"), column.as_slice(), &counts);
+        let (mut answers, mut outside) = (Vec::new(), Vec::new());
+        let mut account = rows.keep_with(&[source], |row, answer| {
+            let count = counts[row].unwrap_or(0);
+            if answer.is_none() && count > 2 {
+                outside.push((row, count));
+            }
             if count > MAX_VEHICLES - answers.len() {
                 return refuse(format!(
                     "its counts add up to more than {MAX_VEHICLES} vehicles; check --count-column"
@@ -42,6 +50,13 @@ impl Fleet {
             answers.resize(answers.len() + count, answer);
             Ok(())
         })?;
+        if let Some(&(row, _)) = outside.iter().find(|(_, count)| 2 * count == answers.len()) {
+            account.remarks.push(format!(
+                "warning: {} on line {} counts as many as all the other rows; remove it if it is their total",
+                table.quote(row, &rows.columns()),
+                table.line(row)
+            ));
+        }
         Self::new(answers, account, selection, domain)
     }
 
@@ -83,12 +98,26 @@ pub fn truth(answers: &[Option<Value>], size: DomainSize) -> Vec<u64> {
 
 /// A fraction or a negative number means the wrong column or notation, so it stops the reading.
 fn counts(table: &Table, column: Column) -> Result<Vec<Cell<usize>>> {
-    let whole = |(cell, line): (Cell<f64>, u32)| match cell {
-        Ok(count) if count < 0.0 || count.fract() != 0.0 => refuse(format!(
-            "line {line} has {count} in column {}, which is not a number of vehicles; check --count-column, or add --decimal comma if a point separates thousands",
-            table.title(column)
-        )),
+    let whole = |(row, cell): (usize, Cell<f64>)| match cell {
+        Ok(count) if count < 0.0 || count.fract() != 0.0 => {
+            let text = table.cell(row, column);
+            let other =
+                [("point", Decimal::Point), ("comma", Decimal::Comma)].into_iter().find(|it| {
+                    !table.is_typed(text)
+                        && number::parse(text, it.1)
+                            .is_some_and(|it| it >= 0.0 && it.fract() == 0.0)
+                });
+            let remedy =
+                other.map(|(mark, _)| format!(", or add --decimal {mark} if it has thousands"));
+            refuse(format!(
+                "line {} has {} in column {}, which is not a number of vehicles; check --count-column{}",
+                table.line(row),
+                printable(text),
+                table.title(column),
+                remedy.unwrap_or_default()
+            ))
+        }
         _ => Ok(cell.map(|count| count as usize)),
     };
-    table.numbers(column)?.into_iter().zip(table.lines()).map(whole).collect()
+    table.numbers(column)?.into_iter().enumerate().map(whole).collect()
 }

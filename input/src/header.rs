@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::rows::{Row, Rows, commonest};
 use super::skipped::is_missing;
-use super::{names, number, time};
+use super::{names, number, point, time};
 
 const SAMPLE_ROWS: usize = 300;
 
@@ -15,6 +15,19 @@ pub(super) struct Hints<'a> {
     pub(super) columns: &'a [&'a str],
     /// Whether a cell is a possible answer, and so no column name.
     pub(super) is_answer: &'a dyn Fn(&str) -> bool,
+}
+
+impl Hints<'_> {
+    /// Whether a name, or the end of a dotted one, is that of a column which will be wanted.
+    pub(super) fn asks_for(&self, name: &str) -> bool {
+        let kind = |name: &str| names::usual(name).map(|(kind, _)| kind);
+        let is_wanted = |wanted: &&str| {
+            names::ends_with(name, wanted) || kind(wanted).is_some() && kind(wanted) == kind(name)
+        };
+        let is_place =
+            || names::is_latitude(name) || names::is_longitude(name) || names::is_place(name);
+        self.columns.iter().any(is_wanted) || self.columns.contains(&"latitude") && is_place()
+    }
 }
 
 /// Where a table starts, as an index into its rows.
@@ -223,5 +236,5 @@ fn count_filled(rows: &Rows, row: &Row) -> usize {
 }
 
 fn is_figure(cell: &str) -> bool {
-    number::is_number(cell) || time::is_date(cell)
+    number::is_number(cell) || time::is_date(cell) || point::parse(cell).is_some()
 }

@@ -1,22 +1,29 @@
 //! Separates a file's data rows from its titles, header and remarks.
 
 use super::dialect::{Delimiter, Dialect, Header};
+use super::footer::{self, Verdict};
+use super::format::Format;
 use super::header::{Hints, Start, Survey};
 use super::rows::Rows;
 use super::skipped::{Lines, Reason};
-use super::{Result, counted, delimiter, names, refuse};
+use super::{Result, counted, delimiter, mending, names, quoted, refuse};
 
 pub(super) struct Layout {
     /// Data rows only.
     pub(super) rows: Rows,
     /// One for each column, and empty where there is no name.
     pub(super) names: Vec<String>,
-    /// `None` for GPX, NMEA and JSON lines.
-    pub(super) delimiter: Option<Delimiter>,
+    pub(super) format: Format,
+    /// In JSON, GPX and NMEA, which column is each of [`names::USUAL`].
+    pub(super) usual: [Option<usize>; names::USUAL.len()],
     pub(super) notes: Vec<String>,
 }
 
 impl Layout {
+    pub(super) fn new(rows: Rows, names: Vec<String>, format: Format) -> Self {
+        Self { rows, names, format, usual: Default::default(), notes: Vec::new() }
+    }
+
     pub(super) fn delimited(text: &str, dialect: &Dialect, hints: Hints) -> Result<Self> {
         let is_control = |byte: &u8| matches!(byte, 1..=8 | 14..=26);
         if text.bytes().take(4096).filter(is_control).count() > 16 {
@@ -26,18 +33,22 @@ impl Layout {
         let first_line = text.lines().next().unwrap_or_default();
         let stated = first_line.strip_prefix("sep=").and_then(|mark| mark.parse().ok());
         let text = if stated.is_some() { &text[first_line.len()..] } else { text };
+        let dialect = &Dialect { delimiter: dialect.delimiter.or(stated), ..dialect.clone() };
+        let mut notes = Vec::new();
+        let text = &mending::mend(text, dialect, hints, &mut notes);
         let delimiter =
-            dialect.delimiter.or(stated).unwrap_or_else(|| delimiter::detect(text, dialect, hints));
-        let mut layout = Self {
-            rows: Rows::split(text, delimiter)?,
-            names: Vec::new(),
-            delimiter: Some(delimiter),
-            notes: Vec::new(),
-        };
-        layout.take_header(dialect.header, hints)?;
-        layout.drop_remarks(hints);
-        layout.mark_misshapen_rows()?;
-        Ok(layout)
+            dialect.delimiter.unwrap_or_else(|| delimiter::detect(text, dialect, hints));
+        let rows = Rows::split(text, delimiter)?;
+        Self { notes, ..Self::new(rows, Vec::new(), Format::Delimited(delimiter)) }
+            .sorted(dialect, hints)
+    }
+
+    /// Takes the header and the remarks out of rows that may have any.
+    pub(super) fn sorted(mut self, dialect: &Dialect, hints: Hints) -> Result<Self> {
+        self.take_header(dialect.header, hints)?;
+        self.drop_remarks(hints);
+        self.mark_misshapen_rows()?;
+        Ok(self)
     }
 
     fn take_header(&mut self, header: Option<Header>, hints: Hints) -> Result<()> {
@@ -71,7 +82,7 @@ impl Layout {
                 vec![String::new(); full().map(|row| rows.filled_width(row)).max().unwrap_or(0)];
         } else {
             self.names = rows.cells(row).map(str::to_owned).collect();
-            if self.delimiter == Some(Delimiter::Spaces)
+            if self.format == Format::Delimited(Delimiter::Spaces)
                 && self.names[0] == "#"
                 && row.width() > survey.width
             {
@@ -97,31 +108,48 @@ impl Layout {
         Ok(())
     }
 
-    /// Comments, code fences, repeats of the header, and a closing row of totals.
+    /// Comments, code fences, repeats of the header, totals and footers.
     fn drop_remarks(&mut self, hints: Hints) {
         let mut list = std::mem::take(&mut self.rows.list);
-        let mut remarks = Lines::default();
-        let last_line = list.last().map(|row| row.line);
+        let mut left_out = Vec::new();
         list.retain(|row| {
             let first = self.rows.cells(row).find(|cell| !cell.is_empty()).unwrap_or_default();
             let comment = first.starts_with("# ")
                 || first == "#"
                 || first.starts_with('#') && row.width() < self.names.len();
-            let totals = Some(row.line) == last_line
-                && matches!(names::key(first).as_str(), "total" | "totals" | "grandtotal" | "sum");
-            let repeat = self.names.iter().any(|name| name == first)
-                && self.rows.cells(row).take(self.names.len()).eq(&self.names);
-            let remark = (comment || totals || repeat || first.starts_with("```"))
-                && !(hints.is_answer)(first);
-            if remark {
-                remarks.add(row.line);
-            }
+            let is_name = |(column, name): (usize, &String)| {
+                name.eq_ignore_ascii_case(self.rows.cell(row, column))
+            };
+            let repeat = self.names.iter().any(|name| !name.is_empty())
+                && self.names.iter().enumerate().all(is_name);
+            let remark =
+                (comment || repeat || first.starts_with("```")) && !(hints.is_answer)(first);
+            left_out.extend(remark.then_some(row.line));
             !remark
         });
         self.rows.list = list;
-        if remarks.count() > 0 {
+
+        let (mut doubtful, mut is_summary) = (Vec::new(), vec![false; self.rows.list.len()]);
+        for (index, verdict) in footer::find(&self.rows, hints) {
+            let row = &self.rows.list[index];
+            is_summary[index] = verdict == Verdict::Summary;
+            if is_summary[index] { left_out.push(row.line) } else { doubtful.push(row) }
+        }
+        if let Some(row) = doubtful.first() {
+            let label = self.rows.cells(row).find(|cell| footer::label(cell).is_some());
+            self.notes.push(format!(
+                "warning: rows that say {} were read as data ({}); remove them if they are totals",
+                quoted(label.unwrap_or_default()),
+                Lines::from_iter(doubtful.iter().map(|row| row.line))
+            ));
+        }
+        let mut is_summary = is_summary.into_iter();
+        self.rows.list.retain(|_| is_summary.next() == Some(false));
+        if !left_out.is_empty() {
+            left_out.sort_unstable();
+            let lines = Lines::from_iter(left_out);
             self.notes
-                .push(format!("comments, totals and repeated headers were left out ({remarks})"));
+                .push(format!("comments, totals and repeated headers were left out ({lines})"));
         }
     }
 
@@ -135,7 +163,7 @@ impl Layout {
             let cut_off = index > 0 && index + 1 == total && short.count() == 0;
             let is_short = row.width() < width;
             if self.rows.filled_width(row) > width
-                || is_short && (cut_off || self.delimiter == Some(Delimiter::Spaces))
+                || is_short && (cut_off || self.format == Format::Delimited(Delimiter::Spaces))
             {
                 misshapen.add(row.line);
                 self.rows.list[index].fault = Some(Reason::WrongWidth);
@@ -144,8 +172,17 @@ impl Layout {
             }
         }
         if 2 * misshapen.count() > total {
+            let row = self.rows.list.iter().find(|row| row.fault == Some(Reason::WrongWidth));
+            let cells = row.into_iter().flat_map(|row| self.rows.cells(row)).map(quoted);
+            let cells = super::listed(cells);
+            let remedy = match self.format {
+                Format::Delimited(_) => {
+                    "put quotes around cells that hold the delimiter, or set --delimiter or"
+                }
+                _ => "give every column a name, or set",
+            };
             return refuse(format!(
-                "most rows do not fit its {} ({misshapen}); put quotes around cells that hold the delimiter, or set --delimiter or --header-line",
+                "most rows do not fit its {} ({misshapen}), such as {cells}; {remedy} --header-line",
                 counted(width, "column")
             ));
         }

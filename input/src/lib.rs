@@ -1,27 +1,33 @@
-//! The one reader of data files: tables as people save them, and GPX, NMEA and JSON lines.
+//! The one reader of data files: tables, workbooks, Parquet, JSON, GPX and NMEA.
 //!
-//! Bytes become text (`text`), text becomes a [`Table`], and a table becomes a [`Fleet`] or a
-//! [`Trace`]. Only `args` knows of clap and the file system. [`query_file`] reads query files.
+//! Bytes are unpacked (`archive`) and become rows (`format`), rows become a [`Table`] or a [`List`],
+//! and a table becomes a [`Fleet`] or a [`Trace`]. Only `args` knows of clap and the file system.
+//! [`query_file`] reads query files.
 //!
 //! This crate serves the `xyz` command and has no interface of its own.
 
 #![forbid(unsafe_code)]
 
 mod answers;
+mod archive;
 mod args;
+mod categories;
 mod columns;
-#[cfg(test)]
-mod cross_tests;
 mod delimiter;
 mod dialect;
 mod fleet;
+mod footer;
+mod format;
 mod header;
+mod identity;
 mod layout;
+mod list;
 mod locating;
+mod mending;
 mod names;
 mod number;
+mod point;
 pub mod query_file;
-mod recording;
 mod rows;
 mod skipped;
 mod table;
@@ -33,8 +39,10 @@ mod trace;
 
 pub use self::answers::Selection;
 pub use self::args::{InputArgs, read_bytes, read_table, read_text};
-pub use self::dialect::{DateOrder, Decimal, Delimiter, Dialect, Header};
+pub use self::dialect::{DateOrder, Decimal, Delimiter, Dialect, Header, RepeatedHour, TimeFormat};
 pub use self::fleet::{Fleet, truth};
+pub use self::identity::Identity;
+pub use self::list::List;
 pub use self::skipped::{Reason, Skipped};
 pub use self::table::{Cell, Column, Table};
 pub use self::trace::{Trace, TracePoint};
@@ -60,6 +68,21 @@ pub fn quoted(text: &str) -> String {
         Some((end, _)) => format!("{:?}…", &text[..end]),
         None => format!("{text:?}"),
     }
+}
+
+/// Parsers quote the file, which may be long or hold terminal escapes.
+fn printable(message: &str) -> String {
+    xyz_core::printable(message, 400, " ")
+}
+
+/// The first of some items, with commas between them.
+fn listed(items: impl IntoIterator<Item = String>) -> String {
+    const MOST: usize = 30;
+    let mut items: Vec<_> = items.into_iter().take(MOST + 1).collect();
+    if let Some(last) = items.get_mut(MOST) {
+        *last = "…".to_owned();
+    }
+    items.join(", ")
 }
 
 /// `1 row`, `2 rows`.

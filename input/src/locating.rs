@@ -3,30 +3,23 @@
 use xyz_core::Value;
 use xyz_core::domain::{Domain, DomainSpec, Observation, Position, Reads};
 
-use super::dialect::Decimal;
-use super::skipped::{Reason, is_missing};
+use super::format::Format;
+use super::skipped::Reason;
 use super::table::{Cell, Column};
-use super::{Dialect, Result, Selection, Table, columns, number, refuse};
+use super::{
+    Dialect, Result, Selection, Table, categories, columns, listed, names, number, point, quoted,
+    refuse,
+};
 
-/// Each row's value, "none", or the reason to skip it. Coordinates that are not `trusted` are
-/// refused if they would fit far better swapped or negated.
+/// Each row's value, "none", or the reason to skip it, for a domain that reads no place.
 pub(super) fn values(
     table: &Table,
     columns: &[Column],
-    headings: Option<&[Cell<Option<f64>>]>,
     domain: &Domain,
-    trusted: bool,
+    notes: &mut Vec<String>,
 ) -> Result<Vec<Cell<Option<Value>>>> {
     Ok(match (domain.reads(), columns) {
-        (Reads::Position, &[latitude, longitude]) => {
-            places(table, [latitude, longitude], headings, domain, trusted)?
-        }
-        (Reads::Position, _) => {
-            return refuse(
-                "this query asks for a place, so give --column twice: latitude, then longitude",
-            );
-        }
-        (Reads::Text, _) => categories(table, columns, domain),
+        (Reads::Text, _) => categories::values(table, columns, domain, notes),
         (Reads::Number, &[column]) => {
             let locate = |cell: Cell<f64>| Ok(domain.locate(&Observation::Number(cell?)));
             table.numbers(column)?.into_iter().map(locate).collect()
@@ -60,119 +53,240 @@ pub(super) fn positions(
     };
     let earth = Domain::new(&earth).or_else(|error| refuse(error.to_string()))?;
     let table = selection.table(bytes, dialect, &earth)?;
-    let &[latitude, longitude] = &columns::choose(&table, selection, &earth)?.concat()[..] else {
-        return refuse(
-            "only positions can be counted without a --query: give --column twice, for latitude and longitude",
-        );
-    };
-    let pairs = coordinates(&table, [latitude, longitude]).into_iter().flatten();
-    let positions: Vec<_> = pairs.flat_map(|(north, east)| Position::new(north, east)).collect();
+    let columns = columns::choose(&table, selection, &earth)?.concat();
+    let places = Places::read(&table, &columns, &earth, selection, &mut Vec::new())?;
+    let positions: Vec<_> = places.positions().flatten().collect();
     if positions.is_empty() {
-        let titles = table.titles([latitude, longitude]);
+        let (titles, first) = (table.titles(columns.clone()), table.quote(0, &columns));
+        let can_choose =
+            table.format() != Format::Receiver && table.columns().len() > columns.len();
+        let remedy = if can_choose { "; --column chooses others" } else { "" };
         return refuse(format!(
-            "has no usable position in columns {titles}; --column chooses others"
+            "has no usable position in columns {titles}, which start {first}{remedy}"
         ));
     }
     Ok(positions)
 }
 
-/// Each row's latitude and longitude.
-pub(super) fn coordinates(table: &Table, columns: [Column; 2]) -> Vec<Cell<(f64, f64)>> {
-    let angles = |column, sides| {
-        table.texts(column).map(move |cell| match cell {
-            Err(Reason::Missing) if table.is_recording() => Err(Reason::NoFix),
-            _ => number::degrees(cell?, sides).ok_or(Reason::NotANumber),
-        })
-    };
-    let pair = |(latitude, longitude): (Cell<f64>, Cell<f64>)| match (latitude?, longitude?) {
-        (0.0, 0.0) => Err(Reason::ZeroPosition),
-        pair => Ok(pair),
-    };
-    angles(columns[0], ['N', 'S']).zip(angles(columns[1], ['E', 'W'])).map(pair).collect()
-}
+/// A latitude and a longitude, which may be impossible.
+type Pair = (f64, f64);
 
-/// Undoes a common mistake in a latitude and a longitude.
-type Slip = fn((f64, f64)) -> (f64, f64);
+/// Each row's coordinates.
+pub(super) struct Places(Vec<Cell<Pair>>);
 
-fn places(
-    table: &Table,
-    columns: [Column; 2],
-    headings: Option<&[Cell<Option<f64>>]>,
-    domain: &Domain,
-    trusted: bool,
-) -> Result<Vec<Cell<Option<Value>>>> {
-    let pairs = coordinates(table, columns);
-    let locate = |(latitude, longitude), heading| {
-        let position =
-            Position::new(latitude, longitude).map_err(|_| Reason::ImpossiblePosition)?;
-        Ok(domain.locate_all(&[Observation::Position(position)], heading))
-    };
-    let headings = headings.filter(|_| domain.needs().iter().any(|need| need.heading));
-    let heading = |row: usize| headings.map_or(Ok(None), |headings| headings[row]);
-    let cells: Vec<_> =
-        pairs.iter().enumerate().map(|(row, &pair)| locate(pair?, heading(row)?)).collect();
-
-    let is_inside = |cell: &Cell<Option<Value>>| matches!(cell, Ok(Some(_)));
-    let (inside, readable) =
-        (cells.iter().filter(|cell| is_inside(cell)).count(), pairs.iter().flatten().count());
-    if trusted || 2 * inside >= readable {
-        return Ok(cells);
-    }
-    let [latitude, longitude] = columns.map(|column| table.title(column));
-    let slips: [(Slip, String); 3] = [
-        (
-            |(y, x)| (x, y),
-            format!(
-                "latitude and longitude look swapped; use --column {longitude} --column {latitude}"
-            ),
-        ),
-        (
-            |(y, x)| (y, -x),
-            format!(
-                "the sign of {longitude} looks wrong (west is negative); correct it or the query"
-            ),
-        ),
-        (
-            |(y, x)| (-y, x),
-            format!(
-                "the sign of {latitude} looks wrong (south is negative); correct it or the query"
-            ),
-        ),
-    ];
-    for (undo, diagnosis) in slips {
-        let mended =
-            pairs.iter().flatten().filter(|&&pair| is_inside(&locate(undo(pair), None))).count();
-        if mended > 4 * inside && 10 * mended >= readable {
-            return refuse(format!(
-                "only {inside} of {readable} positions are in the domain, and {diagnosis}, or add --allow-outside if the file is right"
-            ));
-        }
-    }
-    Ok(cells)
-}
-
-fn categories(table: &Table, columns: &[Column], domain: &Domain) -> Vec<Cell<Option<Value>>> {
-    let answer = |parts: Cell<Vec<&str>>| {
-        let parts = parts?;
-        // A domain may have a value called `NA`, so this comes before the test for missing cells.
-        if let Some(value) = domain.find(&parts.join("/")) {
-            return Ok(Some(value));
-        }
-        if parts.iter().any(|part| is_missing(part)) {
-            return Err(Reason::Missing);
-        }
-        // A spreadsheet may have respelled a code as `417,0`, `1,417` or `4.17E+02`.
-        let respelled = |decimal| {
-            let plain = |part: &&str| {
-                number::parse(part, decimal).map_or_else(|| (*part).to_owned(), |it| it.to_string())
-            };
-            domain.find(&parts.iter().map(plain).collect::<Vec<_>>().join("/"))
+impl Places {
+    /// The domain settles the order of a bare pair of numbers in one cell.
+    pub(super) fn read(
+        table: &Table,
+        columns: &[Column],
+        domain: &Domain,
+        selection: &Selection,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
+        let texts = |column| {
+            table.texts(column).map(|cell| match cell {
+                Err(Reason::Missing) if table.is_recording() => Err(Reason::NoFix),
+                _ => cell,
+            })
         };
-        match (table.decimal(), respelled(Decimal::Point), respelled(Decimal::Comma)) {
-            (Some(decimal), ..) => Ok(respelled(decimal)),
-            (None, Some(one), Some(other)) if one != other => Err(Reason::NotANumber),
-            (None, one, other) => Ok(one.or(other)),
+        let mut places = match *columns {
+            [latitude, longitude] if latitude != longitude => {
+                let angle = |cell: Cell<&str>, sides| {
+                    number::degrees(cell?, sides).ok_or(Reason::NotANumber)
+                };
+                let pair =
+                    |(north, east)| Ok((angle(north, ['N', 'S'])?, angle(east, ['E', 'W'])?));
+                Self(texts(latitude).zip(texts(longitude)).map(pair).collect())
+            }
+            [column] | [column, _] if !table.mostly(column, number::is_number) => {
+                let points = texts(column).map(|cell| point::parse(cell?).ok_or(Reason::NotAPoint));
+                Self::from_points(points.collect(), table.name(column), domain, notes)
+            }
+            _ => {
+                return refuse(format!(
+                    "{} is no position, so give --column twice: latitude, then longitude",
+                    table.quote(0, columns)
+                ));
+            }
+        };
+        for pair in places.0.iter_mut().filter(|pair| **pair == Ok((0.0, 0.0))) {
+            *pair = Err(if table.is_recording() { Reason::NoFix } else { Reason::ZeroPosition });
         }
+        if !selection.allow_invalid {
+            places.heed_marks(table, notes);
+        }
+        Ok(places)
+    }
+
+    fn from_points(
+        points: Vec<Cell<point::Point>>,
+        name: &str,
+        domain: &Domain,
+        notes: &mut Vec<String>,
+    ) -> Self {
+        let read = |turned: bool| {
+            let pair = |it: point::Point| match turned && !it.is_ordered {
+                true => (it.longitude, it.latitude),
+                false => (it.latitude, it.longitude),
+            };
+            Self(points.iter().map(|point| point.map(pair)).collect())
+        };
+        let usual = read(false);
+        if points.iter().flatten().all(|point| point.is_ordered) {
+            return usual;
+        }
+        let turned = read(true);
+        if turned.inside(domain, |pair| pair) <= 4 * usual.inside(domain, |pair| pair) {
+            return usual;
+        }
+        notes.push(format!(
+            "the pairs in column {} fit only the other way round, and were read so",
+            quoted(name)
+        ));
+        turned
+    }
+
+    /// A receiver without a fix often repeats its last position, and says so in another column.
+    fn heed_marks(&mut self, table: &Table, notes: &mut Vec<String>) {
+        const DENIALS: [&str; 15] = [
+            "0",
+            "00",
+            "false",
+            "f",
+            "no",
+            "n",
+            "v",
+            "void",
+            "invalid",
+            "none",
+            "nofix",
+            "estimated",
+            "manual",
+            "simulated",
+            "deadreckoning",
+        ];
+        let is_mark = |&column: &Column| {
+            let cells = || table.texts(column).flatten();
+            names::is_validity(table.name(column))
+                || names::key(table.name(column)) == "status"
+                    && cells().any(|cell| cell == "A")
+                    && cells().all(|cell| matches!(cell, "A" | "V"))
+        };
+        for column in table.columns().filter(is_mark) {
+            let mut example = None;
+            for (pair, cell) in self.0.iter_mut().zip(table.texts(column)) {
+                let denial = cell.ok().filter(|cell| DENIALS.contains(&names::key(cell).as_str()));
+                if pair.is_ok() && denial.is_some() {
+                    (*pair, example) = (Err(Reason::NoFix), example.or(denial));
+                }
+            }
+            notes.extend(example.map(|cell| {
+                let (cell, title) = (quoted(cell), table.title(column));
+                format!(
+                    "{cell} in column {title} was taken for no fix; --allow-invalid keeps such rows"
+                )
+            }));
+        }
+    }
+
+    pub(super) fn positions(&self) -> impl Iterator<Item = Option<Position>> {
+        self.0.iter().map(|pair| position(pair.ok()?).ok())
+    }
+
+    pub(super) fn values(
+        &self,
+        domain: &Domain,
+        headings: Option<&[Cell<Option<f64>>]>,
+    ) -> Vec<Cell<Option<Value>>> {
+        let value = |(row, &pair): (usize, &Cell<Pair>)| {
+            let heading = headings.and_then(|headings| headings[row].ok()?);
+            Ok(domain.locate_all(&[Observation::Position(position(pair?)?)], heading))
+        };
+        self.0.iter().enumerate().map(value).collect()
+    }
+
+    /// Refuses coordinates that would fit far better swapped or negated. They are those of the
+    /// `part`-th of the `chosen` columns.
+    pub(super) fn check(
+        &self,
+        table: &Table,
+        chosen: &[Vec<Column>],
+        part: usize,
+        domain: &Domain,
+        selection: &Selection,
+    ) -> Result<()> {
+        let readable = self.0.iter().flatten().count();
+        let fitting = self.0.iter().flatten().filter(|&&pair| is_inside(domain, pair));
+        let inside = fitting.take(readable.div_ceil(2)).count();
+        if selection.allow_outside || 2 * inside >= readable {
+            return Ok(());
+        }
+        let mends = |undo| {
+            let mended = self.inside(domain, undo);
+            mended > 4 * inside && 10 * mended >= readable
+        };
+        let columns = &chosen[part];
+        let sign = |column: Option<&Column>, side| {
+            let title = table.titles(column.copied());
+            format!("the sign of {title} looks wrong ({side} is negative); correct it or the query")
+        };
+        let diagnosis = if mends(|(y, x)| (x, y)) {
+            swapped(table, chosen, part, domain, selection)
+        } else if mends(|(y, x)| (y, -x)) {
+            sign(columns.last(), "west")
+        } else if mends(|(y, x)| (-y, x)) {
+            sign(columns.first(), "south")
+        } else {
+            return Ok(());
+        };
+        let row = self.0.iter().position(|pair| pair.is_ok_and(|pair| !is_inside(domain, pair)));
+        let row = row.unwrap_or(0);
+        refuse(format!(
+            "only {inside} of {readable} positions are in the domain (line {} has {}), and {diagnosis}, or add --allow-outside if the file is right",
+            table.line(row),
+            table.quote(row, columns)
+        ))
+    }
+
+    fn inside(&self, domain: &Domain, undo: fn(Pair) -> Pair) -> usize {
+        self.0.iter().flatten().filter(|&&pair| is_inside(domain, undo(pair))).count()
+    }
+}
+
+/// Either side may be at fault, and swapping the wrong one would put the results in the wrong place.
+fn swapped(
+    table: &Table,
+    chosen: &[Vec<Column>],
+    part: usize,
+    domain: &Domain,
+    selection: &Selection,
+) -> String {
+    let mut columns = chosen.to_vec();
+    columns[part].reverse();
+    let flags: Vec<_> = columns.concat().into_iter().map(|it| table.flag("--column", it)).collect();
+    let remedy = match chosen[part].len() {
+        2 => format!("use {}", flags.join(" ")),
+        _ => "write its points with the longitude first".to_owned(),
     };
-    table.across(columns).map(answer).collect()
+    let files = listed(selection.boundary_files.iter().map(|name| quoted(name)));
+    let key = match domain.kind() {
+        kind @ ("zones" | "roads") => format!("{kind} file {files}"),
+        "h3" if !files.is_empty() => format!("area file {files}"),
+        _ => return format!("latitude and longitude look swapped; {remedy}"),
+    };
+    let extent = domain.bounds().map_or_else(String::new, |it| {
+        format!(" and now lie from latitude {:.1} to {:.1}", it.south, it.north)
+    });
+    format!(
+        "latitude and longitude look swapped, either here or in the query's {}, whose corners must be [longitude, latitude]{extent}; correct that file if it is the wrong one, and only otherwise {remedy}",
+        key.trim_end()
+    )
+}
+
+fn position((latitude, longitude): Pair) -> Cell<Position> {
+    Position::new(latitude, longitude).map_err(|_| Reason::ImpossiblePosition)
+}
+
+fn is_inside(domain: &Domain, pair: Pair) -> bool {
+    position(pair).is_ok_and(|it| domain.locate(&Observation::Position(it)).is_some())
 }

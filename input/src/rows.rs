@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::archive::too_large;
 use super::dialect::Delimiter;
 use super::skipped::Reason;
-use super::{MAX_VEHICLES, Result, refuse};
+use super::{InputError, MAX_VEHICLES, Result, point, refuse};
 
 const MAX_LINE_BYTES: usize = 1 << 20;
 
@@ -21,13 +22,15 @@ pub(super) struct Rows {
 pub(super) struct Row {
     pub(super) line: u32,
     cells: Range<u32>,
+    /// Cells past those that are stored are empty.
+    width: u32,
     /// Why none of its cells can be trusted.
     pub(super) fault: Option<Reason>,
 }
 
 impl Row {
     pub(super) fn width(&self) -> usize {
-        self.cells.len()
+        self.width as usize
     }
 }
 
@@ -50,6 +53,10 @@ impl Rows {
             .has_headers(false)
             .flexible(true)
             .from_reader(text.as_bytes());
+        // Socrata puts a position on the line below an address, which has commas of its own.
+        let is_point =
+            |rest: &str| rest.split_once(")\"").is_some_and(|it| point::parse(it.0).is_some());
+        let has_addresses = text.split("\n(").skip(1).take(20).any(is_point);
         let (mut rows, mut record) = (Self::default(), csv::StringRecord::new());
         loop {
             let start = reader.position().clone();
@@ -60,7 +67,8 @@ impl Rows {
             }
             let raw = &text[start.byte() as usize..reader.position().byte() as usize];
             let line = start.line() as usize + raw.len() - raw.trim_start_matches('\n').len();
-            if record.as_slice().contains('\n') && swallows_rows(raw, &record, byte) {
+            if record.as_slice().contains('\n') && swallows_rows(raw, &record, byte, has_addresses)
+            {
                 return refuse(format!(
                     "line {line} opens a quote that runs on into other rows; close or remove it"
                 ));
@@ -81,20 +89,41 @@ impl Rows {
         fault: Option<Reason>,
     ) -> Result<()> {
         if self.list.len() == MAX_VEHICLES {
-            return refuse(format!("has more than {MAX_VEHICLES} rows; take a sample of it"));
+            return Err(too_many_rows());
         }
         let first = self.ends.len() as u32;
         for cell in cells {
             self.text.push_str(trim(cell));
             self.ends.push(self.text.len() as u32);
         }
-        self.list.push(Row { line: line as u32, cells: first..self.ends.len() as u32, fault });
+        let cells = first..self.ends.len() as u32;
+        self.list.push(Row { line: line as u32, width: cells.end - first, cells, fault });
+        Ok(())
+    }
+
+    /// How many more bytes there could be before these rows, as CSV, were over `limit`.
+    pub(super) fn room(&self, limit: usize) -> usize {
+        limit.saturating_sub(self.text.len() + self.ends.len())
+    }
+
+    pub(super) fn check_room(&self, bytes: usize, limit: usize) -> Result<()> {
+        if bytes < self.room(limit) { Ok(()) } else { Err(too_large(limit)) }
+    }
+
+    /// Makes every row as wide as the widest.
+    pub(super) fn widen(&mut self, limit: usize) -> Result<()> {
+        let width = self.list.iter().map(|row| row.width).max().unwrap_or(0);
+        self.check_room(
+            (self.list.len().saturating_mul(width as usize)).saturating_sub(self.ends.len()),
+            limit,
+        )?;
+        self.list.iter_mut().for_each(|row| row.width = width);
         Ok(())
     }
 
     /// Empty past the end of the row.
     pub(super) fn cell(&self, row: &Row, column: usize) -> &str {
-        if column >= row.width() {
+        if column >= row.cells.len() {
             return "";
         }
         let index = row.cells.start as usize + column;
@@ -108,8 +137,14 @@ impl Rows {
 
     /// The width without trailing empty cells.
     pub(super) fn filled_width(&self, row: &Row) -> usize {
-        (0..row.width()).rfind(|&column| !self.cell(row, column).is_empty()).map_or(0, |at| at + 1)
+        (0..row.cells.len())
+            .rfind(|&column| !self.cell(row, column).is_empty())
+            .map_or(0, |at| at + 1)
     }
+}
+
+pub(super) fn too_many_rows() -> InputError {
+    InputError(format!("has more than {MAX_VEHICLES} rows; take a sample of it"))
 }
 
 /// The commonest of some widths, the greater on a tie, and how often it occurs.
@@ -145,8 +180,14 @@ fn close_gaps(text: &str, delimiter: char) -> String {
 
 /// A cell may hold a line break. A stray quote shows as an odd number of them, or, when a second
 /// stray one closes it, as a cell that holds a whole row's worth of delimiters on each side of a break.
-fn swallows_rows(raw: &str, record: &csv::StringRecord, delimiter: u8) -> bool {
+fn swallows_rows(
+    raw: &str,
+    record: &csv::StringRecord,
+    delimiter: u8,
+    has_addresses: bool,
+) -> bool {
     let delimiters = |line: &str| line.bytes().filter(|&byte| byte == delimiter).count();
     let like_a_row = |line: &str| delimiter != b' ' && delimiters(line) + 1 >= record.len().max(2);
-    raw.matches('"').count() % 2 == 1 || raw.trim_matches('\n').split('\n').all(like_a_row)
+    raw.matches('"').count() % 2 == 1
+        || !has_addresses && raw.trim_matches('\n').split('\n').all(like_a_row)
 }

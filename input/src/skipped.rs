@@ -13,6 +13,8 @@ pub enum Reason {
     NotANumber,
     NotAFlag,
     NotATime,
+    SkippedTime,
+    NotAPoint,
     ZeroPosition,
     ImpossiblePosition,
     ImpossibleHeading,
@@ -28,6 +30,8 @@ impl fmt::Display for Reason {
             Self::NotANumber => "an unreadable number",
             Self::NotAFlag => "something other than yes/no, true/false or 1/0",
             Self::NotATime => "an unreadable time",
+            Self::SkippedTime => "a local time that the clocks skip",
+            Self::NotAPoint => "something other than a point",
             Self::ZeroPosition => "the position 0,0",
             Self::ImpossiblePosition => "impossible coordinates",
             Self::ImpossibleHeading => "a heading beyond 360 degrees",
@@ -38,24 +42,36 @@ impl fmt::Display for Reason {
     }
 }
 
+impl Reason {
+    /// Whether the fault lies in a cell that was chosen, so that another column might do.
+    pub(crate) fn is_of_a_cell(self) -> bool {
+        !matches!(self, Self::ZeroPosition | Self::NoFix | Self::WrongWidth | Self::Damaged)
+    }
+}
+
 /// Every skipped row, by reason.
 #[derive(Debug, Default)]
-pub struct Skipped(BTreeMap<Reason, Lines>);
+pub struct Skipped(BTreeMap<Reason, (Lines, String)>);
 
 impl Skipped {
-    pub(crate) fn add(&mut self, line: u32, reason: Reason) {
-        self.0.entry(reason).or_default().add(line);
+    /// `cells` quotes what failed, and is asked only for the first row of each kind.
+    pub(crate) fn add(&mut self, line: u32, reason: Reason, cells: impl FnOnce() -> String) {
+        let example = || match reason.is_of_a_cell() && reason != Reason::Missing {
+            true => format!(", such as {}", cells()),
+            false => String::new(),
+        };
+        self.0.entry(reason).or_insert_with(|| (Lines::default(), example())).0.add(line);
     }
 
     /// How many rows were skipped.
     pub fn rows(&self) -> usize {
-        self.0.values().map(Lines::count).sum()
+        self.0.values().map(|(lines, _)| lines.count()).sum()
     }
 
     /// For each reason, `2 rows with a missing value (lines 4, 9)`.
     pub(crate) fn describe(&self) -> impl Iterator<Item = String> {
-        let describe = |(reason, lines): (_, &Lines)| {
-            format!("{} with {reason} ({lines})", counted(lines.count(), "row"))
+        let describe = |(reason, (lines, example)): (_, &(Lines, String))| {
+            format!("{} with {reason} ({lines}){example}", counted(lines.count(), "row"))
         };
         self.0.iter().map(describe)
     }
@@ -80,6 +96,14 @@ impl Lines {
 
     pub(super) fn count(&self) -> usize {
         self.count
+    }
+}
+
+impl FromIterator<u32> for Lines {
+    fn from_iter<I: IntoIterator<Item = u32>>(numbers: I) -> Self {
+        let mut lines = Self::default();
+        numbers.into_iter().for_each(|line| lines.add(line));
+        lines
     }
 }
 

@@ -1,24 +1,21 @@
-//! A file as named columns of text, numbers or times.
+//! A file as named columns of text or numbers.
 
-use jiff::tz::TimeZone;
-use xyz_core::Timestamp;
-
-use super::dialect::{DateOrder, Decimal, Delimiter, Dialect};
+use super::dialect::{Decimal, Delimiter, Dialect};
+use super::format::{self, Content, Format};
 use super::header::Hints;
 use super::layout::Layout;
 use super::number::{self, Evidence};
 use super::rows::{Row, Rows};
 use super::skipped::{Reason, is_missing};
-use super::time::Spelling;
-use super::{Result, names, quoted, recording, refuse, text};
+use super::{Result, listed, names, quoted, refuse};
 
 /// The data rows of a file. Every column reader gives one [`Cell`] a row, in step with [`Self::lines`].
 pub struct Table {
     rows: Rows,
     /// One for each column, and empty where there is no name.
     names: Vec<String>,
-    /// `None` for GPX, NMEA and JSON lines.
-    delimiter: Option<Delimiter>,
+    format: Format,
+    usual: [Option<usize>; names::USUAL.len()],
     dialect: Dialect,
     notes: Vec<String>,
 }
@@ -37,25 +34,23 @@ impl Table {
     }
 
     pub(super) fn with_hints(bytes: &[u8], dialect: &Dialect, hints: Hints) -> Result<Self> {
-        let text = text::decode(bytes, dialect.encoding)?;
-        let mut dialect = dialect.clone();
-        let Layout { rows, names, delimiter, mut notes } = match recording::read(&text.content)? {
-            Some(rows) => {
-                dialect.decimal = Some(Decimal::Point);
-                let names = recording::COLUMNS.map(str::to_owned).into();
-                Layout { rows, names, delimiter: None, notes: Vec::new() }
-            }
-            None => Layout::delimited(&text.content, &dialect, hints)?,
-        };
-        if rows.list.is_empty() {
+        let mut notes = Vec::new();
+        let Layout { rows, names, format, usual, notes: later } =
+            match format::open(bytes, dialect, hints, &mut notes)? {
+                Content::Text(text) => Layout::delimited(&text, dialect, hints)?,
+                Content::Cells(rows) => {
+                    Layout::new(rows, Vec::new(), Format::Sheet).sorted(dialect, hints)?
+                }
+                Content::Records(layout) => layout,
+            };
+        if rows.list.is_empty() || names.is_empty() {
             return refuse("has no rows of data");
         }
-        if let Some(line) = text.guessed_at {
-            notes.push(format!(
-                "line {line} is not UTF-8 and was read as Windows-1252; --encoding names another"
-            ));
+        if dialect.sheet.is_some() && format != Format::Sheet {
+            notes.push("it is no workbook, so it has no sheets to choose from".to_owned());
         }
-        Ok(Self { rows, names, delimiter, dialect, notes })
+        notes.extend(later);
+        Ok(Self { rows, names, format, usual, dialect: dialect.clone(), notes })
     }
 
     /// What was assumed or left out on the way, for the user to check.
@@ -73,8 +68,46 @@ impl Table {
         self.names.iter().any(|name| !name.is_empty())
     }
 
+    pub(super) fn format(&self) -> Format {
+        self.format
+    }
+
+    pub(super) fn dialect(&self) -> &Dialect {
+        &self.dialect
+    }
+
+    /// Whether it is of a format in which one vehicle often records itself.
     pub(super) fn is_recording(&self) -> bool {
-        self.delimiter.is_none()
+        matches!(self.format, Format::Json | Format::Receiver)
+    }
+
+    /// In a recording, the column that has this or another spelling of one of [`names::USUAL`].
+    pub(super) fn usual(&self, name: &str) -> Option<Column> {
+        self.usual[names::usual(name)?.0].map(Column)
+    }
+
+    pub(super) fn name(&self, column: Column) -> &str {
+        &self.names[column.0]
+    }
+
+    pub(super) fn line(&self, row: usize) -> u32 {
+        self.rows.list[row].line
+    }
+
+    /// As it is written, even in a row that cannot be trusted.
+    pub(super) fn cell(&self, row: usize, column: Column) -> &str {
+        self.rows.cell(&self.rows.list[row], column.0)
+    }
+
+    /// Some cells of a row, for a message.
+    pub(super) fn quote(&self, row: usize, columns: &[Column]) -> String {
+        listed(columns.iter().map(|&column| quoted(self.cell(row, column))))
+    }
+
+    /// Whether most of a column's first cells pass a test.
+    pub(super) fn mostly(&self, column: Column, test: impl Fn(&str) -> bool) -> bool {
+        let sample = || self.texts(column).flatten().take(20);
+        2 * sample().filter(|cell| test(cell)).count() > sample().count()
     }
 
     pub(crate) fn columns(&self) -> impl ExactSizeIterator<Item = Column> + use<> {
@@ -87,19 +120,35 @@ impl Table {
 
     /// A column by its position from 1, or by its name in any case, padding or punctuation.
     pub fn column(&self, name: &str) -> Result<Column> {
-        if let Ok(position) = name.trim().parse::<usize>()
-            && (1..=self.names.len()).contains(&position)
-        {
-            return Ok(Column(position - 1));
+        if let Ok(position @ 1..) = name.trim().parse::<usize>() {
+            // Keys have no order, so a recording's positions are those of the usual columns.
+            let index = match self.is_recording() && self.has_header() {
+                true => self.usual.get(position - 1).copied().flatten(),
+                false => (position <= self.names.len()).then_some(position - 1),
+            };
+            if let Some(index) = index {
+                return Ok(Column(index));
+            }
         }
+        let name = name
+            .strip_prefix("properties.")
+            .filter(|_| self.is_recording() && !self.names.iter().any(|it| it == name))
+            .unwrap_or(name);
         let (lower, key) = (name.trim().to_lowercase(), names::key(name));
         let matches = [
             self.columns_named(|other| other == name),
             self.columns_named(|other| other.to_lowercase() == lower),
             self.columns_named(|other| !key.is_empty() && names::key(other) == key),
+            Vec::from_iter(self.usual(name.trim())),
+            self.columns_named(|other| self.has_paths() && names::ends_with(other, name)),
         ];
         match matches.iter().find(|found| !found.is_empty()).map(Vec::as_slice) {
             Some(&[column]) => Ok(column),
+            Some(found) if self.has_paths() => refuse(format!(
+                "{} could be any of {}; give the whole name",
+                quoted(name),
+                self.titles(found.iter().copied())
+            )),
             Some([first, second, ..]) => refuse(format!(
                 "columns {} and {} are both called {}; name one by its position",
                 first.0 + 1,
@@ -107,6 +156,22 @@ impl Table {
                 quoted(name)
             )),
             _ => refuse(format!("has no column {}; {}", quoted(name), self.catalogue())),
+        }
+    }
+
+    /// Whether nested keys have become dotted names.
+    pub(super) fn has_paths(&self) -> bool {
+        self.is_recording() || self.format == Format::Parquet
+    }
+
+    /// A flag with a value that chooses this column, which its title may not.
+    pub(super) fn flag(&self, flag: &str, column: Column) -> String {
+        let (name, title) = (self.name(column), self.title(column));
+        let is_whole =
+            title == format!("\"{name}\"") && !name.contains(['$', '`']) && !name.starts_with('-');
+        match is_whole && self.column(name).ok() == Some(column) || self.is_recording() {
+            true => format!("{flag} {title}"),
+            false => format!("{flag} {}", column.0 + 1),
         }
     }
 
@@ -119,9 +184,7 @@ impl Table {
     }
 
     pub(super) fn titles(&self, columns: impl IntoIterator<Item = Column>) -> String {
-        let titles: Vec<_> =
-            columns.into_iter().take(30).map(|column| self.title(column)).collect();
-        titles.join(", ")
+        listed(columns.into_iter().map(|column| self.title(column)))
     }
 
     /// What there is to choose from.
@@ -152,61 +215,15 @@ impl Table {
     /// Fails if the file leaves its decimal mark in doubt.
     pub fn numbers(&self, column: Column) -> Result<Vec<Cell<f64>>> {
         let decimal = self.dialect.decimal.map_or_else(|| self.decimal_mark(column), Ok)?;
-        let parse = |cell: Cell<&str>| number::parse(cell?, decimal).ok_or(Reason::NotANumber);
-        Ok(self.texts(column).map(parse).collect())
+        let parse = |cell: &str| {
+            number::parse(cell, if self.is_typed(cell) { Decimal::Point } else { decimal })
+        };
+        Ok(self.texts(column).map(|cell| parse(cell?).ok_or(Reason::NotANumber)).collect())
     }
 
-    /// Several columns are joined, as a date and a time of day. Fails if day and month are in doubt.
-    pub(crate) fn times(&self, columns: &[Column]) -> Result<Vec<Cell<Timestamp>>> {
-        let join = |parts: Cell<Vec<&str>>| match parts? {
-            parts if parts.iter().any(|part| is_missing(part)) => Err(Reason::Missing),
-            parts => Ok(parts.join(" ")),
-        };
-        let texts: Vec<_> = self.across(columns).map(join).collect();
-        let parse = |text: &Cell<String>| {
-            Spelling::parse(text.as_ref().map_err(|&it| it)?).ok_or(Reason::NotATime)
-        };
-        let spellings: Vec<_> = texts.iter().map(parse).collect();
-        let example = |test: &dyn Fn(&Spelling) -> bool| {
-            let row = spellings.iter().position(|cell| cell.as_ref().is_ok_and(test))?;
-            Some(format!(
-                "{} on line {}",
-                quoted(texts[row].as_ref().ok()?),
-                self.rows.list[row].line
-            ))
-        };
-        let shown = |order| example(&|spelling| spelling.shows() == Some(order));
-        let remedy = "add --date-order dmy or --date-order mdy";
-        let order = match (
-            self.dialect.date_order,
-            shown(DateOrder::DayFirst),
-            shown(DateOrder::MonthFirst),
-        ) {
-            (Some(order), ..) => order,
-            (_, Some(day), Some(month)) => {
-                return refuse(format!("{day} has the day first, but {month} the month; {remedy}"));
-            }
-            (_, Some(_), None) => DateOrder::DayFirst,
-            (_, None, Some(_)) => DateOrder::MonthFirst,
-            (_, None, None) => match example(&Spelling::is_ambiguous) {
-                Some(doubt) => {
-                    return refuse(format!(
-                        "{doubt} could have the day or the month first; {remedy}"
-                    ));
-                }
-                None => DateOrder::DayFirst,
-            },
-        };
-        let zone = self.dialect.time_zone.clone().unwrap_or(TimeZone::UTC);
-        Ok(spellings
-            .into_iter()
-            .map(|cell| cell?.resolve(order, &zone).ok_or(Reason::NotATime))
-            .collect())
-    }
-
-    /// The decimal mark, if the user or the format has fixed it.
-    pub(super) fn decimal(&self) -> Option<Decimal> {
-        self.dialect.decimal
+    /// Whether a cell is a number that its format stores as one, so that its point is no guess.
+    pub(super) fn is_typed(&self, cell: &str) -> bool {
+        !matches!(self.format, Format::Delimited(_)) && cell.parse::<f64>().is_ok()
     }
 
     /// The column's own cells decide, then the other columns, then the delimiter.
@@ -217,7 +234,7 @@ impl Table {
         let kinds =
             [Evidence::Shows(Decimal::Point), Evidence::Shows(Decimal::Comma), Evidence::Ambiguous];
         let mut examples = [None; 3];
-        for (cell, line) in cells() {
+        for (cell, line) in cells().filter(|(cell, _)| !self.is_typed(cell)) {
             let evidence = number::evidence(cell);
             if let Some(kind) = kinds.iter().position(|&kind| kind == evidence) {
                 examples[kind].get_or_insert((cell, line));
@@ -236,12 +253,14 @@ impl Table {
         };
         let elsewhere = |decimal| {
             let mut sample = self.rows.list.iter().take(1000).flat_map(|row| self.rows.cells(row));
-            sample.any(|cell| number::evidence(cell) == Evidence::Shows(decimal))
+            sample.any(|cell| {
+                !self.is_typed(cell) && number::evidence(cell) == Evidence::Shows(decimal)
+            })
         };
         // Thousands would leave some smaller numbers without a point.
-        let usual_point = || match self.delimiter {
-            Some(Delimiter::Byte(b',')) => true,
-            Some(Delimiter::Byte(b';')) => false,
+        let usual_point = || match self.format {
+            Format::Delimited(Delimiter::Byte(b',')) => true,
+            Format::Delimited(Delimiter::Byte(b';')) => false,
             _ => cells().all(|(cell, _)| cell.contains('.')),
         };
         match (elsewhere(Decimal::Point), elsewhere(Decimal::Comma)) {

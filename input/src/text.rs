@@ -1,14 +1,10 @@
-//! From a file's bytes to its text: gzip, encodings and line ends.
-
-use std::borrow::Cow;
-use std::io::Read;
+//! From a file's bytes to its text: encodings and line ends.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use flate2::read::MultiGzDecoder;
 
-use super::{Result, refuse};
+use super::{Result, archive, refuse};
 
-/// The largest file, before or after gzip.
+/// The largest file, packed or unpacked.
 pub const MAX_BYTES: usize = 512 << 20;
 
 /// A decoded file.
@@ -19,11 +15,14 @@ pub struct Text {
     pub guessed_at: Option<usize>,
 }
 
-/// A byte-order mark outranks `encoding`.
+/// It is taken out of gzip or zip first. A byte-order mark outranks `encoding`.
 pub fn decode(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Text> {
-    let bytes = unpack(bytes, MAX_BYTES)?;
-    refuse_known_binary(&bytes)?;
-    let (marked, mark) = Encoding::for_bom(&bytes).unzip();
+    decode_unpacked(&archive::unpack(bytes, MAX_BYTES)?.bytes, encoding)
+}
+
+pub(super) fn decode_unpacked(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Text> {
+    refuse_known_binary(bytes)?;
+    let (marked, mark) = Encoding::for_bom(bytes).unzip();
     let bytes = &bytes[mark.unwrap_or(0)..];
     let (mut content, guessed_at) = match marked.or(encoding).or_else(|| unmarked_utf16(bytes)) {
         Some(encoding) if encoding != UTF_8 => {
@@ -46,32 +45,15 @@ pub fn decode(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Text>
     Ok(Text { content, guessed_at })
 }
 
-pub(super) fn unpack(bytes: &[u8], limit: usize) -> Result<Cow<'_, [u8]>> {
-    let mut unpacked = Cow::Borrowed(bytes);
-    if bytes.starts_with(&[0x1f, 0x8b]) {
-        let mut plain = Vec::new();
-        if let Err(error) =
-            MultiGzDecoder::new(bytes).take(limit as u64 + 1).read_to_end(&mut plain)
-        {
-            return refuse(format!("is a damaged gzip file ({error}); fetch it again"));
-        }
-        unpacked = Cow::Owned(plain);
-    }
-    if unpacked.len() > limit {
-        return refuse(format!("holds more than {} MiB; take a sample of it", limit >> 20));
-    }
-    Ok(unpacked)
-}
-
 fn refuse_known_binary(bytes: &[u8]) -> Result<()> {
     const SIGNATURES: [(&[u8], &str); 8] = [
-        (b"PK\x03\x04", "a workbook or a zip archive"),
-        (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
+        (b"PK\x03\x04", "a workbook"),
+        (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook"),
         (b"PAR1\x15", "a Parquet file"),
         (b"SQLite format 3\0", "an SQLite database"),
         (b"\x28\xb5\x2f\xfd", "compressed with zstd"),
         (b"\xfd7zXZ\0", "compressed with xz"),
-        (b"\x1f\x8b", "compressed twice"),
+        (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
         (b"\xff\xfe\0\0", "UTF-32"),
     ];
     match SIGNATURES.iter().find(|(signature, _)| bytes.starts_with(signature)) {

@@ -1,15 +1,13 @@
 //! Simulated vehicles whose answers change with time.
 
-use std::collections::HashMap;
-
 use xyz_core::domain::{Domain, Position};
 use xyz_core::{Timestamp, Value};
 
-use super::answers::{Account, Answers};
+use super::answers::{Account, Answers, Source};
+use super::identity::{self, Sighting};
 use super::skipped::Skipped;
-use super::table::{Cell, Column};
-use super::time::{self, Spelling};
-use super::{Dialect, Result, Selection, Table, counted, names, refuse};
+use super::time::{self, Times};
+use super::{Dialect, Result, Selection, counted, refuse};
 
 /// Simulated vehicles' answers over time.
 pub struct Trace {
@@ -36,7 +34,7 @@ pub struct TracePoint {
 }
 
 impl Trace {
-    /// Reads the bytes of a file. Without a column of vehicles, each row is another vehicle.
+    /// Reads the bytes of a file.
     pub fn parse(
         bytes: &[u8],
         dialect: &Dialect,
@@ -48,34 +46,38 @@ impl Trace {
         }
         let table = selection.table(bytes, dialect, domain)?;
         let answers = Answers::read(&table, selection, domain)?;
-        let time_columns = time_columns(&table, selection)?;
-        let vehicle_column = vehicle_column(&table, selection)?;
-        let ids: Vec<Cell<Option<&str>>> = match vehicle_column {
-            Some(column) => table.texts(column).map(|cell| cell.map(Some)).collect(),
-            None => vec![Ok(None); table.lines().len()],
+        let mut notes = Vec::new();
+        let time_columns = time::choose(&table, &selection.time_columns)?;
+        let times = Times::read(&table, &time_columns, &mut notes)?;
+        let position = |row: usize| answers.positions.as_ref()?[row];
+        let sighting = |row| {
+            let time = times.earliest(row).filter(|_| answers.is_usable(row))?;
+            Some(Sighting { row, time, position: position(row) })
         };
-        let extras =
-            table.times(&time_columns)?.into_iter().zip(ids).zip(answers.positions(domain));
-        let extras = extras.map(|((time, id), position)| Ok((time?, id?, position)));
+        let sightings = (0..table.lines().len()).filter_map(sighting).collect();
+        let taken = [answers.columns(), time_columns.clone()].concat();
+        let owners =
+            identity::find(&table, selection.identity.as_ref(), sightings, &taken, &mut notes)?;
+        let ids = owners.of_rows(&table);
+        let times = times.settle(&table, &ids)?;
+        let sources = [
+            Source::new(("time", "--time-column"), &time_columns, &times),
+            Source::new(("vehicle", "--vehicle-column"), owners.column().as_slice(), &ids),
+        ];
 
-        let (mut points, mut indexes, mut vehicles) = (Vec::new(), HashMap::new(), 0);
-        let Account { skipped, mut remarks } =
-            answers.keep_with(extras, |answer, (time, id, position)| {
-                let vehicle =
-                    id.map_or(vehicles, |id| *indexes.entry(vehicle_key(id)).or_insert(vehicles));
+        let (mut points, mut indexes, mut vehicles) = (Vec::new(), vec![None; ids.len()], 0);
+        let Account { skipped, mut remarks } = answers.keep_with(&sources, |row, answer| {
+            if let (Ok(time), Ok(id)) = (times[row], ids[row]) {
+                let vehicle = *indexes[id].get_or_insert(vehicles);
                 vehicles = vehicles.max(vehicle + 1);
-                points.push(TracePoint { vehicle, time, answer, position });
-                Ok(())
-            })?;
+                points.push(TracePoint { vehicle, time, answer, position: position(row) });
+            }
+            Ok(())
+        })?;
         points.sort_by_key(|point| point.time);
-        let identity = match vehicle_column {
-            Some(column) => format!("vehicles from column {}", table.title(column)),
-            None => "each row is another vehicle, as there is no --vehicle-column".to_owned(),
-        };
-        remarks.insert(
-            1,
-            format!("times come from column {}, and {identity}", table.titles(time_columns)),
-        );
+        let (titles, identity) = (table.titles(time_columns), owners.describe(&table));
+        remarks.insert(1, format!("times come from column {titles}, and {identity}"));
+        remarks.extend(notes);
         Ok(Self { points, vehicles: selection.padded(vehicles)?, skipped, remarks })
     }
 
@@ -84,62 +86,5 @@ impl Trace {
         let (points, vehicles) =
             (counted(self.points.len(), "timed answer"), counted(self.vehicles, "vehicle"));
         super::summary(format!("{points} of {vehicles}"), &self.remarks)
-    }
-}
-
-fn vehicle_key(id: &str) -> String {
-    id.strip_suffix(".0").or_else(|| id.strip_suffix(",0")).unwrap_or(id).to_lowercase()
-}
-
-fn vehicle_column(table: &Table, selection: &Selection) -> Result<Option<Column>> {
-    if let Some(name) = &selection.vehicle_column {
-        return table.column(name).map(Some);
-    }
-    let mut usual = table.columns_named(names::is_vehicle);
-    if usual.is_empty() {
-        usual = table.columns_named(|name| names::key(name) == "id");
-    }
-    if usual.len() > 1 {
-        let titles = table.titles(usual);
-        return refuse(format!(
-            "any of {titles} could name the vehicle; choose one with --vehicle-column"
-        ));
-    }
-    Ok(usual.pop())
-}
-
-/// One column of dates and times, or a column of dates and one of times of day.
-fn time_columns(table: &Table, selection: &Selection) -> Result<Vec<Column>> {
-    if !selection.time_columns.is_empty() {
-        return selection.time_columns.iter().map(|name| table.column(name)).collect();
-    }
-    let holding = |columns: Vec<Column>, test: fn(&str) -> bool| -> Vec<_> {
-        let holds = |&column: &Column| {
-            let sample = || table.texts(column).flatten().take(20);
-            2 * sample().filter(|cell| test(cell)).count() > sample().count()
-        };
-        columns.into_iter().filter(holds).collect()
-    };
-    let mut dates =
-        holding(table.columns_named(names::is_time), |cell| Spelling::parse(cell).is_some());
-    if dates.is_empty() {
-        dates = holding(table.columns().collect(), time::is_date);
-    }
-    let has_clock = !holding(dates.clone(), |cell| {
-        cell.contains(':') || cell.parse().is_ok_and(|it: f64| it > 1e8)
-    })
-    .is_empty();
-    let clocks =
-        if has_clock { Vec::new() } else { holding(table.columns().collect(), time::is_clock) };
-    match (dates.len(), clocks.len()) {
-        (1, 0 | 1) => Ok([dates, clocks].concat()),
-        (0, _) => refuse(format!(
-            "has no column of dates; name it with --time-column; {}",
-            table.catalogue()
-        )),
-        _ => refuse(format!(
-            "has several columns of times ({}); choose with --time-column",
-            table.titles([dates, clocks].concat())
-        )),
     }
 }

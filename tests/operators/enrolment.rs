@@ -67,7 +67,7 @@ fn enrolment_revocation_and_expiry_take_effect_on_a_running_aggregator() {
 }
 
 #[test]
-fn a_header_above_a_plain_list_never_becomes_a_vehicle() {
+fn a_header_or_a_total_in_a_list_never_becomes_a_vehicle() {
     let cluster = Cluster::init(2);
     cluster.create_stores();
     for header in ["vehicle_id", "Kennzeichen", "Column1", "Fleet 2027"] {
@@ -75,6 +75,10 @@ fn a_header_above_a_plain_list_never_becomes_a_vehicle() {
         enroll(&cluster, "a", "issue --file list.txt")
             .fails(2, &format!("line 1: {header:?} could be a header"));
     }
+    cluster.write("list.txt", "bus-1\nbus-2\nTotal\n");
+    enroll(&cluster, "a", "issue --file list.txt").fails(2, "line 3: \"Total\" looks like a total");
+    cluster.write("list.txt", "bus,depot\nbus-1,N\nTotal,N\nbus-2,S\n");
+    enroll(&cluster, "a", "issue --file list.txt --column bus").fails(2, "line 3: \"Total\"");
     assert_eq!(listed(&cluster), [""; 0]);
     cluster.write("list.txt", "vehicle_id\nbus-1\nbus-2\n");
     enroll(&cluster, "a", "issue --file list.txt --column vehicle_id").ok();

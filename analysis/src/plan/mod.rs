@@ -117,6 +117,10 @@ pub(crate) struct QueryArgs {
 }
 
 impl QueryArgs {
+    pub(crate) fn path(&self) -> Option<&std::path::Path> {
+        self.query.as_deref()
+    }
+
     pub(crate) fn load(&self) -> Outcome<(Question, Parties)> {
         self.scheme.apply(self.read()?)
     }

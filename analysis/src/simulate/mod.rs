@@ -56,6 +56,7 @@ pub struct Args {
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
     let (question, parties) = args.query.load()?;
+    args.input.answering(args.query.path());
     let fleet = args.input.read_or(question.domain(), || {
         let population = args.input.population.unwrap_or(DEFAULT_POPULATION);
         let count = args.count.unwrap_or(DEFAULT_COUNT.min(population)) as usize;

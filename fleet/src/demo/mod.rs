@@ -76,6 +76,7 @@ pub fn run(args: Args) -> Outcome {
         (None, None) => synthetic::question()?,
         (None, Some(_)) => fitted(&args)?,
     };
+    args.input.answering(args.query.as_deref());
     let (question, parties) = args.scheme.apply(question)?;
     if args.serve.serve {
         return serve::run(&args, &question, parties);

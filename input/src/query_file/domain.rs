@@ -6,15 +6,24 @@ use xyz_core::ParameterError;
 use xyz_core::domain::{AxisSpec, Bounds, Domain, DomainSpec, Position, Reading};
 
 use super::features::{self, Own};
-use super::{Open, decode, deserialize};
+use super::{Open, deserialize, values};
 use crate::quoted;
 
 type Result<T> = std::result::Result<T, ParameterError>;
 
+/// The files that a query names.
+pub(super) struct Files<'a> {
+    pub(super) open: Open<'a>,
+    /// The query's name.
+    pub(super) question: &'a str,
+    /// What was assumed or left out in them, for the user to check.
+    pub(super) notes: &'a mut Vec<String>,
+}
+
 /// Adds to `properties` one list for each axis, or one for a domain that is no cross.
 pub(super) fn resolve(
     mut section: Table,
-    open: Open,
+    files: &mut Files,
     properties: &mut Vec<Vec<Own>>,
 ) -> Result<DomainSpec> {
     let reading = section.remove("reading").map(|written| match written.as_str() {
@@ -25,10 +34,10 @@ pub(super) fn resolve(
     });
     let spec = if section.get("kind").and_then(Value::as_str) == Some("cross") {
         section.remove("kind");
-        read::<Cross>(section)?.resolve(open, properties)?
+        read::<Cross>(section)?.resolve(files, properties)?
     } else {
         let mut own = Vec::new();
-        let spec = single(section, open, &mut own)?;
+        let spec = single(section, files, &mut own)?;
         properties.push(own);
         spec
     };
@@ -38,12 +47,12 @@ pub(super) fn resolve(
     })
 }
 
-fn single(mut section: Table, open: Open, own: &mut Vec<Own>) -> Result<DomainSpec> {
+fn single(mut section: Table, files: &mut Files, own: &mut Vec<Own>) -> Result<DomainSpec> {
     let kind = section.remove("kind");
     let has_any = |keys: &[&str]| keys.iter().any(|&key| section.contains_key(key));
     match kind.as_ref().and_then(Value::as_str) {
         Some("binary") => read(section).map(|Binary {}| DomainSpec::Binary {}),
-        Some("categories") => read::<Categories>(section)?.resolve(open),
+        Some("categories") => read::<Categories>(section)?.resolve(files),
         Some("buckets") => read(section).map(|Buckets { edges }| DomainSpec::Buckets { edges }),
         Some("grid") if has_any(&["centre", "center", "cell_miles", "cell_km", "side"]) => {
             read::<CentredGrid>(section)?.resolve()
@@ -51,9 +60,9 @@ fn single(mut section: Table, open: Open, own: &mut Vec<Own>) -> Result<DomainSp
         Some("grid") => read(section).map(|Grid { south, west, north, east, rows, columns }| {
             DomainSpec::Grid { south, west, north, east, rows, columns }
         }),
-        Some("h3") => read::<H3>(section)?.resolve(open),
-        Some("zones") => read::<Zones>(section)?.resolve(open, own),
-        Some("roads") => read::<Roads>(section)?.resolve(open, own),
+        Some("h3") => read::<H3>(section)?.resolve(files),
+        Some("zones") => read::<Zones>(section)?.resolve(files, own),
+        Some("roads") => read::<Roads>(section)?.resolve(files, own),
         other => {
             let given = other.map(|kind| format!("= {} ", quoted(kind))).unwrap_or_default();
             let kinds =
@@ -89,10 +98,11 @@ struct Grid {
 struct Categories {
     values: Option<Vec<Value>>,
     values_file: Option<String>,
+    values_column: Option<String>,
 }
 
 impl Categories {
-    fn resolve(self, open: Open) -> Result<DomainSpec> {
+    fn resolve(self, files: &mut Files) -> Result<DomainSpec> {
         let label = |value: Value| match value {
             Value::String(text) => Ok(text),
             Value::Integer(number) => Ok(number.to_string()),
@@ -101,24 +111,23 @@ impl Categories {
                 Err(ParameterError::new("domain.values", problem))
             }
         };
+        if self.values_column.is_some() && self.values_file.is_none() {
+            return Err(ParameterError::new("domain.values_column", "needs a values_file"));
+        }
+        let question = files.question;
         match (self.values, self.values_file) {
             (Some(values), None) => Ok(DomainSpec::Categories {
                 values: values.into_iter().map(label).collect::<Result<_>>()?,
             }),
-            (None, Some(name)) => from_file("values_file", &name, open, |text| {
-                let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
-                checked(DomainSpec::Categories { values: lines.map(unquoted).collect() })
+            (None, Some(name)) => from_file("values_file", &name, files, |bytes, notes| {
+                let values = match &self.values_column {
+                    Some(column) => values::column(bytes, column, notes)?,
+                    None => values::list(bytes, &format!("{question} {name}"), notes)?,
+                };
+                checked(DomainSpec::Categories { values })
             }),
             _ => Err(needs_one_of("values or values_file")),
         }
-    }
-}
-
-/// A spreadsheet puts quotes around a line that holds a comma.
-fn unquoted(line: &str) -> String {
-    match line.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        Some(inner) => inner.replace("\"\"", "\""),
-        None => line.to_owned(),
     }
 }
 
@@ -201,7 +210,7 @@ struct H3 {
 }
 
 impl H3 {
-    fn resolve(self, open: Open) -> Result<DomainSpec> {
+    fn resolve(self, files: &mut Files) -> Result<DomainSpec> {
         let Self { resolution, south, west, north, east, area_file, cells } = self;
         match ([south, west, north, east], area_file, cells) {
             ([Some(south), Some(west), Some(north), Some(east)], None, None) => {
@@ -212,7 +221,7 @@ impl H3 {
             }
             ([None, None, None, None], Some(name), None) => DomainSpec::h3_covering(
                 resolution,
-                &from_file("area_file", &name, open, features::polygons)?,
+                &from_file("area_file", &name, files, features::polygons)?,
             ),
             ([None, None, None, None], None, Some(cells)) => {
                 Ok(DomainSpec::H3 { resolution, cells })
@@ -230,11 +239,10 @@ struct Zones {
 }
 
 impl Zones {
-    fn resolve(self, open: Open, own: &mut Vec<Own>) -> Result<DomainSpec> {
-        let property = self.name_property.as_deref().unwrap_or("name");
-        from_file("zones_file", &self.zones_file, open, |text| {
+    fn resolve(self, files: &mut Files, own: &mut Vec<Own>) -> Result<DomainSpec> {
+        from_file("zones_file", &self.zones_file, files, |bytes, notes| {
             let zones;
-            (zones, *own) = features::zones(text, property)?;
+            (zones, *own) = features::zones(bytes, self.name_property.as_deref(), notes)?;
             checked(DomainSpec::Zones { zones })
         })
     }
@@ -251,12 +259,11 @@ struct Roads {
 }
 
 impl Roads {
-    fn resolve(self, open: Open, own: &mut Vec<Own>) -> Result<DomainSpec> {
-        let property = self.name_property.as_deref().unwrap_or("name");
+    fn resolve(self, files: &mut Files, own: &mut Vec<Own>) -> Result<DomainSpec> {
         let spec = |roads, within_m| DomainSpec::Roads { roads, within_m, directed: self.directed };
-        from_file("roads_file", &self.roads_file, open, |text| {
+        from_file("roads_file", &self.roads_file, files, |bytes, notes| {
             let roads;
-            (roads, *own) = features::roads(text, property)?;
+            (roads, *own) = features::roads(bytes, self.name_property.as_deref(), notes)?;
             // A wrong distance is no fault of the file's.
             checked(spec(roads.clone(), DomainSpec::DEFAULT_WITHIN_M))?;
             Ok(spec(roads, self.within_m.unwrap_or(DomainSpec::DEFAULT_WITHIN_M)))
@@ -271,10 +278,10 @@ struct Cross {
 }
 
 impl Cross {
-    fn resolve(self, open: Open, properties: &mut Vec<Vec<Own>>) -> Result<DomainSpec> {
+    fn resolve(self, files: &mut Files, properties: &mut Vec<Vec<Own>>) -> Result<DomainSpec> {
         let mut axis = |mut section: Table| match section.remove("name") {
             Some(Value::String(name)) => {
-                Ok(AxisSpec { name, domain: resolve(section, open, properties)? })
+                Ok(AxisSpec { name, domain: resolve(section, files, properties)? })
             }
             _ => Err(ParameterError::new("domain.name", "must be given, as in name = \"speed\"")),
         };
@@ -304,14 +311,16 @@ fn checked(spec: DomainSpec) -> std::result::Result<DomainSpec, String> {
 fn from_file<T>(
     key: &str,
     name: &str,
-    open: Open,
-    parse: impl FnOnce(&str) -> std::result::Result<T, String>,
+    files: &mut Files,
+    parse: impl FnOnce(&[u8], &mut Vec<String>) -> std::result::Result<T, String>,
 ) -> Result<T> {
-    open(name)
+    let mut notes = Vec::new();
+    let parsed = (files.open)(name)
         .map_err(|error| format!("{error}; the path is relative to the query file"))
-        .and_then(|bytes| decode(&bytes).map_err(|error| error.to_string()))
-        .and_then(|text| parse(&text))
+        .and_then(|bytes| parse(&bytes, &mut notes))
         .map_err(|problem| {
             ParameterError::new(format!("domain.{key}"), format!("= {}: {problem}", quoted(name)))
-        })
+        })?;
+    files.notes.extend(notes.iter().map(|note| format!("{}: {note}", crate::printable(name))));
+    Ok(parsed)
 }

@@ -5,6 +5,7 @@ mod features;
 mod fitted;
 #[cfg(test)]
 mod tests;
+mod values;
 mod written;
 
 use std::path::Path;
@@ -18,7 +19,7 @@ use xyz_core::query::{QueryTerms, Question};
 
 pub use self::fitted::fitted_grid;
 pub use self::written::to_files;
-use crate::{InputError, text};
+use crate::{InputError, printable, text};
 
 /// Gives the bytes of a file that a query names.
 pub type Open<'a> = &'a dyn Fn(&str) -> std::io::Result<Vec<u8>>;
@@ -57,9 +58,30 @@ pub fn parse(text: &str, base_dir: &Path) -> Outcome<Question> {
     from_bytes(text.as_bytes(), &|name| crate::read_bytes(&base_dir.join(name))).bad_input()
 }
 
-/// Touches no file but through `open`.
+/// The GeoJSON files that a query file names.
+pub(crate) fn boundary_files(path: &Path) -> Vec<String> {
+    // A pipe has nothing more to give.
+    let text = path.is_file().then(|| crate::read_text(path).ok()).flatten();
+    let table = text.and_then(|text| text.parse::<Table>().ok()).unwrap_or_default();
+    let Some(domain) = table.get("domain") else { return Vec::new() };
+    let axes = domain.get("axes").and_then(Value::as_array).into_iter().flatten();
+    let named = |section: &Value| {
+        let mut keys = ["zones_file", "roads_file", "area_file"].into_iter();
+        keys.find_map(|key| Some(section.get(key)?.as_str()?.to_owned()))
+    };
+    axes.chain([domain]).filter_map(named).collect()
+}
+
+/// Touches no file but through `open`. What was assumed or left out goes to standard error.
 pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> {
-    let text = decode(bytes)?;
+    let mut notes = Vec::new();
+    let question = read(bytes, open, &mut notes);
+    notes.iter().for_each(|note| eprintln!("{note}"));
+    question
+}
+
+fn read(bytes: &[u8], open: Open, notes: &mut Vec<String>) -> Result<Question, QueryFileError> {
+    let text = decode(bytes, notes)?;
     let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
         let before = text.bytes().take(error.span().map_or(0, |span| span.start));
         let line = before.filter(|&byte| byte == b'\n').count() + 1;
@@ -74,7 +96,10 @@ pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> 
     let mut terms: QueryTerms = deserialize("", table)?;
     let mut properties = Vec::new();
     terms.spec.domain = match section {
-        Some(Value::Table(section)) => domain::resolve(section, open, &mut properties)?,
+        Some(Value::Table(section)) => {
+            let mut files = domain::Files { open, question: &terms.spec.name, notes };
+            domain::resolve(section, &mut files, &mut properties)?
+        }
         _ => {
             return Err(ParameterError::new(
                 "[domain]",
@@ -85,23 +110,23 @@ pub fn from_bytes(bytes: &[u8], open: Open) -> Result<Question, QueryFileError> 
     };
     terms.properties = Properties::new(properties);
     if terms.properties.to_bytes().len() > Properties::MAX_BYTES {
-        eprintln!(
+        notes.push(format!(
             "warning: the places' own properties take over {} MiB, so exports will leave them out; remove some from the GeoJSON",
             Properties::MAX_BYTES >> 20
-        );
+        ));
         terms.properties = Properties::default();
     }
     Ok(Question::from_terms(terms)?)
 }
 
 /// Labels are published, so a guessed encoding is worth a warning.
-fn decode(bytes: &[u8]) -> Result<String, InputError> {
+fn decode(bytes: &[u8], notes: &mut Vec<String>) -> Result<String, InputError> {
     let text = text::decode(bytes, None)?;
     if let Some(line) = text.guessed_at {
         let shown = crate::quoted(text.content.lines().nth(line - 1).unwrap_or_default());
-        eprintln!(
+        notes.push(format!(
             "warning: line {line} is not UTF-8, and was read as Windows-1252: {shown}; if that is wrong, save the file as UTF-8"
-        );
+        ));
     }
     Ok(text.content)
 }
@@ -124,9 +149,4 @@ fn deserialize<T: DeserializeOwned>(section: &str, table: Table) -> Result<T, Pa
             .replace("u8", "a small whole number");
         ParameterError::new(printable(&key), format!("cannot be read: {}", printable(&problem)))
     })
-}
-
-/// Parsers quote the file, which may be long or hold terminal escapes.
-fn printable(message: &str) -> String {
-    xyz_core::printable(message, 400, " ")
 }

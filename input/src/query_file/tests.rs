@@ -265,3 +265,76 @@ fn a_cross_of_roads_is_written_as_files_that_read_back() {
     let read = from_bytes(files[1].1.as_bytes(), &|_| Ok(files[0].1.clone().into())).unwrap();
     assert_eq!(read.terms(), question.terms());
 }
+
+/// The labels of a query with this `[domain]` section and file, and the notes on it.
+fn noted(domain: &str, file: &str) -> (Vec<String>, String) {
+    let (query, mut notes) = (format!("name = 'Which power?'\n[domain]\n{domain}"), Vec::new());
+    let question = read(query.as_bytes(), &|_| Ok(file.into()), &mut notes).unwrap();
+    (labels(question.domain()), notes.join("\n"))
+}
+
+fn collection(features: &[(&str, &str)]) -> String {
+    let feature = |(members, polygons): &(&str, &str)| {
+        format!(
+            r#"{{"type":"Feature",{members},"geometry":{{"type":"MultiPolygon","coordinates":[{polygons}]}}}}"#
+        )
+    };
+    let features: Vec<_> = features.iter().map(feature).collect();
+    format!(r#"{{"type":"FeatureCollection","features":[{}]}}"#, features.join(","))
+}
+
+const FROM_ZONES: &str = "kind = 'zones'\nzones_file = 'z'";
+const WEST: &str = "[[[0,0],[1,0],[1,1],[0,0]]]";
+const EAST: &str = "[[[2,0],[3,0],[3,1],[2,0]]]";
+
+#[test]
+fn rings_without_area_are_dropped_with_a_note() {
+    let file = collection(&[
+        (
+            r#""properties":{"name":"A"}"#,
+            "[[[0,0],[4,0],[4,4],[0,0]],[[2,1],[2,1],[2,1]]],[[[5,5],[6,6],[7,7],[5,5]]]",
+        ),
+        (r#""properties":{"name":"Gone"}"#, "[[[8,8],[9,8],[8,8]]]"),
+        (r#""properties":{"name":"Bow tie"}"#, "[[[0,5],[1,6],[1,5],[0,6],[0,5]]]"),
+    ]);
+    let (labels, notes) = noted(FROM_ZONES, &file);
+    assert_eq!(labels, ["A", "Bow tie"]);
+    assert!(notes.contains("z: dropped 3 rings without area, in feature 1 (\"A\"), 2"), "{notes}");
+    assert!(notes.contains("left out 1 feature with no area at all: 2 (\"Gone\")"), "{notes}");
+    assert!(noted("kind = 'h3'\nresolution = 1\narea_file = 'z'", &file).1.contains("dropped"));
+}
+
+#[test]
+fn a_zone_may_be_named_by_its_id_and_merged_names_are_noted() {
+    let file = collection(&[
+        (r#""id":"07","properties":{"name":"Twin","area":1}"#, WEST),
+        (r#""id":8,"properties":{"name":"Twin","area":1}"#, EAST),
+    ]);
+    let (labels, notes) = noted(FROM_ZONES, &file);
+    assert_eq!(labels, ["Twin"]);
+    assert!(notes.ends_with("2 features became 1 place: \"Twin\"; to keep them apart, set name_property to one of \"id\""), "{notes}");
+    let by_id = noted(&format!("{FROM_ZONES}\nname_property = 'id'"), &file);
+    assert_eq!(by_id, (vec!["07".into(), "8".into()], String::new()));
+    assert_eq!(noted(FROM_ZONES, &file.replace("name", "title")).0, by_id.0);
+    let texas = collection(&[(r#""id":1"#, "[[[30,-98],[31,-98],[31,-97],[30,-98]]]")]);
+    assert_refused(FROM_ZONES, &texas, "[30, -98], which looks swapped");
+}
+
+#[test]
+fn a_list_of_values_loses_stray_delimiters_and_warns_of_what_may_be_no_value() {
+    let list = |file| noted("kind = 'categories'\nvalues_file = 'v'", file);
+    assert_eq!(
+        list("gas;;\n\"a, b\",\n,,\nNA\n"),
+        (vec!["gas".into(), "a, b".into(), "NA".into()], String::new())
+    );
+    for header in ["Power\ngas\ncoal\n", "Fuel type\ngas\ncoal\n", "Linie\n7\n8a\n"] {
+        assert!(
+            list(header).1.contains("line 1") && list(header).1.contains("may be a header"),
+            "{header}"
+        );
+    }
+    assert!(list("gas\ncoal\nTotal\n").1.contains("line 3, \"Total\""));
+    assert!(list("gas,4\ncoal,5\n").1.contains("values_column"));
+    let by_column = "kind = 'categories'\nvalues_file = 'v'\nvalues_column = 'power'";
+    assert_eq!(noted(by_column, "n,power\n1,gas\n2,NA\n3,Gas\n6,Total\n").0, ["gas", "NA"]);
+}

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use encoding_rs::Encoding;
 use xyz_command::failure::{BadInput, Failure, Outcome};
-use xyz_input::{Delimiter, Dialect, Header, Table, quoted};
+use xyz_input::{Delimiter, Dialect, Header, List, Table, quoted};
 
 const LONGEST_NAME: usize = 100;
 const DIALECT: &str = "When --file is ambiguous";
@@ -22,6 +22,9 @@ pub(super) struct Vehicles {
     /// Read --file as a table, with the names in this column: a header, or a position from 1
     #[arg(long, value_name = "NAME", requires = "file")]
     column: Option<String>,
+    /// The sheet of a workbook, by name or by position from 1
+    #[arg(long, value_name = "NAME", requires = "file")]
+    sheet: Option<String>,
     /// Every line is a vehicle
     #[arg(long, requires = "file", conflicts_with = "header_line", help_heading = DIALECT)]
     no_header: bool,
@@ -68,14 +71,18 @@ impl Vehicles {
         lines.into_iter().map(checked).collect()
     }
 
-    fn table(&self, bytes: &[u8], column: &str, note: impl Fn(&str)) -> anyhow::Result<Vec<Line>> {
-        let dialect = Dialect {
+    fn dialect(&self) -> Dialect {
+        Dialect {
             encoding: self.encoding,
             delimiter: self.delimiter,
             header: self.header_line.map(Header::Line).or(self.no_header.then_some(Header::None)),
+            sheet: self.sheet.clone(),
             ..Dialect::default()
-        };
-        let table = Table::parse(bytes, &dialect, &[column])?;
+        }
+    }
+
+    fn table(&self, bytes: &[u8], column: &str, note: impl Fn(&str)) -> anyhow::Result<Vec<Line>> {
+        let table = Table::parse(bytes, &self.dialect(), &[column])?;
         table.notes().iter().for_each(|text| note(text));
         let (mut names, mut skipped) = (Vec::new(), Vec::new());
         for (line, cell) in table.lines().zip(table.texts(table.column(column)?)) {
@@ -88,64 +95,40 @@ impl Vehicles {
             let rows = skipped.len();
             note(&format!("skipped {rows} row(s) with no readable name, the first on line {line}"));
         }
+        refuse_total(names.iter().find(|(_, name)| List::is_total(name)))?;
         Ok(names)
     }
 
     fn list(&self, bytes: &[u8], note: impl Fn(&str)) -> anyhow::Result<Vec<Line>> {
-        let text = xyz_input::text::decode(bytes, self.encoding)?;
-        if let Some(line) = text.guessed_at {
-            note(&format!(
-                "line {line} is not UTF-8 and was read as Windows-1252; --encoding names another"
-            ));
+        let list = List::parse(bytes, &self.dialect())?;
+        list.notes.iter().for_each(|text| note(text));
+        if let Some((line, name)) = list.table_line() {
+            bail!(
+                "line {line}: {} looks like a row of a table: name the vehicles' column with --column",
+                quoted(name)
+            );
         }
-        let mut names = Vec::new();
-        for (line, text) in (1..).zip(text.content.lines()) {
-            // A spreadsheet pads rows with delimiters, and may quote cells.
-            let name = text.trim().trim_end_matches([',', ';']).trim_matches('"').trim();
-            if name.contains([',', ';', '\t', '|']) {
-                bail!(
-                    "line {line}: {} looks like a row of a table: name the vehicles' column with --column",
-                    quoted(name)
-                );
-            }
-            if !name.is_empty() && !name.starts_with("# ") {
-                names.push((line, name.to_owned()));
-            }
+        if let Some((line, name)) = list.unnumbered_top().filter(|_| !self.no_header) {
+            bail!(
+                "line {line}: {} could be a header: if so, name the column with --column, and if it is a vehicle, add --no-header",
+                quoted(name)
+            );
         }
-        match names.split_first() {
-            Some(((line, first), rest)) if !self.no_header && could_be_header(first, rest) => {
-                bail!(
-                    "line {line}: {} could be a header: if so, name the column with --column, and if it is a vehicle, add --no-header",
-                    quoted(first)
-                )
-            }
-            _ => Ok(names),
-        }
+        refuse_total(list.summary_line())?;
+        Ok(list.names)
     }
 }
 
 /// A name, after the number of its line.
 type Line = (u32, String);
 
-/// Vehicles are nearly always numbered, and headers nearly never. Those that are, such as
-/// `Column1` and `Fleet 2027`, stand out from the names below them.
-fn could_be_header(first: &str, rest: &[Line]) -> bool {
-    let build = |name: &str| {
-        let kind = |c: char| match c {
-            _ if c.is_numeric() => '0',
-            _ if c.is_alphabetic() => 'a',
-            _ => c,
-        };
-        let mut kinds: Vec<char> = name.chars().map(kind).collect();
-        kinds.dedup();
-        kinds
-    };
-    let own = build(first);
-    let below: HashSet<_> = rest.iter().map(|(_, name)| build(name)).collect();
-    let alone_has_a_space = own.contains(&' ') && !below.iter().any(|other| other.contains(&' '));
-    !own.contains(&'0')
-        || below.len() == 1 && !below.contains(&own)
-        || !below.is_empty() && alone_has_a_space
+/// A token that no vehicle holds is a spare vote for whoever finds it.
+fn refuse_total(found: Option<&Line>) -> anyhow::Result<()> {
+    let Some((line, name)) = found else { return Ok(()) };
+    bail!(
+        "line {line}: {} looks like a total or a footnote: remove it, and if it is a vehicle, name it with --vehicle",
+        quoted(name)
+    )
 }
 
 /// Starting with a letter or a digit, a name cannot become a formula in a spreadsheet.

@@ -12,7 +12,8 @@ const CLASSES: [&str; 9] =
     ["VERSION", "DEVICES", "DEVICE", "WATCH", "POLL", "ERROR", "SKY", "GST", "AIS"];
 
 /// One of gpsd's objects.
-pub(crate) enum Report {
+#[non_exhaustive]
+pub enum Report {
     /// Time, position and velocity.
     Fix,
     /// The same, marked as something less than a fix.
@@ -23,7 +24,7 @@ pub(crate) enum Report {
 
 impl Report {
     /// `None` if the object is not gpsd's: a vehicle's own lines may have a `class` too.
-    pub(crate) fn of(object: &Map<String, Json>) -> Option<Self> {
+    pub fn of(object: &Map<String, Json>) -> Option<Self> {
         let class = object.get("class")?.as_str()?;
         if class != "TPV" {
             let is_like_one = object.contains_key("device") && class == class.to_uppercase();

@@ -7,6 +7,8 @@ use super::{Entry, Reading, SourceError, iso_time, number, position};
 
 /// In order of preference: a track is where the vehicle went, a route only where it meant to go.
 const POINTS: [&str; 3] = ["trkpt", "rtept", "wpt"];
+/// The kinds of `fix` that are one: those of the standard, and those of precise receivers.
+const FIXES: [&str; 7] = ["2d", "3d", "dgps", "pps", "rtk", "rtkfixed", "rtkfloat"];
 
 /// The points of all tracks in order, or failing those the routes, or failing those the waypoints.
 pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
@@ -17,6 +19,7 @@ pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
     let mut found: [Vec<Entry>; 3] = Default::default();
     let mut open: Option<(usize, Entry)> = None;
     let (mut depth, mut text, mut seen_root) = (0_usize, String::new(), false);
+    let mut tracks = 0;
     loop {
         let line = lines.at(reader.buffer_position());
         match reader.read_event().map_err(|_| SourceError::Xml(line))? {
@@ -25,8 +28,10 @@ pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
                 if depth == 0 && name != "gpx" {
                     return Err(SourceError::NotGpx);
                 }
+                tracks += usize::from(matches!(name, "trk" | "rte" | "wpt"));
                 if let Some(kind) = POINTS.iter().position(|&point| point == name) {
-                    open = Some((kind, Entry { line, vehicle: None, reading: point(&element) }));
+                    let (track, reading) = (tracks.max(1), point(&element));
+                    open = Some((kind, Entry { line, track, clock: None, reading }));
                 }
                 (depth, seen_root) = (depth + 1, true);
                 text.clear();
@@ -40,9 +45,8 @@ pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
                     found[kind].push(entry);
                 } else if let Some((_, entry)) = &mut open
                     && let Ok(reading) = &mut entry.reading
-                    && let Err(error) = add_detail(reading, name, text.trim())
                 {
-                    entry.reading = Err(error);
+                    add_detail(reading, name, text.trim());
                 }
             }
             Event::Eof if !seen_root => return Err(SourceError::NotGpx),
@@ -63,16 +67,18 @@ fn point(element: &BytesStart) -> Result<Reading, SourceError> {
     Ok(Reading { position: position(degrees("lat")?, degrees("lon")?)?, ..Reading::default() })
 }
 
-/// GPX 1.0 and the usual extensions all give `speed` in metres a second.
-fn add_detail(reading: &mut Reading, name: &str, text: &str) -> Result<(), SourceError> {
+/// GPX 1.0 and the usual extensions all give `speed` in metres a second. A detail that cannot be
+/// read, such as the year 1 for a time, takes nothing from the position.
+fn add_detail(reading: &mut Reading, name: &str, text: &str) {
     match (name, text) {
         (_, "") => {}
-        ("time", _) => reading.time = Some(iso_time(text)?),
-        ("speed", _) => reading.speed = Some(number(text, "speed")?),
-        ("fix", "none") => reading.position = None,
+        ("time", _) => reading.time = iso_time(text).ok().filter(|time| time.millis() > 0),
+        ("speed", _) => reading.speed = number(text, "speed").ok(),
+        ("fix", _) if !FIXES.iter().any(|fix| fix.eq_ignore_ascii_case(text)) => {
+            reading.position = None;
+        }
         _ => {}
     }
-    Ok(())
 }
 
 /// Turns rising byte offsets into line numbers, in one pass over the text.

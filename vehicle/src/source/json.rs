@@ -8,13 +8,12 @@ use xyz_core::Timestamp;
 use xyz_core::domain::Observation;
 
 use super::gpsd::Report;
-use super::{Entry, Reading, SourceError, iso_time, number, position, unix_time};
+use super::{Reading, SourceError, iso_time, number, position, unix_time};
 
 const TIME: &[&str] = &["time", "timestamp", "ts", "datetime"];
 const LATITUDE: &[&str] = &["latitude", "lat"];
 const LONGITUDE: &[&str] = &["longitude", "lon", "lng", "long"];
 const VALUE: &[&str] = &["value", "answer"];
-const VEHICLE: &[&str] = &["vehicle", "vehicle_id", "vehicleid"];
 /// Each key with its unit, in metres a second.
 const SPEEDS: [(&str, f64); 4] =
     [("speed", 1.0), ("speed_mps", 1.0), ("speed_kmh", 1.0 / 3.6), ("speed_mph", 0.447_04)];
@@ -22,17 +21,6 @@ const SPEEDS: [(&str, f64); 4] =
 /// One line.
 pub fn read_line(line: &str) -> Result<Reading, SourceError> {
     Object::parse(line)?.reading()
-}
-
-/// A whole file: one entry for each line that is not blank.
-pub fn read(text: &str) -> Vec<Entry> {
-    let entry = |(text, line)| {
-        let object = Object::parse(text);
-        let vehicle = object.as_ref().ok().and_then(|object| object.get(VEHICLE));
-        let vehicle = vehicle.map(|id| id.as_str().map_or_else(|| id.to_string(), str::to_owned));
-        Entry { line, vehicle, reading: object.and_then(|object| object.reading()) }
-    };
-    text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty()).map(entry).collect()
 }
 
 struct Object(Map<String, Json>);

@@ -7,6 +7,7 @@ pub mod nmea;
 #[cfg(test)]
 mod tests;
 
+use jiff::civil::Time;
 use jiff::tz::Offset;
 use xyz_core::Timestamp;
 use xyz_core::domain::{Observation, Position};
@@ -35,8 +36,10 @@ impl std::fmt::Debug for Reading {
 pub struct Entry {
     /// The line where it starts, from 1.
     pub line: usize,
-    /// The vehicle that the file names for it.
-    pub vehicle: Option<String>,
+    /// Which of the file's tracks it is on, from 1.
+    pub track: usize,
+    /// Its time of day in UTC, where that may come without a date.
+    pub clock: Option<Time>,
     /// What was read.
     pub reading: Result<Reading, SourceError>,
 }

@@ -78,8 +78,10 @@ impl Decoder {
                 let flaw = quality_flaw(field(6));
                 (Kind::Gga, clock(field(1))?, flaw, place(flaw, 2)?, None, None)
             }
+            // The oldest form has no status, and adds nothing to a sentence that has one.
+            Some("GLL") if field(6).is_empty() && self.has_other_sentences() => return Ok(None),
             Some("GLL") => {
-                let flaw = mode_flaw(field(7)).or(void_unless(matches!(field(6), "" | "A")));
+                let flaw = mode_flaw(field(7)).or(void_unless(field(6) == "A"));
                 (Kind::Gll, clock(field(5))?, flaw, place(flaw, 1)?, None, None)
             }
             Some("VTG") if field(6) == "N" && mode_flaw(field(9)).is_none() => {
@@ -102,6 +104,10 @@ impl Decoder {
         let heading = number(field(8), "heading").ok().filter(|_| opener == Kind::Rmc);
         let is_new = self.merge(Fix { opener, clock, position, speed, heading, flaw });
         Ok(self.update(is_new))
+    }
+
+    fn has_other_sentences(&self) -> bool {
+        self.fix.as_ref().is_some_and(|fix| fix.opener != Kind::Gll)
     }
 
     /// The text between `$` and `*`. Loggers and binary protocols may put anything before it.
@@ -176,11 +182,11 @@ pub fn read(log: &str) -> Vec<Entry> {
             Ok(Some(Update { reading, is_new: false, .. })) => {
                 entries[current].reading = Ok(reading)
             }
-            Ok(Some(Update { reading, is_new: true, .. })) => {
+            Ok(Some(Update { reading, is_new: true, clock, .. })) => {
                 current = entries.len();
-                entries.push(Entry { line, vehicle: None, reading: Ok(reading) });
+                entries.push(Entry { line, track: 1, clock, reading: Ok(reading) });
             }
-            Err(error) => entries.push(Entry { line, vehicle: None, reading: Err(error) }),
+            Err(error) => entries.push(Entry { line, track: 1, clock: None, reading: Err(error) }),
         }
     }
     entries

@@ -59,6 +59,13 @@ fn a_void_fix_has_no_position_even_when_it_repeats_the_last_one() {
 }
 
 #[test]
+fn a_gll_without_a_status_is_no_fix_and_denies_none() {
+    let unmarked = "GPGLL,3016.0320,N,09744.5860,W,235959.50";
+    assert_eq!(fixes(&[unmarked])[0].position, None);
+    assert_eq!(fixes(&[RMC, unmarked]), fixes(&[RMC]));
+}
+
+#[test]
 fn a_damaged_or_cut_sentence_is_never_a_fix() {
     let whole = sentence(RMC);
     let mut decoder = nmea::Decoder::default();
@@ -145,9 +152,8 @@ fn mangled_input_gives_only_finite_speeds_and_lines_of_the_input() {
             let end = text.ceil_char_boundary(start + rng.random_range(0..3));
             text.replace_range(start..end, splinters[rng.random_range(0..splinters.len())]);
         }
-        for entry in
-            [nmea::read(&text), json::read(&text), gpx::read(&text).unwrap_or_default()].concat()
-        {
+        assert!(json::read_line(&text).ok().and_then(|it| it.speed).is_none_or(f64::is_finite));
+        for entry in [nmea::read(&text), gpx::read(&text).unwrap_or_default()].concat() {
             assert!((1..=text.lines().count()).contains(&entry.line), "{text}");
             assert!(
                 entry.reading.ok().and_then(|it| it.speed).is_none_or(f64::is_finite),

@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 use xyz_core::domain::Domain;
 
-use super::tests::{answers, assert_refused, domain};
+use super::{answers, assert_refused, domain};
 
 fn grid(name: &str) -> Json {
     json!({"name": name, "kind": "grid", "south": 30, "west": -98, "north": 31, "east": -97, "rows": 2, "columns": 2})

@@ -1,3 +1,9 @@
+mod containers;
+mod crosses;
+mod records;
+mod tables;
+mod traces;
+
 use std::io::Write;
 
 use clap::Parser;
@@ -18,7 +24,7 @@ struct Command {
 const CLEAN: &str =
     "id,lat,lon,kind\n1,30.25,-97.75,Café\n2,30.75,-97.25,bus\n3,30.75,-97.75,bus\n";
 
-pub(super) fn domain(spec: serde_json::Value) -> Domain {
+fn domain(spec: serde_json::Value) -> Domain {
     Domain::new(&serde_json::from_value(spec).unwrap()).unwrap()
 }
 
@@ -60,15 +66,29 @@ fn fleet(file: impl AsRef<[u8]>, flags: &str, domain: &Domain) -> Fleet {
 
 /// The label of each vehicle's answer, with `-` for none.
 #[track_caller]
-pub(super) fn answers(file: impl AsRef<[u8]>, flags: &str, domain: &Domain) -> String {
+fn answers(file: impl AsRef<[u8]>, flags: &str, domain: &Domain) -> String {
     let label = |answer: &Option<_>| answer.map_or("-".to_owned(), |value| domain.label(value));
     fleet(file, flags, domain).answers.iter().map(label).collect::<Vec<_>>().join(" ")
 }
 
 #[track_caller]
-pub(super) fn assert_refused(file: impl AsRef<[u8]>, flags: &str, domain: &Domain, expected: &str) {
+fn assert_refused(file: impl AsRef<[u8]>, flags: &str, domain: &Domain, expected: &str) {
     let message = run(file, flags, |args| args.read(domain)).err().expect("it was accepted");
     assert!(message.contains(expected), "{message}");
+}
+
+#[track_caller]
+fn assert_says(text: &str, expected: &str) {
+    assert!(text.contains(expected), "{text}");
+}
+
+fn trace(file: impl AsRef<[u8]>, flags: &str) -> std::result::Result<Trace, String> {
+    run(file, flags, |args| args.read_trace(&grid()))
+}
+
+fn instants(file: impl AsRef<[u8]>, flags: &str) -> std::result::Result<Vec<String>, String> {
+    let spell = |millis| jiff::Timestamp::from_millisecond(millis as i64).unwrap().to_string();
+    Ok(trace(file, flags)?.points.iter().map(|point| spell(point.time.millis())).collect())
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -79,9 +99,7 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 
 fn times(cells: &[&str], flags: &str) -> std::result::Result<Vec<String>, String> {
     let rows: String = cells.iter().map(|cell| format!("{cell}\t30.2\t-97.2\n")).collect();
-    let trace = run(format!("time\tlat\tlon\n{rows}"), flags, |args| args.read_trace(&grid()))?;
-    let spell = |millis| jiff::Timestamp::from_millisecond(millis as i64).unwrap().to_string();
-    Ok(trace.points.iter().map(|point| spell(point.time.millis())).collect())
+    instants(format!("time\tlat\tlon\n{rows}"), flags)
 }
 
 #[test]
@@ -175,9 +193,9 @@ fn unusable_rows_are_counted_with_their_reasons_and_lines() {
         fleet.skipped.describe().collect::<Vec<_>>(),
         [
             "2 rows with a missing value (lines 5, 10)",
-            "1 row with an unreadable number (line 8)",
+            "1 row with an unreadable number (line 8), such as \"x\", \"1\"",
             "1 row with the position 0,0 (line 6)",
-            "1 row with impossible coordinates (line 7)",
+            "1 row with impossible coordinates (line 7), such as \"91\", \"0\"",
             "2 rows with the wrong number of cells (lines 9, 13)",
         ]
     );
@@ -263,8 +281,8 @@ fn broken_files_are_refused_with_the_cause() {
 #[test]
 fn gzip_cannot_expand_past_the_limit() {
     let bomb = gzip(&vec![b'0'; (1 << 20) + 1]);
-    assert!(text::unpack(&bomb, 1 << 20).unwrap_err().to_string().contains("more than 1 MiB"));
-    assert!(text::unpack(&bomb, (1 << 20) + 1).is_ok());
+    assert!(archive::unpack(&bomb, 1 << 20).err().unwrap().to_string().contains("more than 1 MiB"));
+    assert!(archive::unpack(&bomb, (1 << 20) + 1).is_ok());
 }
 
 #[test]
@@ -286,7 +304,9 @@ fn the_usual_spellings_of_a_time_agree() {
         "2017-03-21 13:05:00.000 UTC",
         "2017/3/21 13:05",
         "3/21/2017 1:05:00 PM",
-        "21/03/17 13:05",
+        "3/21/17 13:05",
+        "Tue Mar 21 13:05:00 UTC 2017",
+        "2017-03-21 08:05:00 -0500 CDT",
         "21.03.2017 13:05:00",
         "21-Mar-2017 13:05",
         "March 21st, 2017 at 1:05pm",

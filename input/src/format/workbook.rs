@@ -1,0 +1,133 @@
+//! One sheet of an xlsx workbook as cells.
+
+use std::io::Cursor;
+
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+
+use crate::header::Hints;
+use crate::rows::Rows;
+use crate::text::MAX_BYTES;
+use crate::{InputError, Result, listed, printable, quoted, refuse};
+
+/// How far down a sheet its header is looked for, when choosing among sheets.
+const TOP_ROWS: usize = 30;
+const MOST_COLUMNS: u32 = 16_384;
+
+type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
+
+/// The sheet that is `wanted`, or else the only one with cells or with the columns asked for.
+pub(super) fn read(
+    bytes: &[u8],
+    wanted: Option<&str>,
+    hints: Hints,
+    notes: &mut Vec<String>,
+) -> Result<Rows> {
+    let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
+    let sheets = workbook.sheets_metadata().iter().filter(|it| it.typ == SheetType::WorkSheet);
+    let sheets: Vec<_> =
+        sheets.map(|it| (it.name.clone(), it.visible == SheetVisible::Visible)).collect();
+    let visible = || sheets.iter().filter(|(_, visible)| *visible).map(|(name, _)| name);
+    if let Some(wanted) = wanted {
+        let is_wanted = |name: &&String| name.trim().to_lowercase() == wanted.trim().to_lowercase();
+        let by_position = || visible().nth(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+        return match sheets.iter().map(|(name, _)| name).find(is_wanted).or_else(by_position) {
+            Some(name) => cells(&mut workbook, name, usize::MAX),
+            None => refuse(format!(
+                "has no sheet {}; its sheets are {}",
+                quoted(wanted),
+                listed(visible().map(|name| quoted(name)))
+            )),
+        };
+    }
+    let (mut filled, mut fitting) = (Vec::new(), Vec::new());
+    for name in visible() {
+        let top = cells(&mut workbook, name, TOP_ROWS)?;
+        if !top.list.is_empty() {
+            filled.push(name);
+        }
+        if top.list.iter().flat_map(|row| top.cells(row)).any(|cell| hints.asks_for(cell)) {
+            fitting.push(name);
+        }
+    }
+    match (&filled[..], &fitting[..]) {
+        ([], _) => Ok(Rows::default()),
+        ([only], _) => cells(&mut workbook, only, usize::MAX),
+        (_, [only]) => {
+            let (count, name) = (filled.len(), quoted(only));
+            notes.push(format!("of {count} sheets, {name} was read; --sheet names another"));
+            cells(&mut workbook, only, usize::MAX)
+        }
+        _ => refuse(format!(
+            "has several sheets ({}); name one with --sheet",
+            listed(filled.iter().map(|name| quoted(name)))
+        )),
+    }
+}
+
+/// Cell by cell, because a whole sheet may claim billions of empty ones.
+fn cells(workbook: &mut Workbook, sheet: &str, most_rows: usize) -> Result<Rows> {
+    let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
+    let (mut rows, mut line, mut row, mut size) = (Rows::default(), 0, Vec::<String>::new(), 0);
+    while rows.list.len() < most_rows {
+        let cell = reader.next_cell().map_err(unreadable)?;
+        let position = cell.as_ref().map(|cell| cell.get_position());
+        if position.is_none_or(|(next, _)| next != line) && !row.is_empty() {
+            rows.push(line as usize + 1, row.iter().map(String::as_str), None)?;
+            row.clear();
+            size = 0;
+        }
+        let Some((cell, (next, column))) = cell.zip(position) else { break };
+        let text = text(cell.get_value());
+        // Any number of cells can refer to one long string.
+        size += text.len();
+        rows.check_room(size, MAX_BYTES)?;
+        line = next;
+        if column >= MOST_COLUMNS {
+            return refuse("is a damaged workbook, with a cell beyond the last column");
+        }
+        if !text.trim().is_empty() {
+            row.resize(row.len().max(column as usize + 1), String::new());
+            row[column as usize] = text;
+        }
+    }
+    rows.widen(MAX_BYTES)?;
+    Ok(rows)
+}
+
+fn text(value: &DataRef) -> String {
+    match value {
+        DataRef::Int(number) => number.to_string(),
+        // A spreadsheet shows 15 digits, and what lies beyond them is the noise of its arithmetic.
+        DataRef::Float(number) => format!("{number:.14e}").parse().unwrap_or(*number).to_string(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.clone()
+        }
+        DataRef::SharedString(text) => (*text).to_owned(),
+        DataRef::Bool(flag) => flag.to_string(),
+        DataRef::DateTime(time) => moment(time),
+        DataRef::Error(_) => "#N/A".to_owned(),
+        DataRef::Empty => String::new(),
+    }
+}
+
+fn moment(time: &ExcelDateTime) -> String {
+    const LAST_DAY: f64 = 2_958_465.0;
+    let days = time.as_f64();
+    if !(0.0..LAST_DAY).contains(&days) {
+        return days.to_string();
+    }
+    if time.is_duration() || days < 1.0 {
+        return crate::time::clock_text((days * 86_400_000.0).round() as i64);
+    }
+    let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
+    let date = format!("{year:04}-{month:02}-{day:02}");
+    match (hour, minute, second, milli) {
+        (0, 0, 0, 0) => date,
+        _ => format!("{date} {hour:02}:{minute:02}:{second:02}.{milli:03}"),
+    }
+}
+
+fn unreadable(error: XlsxError) -> InputError {
+    let error = printable(&error.to_string());
+    InputError(format!("is not a readable xlsx workbook ({error}); save it again, or as CSV"))
+}
