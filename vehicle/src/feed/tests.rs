@@ -54,7 +54,7 @@ fn a_line_changes_only_what_it_mentions_and_a_receiver_without_a_fix_clears_it()
 #[test]
 fn a_source_whose_time_does_not_move_goes_stale_and_is_named() {
     let future = r#"{"lat": 10.05, "lon": 20.05, "time": "2031-01-01T00:00:00Z"}"#;
-    let untimed = "$GPGLL,1003.0,N,02003.0,E";
+    let untimed = "$GPGLL,1003.0,N,02003.0,E,,A";
     let (first, second, same) = (rmc(0, "A"), rmc(1, "A"), gga(0, 1));
     for lines in
         [[&*first; 2], [&first, &same], [&first, &second], [future; 2], [untimed; 2], [TPV; 2]]
