@@ -4,7 +4,7 @@
 mod json;
 pub(super) mod parquet;
 mod recording;
-mod workbook;
+pub(super) mod workbook;
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
@@ -48,7 +48,7 @@ pub(super) fn open(
     let archive::Unpacked { bytes, notes: chosen } = archive::unpack(bytes, MAX_BYTES)?;
     notes.extend(chosen);
     if archive::is_zip(&bytes) {
-        let sheet = || workbook::read(&bytes, dialect.sheet.as_deref(), hints, notes);
+        let sheet = || workbook::read(&bytes, dialect.sheet.as_deref(), hints, MAX_BYTES, notes);
         return guarded("workbook", sheet).map(Content::Cells);
     }
     if parquet::is_parquet(&bytes) {

@@ -6,7 +6,6 @@ use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, Xl
 
 use crate::header::Hints;
 use crate::rows::Rows;
-use crate::text::MAX_BYTES;
 use crate::{InputError, Result, listed, printable, quoted, refuse};
 
 /// How far down a sheet its header is looked for, when choosing among sheets.
@@ -16,10 +15,12 @@ const MOST_COLUMNS: u32 = 16_384;
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// The sheet that is `wanted`, or else the only one with cells or with the columns asked for.
-pub(super) fn read(
+/// `limit` holds for the sheet as text.
+pub(crate) fn read(
     bytes: &[u8],
     wanted: Option<&str>,
     hints: Hints,
+    limit: usize,
     notes: &mut Vec<String>,
 ) -> Result<Rows> {
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
@@ -31,7 +32,7 @@ pub(super) fn read(
         let is_wanted = |name: &&String| name.trim().to_lowercase() == wanted.trim().to_lowercase();
         let by_position = || visible().nth(wanted.parse::<usize>().ok()?.checked_sub(1)?);
         return match sheets.iter().map(|(name, _)| name).find(is_wanted).or_else(by_position) {
-            Some(name) => cells(&mut workbook, name, usize::MAX),
+            Some(name) => cells(&mut workbook, name, usize::MAX, limit),
             None => refuse(format!(
                 "has no sheet {}; its sheets are {}",
                 quoted(wanted),
@@ -41,7 +42,7 @@ pub(super) fn read(
     }
     let (mut filled, mut fitting) = (Vec::new(), Vec::new());
     for name in visible() {
-        let top = cells(&mut workbook, name, TOP_ROWS)?;
+        let top = cells(&mut workbook, name, TOP_ROWS, limit)?;
         if !top.list.is_empty() {
             filled.push(name);
         }
@@ -51,11 +52,11 @@ pub(super) fn read(
     }
     match (&filled[..], &fitting[..]) {
         ([], _) => Ok(Rows::default()),
-        ([only], _) => cells(&mut workbook, only, usize::MAX),
+        ([only], _) => cells(&mut workbook, only, usize::MAX, limit),
         (_, [only]) => {
             let (count, name) = (filled.len(), quoted(only));
             notes.push(format!("of {count} sheets, {name} was read; --sheet names another"));
-            cells(&mut workbook, only, usize::MAX)
+            cells(&mut workbook, only, usize::MAX, limit)
         }
         _ => refuse(format!(
             "has several sheets ({}); name one with --sheet",
@@ -65,7 +66,7 @@ pub(super) fn read(
 }
 
 /// Cell by cell, because a whole sheet may claim billions of empty ones.
-fn cells(workbook: &mut Workbook, sheet: &str, most_rows: usize) -> Result<Rows> {
+fn cells(workbook: &mut Workbook, sheet: &str, most_rows: usize, limit: usize) -> Result<Rows> {
     let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
     let (mut rows, mut line, mut row, mut size) = (Rows::default(), 0, Vec::<String>::new(), 0);
     while rows.list.len() < most_rows {
@@ -80,7 +81,7 @@ fn cells(workbook: &mut Workbook, sheet: &str, most_rows: usize) -> Result<Rows>
         let text = text(cell.get_value());
         // Any number of cells can refer to one long string.
         size += text.len();
-        rows.check_room(size, MAX_BYTES)?;
+        rows.check_room(size, limit)?;
         line = next;
         if column >= MOST_COLUMNS {
             return refuse("is a damaged workbook, with a cell beyond the last column");
@@ -90,7 +91,7 @@ fn cells(workbook: &mut Workbook, sheet: &str, most_rows: usize) -> Result<Rows>
             row[column as usize] = text;
         }
     }
-    rows.widen(MAX_BYTES)?;
+    rows.widen(limit)?;
     Ok(rows)
 }
 

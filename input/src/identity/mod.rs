@@ -120,13 +120,18 @@ pub(super) fn find(
         let is_worded = !table.mostly(column, number::is_number);
         is_filled.then_some(Candidate { column, naming, is_worded, trial })
     };
-    let mut candidates: Vec<_> = table.columns().filter_map(candidate).collect();
-    candidates.sort_by_key(|it| (Some(it.column) != table.usual("vehicle"), it.naming));
-    let single = Trial::of(Owners::One, table, &rows.sightings);
-
-    if let Some(found) = rows.by_name(&candidates)? {
-        return Ok(Owners::Column(found));
+    // The others are tried only if need be, as each trial goes through every row.
+    let (likely, others): (Vec<_>, Vec<_>) =
+        table.columns().partition(|&it| names::naming(table.name(it)) == Naming::Vehicle);
+    let mut candidates = Vec::new();
+    for columns in [likely, others] {
+        candidates.extend(columns.into_iter().filter_map(candidate));
+        candidates.sort_by_key(|it| (Some(it.column) != table.usual("vehicle"), it.naming));
+        if let Some(found) = rows.by_name(&candidates)? {
+            return Ok(Owners::Column(found));
+        }
     }
+    let single = Trial::of(Owners::One, table, &rows.sightings);
     let unnamed: Vec<_> = candidates.iter().filter(|it| it.could_be_vehicles(&single)).collect();
     // One vehicle's counter or a sensor's schedule takes turns too, but is a number.
     let is_rota =

@@ -120,12 +120,17 @@ fn a_zip_gives_its_one_table() {
 }
 
 #[test]
-fn no_format_expands_past_the_limit() {
+fn a_zip_cannot_expand_past_the_limit() {
     let (limit, long) = (1 << 16, "x".repeat(1 << 16));
     for packed in [zip(&[("a.csv", format!("{long}x").as_bytes())]), workbook(&[("S", &long)])] {
         assert!(packed.len() < limit && archive::unpack(&packed, 2 * limit).is_ok());
         assert_says(&archive::unpack(&packed, limit).err().unwrap().to_string(), "holds more than");
     }
+}
+
+#[test]
+fn parquet_cannot_expand_past_the_limit() {
+    let (limit, long) = (1 << 16, "x".repeat(1 << 16));
     // The second has one short page, to which every row refers.
     for (length, rows) in [(limit, 1), (1000, 100)] {
         let cells = vec![ByteArray::from(&long[..length]); rows];
@@ -137,11 +142,17 @@ fn no_format_expands_past_the_limit() {
             "holds more than",
         );
     }
-    let mut sparse = rows::Rows::default();
-    (1..300).for_each(|line| {
-        sparse.push(line, vec!["x"; if line == 1 { 300 } else { 1 }].into_iter(), None).unwrap()
-    });
-    assert!(sparse.widen(limit).is_err() && sparse.widen(2 * limit).is_ok());
+}
+
+#[test]
+fn a_sheet_cannot_expand_past_the_limit() {
+    let hints = header::Hints { columns: &[], is_answer: &|_| false };
+    let wide = format!("{}x\n{}", ",".repeat(20), "x\n".repeat(60));
+    for csv in ["x".repeat(1001), wide] {
+        let file = workbook(&[("S", &csv)]);
+        let read = |limit| format::workbook::read(&file, None, hints, limit, &mut Vec::new());
+        assert!(read(1000).is_err() && read(2000).is_ok());
+    }
 }
 
 #[test]
