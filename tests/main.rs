@@ -15,6 +15,7 @@ mod operators;
 mod overload;
 mod promises;
 mod questions;
+mod readings;
 mod recovery;
 mod relays;
 mod replicas;
