@@ -7,14 +7,12 @@ use serde::Deserialize;
 use xyz_command::failure::{BadInput, Failure, Outcome};
 use xyz_daemon::config::{anchor, load};
 use xyz_daemon::logging::LogConfig;
-use xyz_vehicle::{Courier, OwnerPolicy};
+use xyz_vehicle::{Courier, Instruments, OwnerPolicy, Settings};
 
 use crate::gpsd;
 
 pub(super) const USUAL_FILE: &str = "vehicle.toml";
 const USUAL_POLL: Duration = Duration::from_secs(60);
-const SHORTEST_POLL: Duration = Duration::from_secs(1);
-const LONGEST_POLL: Duration = Duration::from_secs(86_400);
 
 /// The agent's checked config.
 #[derive(Debug, Deserialize)]
@@ -55,7 +53,7 @@ impl Default for Config {
             renew_tokens: true,
             state: "vehicle-state".into(),
             poll: None,
-            retry_for: Duration::from_secs(600),
+            retry_for: Settings::USUAL_RETRY_FOR,
             source: SourceConfig::default(),
             policy: OwnerPolicy::default(),
             log: LogConfig::default(),
@@ -65,7 +63,7 @@ impl Default for Config {
 
 impl Default for SourceConfig {
     fn default() -> Self {
-        Self { path: "-".into(), baud: None, stale_after: Duration::from_secs(30) }
+        Self { path: "-".into(), baud: None, stale_after: Instruments::USUAL_STALE_AFTER }
     }
 }
 
@@ -100,7 +98,7 @@ impl Config {
 
         let refuse = |problem: String| Failure::input(format!("{}: {problem}", path.display()));
         config.policy.check().map_err(|error| refuse(format!("policy.{error}")))?;
-        if !(SHORTEST_POLL..=LONGEST_POLL).contains(&config.poll()) {
+        if !Settings::POLLS.contains(&config.poll()) {
             return Err(refuse("poll must be from \"1s\" to \"1d\"".into()));
         }
         if config.source.stale_after.is_zero() {

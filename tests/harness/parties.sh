@@ -42,7 +42,7 @@ free_ports() {
     done
 }
 
-role_of() { if [[ $1 == coordinator ]]; then echo coordinator; else echo aggregator; fi; }
+role_of() { if [[ $1 == coordinator || $1 == relay ]]; then echo "$1"; else echo aggregator; fi; }
 
 # init_parties BINARY AGGREGATOR...: every party's folder, and the analyst's files in this one.
 init_parties() {

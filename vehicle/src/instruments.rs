@@ -87,6 +87,9 @@ impl From<Position> for Datum {
 }
 
 impl Instruments {
+    /// How long a reading lasts by default.
+    pub const USUAL_STALE_AFTER: Duration = Duration::from_secs(30);
+
     /// With nothing read yet, for the fields that the owner's policy names.
     pub fn new(stale_after: Duration, policy: &OwnerPolicy) -> Self {
         let instruments = Self(Arc::default());

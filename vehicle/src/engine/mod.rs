@@ -47,6 +47,13 @@ pub struct Settings {
     pub retry_for: Duration,
 }
 
+impl Settings {
+    /// The default of `retry_for`.
+    pub const USUAL_RETRY_FOR: Duration = Duration::from_secs(600);
+    /// What `poll` may be.
+    pub const POLLS: std::ops::RangeInclusive<Duration> = Duration::from_secs(1)..=crate::days::DAY;
+}
+
 /// One vehicle's decisions. After an error it must be dropped: its memory may be ahead of its storage.
 pub struct Engine {
     settings: Settings,
