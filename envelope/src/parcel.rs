@@ -72,11 +72,12 @@ impl Keyring {
             return Err(OpenError::Unreadable);
         };
         let id = KeyId(u32::from_le_bytes(id));
-        let secret = self.keys.iter().find(|key| key.id == id).ok_or(OpenError::UnknownKey(id))?;
+        let (_, opener) =
+            self.openers.iter().find(|it| it.0 == id).ok_or(OpenError::UnknownKey(id))?;
         let mut open = || {
             let encapsulated = take(&mut parcel)?;
             let binding = Binding { info: &info(&self.aggregator), associated: &header };
-            let (content, context) = Chosen::open(&secret.key, &encapsulated, binding, parcel)?;
+            let (content, context) = Chosen::open(opener, &encapsulated, binding, parcel)?;
             let content = Zeroizing::new(content);
             let receipt_key = ReceiptKey::export(&context)?;
             Some(Opened { content, receipt_key })

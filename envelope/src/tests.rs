@@ -99,7 +99,8 @@ fn assert_standard<S: Suite>() {
         hex::encode(&sealed),
         "f938558b5d72f1a23810b4be2ab4f84331acc02fc97babc53a52ae8218a355a96d8770ac83d07bea87e13c512a"
     );
-    let (opened, receiver) = S::open(&secret, &encapsulated, binding, &sealed).unwrap();
+    let opener = S::opener(&secret).unwrap();
+    let (opened, receiver) = S::open(&opener, &encapsulated, binding, &sealed).unwrap();
     assert_eq!(opened, content);
     for (label, expected) in [
         (&b""[..], "3853fe2b4035195a573ffc53856e77058e15d9ea064de3e59f4961d0095250ee"),
@@ -125,7 +126,8 @@ fn the_suites_agree_on_every_byte_and_refuse_a_key_of_small_order() {
         let ours = Chosen::seal(&public, binding, &content, &mut one).unwrap();
         let theirs = Portable::seal(&public, binding, &content, &mut other).unwrap();
         assert!((ours.0, &ours.1) == (theirs.0, &theirs.1));
-        assert!(Chosen::open(&secret.key, &theirs.0, binding, &theirs.1).unwrap().0 == content);
+        let opener = Chosen::opener(&secret.key).unwrap();
+        assert!(Chosen::open(&opener, &theirs.0, binding, &theirs.1).unwrap().0 == content);
     }
     for low in [0, 1] {
         let point = [&[low][..], &[0; 31]].concat();
@@ -212,7 +214,8 @@ fn no_altered_or_shortened_parcel_opens() {
     let parcel = Envelope::parse(&sealed.envelope).unwrap().parcels[0].1;
     // Even with the same key under another ID, or at another aggregator.
     let key = world.keyrings[0].keys[0].clone();
-    world.keyrings[0].keys.push(SecretKey { id: KeyId(0), ..key.clone() });
+    let twins = vec![key.clone(), SecretKey { id: KeyId(0), ..key.clone() }];
+    world.keyrings[0] = Keyring::new("a".parse().unwrap(), twins);
     assert!(Keyring::new("b".parse().unwrap(), vec![key]).open(parcel).is_err());
     assert!(world.keyrings[0].open(parcel).is_ok());
     for at in 0..parcel.len() {

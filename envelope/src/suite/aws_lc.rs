@@ -29,6 +29,12 @@ struct Context {
 }
 
 impl Suite for AwsLc {
+    type Opener = (PrivateKey, [u8; 32]);
+
+    fn opener(secret: &Secret) -> Option<Self::Opener> {
+        key_pair(&Zeroizing::new(secret.to_bytes().into()))
+    }
+
     fn seal(
         to: &Public,
         binding: Binding<'_>,
@@ -49,14 +55,13 @@ impl Suite for AwsLc {
     }
 
     fn open(
-        secret: &Secret,
+        (own, public): &Self::Opener,
         encapsulated: &[u8; 32],
         binding: Binding<'_>,
         sealed: &[u8],
     ) -> Option<(Vec<u8>, impl Exporter)> {
-        let (own, public) = key_pair(&Zeroizing::new(secret.to_bytes().into()))?;
-        let agreed = diffie_hellman(&own, encapsulated)?;
-        let context = Context::new(&agreed, [*encapsulated, public], binding.info)?;
+        let agreed = diffie_hellman(own, encapsulated)?;
+        let context = Context::new(&agreed, [*encapsulated, *public], binding.info)?;
         let ((nonce, associated), mut content) = (context.for_message(binding), sealed.to_vec());
         let length = context.key.open_in_place(nonce, associated, &mut content).ok()?.len();
         content.truncate(length);

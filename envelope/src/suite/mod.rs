@@ -33,6 +33,11 @@ pub(crate) trait Exporter {
 }
 
 pub(crate) trait Suite {
+    /// A secret key, with what can be worked out from it once.
+    type Opener;
+
+    fn opener(secret: &Secret) -> Option<Self::Opener>;
+
     /// The encapsulated key and the sealed content. It draws 32 bytes.
     fn seal(
         to: &Public,
@@ -42,7 +47,7 @@ pub(crate) trait Suite {
     ) -> Option<([u8; 32], Vec<u8>, impl Exporter)>;
 
     fn open(
-        secret: &Secret,
+        opener: &Self::Opener,
         encapsulated: &[u8; 32],
         binding: Binding<'_>,
         sealed: &[u8],

@@ -13,6 +13,12 @@ type Sending = AeadCtxS<AesGcm128, HkdfSha256, Kem>;
 type Receiving = AeadCtxR<AesGcm128, HkdfSha256, Kem>;
 
 impl Suite for Portable {
+    type Opener = Secret;
+
+    fn opener(secret: &Secret) -> Option<Secret> {
+        Some(secret.clone())
+    }
+
     fn seal(
         to: &Public,
         binding: Binding<'_>,
