@@ -173,15 +173,23 @@ impl Places {
                     && cells().all(|cell| matches!(cell, "A" | "V"))
         };
         for column in table.columns().filter(is_mark) {
+            let denies = |cell: &str| DENIALS.contains(&names::key(cell).as_str());
+            // A blank withholds the mark only where good rows usually have one.
+            let marked = table.texts(column).flatten().filter(|cell| !denies(cell)).count();
+            let blanks = table.texts(column).filter(|cell| *cell == Err(Reason::Missing)).count();
             let mut example = None;
             for (pair, cell) in self.0.iter_mut().zip(table.texts(column)) {
-                let denial = cell.ok().filter(|cell| DENIALS.contains(&names::key(cell).as_str()));
+                let denial = match cell {
+                    Err(Reason::Missing) if marked >= blanks => Some(""),
+                    _ => cell.ok().filter(|cell| denies(cell)),
+                };
                 if pair.is_ok() && denial.is_some() {
                     (*pair, example) = (Err(Reason::NoFix), example.or(denial));
                 }
             }
             notes.extend(example.map(|cell| {
-                let (cell, title) = (quoted(cell), table.title(column));
+                let cell = if cell.is_empty() { "a missing cell".into() } else { quoted(cell) };
+                let title = table.title(column);
                 format!(
                     "{cell} in column {title} was taken for no fix; --allow-invalid keeps such rows"
                 )

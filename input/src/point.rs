@@ -41,8 +41,11 @@ pub(super) fn parse(cell: &str) -> Option<Point> {
         None => ("", cell),
     };
     let kind = before.rsplit(';').next()?.trim().to_ascii_uppercase();
-    if kind.strip_prefix("POINT").is_some_and(|it| matches!(it.trim(), "" | "Z" | "M" | "ZM")) {
-        let [longitude, latitude, ..] = numbers(pair.split_whitespace())?[..] else { return None };
+    // Some portals export each point as a MULTIPOINT of one.
+    let dimensions = kind.trim_start_matches("MULTI").strip_prefix("POINT");
+    if dimensions.is_some_and(|it| matches!(it.trim_matches([' ', '(']), "" | "Z" | "M" | "ZM")) {
+        let angles = numbers(pair.trim_end_matches(')').split_whitespace())?;
+        let [longitude, latitude, ..] = angles[..] else { return None };
         return ordered(latitude, longitude);
     }
     // `12,5` and `1 234,5` are one number each.

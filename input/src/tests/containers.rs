@@ -156,6 +156,28 @@ fn a_sheet_cannot_expand_past_the_limit() {
 }
 
 #[test]
+fn parquet_is_refused_by_the_stated_size_of_its_pages() {
+    // Over 8,000 bytes as pages, and under 4,000 as text.
+    let numbers = Vec::from_iter(0..1000);
+    let fill = |group: &mut Group| column::<Int64Type>(group, &numbers, None);
+    let file = parquet("required int64 v;", Compression::SNAPPY, fill);
+    assert!(format::parquet::read(file.clone(), 12_000).is_ok());
+    assert_says(&format::parquet::read(file, 6000).err().unwrap().to_string(), "holds more than");
+}
+
+#[test]
+fn a_sheet_is_read_no_further_than_the_limit() {
+    let hints = header::Hints { columns: &[], is_answer: &|_| false };
+    // The cells after column Z have damaged references.
+    let file = workbook(&[("S", &("x".repeat(1001) + &",".repeat(30)))]);
+    let is_too_large = |limit| {
+        let read = format::workbook::read(&file, None, hints, limit, &mut Vec::new());
+        read.err().unwrap().to_string().contains("holds more than")
+    };
+    assert!(is_too_large(1000) && !is_too_large(2000));
+}
+
+#[test]
 fn a_sheet_reads_like_a_table_with_its_numbers_and_dates_as_stored() {
     let sheet = "Fleet report\n\ndate,time,lat,lon,v,note\n@45720,@0.33402777777777776,30.25,-97.75,1.234,x\n@45720,@0.5,30.75,-97.25,50\nTotal,,61,-195,51.234";
     let file = workbook(&[("Data", sheet), ("Empty", "")]);

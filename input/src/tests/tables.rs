@@ -81,6 +81,8 @@ fn a_position_may_be_in_one_column() {
     let cells = [
         "POINT (-97.75 30.75)",
         "SRID=4326;Point Z(-97.75 30.75 140)",
+        "MULTIPOINT ((-97.75 30.75))",
+        "MULTIPOINT (-97.75 30.75)",
         "(30.75, -97.75)",
         "(30.75°, -97.75°)",
         "9 Elm St\nAustin, TX\n(30.75, -97.75)",
@@ -147,6 +149,22 @@ fn a_position_that_its_receiver_disowns_is_no_fix() {
         assert_eq!(answers(&file, "--allow-invalid", &grid()), "1 4");
     }
     assert_eq!(answers("lat,lon,status\n30.2,-97.7,0\n30.2,-97.7,V\n", "", &grid()), "1 1");
+}
+
+#[test]
+fn a_missing_mark_is_no_fix_where_good_rows_have_one() {
+    let file = "lat,lon,valid\n30.2,-97.7,true\n30.7,-97.2,null\n";
+    assert_eq!(answers(file, "", &grid()), "1");
+    assert_says(&fleet(file, "", &grid()).summary(), "a missing cell in column \"valid\"");
+    assert_eq!(answers(file, "--allow-invalid", &grid()), "1 4");
+    assert_eq!(answers("lat,lon,valid\n30.2,-97.7,\n30.7,-97.2,false\n", "", &grid()), "1");
+}
+
+#[test]
+fn several_points_in_a_cell_are_no_position() {
+    for cell in ["MULTIPOINT ((-97 30), (-98 31))", "MULTIPOINT (-97.1 30.1, -98.1 31.1)"] {
+        assert!(crate::point::parse(cell).is_none(), "{cell}");
+    }
 }
 
 #[test]
