@@ -167,10 +167,13 @@ impl Cluster {
         &self.daemons[name]
     }
 
-    /// Starts and stops each aggregator that is not running, which creates its store.
+    /// Starts and stops each aggregator that is not running, which creates its store. Its ports may
+    /// be taken, as by a balancer in front of its replicas.
     pub(crate) fn create_stores(&self) {
         for name in self.aggregators.iter().filter(|name| !self.daemons.contains_key(*name)) {
-            Running::start(&mut self.daemon_command(name)).stop().ok();
+            let elsewhere = ["LISTEN", "PEER_LISTEN", "METRICS_LISTEN"]
+                .map(|key| (format!("XYZ_AGGREGATOR_{key}"), "127.0.0.1:0"));
+            Running::start(self.daemon_command(name).envs(elsewhere)).stop().ok();
         }
     }
 
