@@ -87,7 +87,7 @@ impl Sender {
     }
 
     /// Asks every aggregator for a new token. Read the reply with [`Receipts::tokens`]. It gives
-    /// the [`times`](Receipts::times) too, and a relay cannot tell the two envelopes apart.
+    /// the [`times`](Receipts::times) too, and its bytes look like those of a request for the time.
     pub fn renewal(&self, rng: &mut impl CryptoRng) -> Result<Sealed, SealError> {
         let requests = self.0.keys().map(|name| (name, Request::Renewal));
         self.seal(Delivery::ToEach, requests.collect(), rng)

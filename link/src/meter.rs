@@ -1,6 +1,6 @@
 //! Counting a connection's bytes.
 
-use std::io::{IoSlice, Result};
+use std::io::{Error, IoSlice, Result};
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
@@ -11,12 +11,18 @@ use tokio::net::TcpStream;
 pub struct Metered<F> {
     stream: TcpStream,
     count: F,
+    readable: usize,
 }
 
 impl<F: FnMut(usize) + Unpin> Metered<F> {
     /// Wraps a socket, below TLS.
     pub fn new(stream: TcpStream, count: F) -> Self {
-        Self { stream, count }
+        Self { stream, count, readable: usize::MAX }
+    }
+
+    /// Makes it fail once so many bytes have been read.
+    pub(crate) fn reading_at_most(self, readable: usize) -> Self {
+        Self { readable, ..self }
     }
 
     fn counted(&mut self, written: Poll<Result<usize>>) -> Poll<Result<usize>> {
@@ -33,9 +39,14 @@ impl<F: FnMut(usize) + Unpin> AsyncRead for Metered<F> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<Result<()>> {
+        if self.readable == 0 {
+            return Poll::Ready(Err(Error::other("sent far more than a reply takes")));
+        }
         let before = buffer.filled().len();
         let read = Pin::new(&mut self.stream).poll_read(context, buffer);
-        (self.count)(buffer.filled().len() - before);
+        let bytes = buffer.filled().len() - before;
+        self.readable = self.readable.saturating_sub(bytes);
+        (self.count)(bytes);
         read
     }
 }

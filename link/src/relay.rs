@@ -30,6 +30,9 @@ use crate::{Error, Party, gzip, socket};
 /// The header in which the reply to an envelope gives the ETag of the list of queries.
 pub const QUERIES_HEADER: &str = "xyz-queries";
 
+/// Room for the handshake and the headers. Only the body has a stated limit, and a relay could pad the rest.
+const OVERHEAD_BYTES: usize = 24 << 10;
+
 /// The way to one relay. Each method but [`upload`](Self::upload) makes one attempt,
 /// and its clones share what it has learnt.
 #[derive(Clone)]
@@ -256,6 +259,9 @@ impl RelayClient {
         let stream = Metered::new(socket::dial(relay.address()).await.map_err(broken)?, move |n| {
             bytes.fetch_add(n as u64, Ordering::Relaxed);
         });
+        // TLS and chunks frame even small pieces with less than an eighth.
+        let stream =
+            stream.reading_at_most(most_bytes.saturating_add(most_bytes / 8 + OVERHEAD_BYTES));
         let stream = tls.connect(tls_name(relay).clone(), stream).await.map_err(broken)?;
         self.0.has_connected.store(true, Ordering::Relaxed);
         let (mut sender, connection) =

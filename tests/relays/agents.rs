@@ -4,9 +4,10 @@ use std::sync::atomic::Ordering;
 
 use rustix::process::Signal;
 use xyz_client::Credentials;
+use xyz_link::{DeploymentFile, RelayClient};
 
 use super::liar::{Liar, Lying};
-use crate::harness::{Cluster, Ran, Running, eventually};
+use crate::harness::{Cluster, Ran, Running, block_on, eventually};
 use crate::vehicles::{MAP, delivered, drive, equip, status};
 
 pub(super) const RELAY: &str = "relay/relay.descriptor.toml";
@@ -63,6 +64,18 @@ fn agents_are_counted_through_a_relay_alone_under_every_scheme() {
         cluster.close(&query, epoch);
         assert_eq!(cluster.release(&query, epoch).unwrap().counts, [1, 1, 0, 0]);
     }
+}
+
+#[test]
+fn a_relay_cannot_pad_a_reply_with_headers() {
+    let mut cluster = Cluster::with_relay(2, 1000);
+    let _liar = Liar::insert(&mut cluster, "liar.toml");
+    let liar = DeploymentFile::load(&cluster.path("liar.toml")).unwrap().relay.unwrap();
+    let client = RelayClient::new(&liar.check().unwrap());
+    let get = |most_bytes| block_on(client.exchange("/padded", None, None, most_bytes));
+    assert!(get(100).is_err());
+    assert!(client.take_bytes() < 50_000);
+    assert!(get(100_000).is_ok());
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use axum::Router;
 use axum::extract::State;
-use axum::routing::post;
+use axum::routing::{get, post};
 use bytes::Bytes;
 use http::{StatusCode, Uri};
 use tokio_util::sync::DropGuard;
@@ -55,6 +55,7 @@ impl Liar {
             earlier: Mutex::default(),
         });
         let router = Router::new().route("/v1/envelopes", post(envelope)).fallback(page);
+        let router = router.route("/padded", get(async || [("padding", "x".repeat(60_000))]));
         let (tls, router) =
             (Tls::public(cluster.identity("relay")), router.with_state(line.clone()));
         Self { lies, line, _server: mock((Ipv4Addr::LOCALHOST, port).into(), tls, router.into()) }

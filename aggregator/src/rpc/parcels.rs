@@ -22,7 +22,7 @@ pub(super) struct ParcelsService(pub(super) Arc<UploadsService>);
 
 /// What remains to be done for a parcel that has been opened.
 enum Work {
-    /// It holds its turn as a renewal does, so that a relay cannot tell the two apart.
+    /// It holds its turn as a renewal does, so that the rate does not tell the two apart.
     Time(Turn),
     Refused(Reason),
     Upload(BoxFuture<'static, Result<(), Refusal>>),

@@ -244,11 +244,13 @@ impl Engine {
             self.state.days.correct(latest, self.settings.policy.answers_count_for());
             self.has_changed = true;
         } else {
-            self.time_check.fail(now, LONGEST_TIME_RETRY, rng);
+            // Whoever keeps the check from succeeding must not run up the owner's bill.
+            let has_data = self.state.ledger.bytes_left(&self.settings.policy) > 0;
+            self.time_check.fail(now, if has_data { LONGEST_TIME_RETRY } else { TIME_CHECK }, rng);
         }
         let silent = times.iter().find_map(|time| time.as_ref().err());
         let problem = silent.map(|cause| format!("cannot check the clock: {cause}"));
-        self.set_problem(Topic::TimeCheck, problem.or_else(|| self.renewing.problem.clone()));
+        self.set_problem(Topic::TimeCheck, self.renewing.problem.clone().or(problem));
         self.keep_time(now);
     }
 

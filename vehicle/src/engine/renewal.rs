@@ -1,4 +1,4 @@
-//! Renewing tokens. It rides on a check of the clock, so a relay cannot single it out.
+//! Renewing tokens. It rides on a check of the clock, whose bytes look the same to a relay.
 
 use std::time::Duration;
 
@@ -58,10 +58,12 @@ impl Engine {
                 Err(cause) if cause.is_retryable() => {
                     (wait, check_within) = (Duration::ZERO, check_within.min(left / 3));
                 }
-                Err(cause) if is_about_token(cause) || left < NOTICE => {
-                    problem = Some(format!("cannot renew a token that ends at {expiry}: {cause}"));
-                }
                 Err(_) => {}
+            }
+            if let Err(cause) = token
+                && (is_about_token(cause) || left < NOTICE)
+            {
+                problem = Some(format!("cannot renew a token that ends at {expiry}: {cause}"));
             }
         }
         self.renewing = Renewing { last: Some(now), wait, problem };

@@ -85,6 +85,20 @@ fn a_token_that_cannot_be_renewed_is_a_problem_once_it_matters() {
 }
 
 #[test]
+fn a_relay_that_drops_renewals_is_noticed_in_time_and_cannot_run_up_the_bill() {
+    let mut world = World::new();
+    world.settings.policy = serde_json::from_value(json!({"daily_megabytes": 0.001})).unwrap();
+    world.give(&token(1, START + 3 * DAY));
+    let mut envelopes = 0;
+    world.run_behind(7200, |_, request| {
+        envelopes += usize::from(request.envelope.is_some());
+        answered(200, "W/\"0\"", vec![0; 500])
+    });
+    assert!(world.problems().contains("ends at 2030-01-04"), "{}", world.problems());
+    assert!(envelopes < 20, "{envelopes}");
+}
+
+#[test]
 fn the_owner_can_turn_renewal_off() {
     let mut world = World::new();
     world.settings.renews = false;
