@@ -54,7 +54,7 @@ static void carry(XyzVehicle *car, XyzRequest request, const char *relay, const 
     curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &status);
     fclose(memory);
     XyzResponse response = {status, NULL, (uint8_t *)body, length};
-    check(code ? xyz_take_failure(car, request.id, curl_easy_strerror(code), false, now())
+    check(code ? xyz_take_failure(car, request.id, curl_easy_strerror(code), false, length, now())
                : xyz_take_response(car, request.id, response, now()));
     curl_easy_cleanup(curl);
     free(body);

@@ -152,11 +152,13 @@ XyzResult xyz_take_response(XyzVehicle *vehicle, uint64_t id, XyzResponse respon
 
 // Says that a request got no whole response. `cause` is for the status, and may be NULL. Set
 // `never_left` only if you know for yourself that no byte of it has left the vehicle, or ever will: a
-// report that never leaves gives back what it cost of the owner's privacy.
+// report that never leaves gives back what it cost of the owner's privacy. `received` is the bytes of
+// body that did come, which count toward `daily_megabytes`.
 XyzResult xyz_take_failure(XyzVehicle *vehicle,
                            uint64_t id,
                            const char *cause,
                            bool never_left,
+                           uint32_t received,
                            XyzTime now);
 
 // Gives the day's spending, the queries and any problems, as JSON that holds no reading. It lasts until

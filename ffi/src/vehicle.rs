@@ -130,6 +130,19 @@ impl Vehicle {
         Ok(courier.take_outcome(engine, RequestId(id), outcome, None, now, &mut rng()?)?)
     }
 
+    /// `received` is what came of its body, which counts as the day's data too.
+    pub(crate) fn take_failure(
+        &mut self,
+        id: u64,
+        outcome: Outcome,
+        received: u32,
+        now: Moment,
+    ) -> Result<(), Failure> {
+        self.advance(now)?;
+        self.engine.count_bytes(received.into());
+        self.take_outcome(id, outcome, now)
+    }
+
     pub(crate) fn status(&mut self) -> Result<&CStr, Failure> {
         let json = serde_json::to_string(&Status::read(&self.records)?).map_err(internal)?;
         self.status = c_text(&json);

@@ -144,20 +144,27 @@ pub unsafe extern "C" fn xyz_take_response(
 
 /// Says that a request got no whole response. `cause` is for the status, and may be NULL. Set
 /// `never_left` only if you know for yourself that no byte of it has left the vehicle, or ever will: a
-/// report that never leaves gives back what it cost of the owner's privacy.
+/// report that never leaves gives back what it cost of the owner's privacy. `received` is the bytes of
+/// body that did come, which count toward `daily_megabytes`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xyz_take_failure(
     vehicle: *mut XyzVehicle,
     id: u64,
     cause: *const c_char,
     never_left: bool,
+    received: u32,
     now: XyzTime,
 ) -> XyzResult {
     // SAFETY: the caller gives NULL or text that lasts for this call.
     let cause = unsafe { c_str(cause) }.unwrap_or(c"no response from the relay");
     let take = |vehicle: &mut Vehicle| {
         let outcome = if never_left { Outcome::NotSent } else { Outcome::Broken };
-        vehicle.take_outcome(id, outcome(cause.to_string_lossy().into_owned()), now.into())
+        vehicle.take_failure(
+            id,
+            outcome(cause.to_string_lossy().into_owned()),
+            received,
+            now.into(),
+        )
     };
     // SAFETY: the caller gives NULL or an open vehicle.
     unsafe { call(vehicle, take) }

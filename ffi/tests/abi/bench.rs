@@ -183,7 +183,9 @@ impl Bench {
         if let Some(never_left) = self.outage {
             let cause = c"a tunnel".as_ptr();
             // SAFETY: the vehicle is open.
-            return unsafe { xyz_take_failure(self.car, request.id, cause, never_left, self.now) };
+            return unsafe {
+                xyz_take_failure(self.car, request.id, cause, never_left, 0, self.now)
+            };
         }
         // SAFETY: a request's pointers last until the next is asked for.
         let (path, envelope) = unsafe {

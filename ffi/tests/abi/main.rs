@@ -153,11 +153,32 @@ fn a_wrong_argument_is_an_error_that_changes_nothing() {
         assert_eq!(results, [XyzInvalid; 10]);
         ok(xyz_close(null_mut(), now));
         ok(xyz_take_response(car, 99, response(null(), 0), now));
-        ok(xyz_take_failure(car, 99, null(), true, now));
+        ok(xyz_take_failure(car, 99, null(), true, 0, now));
         ok(xyz_read_line(car, c"{\xff".as_ptr(), now));
     }
     ok(bench.drive(60, 20.5, 5.0));
     assert_eq!(bench.counts(), (1, [1, 0, 0, 0]));
+}
+
+#[test]
+fn broken_and_late_downloads_count_as_the_days_data() {
+    let body = vec![0; 1 << 20];
+    for is_late in [false, true] {
+        let mut bench = Bench::started(&format!("{SHARING}\ndaily_megabytes = 1"));
+        ok(bench.drive(57, 20.5, 5.0));
+        let (car, now) = (bench.car, bench.now);
+        let response =
+            XyzResponse { status: 200, etag: null(), body: body.as_ptr(), body_length: body.len() };
+        // SAFETY: the vehicle is open, and the body has that length.
+        ok(unsafe {
+            match is_late {
+                true => xyz_take_response(car, 99, response, now),
+                false => xyz_take_failure(car, 99, null(), false, 1 << 20, now),
+            }
+        });
+        ok(bench.drive(120, 20.5, 5.0));
+        assert_eq!(bench.counts().0, 1);
+    }
 }
 
 #[test]

@@ -101,11 +101,12 @@ impl Courier {
         now: Moment,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
-        engine.count_bytes(line_bytes.unwrap_or(0));
+        let received = if let Outcome::Answered(it) = &outcome { it.body.len() } else { 0 };
+        engine.count_bytes(line_bytes.unwrap_or(received as u64));
         self.give_up_late_calls(engine, now, rng)?;
         let Some(call) = self.under_way.remove(&id) else { return Ok(()) };
-        if line_bytes.is_none() {
-            engine.count_bytes(call.body_bytes(&outcome));
+        if line_bytes.is_none() && !matches!(outcome, Outcome::NotSent(_)) {
+            engine.count_bytes(call.sent_bytes as u64);
         }
         self.finish(engine, call, outcome, now, rng)
     }
@@ -243,16 +244,6 @@ impl Courier {
             None => {}
         }
         Ok(())
-    }
-}
-
-impl Call {
-    fn body_bytes(&self, outcome: &Outcome) -> u64 {
-        match outcome {
-            Outcome::Answered(response) => (self.sent_bytes + response.body.len()) as u64,
-            Outcome::Broken(_) => self.sent_bytes as u64,
-            Outcome::NotSent(_) => 0,
-        }
     }
 }
 

@@ -68,6 +68,8 @@ pub struct Engine {
     /// The documents to fetch before the next poll.
     unread: Vec<QueryId>,
     is_fetching: bool,
+    /// Whether a document has failed to come since the last poll.
+    has_missed_one: bool,
     has_changed: bool,
     unsaved_bytes: u64,
 }
@@ -125,6 +127,7 @@ impl Engine {
             poll: Timer::default(),
             unread: Vec::new(),
             is_fetching: false,
+            has_missed_one: false,
             has_changed: false,
             unsaved_bytes: 0,
         };

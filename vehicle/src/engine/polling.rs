@@ -63,6 +63,7 @@ impl Engine {
             }
         };
         self.poll.succeed(now, self.settings.poll, rng);
+        self.has_missed_one = false;
         let listing = |active: ActiveQuery| {
             let unread = Listing { name: active.name, verdict: Verdict::Unread };
             (active.id, self.state.queries.get(&active.id).cloned().unwrap_or(unread))
@@ -107,7 +108,12 @@ impl Engine {
                 let name = self.state.queries.get(&id).map(|listing| listing.name.clone());
                 self.decline(id, name.unwrap_or_default(), &reason);
             }
-            Err(cause) => self.coordinator_failed(&what, &cause),
+            // Each new problem is saved, so hundreds that fail would wear the flash.
+            Err(_) if self.has_missed_one => {}
+            Err(cause) => {
+                self.has_missed_one = true;
+                self.coordinator_failed(&what, &cause);
+            }
         }
     }
 

@@ -76,3 +76,19 @@ fn an_etag_cannot_add_a_header() {
     });
     assert_eq!(polls, 2);
 }
+
+#[test]
+fn documents_that_never_come_are_one_problem_a_poll() {
+    let mut world = World::new();
+    let list = listing::write((0..50).map(|it| (xyz_core::QueryId([it; 32]), String::new())));
+    let mut shown = std::collections::BTreeSet::new();
+    world.run_behind(40, |world, request| match &*request.path {
+        "/v1/envelopes" => world.serve(request),
+        "/v1/queries" => answered(200, "W/\"0\"", list.clone()),
+        _ => {
+            shown.insert(world.problems());
+            Outcome::Broken("hung up".into())
+        }
+    });
+    assert_eq!(shown.iter().filter(|it| it.contains("cannot fetch query")).count(), 1);
+}
