@@ -11,6 +11,7 @@ use xyz_client::{
     Reason, Refusal, Token, Uplink, Vehicle,
 };
 use xyz_core::domain::DomainSpec;
+use xyz_core::query::id_of;
 use xyz_daemon::tls::Tls;
 use xyz_link::connection::authorised;
 use xyz_link::now;
@@ -21,9 +22,9 @@ use xyz_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
 
 use crate::harness::{Cluster, Scene, block_on, eventually, exact_query, mock, only_to, refusal};
 
-/// It lists one active query, under any ID.
+/// It lists any documents as active, under any IDs.
 #[derive(Default)]
-struct Listing(Mutex<v1::GetQueryResponse>);
+struct Listing(Mutex<Vec<(QueryId, Vec<u8>)>>);
 
 struct Cheat {
     listing: Arc<Listing>,
@@ -42,15 +43,17 @@ impl Cheat {
 
     /// What a vehicle with the default policy makes of a document.
     fn show(&self, cluster: &Cluster, id: QueryId, document: &[u8]) -> Result<Offers, Error> {
-        let state = v1::QueryState::Active.into();
-        let summary = Some(v1::QuerySummary { query_id: id.0.into(), state, ..Default::default() });
-        *self.listing.0.lock().unwrap() =
-            v1::GetQueryResponse { summary, document: document.into(), gzipped: false };
+        *self.listing.0.lock().unwrap() = vec![(id, document.into())];
         let deployment = cluster.deployment();
         block_on(async {
             Vehicle::new(&deployment, Credentials::default(), Policy::default()).queries().await
         })
     }
+}
+
+fn active(id: QueryId) -> v1::QuerySummary {
+    let state = v1::QueryState::Active.into();
+    v1::QuerySummary { query_id: id.0.into(), state, ..Default::default() }
 }
 
 #[tonic::async_trait]
@@ -59,15 +62,22 @@ impl Coordinator for Listing {
         &self,
         _: Request<v1::ListQueriesRequest>,
     ) -> Result<Response<v1::ListQueriesResponse>, Status> {
-        let queries = self.0.lock().unwrap().summary.iter().cloned().collect();
+        let queries = self.0.lock().unwrap().iter().map(|(id, _)| active(*id)).collect();
         Ok(Response::new(v1::ListQueriesResponse { queries }))
     }
 
     async fn get_query(
         &self,
-        _: Request<v1::GetQueryRequest>,
+        request: Request<v1::GetQueryRequest>,
     ) -> Result<Response<v1::GetQueryResponse>, Status> {
-        Ok(Response::new(self.0.lock().unwrap().clone()))
+        let listed = self.0.lock().unwrap();
+        let (id, document) =
+            listed.iter().find(|(id, _)| id.0 == *request.get_ref().query_id).unwrap().clone();
+        Ok(Response::new(v1::GetQueryResponse {
+            summary: Some(active(id)),
+            document,
+            gzipped: false,
+        }))
     }
 
     async fn publish_query(
@@ -180,6 +190,29 @@ fn a_bad_query_is_refused_by_the_coordinator_each_aggregator_and_the_vehicle_wit
     for aggregator in &cluster.aggregators {
         assert_eq!(cluster.status(aggregator)["queries"], json!([]));
     }
+}
+
+#[test]
+fn a_vehicle_keeps_no_more_queries_than_aggregators_run_and_takes_the_next_when_one_ends() {
+    let mut cluster = Cluster::init(2);
+    cluster.start_all();
+    let (cheat, query) = (Cheat::replace_coordinator(&mut cluster), honest(&cluster));
+    let documents =
+        (0..1100).map(|number| changed(&query, "/question/name", json!(format!("q{number}"))));
+    let listed: Vec<_> = documents.map(|document| (id_of(&document), document)).collect();
+    *cheat.listing.0.lock().unwrap() = listed.clone();
+    let deployment = cluster.deployment();
+    block_on(async {
+        let vehicle = Vehicle::new(&deployment, Credentials::default(), Policy::default());
+        for first in 0..2 {
+            let offers = vehicle.queries().await.unwrap();
+            let approved = offers.approved.iter().map(|it| it.query().id());
+            assert!(approved.eq(listed[first..][..64].iter().map(|(id, _)| *id)));
+            assert_eq!(offers.declined.len(), 1000 - 64);
+            assert!(offers.declined[0].reason.to_string().contains("keeps 64 queries"));
+            cheat.listing.0.lock().unwrap().remove(0);
+        }
+    });
 }
 
 #[test]

@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use xyz_core::query::id_of;
+use xyz_core::query::{contained, id_of};
 use xyz_link::{Registry, RelayClient};
+use xyz_proto::{MAX_KEPT_QUERY_BYTES, MAX_RUNNING_QUERIES};
 
-use crate::{Error, Query, QueryId, QueryState, Reason, Refusal};
+use crate::{Error, ParameterError, Query, QueryId, QueryState, Reason, Refusal};
 
 pub(crate) enum Catalogue {
     Coordinator(Registry),
@@ -36,18 +37,34 @@ impl Catalogue {
     }
 }
 
+/// Whether one more query may be kept beside documents of these sizes. An honest list always fits.
+pub(crate) fn check_room(kept: impl Iterator<Item = usize>) -> Result<(), ParameterError> {
+    let (queries, bytes) = kept.fold((0, 0), |(queries, bytes), size| (queries + 1, bytes + size));
+    if queries >= MAX_RUNNING_QUERIES || bytes >= MAX_KEPT_QUERY_BYTES {
+        let limit = format!("{MAX_RUNNING_QUERIES} queries or {} MiB", MAX_KEPT_QUERY_BYTES >> 20);
+        return Err(ParameterError::new("query", format!("must wait: a vehicle keeps {limit}")));
+    }
+    Ok(())
+}
+
 /// The ID comes first, so that junk from a relay cannot get a real query declined.
 fn checked(id: QueryId, document: Vec<u8>) -> Result<Query, Error> {
     if id_of(&document) != id {
         let problem = format!("the relay sent a document that is not query {id:.12}");
         return Err(Refusal::new(Reason::Unreachable, problem).into());
     }
-    Ok(Query::parse(document)?)
+    Ok(contained(|| Query::parse(document))?)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn eight_of_the_largest_documents_leave_no_room() {
+        let fits = |kept| check_room(std::iter::repeat_n(Query::MAX_BYTES, kept)).is_ok();
+        assert_eq!([7, 8].map(fits), [true, false]);
+    }
 
     #[test]
     fn a_relays_junk_is_retried_and_only_the_real_document_can_be_declined() {

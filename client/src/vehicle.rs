@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
 use xyz_core::domain::Observation;
-use xyz_core::query::{DailySecret, Policy, Query};
+use xyz_core::query::{DailySecret, Policy, Query, contained};
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
 use xyz_link::credentials::{daily_secret, sender};
 use xyz_link::{Registry, RelayClient};
+use xyz_proto::MAX_KEPT_QUERIES;
 use xyz_vehicle::{Readings, ReportShares, SharedReadings, TIMEBOX};
 
-use crate::catalogue::Catalogue;
+use crate::catalogue::{Catalogue, check_room};
 use crate::{
     Credentials, Deployment, Error, Reason, Refusal, Relay, Renewal, SealedReport, Uplink,
 };
@@ -32,9 +33,11 @@ pub struct Vehicle {
     policy: Policy,
     shared: SharedReadings,
     pinned: Vec<PartyName>,
-    judged: Mutex<HashMap<QueryId, Result<Approved, ParameterError>>>,
+    judged: Mutex<HashMap<QueryId, Judgement>>,
     reports: Mutex<HashMap<QueryId, Rolls>>,
 }
+
+type Judgement = Result<Approved, ParameterError>;
 
 /// The dice rolled for one query.
 #[derive(Default)]
@@ -207,25 +210,18 @@ impl Vehicle {
     }
 
     /// Asks the coordinator or the relay for the active queries. Each document is fetched once.
+    ///
+    /// It keeps no more queries than aggregators run, so a list that lies cannot fill the memory.
+    /// The rest are declined until there is room.
     pub async fn queries(&self) -> Result<Offers, Error> {
         let mut active = self.catalogue.active().await?;
         let mut listed = HashSet::new();
-        active.retain(|(id, _)| listed.insert(*id));
+        active.retain(|(id, _)| listed.len() < MAX_KEPT_QUERIES && listed.insert(*id));
         lock(&self.judged).retain(|id, _| listed.contains(id));
 
         let mut offers = Offers::default();
         for (id, name) in active {
-            let known = lock(&self.judged).get(&id).cloned();
-            let judgement = match known {
-                Some(judgement) => judgement,
-                None => match self.catalogue.get(id).await {
-                    Ok(query) => self.approve(query),
-                    Err(Error::Query(reason)) => Err(reason),
-                    Err(error) => return Err(error),
-                },
-            };
-            lock(&self.judged).insert(id, judgement.clone());
-            match judgement {
+            match self.judge(id).await? {
                 Ok(query) => offers.approved.push(query),
                 Err(reason) => offers.declined.push(Declined { id, name, reason }),
             }
@@ -274,6 +270,23 @@ impl Vehicle {
         self.report(approved, || approved.locate(readings), now).await
     }
 
+    async fn judge(&self, id: QueryId) -> Result<Judgement, Error> {
+        if let Some(known) = lock(&self.judged).get(&id) {
+            return Ok(known.clone());
+        }
+        let kept = |approved: &Approved| approved.query().document().len();
+        if let Err(crowded) = check_room(lock(&self.judged).values().flatten().map(kept)) {
+            return Ok(Err(crowded));
+        }
+        let judgement = match self.catalogue.get(id).await {
+            Ok(query) => contained(|| self.approve(query)),
+            Err(Error::Query(reason)) => Err(reason),
+            Err(error) => return Err(error),
+        };
+        lock(&self.judged).insert(id, judgement.clone());
+        Ok(judgement)
+    }
+
     async fn report(
         &self,
         approved: &Approved,
@@ -308,7 +321,7 @@ impl Vehicle {
         lock(&self.credentials).clone()
     }
 
-    fn approve(&self, query: Query) -> Result<Approved, ParameterError> {
+    fn approve(&self, query: Query) -> Judgement {
         self.check_shared(&query)?;
         let approved = Approved::new(query, &self.policy, &self.pinned)?;
         Ok(Approved { secret: self.secret.clone(), is_lasting: true, ..approved })

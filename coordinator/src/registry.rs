@@ -14,13 +14,12 @@ use xyz_daemon::server::blocking;
 use xyz_link::now;
 use xyz_link::retry::backoff;
 use xyz_proto::v1::{QueryState, QuerySummary};
-use xyz_proto::{Reason, Refusal};
+use xyz_proto::{MAX_KEPT_QUERIES, Reason, Refusal};
 
 use crate::offers::Aggregators;
 use crate::store::{Entry, Stage, Store};
 use crate::survey::Survey;
 
-const MAX_QUERIES: usize = 1000;
 const WATCH_EVERY: Duration = Duration::from_secs(5);
 
 pub(crate) struct Registry {
@@ -60,10 +59,10 @@ impl Registry {
         }
         let entries = self.store.entries().await?;
         match entries.iter().find(|entry| entry.id == id).map(|entry| entry.stage) {
-            None if entries.len() >= MAX_QUERIES => {
+            None if entries.len() >= MAX_KEPT_QUERIES => {
                 return Err(Refusal::new(
                     Reason::Policy,
-                    format!("the coordinator keeps at most {MAX_QUERIES} queries"),
+                    format!("the coordinator keeps at most {MAX_KEPT_QUERIES} queries"),
                 ));
             }
             None => self.store.add(query).await?,

@@ -21,6 +21,12 @@ impl ParameterError {
         Self { key: self.key.replace(section, to), ..self }
     }
 
+    pub(crate) fn shortened(self, most_chars: usize) -> Self {
+        let [key, problem] =
+            [self.key, self.problem].map(|text| crate::printable(&text, most_chars, ""));
+        Self { key, problem }
+    }
+
     /// The key at fault, such as `mechanism.sampling`.
     pub fn key(&self) -> &str {
         &self.key

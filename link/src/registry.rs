@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 use xyz_core::domain::Properties;
-use xyz_core::query::Query;
+use xyz_core::query::{Query, contained};
 use xyz_core::{PartyName, QueryId, Timestamp, printable};
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
@@ -120,7 +120,8 @@ impl Registry {
 
     /// Fetches a document and checks it against its ID.
     pub async fn get(&self, id: QueryId) -> Result<Query, Error> {
-        let query = Query::parse(self.document(id).await?)?;
+        let document = self.document(id).await?;
+        let query = contained(|| Query::parse(document))?;
         if query.id() != id {
             let refusal = Refusal::new(
                 Reason::Violation,

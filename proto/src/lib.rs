@@ -48,6 +48,15 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 /// The size of the largest upload call: above the share of the largest cohort with eight aggregators.
 pub const MAX_UPLOAD_BYTES: usize = 1 << 20;
 
+/// The most queries that a coordinator lists, and that an aggregator keeps.
+pub const MAX_KEPT_QUERIES: usize = 1000;
+
+/// The most of them that run at once.
+pub const MAX_RUNNING_QUERIES: usize = 64;
+
+/// The size of all the documents that an aggregator keeps. It also holds them in memory, parsed.
+pub const MAX_KEPT_QUERY_BYTES: usize = 128 << 20;
+
 /// The most uploads in one batch.
 pub const MAX_BATCH_UPLOADS: usize = 64;
 

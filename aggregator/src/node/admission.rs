@@ -9,17 +9,12 @@ use xyz_core::scheme::Protocol;
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId};
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
-use xyz_proto::{Reason, Refusal, v1};
+use xyz_proto::{MAX_KEPT_QUERIES, MAX_KEPT_QUERY_BYTES, MAX_RUNNING_QUERIES, Reason, Refusal, v1};
 
 use super::review::Review;
 use super::{Node, Result};
 use crate::lock;
 use crate::store::{Lock, QueryNumber, QueryRecord, Slot, StoreError};
-
-const MAX_RUNNING_QUERIES: usize = 64;
-const MAX_KEPT_QUERIES: u64 = 1000;
-/// Kept documents are also held in memory, parsed.
-const MAX_KEPT_BYTES: u64 = 128 << 20;
 
 /// An admitted query, parsed.
 pub(super) struct Admitted {
@@ -144,10 +139,12 @@ impl Node {
             return Err(ended(query.id(), "expired").at(now));
         }
         let (kept, bytes) = transaction.documents_kept()?;
-        if kept >= MAX_KEPT_QUERIES || bytes + query.document().len() as u64 > MAX_KEPT_BYTES {
+        if kept >= MAX_KEPT_QUERIES as u64
+            || bytes + query.document().len() as u64 > MAX_KEPT_QUERY_BYTES as u64
+        {
             let limit = format!(
                 "an aggregator keeps {MAX_KEPT_QUERIES} queries and {} MiB of them, each until retention after its end",
-                MAX_KEPT_BYTES >> 20
+                MAX_KEPT_QUERY_BYTES >> 20
             );
             return Err(Refusal::new(Reason::Policy, limit));
         }

@@ -1,5 +1,6 @@
 //! Queries: what is asked, of whom and when, and whether a party agrees to take part.
 
+mod containment;
 mod daily;
 mod policy;
 mod question;
@@ -9,6 +10,7 @@ mod terms;
 
 use serde::{Deserialize, Serialize};
 
+pub use containment::contained;
 pub use daily::{Daily, DailySecret};
 pub use policy::Policy;
 pub use question::Question;

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::Rng;
-use xyz_core::query::{Query, id_of};
+use xyz_core::query::{Query, contained, id_of};
 use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 
@@ -89,7 +89,7 @@ impl Engine {
         for (&id, listing) in state.queries.iter_mut().filter(|(_, it)| it.is_approved()) {
             let check = |document: Vec<u8>| (id_of(&document) == id).then_some(document);
             let document = store.read(Attachment::Query(id), check)?;
-            match polling::contained(|| Query::parse(document)) {
+            match contained(|| Query::parse(document)) {
                 Ok(query) => remembered.push(query),
                 // Another release took it. It is fetched again, and then declined with the reason.
                 Err(_) => listing.verdict = crate::catalogue::Verdict::Unread,

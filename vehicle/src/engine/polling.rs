@@ -1,10 +1,9 @@
 //! Following the coordinator's list. While it cannot be reached, the last list stands.
 
 use std::collections::BTreeMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rand::Rng;
-use xyz_core::query::{Query, id_of};
+use xyz_core::query::{Query, contained, id_of};
 use xyz_core::{ParameterError, QueryId, printable};
 use xyz_proto::{Reason, Refusal};
 
@@ -181,22 +180,5 @@ impl Engine {
             _ => format!("cannot fetch {what}: {cause}"),
         };
         self.set_problem(Topic::Coordinator, Some(problem));
-    }
-}
-
-/// A document that makes a library panic would otherwise stop the agent at every start.
-pub(super) fn contained<T>(
-    read: impl FnOnce() -> Result<T, ParameterError>,
-) -> Result<T, ParameterError> {
-    catch_unwind(AssertUnwindSafe(read))
-        .unwrap_or_else(|_| Err(ParameterError::new("query", "cannot be read by this release")))
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_panic_while_a_document_is_read_is_a_reason_to_decline_it() {
-        let outcome = super::contained::<()>(|| std::panic::resume_unwind(Box::new(())));
-        assert!(outcome.unwrap_err().to_string().contains("cannot be read"));
     }
 }
