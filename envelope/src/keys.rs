@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use xyz_core::PartyName;
 use zeroize::Zeroizing;
 
-use crate::suite::{Chosen, Kem, Public, Secret, Suite};
+use crate::suite::{Kem, Public, Secret};
 
 /// Tells one aggregator's keys apart. Each new key takes the next number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -34,7 +34,6 @@ pub struct SecretKey {
 pub struct Keyring {
     pub(crate) aggregator: PartyName,
     pub(crate) keys: Vec<SecretKey>,
-    pub(crate) openers: Vec<(KeyId, <Chosen as Suite>::Opener)>,
 }
 
 /// Either kind of key in a file.
@@ -78,9 +77,7 @@ impl SecretKey {
 impl Keyring {
     /// For the aggregator of this name.
     pub fn new(aggregator: PartyName, keys: Vec<SecretKey>) -> Self {
-        let openers =
-            keys.iter().filter_map(|it| Some((it.id, Chosen::opener(&it.key)?))).collect();
-        Self { aggregator, keys, openers }
+        Self { aggregator, keys }
     }
 
     /// Whether it opens what is sealed to `key`.

@@ -5,7 +5,7 @@ use xyz_core::PartyName;
 use zeroize::Zeroizing;
 
 use crate::frame::take;
-use crate::suite::{Binding, Chosen, Suite};
+use crate::suite::{self, Binding, Kem};
 use crate::{KeyId, Keyring, PublicKey, ReceiptKey, VERSION};
 
 const INFO: &[u8] = b"xyz v1 parcel ";
@@ -60,8 +60,8 @@ pub(crate) fn seal(
     let content = Zeroizing::new([&[kind][..], &length, token.as_bytes(), share].concat());
     let header = [&[VERSION][..], &key.id.0.to_le_bytes()].concat();
     let binding = Binding { info: &info(aggregator), associated: &header };
-    let (encapsulated, sealed, context) = Chosen::seal(&key.key, binding, &content, rng)?;
-    let receipt_key = ReceiptKey::export(&context)?;
+    let (encapsulated, sealed, context) = suite::seal::<Kem>(&key.key, binding, &content, rng)?;
+    let receipt_key = ReceiptKey::export(|label, key| context.export(label, key))?;
     Some(([&header[..], &encapsulated, &sealed].concat(), receipt_key))
 }
 
@@ -72,14 +72,14 @@ impl Keyring {
             return Err(OpenError::Unreadable);
         };
         let id = KeyId(u32::from_le_bytes(id));
-        let (_, opener) =
-            self.openers.iter().find(|it| it.0 == id).ok_or(OpenError::UnknownKey(id))?;
+        let secret = self.keys.iter().find(|it| it.id == id).ok_or(OpenError::UnknownKey(id))?;
         let mut open = || {
             let encapsulated = take(&mut parcel)?;
             let binding = Binding { info: &info(&self.aggregator), associated: &header };
-            let (content, context) = Chosen::open(opener, &encapsulated, binding, parcel)?;
+            let (content, context) =
+                suite::open::<Kem>(&secret.key, &encapsulated, binding, parcel)?;
             let content = Zeroizing::new(content);
-            let receipt_key = ReceiptKey::export(&context)?;
+            let receipt_key = ReceiptKey::export(|label, key| context.export(label, key))?;
             Some(Opened { content, receipt_key })
         };
         open().ok_or(OpenError::Unreadable)

@@ -90,9 +90,11 @@ fn position(reason: Reason) -> usize {
 }
 
 impl ReceiptKey {
-    pub(crate) fn export(context: &impl crate::suite::Exporter) -> Option<Self> {
+    pub(crate) fn export(
+        from: impl Fn(&[u8], &mut [u8]) -> Result<(), hpke::HpkeError>,
+    ) -> Option<Self> {
         let mut key = Zeroizing::new([0; 16]);
-        context.export(LABEL, &mut *key)?;
+        from(LABEL, &mut *key).ok()?;
         Some(Self(key))
     }
 

@@ -1,13 +1,12 @@
 use std::convert::Infallible;
 
-use hpke::Kem as _;
 use rand::{SeedableRng, TryCryptoRng, TryRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Deserialize;
 use xyz_core::{PartyName, Timestamp};
 use xyz_proto::Reason;
 
-use super::suite::{Binding, Chosen, Exporter, Portable, Suite};
+use super::suite::{Binding, Kem, Portable, open, seal};
 use super::*;
 
 const TOKEN: &str = "a-token-of-some-length";
@@ -76,21 +75,20 @@ impl World {
 }
 
 #[test]
-fn both_suites_give_the_standards_vectors() {
-    assert_standard::<Chosen>();
+fn both_kems_give_the_standards_vectors() {
+    assert_standard::<Kem>();
     assert_standard::<Portable>();
 }
 
 /// The values of RFC 9180, appendix A.1.1.
-fn assert_standard<S: Suite>() {
+fn assert_standard<K: hpke::Kem>() {
     let secret = bytes("4612c550263fc8ad58375df3f557aac531d26850903e55a9f23f21d8534e8ac8");
-    let secret: suite::Secret = hpke::Deserializable::from_bytes(&secret).unwrap();
+    let secret: K::PrivateKey = hpke::Deserializable::from_bytes(&secret).unwrap();
     let mut seed = given("7268600d403fce431561aef583ee1613527cff655c1343f29812e66706df3234");
     let info = bytes("4f6465206f6e2061204772656369616e2055726e");
-    let (public, binding) =
-        (suite::Kem::sk_to_pk(&secret), Binding { info: &info, associated: b"Count-0" });
+    let (public, binding) = (K::sk_to_pk(&secret), Binding { info: &info, associated: b"Count-0" });
     let content = bytes("4265617574792069732074727574682c20747275746820626561757479");
-    let (encapsulated, sealed, sender) = S::seal(&public, binding, &content, &mut seed).unwrap();
+    let (encapsulated, sealed, sender) = seal::<K>(&public, binding, &content, &mut seed).unwrap();
     assert_eq!(
         hex::encode(encapsulated),
         "37fda3567bdbd628e88668c3c8d7e97d1d1253b6d4ea6d44c150f741f1bf4431"
@@ -99,8 +97,7 @@ fn assert_standard<S: Suite>() {
         hex::encode(&sealed),
         "f938558b5d72f1a23810b4be2ab4f84331acc02fc97babc53a52ae8218a355a96d8770ac83d07bea87e13c512a"
     );
-    let opener = S::opener(&secret).unwrap();
-    let (opened, receiver) = S::open(&opener, &encapsulated, binding, &sealed).unwrap();
+    let (opened, receiver) = open::<K>(&secret, &encapsulated, binding, &sealed).unwrap();
     assert_eq!(opened, content);
     for (label, expected) in [
         (&b""[..], "3853fe2b4035195a573ffc53856e77058e15d9ea064de3e59f4961d0095250ee"),
@@ -115,7 +112,7 @@ fn assert_standard<S: Suite>() {
 }
 
 #[test]
-fn the_suites_agree_on_every_byte_and_refuse_a_key_of_small_order() {
+fn the_kems_agree_on_every_byte_and_refuse_a_key_of_small_order() {
     let rng = ChaCha8Rng::seed_from_u64;
     let binding = Binding { info: b"info", associated: b"header" };
     for length in [0, 1, 15, 16, 17, 1100, 12_000] {
@@ -123,17 +120,16 @@ fn the_suites_agree_on_every_byte_and_refuse_a_key_of_small_order() {
             (SecretKey::generate(KeyId(1), &mut rng(length)), vec![7; length as usize]);
         let (public, [mut one, mut other]) =
             (secret.public().key, [1, 1].map(|it| rng(length + it)));
-        let ours = Chosen::seal(&public, binding, &content, &mut one).unwrap();
-        let theirs = Portable::seal(&public, binding, &content, &mut other).unwrap();
+        let ours = seal::<Kem>(&public, binding, &content, &mut one).unwrap();
+        let theirs = seal::<Portable>(&public, binding, &content, &mut other).unwrap();
         assert!((ours.0, &ours.1) == (theirs.0, &theirs.1));
-        let opener = Chosen::opener(&secret.key).unwrap();
-        assert!(Chosen::open(&opener, &theirs.0, binding, &theirs.1).unwrap().0 == content);
+        assert!(open::<Kem>(&secret.key, &theirs.0, binding, &theirs.1).unwrap().0 == content);
     }
     for low in [0, 1] {
         let point = [&[low][..], &[0; 31]].concat();
         let point: suite::Public = hpke::Deserializable::from_bytes(&point).unwrap();
-        assert!(Chosen::seal(&point, binding, b"", &mut rng(0)).is_none());
-        assert!(Portable::seal(&point, binding, b"", &mut rng(0)).is_none());
+        assert!(seal::<Kem>(&point, binding, b"", &mut rng(0)).is_none());
+        assert!(seal::<Portable>(&point, binding, b"", &mut rng(0)).is_none());
     }
 }
 
