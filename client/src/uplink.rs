@@ -9,6 +9,7 @@ use xyz_core::{ParameterError, PartyName, Timestamp};
 use xyz_link::RelayClient;
 use xyz_link::connection::{self, Channel, authorised};
 use xyz_link::credentials::{renew, renewed, sender, unsealable};
+use xyz_link::relay::Outgoing;
 use xyz_link::retry::retry;
 use xyz_proto::v1;
 use xyz_proto::v1::results_client::ResultsClient;
@@ -86,7 +87,9 @@ impl Uplink {
             Route::Direct(channels) => channels,
             Route::Relay(relay) => {
                 let sender = sender(credentials, &self.deployment)?;
-                return relay.upload(&sender, &report.shares, self.patience).await.map(drop);
+                return relay
+                    .upload(Outgoing::seal(sender, report.shares.clone())?, self.patience)
+                    .await;
             }
         };
         // One after another, in the same order for every query. Otherwise overloaded aggregators could

@@ -74,7 +74,10 @@ impl<'a> Envelope<'a> {
 
     /// The bytes that [`parse`](Self::parse) reads.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = vec![VERSION, self.delivery as u8, self.parcels.len() as u8];
+        let framed =
+            self.parcels.iter().map(|(name, parcel)| 5 + name.as_str().len() + parcel.len());
+        let mut bytes = Vec::with_capacity(3 + framed.sum::<usize>());
+        bytes.extend([VERSION, self.delivery as u8, self.parcels.len() as u8]);
         for (name, parcel) in &self.parcels {
             bytes.push(name.as_str().len() as u8);
             bytes.extend(name.as_str().as_bytes());

@@ -16,7 +16,7 @@ use xyz_vehicle::ReportShares;
 /// Room for a token and the framing, beside each share.
 const ENTRY_OVERHEAD_BYTES: usize = 300;
 
-type Entry = (ReportShares, Credentials);
+pub(crate) type Entry = (ReportShares, Credentials);
 
 /// One connection to each aggregator, for batches.
 #[derive(Clone)]

@@ -4,9 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use futures_util::TryStreamExt;
+use futures_util::stream::FuturesUnordered;
 use xyz_link::credentials::sender;
-use xyz_link::{Credentials, Deployment, Error, Party, RelayClient};
-use xyz_vehicle::ReportShares;
+use xyz_link::relay::Outgoing;
+use xyz_link::{Deployment, Error, Party, RelayClient};
+
+use crate::gateway::Entry;
 
 /// A connection takes 1,024 calls at once.
 const CONNECTIONS: usize = 4;
@@ -39,17 +43,19 @@ impl Carrier {
         self.0.longest.load(Ordering::Relaxed)
     }
 
-    /// As [`xyz_client::Uplink::upload`]. It gives up when no share has got in for its patience.
-    pub(crate) async fn upload(
-        &self,
-        report: ReportShares,
-        credentials: &Credentials,
-    ) -> Result<(), Error> {
-        let Shared { deployment, clients, sent, longest, patience } = &*self.0;
+    /// A vehicle's own work on its envelope, which is too much for an async thread.
+    pub(crate) fn seal(&self, (report, credentials): Entry) -> Result<Outgoing, Error> {
+        let report = Outgoing::seal(sender(&credentials, &self.0.deployment)?, report.shares)?;
+        self.0.longest.fetch_max(report.bytes(), Ordering::Relaxed);
+        Ok(report)
+    }
+
+    /// As [`xyz_client::Uplink::upload`], with a request for each report. It ends at the first that
+    /// is refused for good, or of which no share has got in for its patience.
+    pub(crate) async fn upload(&self, reports: Vec<Outgoing>) -> Result<(), Error> {
+        let Shared { clients, sent, patience, .. } = &*self.0;
         let client = &clients[sent.fetch_add(1, Ordering::Relaxed) % CONNECTIONS];
-        let sender = sender(credentials, deployment)?;
-        let bytes = client.upload(&sender, &report.shares, *patience).await?;
-        longest.fetch_max(bytes, Ordering::Relaxed);
-        Ok(())
+        let uploads = reports.into_iter().map(|report| client.upload(report, *patience));
+        uploads.collect::<FuturesUnordered<_>>().try_collect().await
     }
 }

@@ -9,15 +9,17 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha12Rng;
 use tokio::task::{JoinSet, spawn_blocking};
-use xyz_client::{Approved, Deployment, Epoch, Party, Query, Uplink, Value};
+use xyz_client::{Approved, Credentials, Deployment, Epoch, Party, Query, Uplink, Value};
 use xyz_command::failure::{Failure, Outcome};
 use xyz_core::Response;
 use xyz_core::estimate::Tally;
 use xyz_core::query::DailySecret;
+use xyz_link::relay::Outgoing;
 use xyz_operator::enroll::FleetTokens;
 use xyz_vehicle::ReportShares;
 
 use crate::Gateway;
+use crate::gateway::Entry;
 use crate::relayed::Carrier;
 
 /// The reports under way at once take at most about this much memory.
@@ -153,40 +155,44 @@ impl Uploader {
         let builds = vehicles.chunks(self.batch).map(|batch| {
             let mut respond = |&vehicle: &usize| {
                 let secret = daily_secret(query, &self.tokens, vehicle);
-                (vehicle, query.respond(epoch, answers[vehicle], &secret, &mut self.dice))
+                let response = query.respond(epoch, answers[vehicle], &secret, &mut self.dice);
+                tally.add_response(&response);
+                (response, self.tokens.credentials(vehicle))
             };
-            let responses: Vec<_> = batch.iter().map(&mut respond).collect();
-            responses.iter().for_each(|(_, response)| tally.add_response(response));
-            let query = self.query.clone();
-            spawn_blocking(move || build(&query, epoch, &responses))
+            let responses = batch.iter().map(&mut respond).collect();
+            let (query, carrier) = (self.query.clone(), self.carrier.clone());
+            spawn_blocking(move || build(query.query(), epoch, responses, carrier))
         });
         let mut batches = stream::iter(builds)
             .buffer_unordered(std::thread::available_parallelism().map_or(1, usize::from));
-        let mut uploads = JoinSet::new();
+        let (mut uploads, other_batches) = (JoinSet::new(), self.window / self.batch - 1);
         while let Some(batch) = batches.next().await {
-            let with_tokens = |(vehicle, report)| (report, self.tokens.credentials(vehicle));
-            let batch: Vec<_> = batch?.into_iter().map(with_tokens).collect();
-            if self.connections == Connections::Batched {
-                wait_for(&mut uploads, self.window / self.batch - 1, progress).await?;
-                let gateway = self.gateway.clone();
-                uploads.spawn(async move { gateway.upload(&batch).await.map(|()| batch.len()) });
-                continue;
-            }
-            for (report, credentials) in batch {
-                wait_for(&mut uploads, self.window - 1, progress).await?;
-                if let Some(carrier) = self.carrier.clone() {
-                    uploads.spawn(
-                        async move { carrier.upload(report, &credentials).await.map(|()| 1) },
-                    );
-                    continue;
+            match batch?? {
+                Batch::Envelopes(carrier, batch) => {
+                    wait_for(&mut uploads, other_batches, progress).await?;
+                    let vehicles = batch.len();
+                    uploads.spawn(async move { carrier.upload(batch).await.map(|()| vehicles) });
                 }
-                let uplink = match self.connections {
-                    Connections::Own => Uplink::new(&self.deployment).with_patience(self.patience),
-                    _ => self.shared.clone(),
-                };
-                uploads.spawn(async move {
-                    uplink.upload(&report.seal(), &credentials).await.map(|()| 1)
-                });
+                Batch::Reports(batch) if self.connections == Connections::Batched => {
+                    wait_for(&mut uploads, other_batches, progress).await?;
+                    let gateway = self.gateway.clone();
+                    uploads
+                        .spawn(async move { gateway.upload(&batch).await.map(|()| batch.len()) });
+                }
+                Batch::Reports(batch) => {
+                    for (report, credentials) in batch {
+                        wait_for(&mut uploads, self.window - 1, progress).await?;
+                        let uplink = match self.connections {
+                            Connections::Own => {
+                                Uplink::new(&self.deployment).with_patience(self.patience)
+                            }
+                            _ => self.shared.clone(),
+                        };
+                        uploads.spawn(async move {
+                            uplink.upload(&report.seal(), &credentials).await.map(|()| 1)
+                        });
+                    }
+                }
             }
         }
         wait_for(&mut uploads, 0, progress).await?;
@@ -209,16 +215,25 @@ fn daily_secret(query: &Query, tokens: &FleetTokens, vehicle: usize) -> DailySec
     DailySecret::from_bytes(hasher.finalize().into())
 }
 
+/// Reports that are ready to leave.
+enum Batch {
+    Reports(Vec<Entry>),
+    Envelopes(Carrier, Vec<Outgoing>),
+}
+
 fn build(
-    query: &Approved,
+    query: &Query,
     epoch: Epoch,
-    responses: &[(usize, Response)],
-) -> Vec<(usize, ReportShares)> {
-    let (query, mut rng) = (query.query(), rand::rng());
-    let mut seal = |response| {
-        ReportShares::new(query, epoch, query.protocol().build(epoch, response, &mut rng))
-    };
-    responses.iter().map(|(vehicle, response)| (*vehicle, seal(response))).collect()
+    responses: Vec<(Response, Credentials)>,
+    carrier: Option<Carrier>,
+) -> Result<Batch, xyz_client::Error> {
+    let entries = responses.into_iter().map(|(response, credentials)| {
+        let report = query.protocol().build(epoch, &response, &mut rand::rng());
+        (ReportShares::new(query, epoch, report), credentials)
+    });
+    let Some(carrier) = carrier else { return Ok(Batch::Reports(entries.collect())) };
+    let sealed = entries.map(|entry| carrier.seal(entry)).collect::<Result<_, _>>()?;
+    Ok(Batch::Envelopes(carrier, sealed))
 }
 
 /// Waits until at most `left` calls are under way. Each gives how many vehicles it carried.

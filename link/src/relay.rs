@@ -69,6 +69,26 @@ impl Secrecy {
     }
 }
 
+/// A report with its first envelope, which a caller with many can seal off the async threads.
+pub struct Outgoing {
+    sender: Sender,
+    shares: Vec<(PartyName, Bytes)>,
+    first: Sealed,
+}
+
+impl Outgoing {
+    /// `shares` are in the upload order.
+    pub fn seal(sender: Sender, shares: Vec<(PartyName, Bytes)>) -> Result<Self, Error> {
+        let first = sender.report(&shares, &mut rand::rng()).map_err(unsealable)?;
+        Ok(Self { sender, shares, first })
+    }
+
+    /// The size of the first envelope, which is the largest.
+    pub fn bytes(&self) -> usize {
+        self.first.envelope.len()
+    }
+}
+
 impl RelayClient {
     /// For one vehicle. It holds no connection between calls.
     pub fn new(relay: &Party) -> Self {
@@ -161,22 +181,16 @@ impl RelayClient {
     }
 
     /// Offers a report, in a new envelope each time, until every aggregator's receipt has accepted
-    /// it, one has refused it, or no share has got in for `patience`. It gives the first envelope's size.
-    pub async fn upload(
-        &self,
-        sender: &Sender,
-        mut shares: &[(PartyName, Bytes)],
-        patience: Duration,
-    ) -> Result<usize, Error> {
-        let (mut moved_at, mut failures, mut longest) = (Instant::now(), 0, 0);
+    /// it, one has refused it, or no share has got in for `patience`.
+    pub async fn upload(&self, report: Outgoing, patience: Duration) -> Result<(), Error> {
+        let Outgoing { sender, shares, first: mut sealed } = report;
+        let (mut shares, mut moved_at, mut failures) = (&shares[..], Instant::now(), 0);
         loop {
-            let sealed = sender.report(shares, &mut rand::rng()).map_err(unsealable)?;
-            longest = sealed.envelope.len().max(longest);
             let (acknowledged, refusal) = match self.send(sealed).await {
                 Ok(receipts) => receipts.delivery(),
                 Err(refusal) => (0, Some(refusal)),
             };
-            let Some(refusal) = refusal else { return Ok(longest) };
+            let Some(refusal) = refusal else { return Ok(()) };
             if acknowledged > 0 {
                 (shares, moved_at) = (&shares[acknowledged..], Instant::now());
             }
@@ -186,6 +200,7 @@ impl RelayClient {
             }
             tokio::time::sleep(wait).await;
             failures += 1;
+            sealed = sender.report(shares, &mut rand::rng()).map_err(unsealable)?;
         }
     }
 
