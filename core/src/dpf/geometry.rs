@@ -60,6 +60,10 @@ impl Geometry {
         (self.key_seeds() + self.row_cells) * CELL_BYTES + self.control_bytes()
     }
 
+    pub(super) fn with_rows(self, rows: usize) -> Self {
+        Self { rows, ..self }
+    }
+
     pub(crate) fn parties(self) -> Parties {
         self.parties
     }

@@ -4,7 +4,7 @@ use rand::CryptoRng;
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::Zeroizing;
 
-use super::{Cell, Cells, Geometry, Key, xor_keystream};
+use super::{Cell, Cells, Geometry, Kernel, Key, xor};
 
 /// The keys of all aggregators for one write.
 pub struct Keys {
@@ -40,11 +40,8 @@ impl Keys {
         }
 
         let written_seeds = Cells::copy_of(&pool[2 * row_seeds * written_row..][..2 * row_seeds]);
-        let mut correction = Cells::zero(geometry.row_cells());
-        correction[position % geometry.row_cells()] = message;
-        for seed in written_seeds.iter() {
-            xor_keystream(seed, &mut correction);
-        }
+        let mut correction = keystreams(geometry, &written_seeds);
+        xor(&mut correction[position % geometry.row_cells()], u128::from_le_bytes(message));
 
         let controls = share_controls(geometry, written_row, rng);
         Self { geometry, seeds, controls, correction, written_seeds }
@@ -70,6 +67,16 @@ impl std::fmt::Debug for Keys {
     }
 }
 
+/// The XOR of the keystreams of all a row's seeds. They are twice an aggregator's, so it is the fold of
+/// a key of two rows that corrects nothing.
+fn keystreams(geometry: Geometry, seeds: &[Cell]) -> Cells {
+    let geometry = geometry.with_rows(2);
+    let [correction, mut fold] = [(); 2].map(|()| Cells::zero(geometry.row_cells()));
+    let key = Key { geometry, seeds, controls: &[0], correction: &correction };
+    Kernel::best().evaluate(key, &mut Cells::zero(geometry.cells()), &mut fold);
+    fold
+}
+
 /// Hands out one row's 2^(Z−1) seeds. The bits of a seed's index say which of the first Z−1
 /// aggregators hold it; the last holds it if that makes the number of holders even, or odd in the
 /// written row. So every column of that parity occurs exactly once.
@@ -91,7 +98,18 @@ fn deal_row(columns: &[Cell], written: Choice, row: usize, seeds: &mut [Cells]) 
         }
         // In the order of dealing, the places of the seeds that two aggregators have in common
         // would show them the parity of the row.
-        hand.sort_unstable_by_key(|seed| u128::from_be_bytes(*seed));
+        sort(hand);
+    }
+}
+
+fn sort(hand: &mut [Cell]) {
+    match hand {
+        // The usual three aggregators. A sort would guess wrong at every other row.
+        [first, second] => {
+            let [one, other] = [*first, *second].map(u128::from_be_bytes);
+            (*first, *second) = (one.min(other).to_be_bytes(), one.max(other).to_be_bytes());
+        }
+        _ => hand.sort_unstable_by_key(|seed| u128::from_be_bytes(*seed)),
     }
 }
 

@@ -38,7 +38,10 @@ impl Kernel {
 
     /// The fastest kernel that this CPU runs.
     pub fn best() -> Self {
-        Self::available().pop().unwrap_or(Self::Portable)
+        Self::SLOWEST_FIRST
+            .into_iter()
+            .rfind(|kernel| kernel.is_available())
+            .unwrap_or(Self::Portable)
     }
 
     /// The kernels that this CPU runs, slowest first.
