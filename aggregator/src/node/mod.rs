@@ -11,6 +11,7 @@ mod clocks;
 mod closing;
 mod empties;
 mod leading;
+mod memos;
 mod opening;
 mod peers;
 mod renewal;
@@ -80,6 +81,7 @@ pub(crate) struct Node {
     token_key: TokenKey,
     pub(crate) metrics: Metrics,
     queries: Mutex<HashMap<QueryNumber, Arc<Admitted>>>,
+    memos: Mutex<memos::Memos>,
     evaluations: Mutex<VecDeque<audit::Evaluation>>,
     backlog: Mutex<Option<backlog::Backlog>>,
     witness: Mutex<Option<clocks::Witness>>,
@@ -119,6 +121,7 @@ impl Node {
             token_key,
             metrics: Metrics::default(),
             queries: Mutex::default(),
+            memos: Mutex::default(),
             evaluations: Mutex::default(),
             backlog: Mutex::default(),
             witness: Mutex::default(),

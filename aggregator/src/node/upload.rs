@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use xyz_core::report::Header;
+use xyz_core::scheme::Memo;
 use xyz_core::{Epoch, QueryId, ReportId};
 use xyz_proto::{Reason, Refusal};
 
 use super::admission::{Context, ended};
 use super::{Node, Result};
+use crate::lock;
 use crate::store::{Arrival, Lock, Stage, Transaction, Waiting};
 use crate::token::Bearer;
 
@@ -28,6 +30,7 @@ struct Parsed<'a> {
     upload: &'a Upload,
     report: ReportId,
     fingerprint: [u8; 16],
+    memo: Memo,
 }
 
 impl Node {
@@ -141,12 +144,18 @@ impl Node {
             transaction.ensure_epoch(slot)?;
             if context.admitted.leads() {
                 let arrived = self.now();
-                let entry = |&report| Waiting { report, arrived, due: arrived + HEAD_START };
+                let entry = |it: &Parsed<'_>| Waiting {
+                    report: it.report,
+                    arrived,
+                    due: arrived + HEAD_START,
+                };
                 transaction.enqueue(slot, &added.reports.iter().map(entry).collect::<Vec<_>>())?;
             }
         }
         transaction.commit()?;
         self.add_to_backlog(&context.admitted, added.reports.len());
+        let mut memos = lock(&self.memos);
+        added.reports.iter().for_each(|it| memos.keep(it.fingerprint, it.memo));
         Ok(())
     }
 }
@@ -167,6 +176,7 @@ fn parse<'a>(
                 upload,
                 report: share.header().report,
                 fingerprint: share.fingerprint(),
+                memo: Memo::of(&share),
             })
             .map_err(|error| outcomes[at] = Err(Refusal::new(Reason::Malformed, error)))
             .ok()
@@ -174,8 +184,8 @@ fn parse<'a>(
     positions.iter().filter_map(parse).collect()
 }
 
-struct Added {
-    reports: Vec<ReportId>,
+struct Added<'a> {
+    reports: Vec<Parsed<'a>>,
     conflicts: usize,
 }
 
@@ -185,7 +195,7 @@ fn insert<'a>(
     context: &Context,
     parsed: Vec<Parsed<'a>>,
     conflicts: &mut Vec<Parsed<'a>>,
-) -> Result<Added> {
+) -> Result<Added<'a>> {
     let (slot, before) = (context.slot, conflicts.len());
     let first_of_vehicle = transaction.receipts().add(slot, &arrivals(&parsed))?;
     let mut fresh = Vec::with_capacity(parsed.len());
@@ -197,7 +207,7 @@ fn insert<'a>(
     let mut reports = Vec::with_capacity(fresh.len());
     for (parsed, stored) in fresh.into_iter().zip(stored) {
         if stored {
-            reports.push(parsed.report);
+            reports.push(parsed);
         } else {
             transaction.receipts().undo(slot, parsed.upload.bearer.vehicle())?;
             conflicts.push(parsed);
