@@ -64,6 +64,7 @@
 
 mod catalogue;
 mod relay;
+mod rolls;
 mod uplink;
 mod vehicle;
 

@@ -14,6 +14,7 @@ use xyz_proto::MAX_KEPT_QUERIES;
 use xyz_vehicle::{Readings, ReportShares, SharedReadings, TIMEBOX};
 
 use crate::catalogue::{Catalogue, check_room};
+use crate::rolls::Rolls;
 use crate::{
     Credentials, Deployment, Error, Reason, Refusal, Relay, Renewal, SealedReport, Uplink,
 };
@@ -34,31 +35,10 @@ pub struct Vehicle {
     shared: SharedReadings,
     pinned: Vec<PartyName>,
     judged: Mutex<HashMap<QueryId, Judgement>>,
-    reports: Mutex<HashMap<QueryId, Rolls>>,
+    rolls: Mutex<Rolls>,
 }
 
 type Judgement = Result<Approved, ParameterError>;
-
-/// The dice rolled for one query.
-#[derive(Default)]
-struct Rolls {
-    epochs: HashSet<Epoch>,
-    latest: Option<SealedReport>,
-}
-
-impl Rolls {
-    /// `None` if the epoch's report was made and has since been replaced.
-    fn report(
-        &mut self,
-        epoch: Epoch,
-        seal: impl FnOnce() -> SealedReport,
-    ) -> Option<SealedReport> {
-        if self.epochs.insert(epoch) {
-            self.latest = Some(seal());
-        }
-        self.latest.clone().filter(|report| ReportShares::of(report).epoch == epoch)
-    }
-}
 
 /// The active queries, sorted by the owner's policy.
 #[derive(Debug, Default)]
@@ -182,7 +162,7 @@ impl Vehicle {
             shared: SharedReadings::default(),
             pinned: deployment.aggregator_names(),
             judged: Mutex::default(),
-            reports: Mutex::default(),
+            rolls: Mutex::default(),
         }
     }
 
@@ -211,8 +191,7 @@ impl Vehicle {
 
     /// Asks the coordinator or the relay for the active queries. Each document is fetched once.
     ///
-    /// It keeps no more queries than aggregators run, so a list that lies cannot fill the memory.
-    /// The rest are declined until there is room.
+    /// It keeps no more queries than aggregators run, and declines the rest until there is room.
     pub async fn queries(&self) -> Result<Offers, Error> {
         let mut active = self.catalogue.active().await?;
         let mut listed = HashSet::new();
@@ -302,7 +281,7 @@ impl Vehicle {
         };
         let answer = padded(locate).await;
         let seal = || approved.seal_with(epoch, answer, &self.secret);
-        let report = lock(&self.reports).entry(query.id()).or_default().report(epoch, seal);
+        let report = lock(&self.rolls).report(query.id(), epoch, seal);
         let Some(report) = report else {
             let problem = format!("epoch {epoch} was answered before the clock was set to {now}");
             let server = self.uplink.time(query.leader(), &self.credentials()).await?;
@@ -361,18 +340,5 @@ mod tests {
         let started = Instant::now();
         padded(|| std::thread::sleep(TIMEBOX + Duration::from_millis(1))).await;
         assert!(started.elapsed() >= 2 * TIMEBOX);
-    }
-
-    #[test]
-    fn an_epoch_is_rolled_once_whichever_way_the_clock_goes() {
-        let (mut rolls, mut sealed) = (Rolls::default(), Vec::new());
-        let reported = [4, 4, 9, 4, 5].map(Epoch).map(|epoch| {
-            let seal = || {
-                sealed.push(epoch.0);
-                ReportShares { query: QueryId([0; 32]), epoch, shares: Vec::new() }.seal()
-            };
-            rolls.report(epoch, seal).is_some()
-        });
-        assert_eq!((sealed, reported), (vec![4, 9, 5], [true, true, true, false, true]));
     }
 }
