@@ -176,7 +176,7 @@ impl Node {
             let held = self.store.read()?.shares().read(context.slot, reports)?;
             let held: Vec<Held> = held.into_iter().collect::<Option<_>>().ok_or_else(not_held)?;
             let parsed = held.iter().map(|Held { fingerprint, share, .. }| {
-                let memo = lock(&self.memos).take(fingerprint);
+                let memo = lock(&self.memos).take(&(context.slot, *fingerprint));
                 let parse = || protocol.parse(party, share).ok();
                 let parsed = memo.map_or_else(parse, |memo| memo.recall(share));
                 parsed.filter(|it| it.fingerprint() == *fingerprint)

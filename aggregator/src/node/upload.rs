@@ -155,7 +155,7 @@ impl Node {
         transaction.commit()?;
         self.add_to_backlog(&context.admitted, added.reports.len());
         let mut memos = lock(&self.memos);
-        added.reports.iter().for_each(|it| memos.keep(it.fingerprint, it.memo));
+        added.reports.iter().for_each(|it| memos.keep((slot, it.fingerprint), it.memo));
         Ok(())
     }
 }
