@@ -37,6 +37,18 @@ fn emit<const N: usize>(
     }
 }
 
+/// The vector, computed before any that comes here later. Left to itself the compiler finishes one
+/// block before it starts the next, and the processor cannot see far enough ahead to overlap them.
+#[inline]
+#[target_feature(enable = "aes,avx2")]
+fn in_turn(mut vector: Vector) -> Vector {
+    // SAFETY: there is no instruction.
+    unsafe {
+        std::arch::asm!("/* {0} */", inout(xmm_reg) vector, options(nomem, nostack, preserves_flags))
+    };
+    vector
+}
+
 /// For each vector of a stretch of children, their parents.
 #[inline]
 #[target_feature(enable = "aes,avx2")]

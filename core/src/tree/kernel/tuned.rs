@@ -89,13 +89,16 @@ macro_rules! tuned_kernel {
             common: Vector,
             own: impl Fn(usize) -> Vector,
         ) -> [Vector; N] {
+            // With 16 registers, the compiler would hoist the round keys out of the caller's loop and
+            // have room for only one block at a time.
+            let keys = if LANES == 1 { std::hint::black_box(keys) } else { keys };
             let mut states = [xor(keys[0], common); N];
             for (at, state) in states.iter_mut().enumerate() {
                 *state = xor(*state, own(at));
             }
             for &key in &keys[1..10] {
                 for state in &mut states {
-                    *state = round(*state, key);
+                    *state = in_turn(round(*state, key));
                 }
             }
             let last_key = xor(keys[10], common);

@@ -4,6 +4,8 @@ use std::arch::x86_64::{
     _mm512_add_epi32 as add, _mm512_aesenc_epi128 as round, _mm512_aesenclast_epi128 as last_round,
     _mm512_and_si512 as and, _mm512_xor_si512 as xor, *,
 };
+// Ordering the rounds gains nothing here.
+use std::convert::identity as in_turn;
 
 use super::Expander;
 use super::tuned::{ABREAST, CHILD_TWEAKS, OUTPUT_TWEAKS, SEED_BITS, tuned_kernel};
