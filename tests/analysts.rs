@@ -29,7 +29,7 @@ impl History {
         cluster.start_all();
         cluster.enroll(30);
         cluster.write("query.toml", exact_query(3, KEYS));
-        let midnight = (xyz_link::now().millis() / 86_400_000 - 1) * 86_400_000;
+        let midnight = (xyz_net::now().millis() / 86_400_000 - 1) * 86_400_000;
         let start = xyz_client::Timestamp::from_millis(midnight);
         let id = cluster
             .run(&format!("query publish query.toml --start {start}"))
@@ -229,7 +229,7 @@ fn pages_can_use_the_coordinators_certificate_and_one_tile_host() {
 
     let mut roots = rustls::RootCertStore::empty();
     roots.add(CertificateDer::from_pem_file(cluster.path("coordinator/ca.crt")).unwrap()).unwrap();
-    let config = rustls::ClientConfig::builder_with_provider(xyz_link::connection::provider());
+    let config = rustls::ClientConfig::builder_with_provider(xyz_net::connection::provider());
     let config = config.with_safe_default_protocol_versions().unwrap();
     let config = Arc::new(config.with_root_certificates(roots).with_no_client_auth());
     let tls = rustls::ClientConnection::new(config, "127.0.0.1".try_into().unwrap()).unwrap();

@@ -12,13 +12,13 @@ use xyz_client::{
 };
 use xyz_core::domain::DomainSpec;
 use xyz_core::query::id_of;
-use xyz_daemon::tls::Tls;
-use xyz_link::connection::authorised;
-use xyz_link::now;
+use xyz_net::connection::authorised;
+use xyz_net::now;
 use xyz_proto::v1;
 use xyz_proto::v1::admission_client::AdmissionClient;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
+use xyz_server::tls::Tls;
 
 use crate::harness::{Cluster, Scene, block_on, eventually, exact_query, mock, only_to, refusal};
 

@@ -10,16 +10,16 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use xyz_client::{Reason, Refusal, Token};
-use xyz_daemon::certificates::{self, Pem};
-use xyz_link::DeploymentFile;
-use xyz_link::connection::{self, Channel, authorised};
-use xyz_link::deployment::{peer_address, roots, tls_name};
+use xyz_net::DeploymentFile;
+use xyz_net::connection::{self, Channel, authorised};
+use xyz_net::deployment::{peer_address, roots, tls_name};
 use xyz_proto::v1;
 use xyz_proto::v1::admission_client::AdmissionClient;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::v1::operator_client::OperatorClient;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::v1::results_client::ResultsClient;
+use xyz_server::certificates::{self, Pem};
 
 use crate::harness::{
     Cluster, Scene, UPLOAD, block_on, eventually, exchange, runtime, slow_tests, stalled_call,

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use futures_util::future::join_all;
 use tokio::task::JoinSet;
 use xyz_client::{Reason, Refusal};
-use xyz_link::connection::authorised;
+use xyz_net::connection::authorised;
 use xyz_proto::v1;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::v1::peer_client::PeerClient;

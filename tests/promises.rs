@@ -89,7 +89,7 @@ fn every_way_through_the_library_gives_a_day_exactly_its_true_answers() {
     equip(&cluster, 4);
     let keys = "scheme = \"tree\"\nepoch = \"3h\"\nepsilon = \"none\"\ndaily_answers = 3";
     cluster.write("query.toml", map(keys));
-    let start = xyz_link::now() - std::time::Duration::from_secs(22 * 3600);
+    let start = xyz_net::now() - std::time::Duration::from_secs(22 * 3600);
     let published =
         cluster.run(&format!("query publish query.toml --format json --start {start}")).json();
     let query = published["id"].as_str().unwrap();

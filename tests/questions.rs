@@ -44,7 +44,7 @@ fn speeds_by_street_are_the_same_in_the_terminal_and_at_a_url() {
     cluster.enroll(3);
     cluster.write("query.toml", SPEEDS);
     cluster.write("streets.geojson", std::fs::read(examples().join("streets.geojson")).unwrap());
-    let midnight = Timestamp::from_millis((xyz_link::now().millis() / DAY_MS - 2) * DAY_MS);
+    let midnight = Timestamp::from_millis((xyz_net::now().millis() / DAY_MS - 2) * DAY_MS);
     let id = cluster.run(&format!("query publish query.toml --start {midnight}")).ok();
     let id = id.trim();
     cluster.run("estimate Test").fails(1, "it ended at");
@@ -136,7 +136,7 @@ fn every_example_publishes_on_default_aggregators_and_a_second_time_gets_a_warni
 
     let again = publish(
         &examples().join("wipers.toml"),
-        &format!("--start {}", xyz_link::now() - std::time::Duration::from_secs(3600)),
+        &format!("--start {}", xyz_net::now() - std::time::Duration::from_secs(3600)),
     );
     assert!(again.stderr.contains("is also called"), "{}", again.stderr);
     let again = again.json();

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::task::AbortOnDropHandle;
 use xyz_client::Scheme;
-use xyz_link::deployment::peer_address;
+use xyz_net::deployment::peer_address;
 
 use crate::harness::{
     Cluster, Databases, Phase, Relay, Running, Scene, block_on, eventually, runtime,

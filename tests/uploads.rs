@@ -8,7 +8,7 @@ use xyz_client::{
     Token, Vehicle,
 };
 use xyz_fleet::Gateway;
-use xyz_link::{connection, now, token};
+use xyz_net::{connection, now, token};
 use xyz_proto::v1;
 use xyz_proto::v1::uploads_client::UploadsClient;
 use xyz_vehicle::ReportShares;

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use rustix::process::Signal;
 use serde_json::Value;
-use xyz_link::now;
+use xyz_net::now;
 
 use crate::harness::{Cluster, Ran, Running, eventually, xyz};
 

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use xyz_link::DeploymentFile;
+use xyz_net::DeploymentFile;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let checked =

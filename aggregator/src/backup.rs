@@ -139,7 +139,7 @@ pub(crate) fn restore_to<R: Read>(
         Ok(())
     })?;
     transaction.import(&KINDS[batch_kind], &batch)?;
-    transaction.finish_import(xyz_link::now())?;
+    transaction.finish_import(xyz_net::now())?;
     transaction.commit()?;
     Ok(contents)
 }

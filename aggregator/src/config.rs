@@ -11,9 +11,9 @@ use xyz_core::dpf::Kernel;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::Policy;
 use xyz_core::scheme::Schemes;
-use xyz_daemon::config::{TlsConfig, anchor};
-use xyz_daemon::logging::LogConfig;
-use xyz_link::{Error, file};
+use xyz_net::{Error, file};
+use xyz_server::config::{TlsConfig, anchor};
+use xyz_server::logging::LogConfig;
 
 use crate::node::Settings;
 use crate::store::StoreLocation;
@@ -91,7 +91,7 @@ impl Default for File {
             operator_token: "operator.token".into(),
             envelope_key: crate::KeyFile::NAME.into(),
             token_renewal: true,
-            max_connections: xyz_daemon::server::MAX_CONNECTIONS,
+            max_connections: xyz_server::server::MAX_CONNECTIONS,
             store: "aggregator.db".into(),
             store_ca: None,
             kernel: "auto".into(),
@@ -174,7 +174,7 @@ impl Config {
 
 impl File {
     fn load(path: &Path) -> Result<Self, Error> {
-        let mut file: Self = xyz_daemon::config::load(path, "XYZ_AGGREGATOR")?;
+        let mut file: Self = xyz_server::config::load(path, "XYZ_AGGREGATOR")?;
         let Self { deployment, operator_token, envelope_key, tls, store_ca, .. } = &mut file;
         let paths = [deployment, operator_token, envelope_key, &mut tls.certificate, &mut tls.key];
         paths.into_iter().chain(store_ca).for_each(|relative| anchor(relative, path));

@@ -7,13 +7,13 @@ use rand::rngs::SysRng;
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 use xyz_core::noise::NoiseSeed;
-use xyz_daemon::StartError;
-use xyz_daemon::check::Finding;
-use xyz_daemon::server::Servers;
-use xyz_daemon::tls::{Identity, Tls};
 use xyz_envelope::Keyring;
-use xyz_link::{Deployment, Error, Token, file, now};
+use xyz_net::{Deployment, Error, Token, file, now};
 use xyz_proto::{Reason, Refusal};
+use xyz_server::StartError;
+use xyz_server::check::Finding;
+use xyz_server::server::Servers;
+use xyz_server::tls::{Identity, Tls};
 
 use crate::node::{Node, ping};
 use crate::rpc::{self, Network};
@@ -38,7 +38,7 @@ impl Files {
         })?;
         let identity = Identity::load(&config.tls, party)?;
         let keyring = Keyring::new(config.name.clone(), KeyFile::load(&config.envelope_key)?.keys);
-        let envelope_key = xyz_link::deployment::envelope_key(party).map(|key| match keyring.holds(key) {
+        let envelope_key = xyz_net::deployment::envelope_key(party).map(|key| match keyring.holds(key) {
             true => Finding::secret(&config.envelope_key),
             false => Finding::Bad(format!(
                 "{} lacks key {}, which the deployment file pins, so no parcel can be opened: restore it, or run `xyz init envelope-key --rotate`",
@@ -84,14 +84,14 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let mutual = rpc::mutual(&node, &deployment);
     let mut metrics = node.metrics.registry();
     let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut metrics);
-    let metrics = xyz_daemon::metrics::router(metrics, identity.clone());
+    let metrics = xyz_server::metrics::router(metrics, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, metrics)?;
     if let Some(address) = config.health_listen {
         servers.listen(
             "health_listen",
             address,
             None,
-            xyz_daemon::health::router(health.clone()),
+            xyz_server::health::router(health.clone()),
         )?;
     }
     servers.listen(

@@ -7,9 +7,9 @@ use std::time::Duration;
 use tokio_util::sync::CancellationToken;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
-use xyz_daemon::server::blocking;
-use xyz_link::retry::backoff;
+use xyz_net::retry::backoff;
 use xyz_proto::Refusal;
+use xyz_server::server::blocking;
 
 use crate::node::Node;
 

@@ -2,7 +2,7 @@
 //! It works on the store directly, with the daemon up or down.
 
 use xyz_core::{PartyName, Timestamp};
-use xyz_link::Token;
+use xyz_net::Token;
 
 use crate::Config;
 use crate::store::{EnrolledRelay, EnrolledVehicle, Lock, Result, Store, Transaction};
@@ -30,7 +30,7 @@ impl Enrolment {
     /// A token for each name. A vehicle's earlier tokens stay valid until they expire, and those
     /// that it renews for itself last as long as this one.
     pub fn issue(&self, names: &[String], expires: Timestamp) -> Result<Vec<Token>> {
-        let valid_for = expires.since(xyz_link::now());
+        let valid_for = expires.since(xyz_net::now());
         let mut tokens = Vec::with_capacity(names.len());
         for names in names.chunks(BATCH) {
             let enrolled =
@@ -60,7 +60,7 @@ impl Enrolment {
 
     /// A relay's token, in the place of any that it had. `rate` is in parcels a second.
     pub fn issue_relay(&self, name: &PartyName, rate: u32) -> Result<Token> {
-        let token = xyz_link::token::generate("xyzr1");
+        let token = xyz_net::token::generate("xyzr1");
         let token_hash = relay_token_hash(token.expose());
         let relay = EnrolledRelay { name: name.to_string(), rate, token_hash };
         self.change(|transaction| transaction.enrol_relay(&relay)).map(|()| token)

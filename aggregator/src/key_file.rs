@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use xyz_envelope::SecretKey;
-use xyz_link::{Error, file};
+use xyz_net::{Error, file};
 use zeroize::Zeroizing;
 
 const VERSION: u32 = 1;

@@ -50,7 +50,7 @@ impl Metrics {
             self.uploads.get_or_create(&[("outcome", outcome)]).inc_by(0);
         }
         self.renewals.get_or_create(&[("outcome", "renewed")]).inc_by(0);
-        let mut registry = xyz_daemon::metrics::registry();
+        let mut registry = xyz_server::metrics::registry();
         registry.register(
             "uploads",
             "Uploads, by outcome: acknowledged, or the reason for refusal",

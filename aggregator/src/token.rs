@@ -3,7 +3,7 @@
 
 use subtle::ConstantTimeEq;
 use xyz_core::{PartyName, Timestamp};
-use xyz_link::Token;
+use xyz_net::Token;
 use xyz_proto::{Reason, Refusal};
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 

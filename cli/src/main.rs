@@ -13,9 +13,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use xyz_analysis::{evaluation, plan, simulate};
-use xyz_command::failure;
 use xyz_fleet::{command as fleet, demo};
 use xyz_operator::{abandon, backup, close, enroll, init, status};
+use xyz_terminal::failure;
 
 /// Count where vehicles are without anyone learning where a vehicle is.
 #[derive(Parser)]

@@ -7,15 +7,15 @@ use serde_json::{Value, json};
 use xyz_client::{
     Analyst, Deployment, PartyName, Query, QueryState, QuerySummary, Scheme, Timestamp, Token,
 };
-use xyz_command::failure::{BadInput, Failure, Outcome};
-use xyz_command::output::{Format, print_json, write_privacy};
-use xyz_command::runtime::block_on;
-use xyz_command::scheme::more_private;
-use xyz_command::target::{DeploymentArgs, failure, find_query, find_summary};
 use xyz_core::privacy::Statement;
 use xyz_core::query::Schedule;
 use xyz_input::query_file;
-use xyz_link::now;
+use xyz_net::now;
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::{Format, print_json, write_privacy};
+use xyz_terminal::runtime::block_on;
+use xyz_terminal::scheme::more_private;
+use xyz_terminal::target::{DeploymentArgs, failure, find_query, find_summary};
 
 use crate::upgrade;
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use xyz_core::query::{contained, id_of};
-use xyz_link::{Registry, RelayClient};
+use xyz_net::{Registry, RelayClient};
 use xyz_proto::{MAX_KEPT_QUERY_BYTES, MAX_RUNNING_QUERIES};
 
 use crate::{Error, ParameterError, Query, QueryId, QueryState, Reason, Refusal};

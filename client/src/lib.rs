@@ -77,7 +77,7 @@ pub use xyz_core::privacy::Epsilon;
 pub use xyz_core::query::{Daily, DailySecret, Policy, Query, QuerySpec, QueryTerms, Question};
 pub use xyz_core::scheme::Scheme;
 pub use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
-pub use xyz_link::{
+pub use xyz_net::{
     Analyst, Credentials, Deployment, EpochResult, Error, Estimates, Party, QueryState,
     QuerySummary, Token,
 };

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use xyz_link::deployment::load_relay;
+use xyz_net::deployment::load_relay;
 
 use crate::{Error, Party};
 

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use xyz_core::{ParameterError, PartyName, Timestamp};
-use xyz_link::RelayClient;
-use xyz_link::connection::{self, Channel, authorised};
-use xyz_link::credentials::{renew, renewed, sender, unsealable};
-use xyz_link::relay::Outgoing;
-use xyz_link::retry::retry;
+use xyz_net::RelayClient;
+use xyz_net::connection::{self, Channel, authorised};
+use xyz_net::credentials::{renew, renewed, sender, unsealable};
+use xyz_net::relay::Outgoing;
+use xyz_net::retry::retry;
 use xyz_proto::v1;
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::v1::uploads_client::UploadsClient;

@@ -8,8 +8,8 @@ use tokio::time::{Instant, sleep_until};
 use xyz_core::domain::Observation;
 use xyz_core::query::{DailySecret, Policy, Query, contained};
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
-use xyz_link::credentials::{daily_secret, sender};
-use xyz_link::{Registry, RelayClient};
+use xyz_net::credentials::{daily_secret, sender};
+use xyz_net::{Registry, RelayClient};
 use xyz_proto::MAX_KEPT_QUERIES;
 use xyz_vehicle::{Readings, ReportShares, SharedReadings, TIMEBOX};
 
@@ -217,7 +217,7 @@ impl Vehicle {
         query: &Approved,
         observation: Option<&Observation>,
     ) -> Result<Epoch, Error> {
-        self.answer_at(query, observation, xyz_link::now()).await
+        self.answer_at(query, observation, xyz_net::now()).await
     }
 
     /// As [`Vehicle::answer`], by another clock, such as the GPS receiver's.
@@ -235,7 +235,7 @@ impl Vehicle {
     /// As [`Vehicle::answer`], with the readings that the query asks for. A map gets the position,
     /// and directed roads the heading too. Any other query that names no reading gets "none".
     pub async fn answer_with(&self, query: &Approved, readings: &Readings) -> Result<Epoch, Error> {
-        self.answer_with_at(query, readings, xyz_link::now()).await
+        self.answer_with_at(query, readings, xyz_net::now()).await
     }
 
     /// As [`Vehicle::answer_with`], by another clock.

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-use xyz_daemon::config::{TlsConfig, anchor};
-use xyz_daemon::logging::LogConfig;
-use xyz_link::{Error, file};
+use xyz_net::{Error, file};
+use xyz_server::config::{TlsConfig, anchor};
+use xyz_server::logging::LogConfig;
 
 use crate::web::TileUrl;
 
@@ -45,7 +45,7 @@ impl Default for Config {
             listen: (Ipv4Addr::UNSPECIFIED, 7410).into(),
             metrics_listen: (Ipv4Addr::LOCALHOST, 7412).into(),
             health_listen: None,
-            max_connections: xyz_daemon::server::MAX_CONNECTIONS,
+            max_connections: xyz_server::server::MAX_CONNECTIONS,
             web_listen: (Ipv4Addr::LOCALHOST, 7411).into(),
             web_tls: false,
             web_tiles: None,
@@ -60,7 +60,7 @@ impl Default for Config {
 impl Config {
     /// Reads a config file, with overrides from `XYZ_COORDINATOR_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let mut config: Self = xyz_daemon::config::load(path, "XYZ_COORDINATOR")?;
+        let mut config: Self = xyz_server::config::load(path, "XYZ_COORDINATOR")?;
         if config.store.to_string_lossy().contains("://") {
             return Err(file::error(
                 path,

@@ -6,13 +6,13 @@ use std::time::Duration;
 use tokio_util::sync::CancellationToken;
 use tonic_health::ServingStatus;
 use xyz_core::Timestamp;
-use xyz_daemon::StartError;
-use xyz_daemon::check::{Finding, clock_offset_ms};
-use xyz_daemon::server::Servers;
-use xyz_daemon::tls::{Identity, Tls};
-use xyz_link::{Deployment, Error, Party, Token, connection, now, retry};
+use xyz_net::{Deployment, Error, Party, Token, connection, now, retry};
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::{Refusal, v1};
+use xyz_server::StartError;
+use xyz_server::check::{Finding, clock_offset_ms};
+use xyz_server::server::Servers;
+use xyz_server::tls::{Identity, Tls};
 
 use crate::offers::Aggregators;
 use crate::registry::Registry;
@@ -46,7 +46,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         retention: config.retention,
         queries_by_state: Default::default(),
     });
-    let mut metrics = xyz_daemon::metrics::registry();
+    let mut metrics = xyz_server::metrics::registry();
     metrics.register("queries", "Queries, by state", registry.queries_by_state.clone());
 
     let (public, health) = rpc::router(registry.clone(), publisher_token);
@@ -55,14 +55,14 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         "metrics_listen",
         config.metrics_listen,
         None,
-        xyz_daemon::metrics::router(metrics, identity.clone()),
+        xyz_server::metrics::router(metrics, identity.clone()),
     )?;
     if let Some(address) = config.health_listen {
         servers.listen(
             "health_listen",
             address,
             None,
-            xyz_daemon::health::router(health.clone()),
+            xyz_server::health::router(health.clone()),
         )?;
     }
     servers.listen(

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use tokio::sync::{Mutex, RwLock};
 use xyz_core::QueryId;
-use xyz_daemon::server::blocking;
 use xyz_proto::Refusal;
+use xyz_server::server::blocking;
 
 use crate::registry::Registry;
 
@@ -35,7 +35,7 @@ impl Gzipped {
             return Ok(packed);
         }
         let document = registry.document(id).await?;
-        let packed = blocking(move || Ok(xyz_link::gzip::pack(&document))).await?;
+        let packed = blocking(move || Ok(xyz_net::gzip::pack(&document))).await?;
         let mut kept = self.kept.write().await;
         kept.push_back((id, packed.clone()));
         while kept.len() > MOST_DOCUMENTS

@@ -6,12 +6,12 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use tonic::Status;
 use xyz_core::{PartyName, QueryId};
-use xyz_daemon::tls::Identity;
-use xyz_link::connection::Channel;
-use xyz_link::retry::once;
-use xyz_link::{Deployment, connection};
+use xyz_net::connection::Channel;
+use xyz_net::retry::once;
+use xyz_net::{Deployment, connection};
 use xyz_proto::v1::admission_client::AdmissionClient;
 use xyz_proto::{Refusal, v1};
+use xyz_server::tls::Identity;
 
 /// Two rounds of offers must fit in the publisher's own deadline.
 const DEADLINE: Duration = Duration::from_secs(12);

@@ -9,12 +9,12 @@ use xyz_core::domain::Properties;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::{Policy, Query};
 use xyz_core::{PartyName, QueryId};
-use xyz_daemon::check::agreed_time;
-use xyz_daemon::server::blocking;
-use xyz_link::now;
-use xyz_link::retry::backoff;
+use xyz_net::now;
+use xyz_net::retry::backoff;
 use xyz_proto::v1::{QueryState, QuerySummary};
 use xyz_proto::{MAX_KEPT_QUERIES, Reason, Refusal};
+use xyz_server::check::agreed_time;
+use xyz_server::server::blocking;
 
 use crate::offers::Aggregators;
 use crate::store::{Entry, Stage, Store};

@@ -11,10 +11,10 @@ use tonic::{Request, Response, Status};
 use tonic_health::server::HealthReporter;
 use tower::ServiceExt;
 use xyz_core::domain::Properties;
-use xyz_daemon::server::{MAX_REQUEST_BYTES, require_token, with_standard_services};
-use xyz_link::Token;
+use xyz_net::Token;
 use xyz_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
 use xyz_proto::{MAX_MESSAGE_BYTES, query_id, v1};
+use xyz_server::server::{MAX_REQUEST_BYTES, require_token, with_standard_services};
 
 use crate::gzipped::Gzipped;
 use crate::registry::Registry;

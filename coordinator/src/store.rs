@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rusqlite::{Connection, OptionalExtension, Row, Transaction, params};
 use xyz_core::query::Query;
 use xyz_core::{QueryId, Timestamp};
-use xyz_daemon::server::blocking;
-use xyz_daemon::sqlite::{OpenError, Schema};
 use xyz_proto::{Reason, Refusal};
+use xyz_server::server::blocking;
+use xyz_server::sqlite::{OpenError, Schema};
 
 const SCHEMA: Schema = Schema {
     application_id: i32::from_be_bytes(*b"xyzC"),
@@ -62,14 +62,14 @@ impl Stage {
 
 impl Store {
     pub(crate) fn open(path: &Path) -> Result<Self, OpenError> {
-        xyz_daemon::sqlite::open(path, &SCHEMA)
+        xyz_server::sqlite::open(path, &SCHEMA)
             .map(|connection| Self(Arc::new(Mutex::new(connection))))
     }
 
     /// The last call: it leaves the store whole in its file, and any other would block.
     pub(crate) fn close(&self) {
         if !matches!(
-            xyz_daemon::sqlite::close(
+            xyz_server::sqlite::close(
                 self.0.lock().unwrap_or_else(PoisonError::into_inner),
                 |it| it
             ),

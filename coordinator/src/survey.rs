@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use xyz_core::{PartyName, QueryId, Timestamp};
-use xyz_link::connection::Channel;
-use xyz_link::retry::once;
-use xyz_link::{Deployment, connection};
+use xyz_net::connection::Channel;
+use xyz_net::retry::once;
+use xyz_net::{Deployment, connection};
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::{Reason, Refusal, v1};
 

@@ -1,4 +1,4 @@
-//! The three texts that a vehicle is opened with. `xyz-link` reads the same files, but brings TLS
+//! The three texts that a vehicle is opened with. `xyz-net` reads the same files, but brings TLS
 //! and Tokio, and a vehicle behind a relay needs only the aggregators' names and keys.
 
 use std::collections::BTreeMap;

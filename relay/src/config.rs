@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use xyz_core::PartyName;
-use xyz_daemon::config::{TlsConfig, anchor};
-use xyz_daemon::logging::LogConfig;
-use xyz_link::{Error, file};
+use xyz_net::{Error, file};
+use xyz_server::config::{TlsConfig, anchor};
+use xyz_server::logging::LogConfig;
 
 /// A relay's config.
 #[derive(Serialize, Deserialize)]
@@ -44,7 +44,7 @@ impl Default for Config {
             listen: (Ipv4Addr::UNSPECIFIED, 7420).into(),
             metrics_listen: (Ipv4Addr::LOCALHOST, 7422).into(),
             poll: Duration::from_secs(5),
-            max_connections: xyz_daemon::server::MAX_CONNECTIONS,
+            max_connections: xyz_server::server::MAX_CONNECTIONS,
             max_envelope_kb: 9000,
             max_memory_mb: 256,
         }
@@ -54,7 +54,7 @@ impl Default for Config {
 impl Config {
     /// Reads a config file, with overrides from `XYZ_RELAY_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let mut config: Self = xyz_daemon::config::load(path, "XYZ_RELAY")?;
+        let mut config: Self = xyz_server::config::load(path, "XYZ_RELAY")?;
         let Self { deployment, descriptor, tls, tokens, .. } = &mut config;
         for relative in [deployment, descriptor, &mut tls.certificate, &mut tls.key, tokens] {
             anchor(relative, path);

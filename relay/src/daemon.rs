@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
-use xyz_daemon::StartError;
-use xyz_daemon::check::Finding;
-use xyz_daemon::server::Servers;
-use xyz_daemon::tls::{Identity, Tls};
-use xyz_link::deployment::{envelope_key, load_relay};
-use xyz_link::{Deployment, Error, Registry, Token, file, now};
+use xyz_net::deployment::{envelope_key, load_relay};
+use xyz_net::{Deployment, Error, Registry, Token, file, now};
+use xyz_server::StartError;
+use xyz_server::check::Finding;
+use xyz_server::server::Servers;
+use xyz_server::tls::{Identity, Tls};
 
 use crate::Config;
 use crate::lane::Lane;
@@ -59,7 +59,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut registry);
     let room = Room::new(config.memory_bytes(), metrics.memory_bytes.clone());
     let relay = Relay { lanes, queries, room, envelope_bytes: config.envelope_bytes(), metrics };
-    let scrape = xyz_daemon::metrics::router(registry, identity.clone());
+    let scrape = xyz_server::metrics::router(registry, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, scrape)?;
     let tls = Tls::public(identity.clone());
     servers.listen("listen", config.listen, Some(tls), routes::router(relay))?;

@@ -9,9 +9,9 @@ use tokio::sync::{Notify, oneshot};
 use tokio_util::sync::CancellationToken;
 use xyz_core::PartyName;
 use xyz_envelope::RECEIPT_BYTES;
-use xyz_link::connection::{self, Channel, authorised};
-use xyz_link::retry::{DEADLINE, backoff, once};
-use xyz_link::{Party, Token};
+use xyz_net::connection::{self, Channel, authorised};
+use xyz_net::retry::{DEADLINE, backoff, once};
+use xyz_net::{Party, Token};
 use xyz_proto::v1::parcels_client::ParcelsClient;
 use xyz_proto::{MAX_DELIVERY_BYTES, MAX_DELIVERY_PARCELS, Reason, Refusal, v1};
 

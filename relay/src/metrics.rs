@@ -19,7 +19,7 @@ impl Metrics {
         for outcome in ["answered", "busy"] {
             self.envelopes.get_or_create(&[("outcome", outcome)]).inc_by(0);
         }
-        let mut registry = xyz_daemon::metrics::registry();
+        let mut registry = xyz_server::metrics::registry();
         let help = "Envelopes, by outcome: answered, or the reason for refusal";
         registry.register("relay_envelopes", help, self.envelopes.clone());
         let help = "Parcels, by aggregator and outcome: accepted, refused, unopened or failed";

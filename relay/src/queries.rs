@@ -8,10 +8,10 @@ use std::time::Duration;
 use bytes::Bytes;
 use http::HeaderValue;
 use xyz_core::QueryId;
-use xyz_daemon::server::blocking;
 use xyz_envelope::listing;
-use xyz_link::{Deployment, Error, QueryState, Registry, gzip};
+use xyz_net::{Deployment, Error, QueryState, Registry, gzip};
 use xyz_proto::Refusal;
+use xyz_server::server::blocking;
 
 use crate::lock;
 use crate::metrics::{Metrics, Upstream};

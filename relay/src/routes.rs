@@ -14,10 +14,10 @@ use http::StatusCode;
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http_body_util::BodyExt;
 use tokio::time::{Instant, timeout_at};
-use xyz_daemon::server::{Origin, while_moving};
 use xyz_envelope::{Delivery, Envelope, write_reply};
-use xyz_link::relay::QUERIES_HEADER;
+use xyz_net::relay::QUERIES_HEADER;
 use xyz_proto::{Reason, Refusal};
+use xyz_server::server::{Origin, while_moving};
 
 use crate::lane::{Lane, Outcome};
 use crate::metrics::Metrics;

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv6Addr};
 
-use xyz_daemon::server::Origin;
+use xyz_server::server::Origin;
 
 /// Shares go equally to networks, and within one to its connections, since a mobile carrier puts
 /// many vehicles behind one address.

@@ -199,7 +199,7 @@ impl Cluster {
     pub(crate) fn publish(&self, query: &str) -> String {
         self.write("query.toml", query);
         let published = self
-            .run(&format!("query publish query.toml --format json --start {}", xyz_link::now()))
+            .run(&format!("query publish query.toml --format json --start {}", xyz_net::now()))
             .json();
         assert_eq!(published["state"], "active", "{published}");
         published["id"].as_str().unwrap().into()

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use xyz_client::SealedReport;
 use xyz_envelope::{Sealed, Sender};
-use xyz_link::RelayClient;
+use xyz_net::RelayClient;
 use xyz_vehicle::ReportShares;
 
 use super::{Cluster, Scene, block_on, runtime};
@@ -42,7 +42,7 @@ impl Cluster {
 
 impl Scene {
     pub(crate) fn sender(&self, vehicle: usize) -> Sender {
-        xyz_link::credentials::sender(&self.credentials[vehicle], &self.cluster.deployment())
+        xyz_net::credentials::sender(&self.credentials[vehicle], &self.cluster.deployment())
             .unwrap()
     }
 
@@ -61,7 +61,7 @@ impl Scene {
         let (_entered, deployment) = (runtime().enter(), self.cluster.deployment());
         let send = |(vehicle, report): (usize, SealedReport)| {
             let sender =
-                xyz_link::credentials::sender(&self.credentials[vehicle], &deployment).unwrap();
+                xyz_net::credentials::sender(&self.credentials[vehicle], &deployment).unwrap();
             let (relays, mut shares) = (relays.to_vec(), ReportShares::of(&report).shares.clone());
             async move {
                 for relay in relays.iter().cycle().skip(vehicle) {

@@ -7,13 +7,13 @@ use std::sync::Arc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::service::Routes;
 use xyz_client::{Credentials, Party, Refusal, Token};
-use xyz_daemon::config::TlsConfig;
-use xyz_daemon::server::Servers;
-use xyz_daemon::tls::{Identity, Tls};
-use xyz_link::connection::Channel;
-use xyz_link::{DeploymentFile, connection};
+use xyz_net::connection::Channel;
+use xyz_net::{DeploymentFile, connection};
 use xyz_proto::v1;
 use xyz_proto::v1::peer_client::PeerClient;
+use xyz_server::config::TlsConfig;
+use xyz_server::server::Servers;
+use xyz_server::tls::{Identity, Tls};
 
 use super::{Cluster, Ran, block_on, runtime};
 
@@ -21,7 +21,7 @@ impl Cluster {
     pub(crate) fn party(&self, name: &str) -> Party {
         if name.starts_with("relay") {
             let descriptor = self.path(&format!("{name}/{name}.descriptor.toml"));
-            return xyz_link::deployment::load_relay(&descriptor).unwrap();
+            return xyz_net::deployment::load_relay(&descriptor).unwrap();
         }
         self.deployment().parties().find(|party| party.name().as_str() == name).unwrap().clone()
     }

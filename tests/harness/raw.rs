@@ -10,7 +10,7 @@ use tonic::Status;
 use tonic::body::Body;
 use tower::ServiceExt;
 use xyz_client::{Refusal, Token};
-use xyz_link::connection::Channel;
+use xyz_net::connection::Channel;
 
 pub(crate) const UPLOAD: &str = "/xyz.v1.Uploads/Upload";
 

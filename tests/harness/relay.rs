@@ -10,12 +10,12 @@ use tokio::sync::watch;
 use tokio_util::sync::DropGuard;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
-use xyz_daemon::tls::Tls;
-use xyz_link::connection::Channel;
+use xyz_net::connection::Channel;
 use xyz_proto::v1::peer_client::PeerClient;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::v1::peer_server::{Peer, PeerServer};
 use xyz_proto::{MAX_MESSAGE_BYTES, v1};
+use xyz_server::tls::Tls;
 
 use super::{Cluster, eventually, mock};
 

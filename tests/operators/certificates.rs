@@ -124,7 +124,7 @@ fn every_party_rotates_in_mid_epoch_and_the_result_is_exact() {
     }
     assert_ne!(read(cluster.path("a/tls.key")), old_key);
     assert_eq!(mode(cluster.path("a/tls.key")), 0o600);
-    let in_five_years = (xyz_link::now() + Duration::from_secs(1826 * 86_400)).to_string();
+    let in_five_years = (xyz_net::now() + Duration::from_secs(1826 * 86_400)).to_string();
     for name in ["a", "b"] {
         eventually("the new certificate is in use", || {
             (*cluster.status(name)["certificate_expires"].as_str()? > *in_five_years).then_some(())

@@ -7,10 +7,10 @@ use std::time::Duration;
 use tempfile::TempDir;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
-use xyz_daemon::tls::Tls;
-use xyz_link::deployment::peer_address;
+use xyz_net::deployment::peer_address;
 use xyz_proto::v1::peer_server::{Peer, PeerServer};
 use xyz_proto::v1::{PeerReply, PeerRequest, Pong, peer_reply};
+use xyz_server::tls::Tls;
 
 use super::{assert_problem, check, read};
 use crate::harness::{Cluster, Ran, mock, xyz};
@@ -162,7 +162,7 @@ struct TwoMinutesSlow;
 #[tonic::async_trait]
 impl Peer for TwoMinutesSlow {
     async fn exchange(&self, _: Request<PeerRequest>) -> Result<Response<PeerReply>, Status> {
-        let time_ms = (xyz_link::now() - Duration::from_secs(124)).millis();
+        let time_ms = (xyz_net::now() - Duration::from_secs(124)).millis();
         let pong = peer_reply::Reply::Pong(Pong { time_ms, uploads: None });
         Ok(Response::new(PeerReply { reply: Some(pong) }))
     }

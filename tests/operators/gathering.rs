@@ -55,7 +55,7 @@ fn a_whole_fleet_is_gathered_in_one_run() {
         let (line, name): (serde_json::Value, _) =
             (serde_json::from_str(line).unwrap(), format!("car-{number}"));
         let expected =
-            xyz_link::credentials::to_text(&xyz_link::credentials::named(expected, name.clone()));
+            xyz_net::credentials::to_text(&xyz_net::credentials::named(expected, name.clone()));
         assert_eq!([&line["vehicle"], &line["credentials"]], [&*name, &**expected]);
         assert_eq!(read(cluster.path(&format!("fleet/{name}.toml"))), *expected);
     }

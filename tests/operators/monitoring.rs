@@ -13,7 +13,7 @@ use tonic_reflection::pb::v1::ServerReflectionRequest;
 use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
-use xyz_link::connection;
+use xyz_net::connection;
 use xyz_proto::v1::parcels_client::ParcelsClient;
 
 use super::{assert_exact, read};

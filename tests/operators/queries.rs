@@ -37,7 +37,7 @@ fn a_query_is_pending_while_an_aggregator_is_down_and_then_runs() {
     let mut cluster = Cluster::start(2);
     cluster.kill("b");
     cluster.write("query.toml", exact_query(3, "min_participants = 20\ncohort_size = 100"));
-    let start = xyz_link::now();
+    let start = xyz_net::now();
     let published =
         cluster.run(&format!("query publish query.toml --format json --start {start}")).json();
     assert_eq!(published["state"], "pending");

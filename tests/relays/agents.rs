@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use rustix::process::Signal;
 use xyz_client::Credentials;
-use xyz_link::{DeploymentFile, RelayClient};
+use xyz_net::{DeploymentFile, RelayClient};
 
 use super::liar::{Liar, Lying};
 use crate::harness::{Cluster, Ran, Running, block_on, eventually};
@@ -23,7 +23,7 @@ pub(super) fn map(scheme: &str) -> String {
 /// Writes `cut-off.toml`, a deployment file in which no party's address answers.
 pub(super) fn cut_off(cluster: &mut Cluster) {
     let nowhere = format!("127.0.0.1:{}", cluster.free_port());
-    let mut file = xyz_link::DeploymentFile::load(&cluster.path("deployment.toml")).unwrap();
+    let mut file = xyz_net::DeploymentFile::load(&cluster.path("deployment.toml")).unwrap();
     for party in file.aggregators.iter_mut().chain(&mut file.coordinator) {
         party.address = nowhere.clone();
     }
@@ -147,7 +147,7 @@ fn agents_outlive_their_credentials_until_they_are_revoked() {
         assert!(!agent.stderr().contains("xyzv1_"));
     }
     let expiry = Credentials::load(cluster.path("car-0.tokens")).unwrap().expiry().unwrap();
-    eventually("the credentials expire", || (xyz_link::now() > expiry).then_some(()));
+    eventually("the credentials expire", || (xyz_net::now() > expiry).then_some(()));
 
     let agents = [park(&cluster, 0), park(&cluster, 1)];
     for (vehicle, agent) in agents.iter().enumerate() {

@@ -4,7 +4,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use xyz_client::Reason;
-use xyz_link::RelayClient;
+use xyz_net::RelayClient;
 
 use crate::harness::{Cluster, Ran, Scene, block_on, eventually};
 
@@ -60,12 +60,12 @@ fn a_vehicle_needs_only_the_relay_and_few_bytes() {
     assert_eq!(block_on(fresh.document(id, 100)).unwrap_err().reason(), Reason::TooLarge);
     assert!(fresh.has_connected(), "a request that left would be taken for unsent");
 
-    let before = xyz_link::now();
+    let before = xyz_net::now();
     let times =
         block_on(relay.send(scene.sender(0).time(&mut rand::rng()).unwrap())).unwrap().times();
     assert!(
         times.len() == 2
-            && times.into_iter().all(|it| (before..=xyz_link::now()).contains(&it.unwrap()))
+            && times.into_iter().all(|it| (before..=xyz_net::now()).contains(&it.unwrap()))
     );
 
     relay.take_bytes();

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use xyz_client::{Reason, Refusal, Token};
 use xyz_envelope::{Envelope, RECEIPT_BYTES, Sealed, write_reply};
-use xyz_link::connection::authorised;
+use xyz_net::connection::authorised;
 use xyz_proto::v1;
 use xyz_proto::v1::parcels_client::ParcelsClient;
 use xyz_vehicle::ReportShares;

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use futures_util::future::join_all;
 use tokio_util::sync::CancellationToken;
-use xyz_link::connection::authorised;
+use xyz_net::connection::authorised;
 use xyz_proto::v1;
 use xyz_proto::v1::uploads_client::UploadsClient;
 use xyz_vehicle::ReportShares;

@@ -10,9 +10,9 @@ use axum::routing::{get, post};
 use bytes::Bytes;
 use http::{StatusCode, Uri};
 use tokio_util::sync::DropGuard;
-use xyz_daemon::tls::Tls;
 use xyz_envelope::{Delivery, Envelope, RECEIPT_BYTES, write_reply};
-use xyz_link::{DeploymentFile, RelayClient};
+use xyz_net::{DeploymentFile, RelayClient};
+use xyz_server::tls::Tls;
 
 use super::agents::RELAY;
 use crate::harness::{Cluster, mock};

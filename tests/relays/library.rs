@@ -6,7 +6,7 @@ use xyz_client::{
     Approved, Credentials, Deployment, Epsilon, Error, Observation, Policy, Position, Reason,
     Relay, Uplink, Value, Vehicle,
 };
-use xyz_link::credentials::daily_secret;
+use xyz_net::credentials::daily_secret;
 
 use super::agents::{RELAY, cut_off, map};
 use crate::harness::{Cluster, block_on, eventually, refusal, runtime};

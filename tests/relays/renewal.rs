@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use xyz_client::{Reason, Token};
 use xyz_envelope::token_expiry;
-use xyz_link::credentials::{renew, sender};
+use xyz_net::credentials::{renew, sender};
 
 use crate::harness::{Cluster, Scene, block_on, eventually};
 
@@ -35,7 +35,7 @@ fn a_vehicle_renews_its_tokens_until_it_is_revoked_or_renewal_is_off() {
     let later = eventually("a token lasts longer", || {
         Some(directly(&first).unwrap()).filter(|token| expiry(token) > expiry(&first))
     });
-    assert!(expiry(&later) <= xyz_link::now() + Duration::from_secs(100));
+    assert!(expiry(&later) <= xyz_net::now() + Duration::from_secs(100));
     assert!(enroll(&scene, "list").contains(&format!("{}  van-1", expiry(&later))));
     assert_eq!(directly(&issued(&scene, "van-2", "1ms")).err(), Some(Reason::TokenExpired));
 

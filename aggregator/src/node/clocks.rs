@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use xyz_core::{PartyName, Timestamp};
-use xyz_daemon::check::{agreed_time, clock_offset_ms};
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{Reason, Refusal, v1};
+use xyz_server::check::{agreed_time, clock_offset_ms};
 
 use super::{Node, Peers, Result};
 use crate::lock;

@@ -1,6 +1,6 @@
 //! New tokens for vehicles that hold a valid one, and the relays that may speak for vehicles.
 
-use xyz_link::Token;
+use xyz_net::Token;
 use xyz_proto::{Reason, Refusal};
 
 use super::{Node, Result};

@@ -14,7 +14,7 @@ use tonic::Status;
 use tonic::body::Body;
 use tonic::server::NamedService;
 use tower::{Service, ServiceExt};
-use xyz_link::progress::Progress;
+use xyz_net::progress::Progress;
 use xyz_proto::{MAX_UPLOAD_BYTES, Reason, Refusal};
 
 use super::traffic::{Traffic, Turn};
@@ -109,7 +109,7 @@ impl Gate {
         request: http::Request<Body>,
     ) -> Result<(http::Request<Body>, Turn, OwnedSemaphorePermit), Refusal> {
         let (mut parts, body) = request.into_parts();
-        let bearer = self.node.authenticate(xyz_daemon::server::bearer(&parts.headers))?;
+        let bearer = self.node.authenticate(xyz_server::server::bearer(&parts.headers))?;
         let turn = self.traffic.begin(bearer.vehicle(), Instant::now())?;
         let too_slow = || Refusal::new(Reason::Unreachable, "the upload took too long to arrive");
         let progress = Progress::start();

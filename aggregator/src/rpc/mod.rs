@@ -19,9 +19,7 @@ use axum::middleware::from_fn_with_state;
 use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
 use xyz_core::PartyName;
-use xyz_daemon::server::MAX_REQUEST_BYTES;
-use xyz_daemon::tls::Identity;
-use xyz_link::{Deployment, Token};
+use xyz_net::{Deployment, Token};
 use xyz_proto::v1::admission_server::AdmissionServer;
 use xyz_proto::v1::operator_server::OperatorServer;
 use xyz_proto::v1::parcels_server::ParcelsServer;
@@ -29,6 +27,8 @@ use xyz_proto::v1::peer_server::PeerServer;
 use xyz_proto::v1::results_server::ResultsServer;
 use xyz_proto::v1::uploads_server::UploadsServer;
 use xyz_proto::{MAX_DELIVERY_BYTES, MAX_MESSAGE_BYTES};
+use xyz_server::server::MAX_REQUEST_BYTES;
+use xyz_server::tls::Identity;
 
 pub(crate) use network::Network;
 
@@ -60,7 +60,7 @@ impl Public {
             uploads.traffic.clone(),
             UploadsServer::from_arc(uploads),
         ));
-        let (router, health) = xyz_daemon::server::with_standard_services(routes);
+        let (router, health) = xyz_server::server::with_standard_services(routes);
         let relays = relay_gate::RelayGate::new(node.clone(), name, envelope_key);
         Ok((router.layer(from_fn_with_state(relays, relay_gate::guard)), health))
     }

@@ -7,12 +7,12 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use xyz_core::PartyName;
-use xyz_daemon::tls::Identity;
-use xyz_link::connection::Channel;
-use xyz_link::{Deployment, connection, retry};
+use xyz_net::connection::Channel;
+use xyz_net::{Deployment, connection, retry};
 use xyz_proto::v1::peer_client::PeerClient;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
+use xyz_server::tls::Identity;
 
 use crate::node::{Peers, Pending};
 

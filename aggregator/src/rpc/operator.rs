@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use tonic::{Request, Response, Status};
 use xyz_core::Epoch;
-use xyz_daemon::server::{blocking, require_token};
-use xyz_daemon::tls::Identity;
-use xyz_link::Token;
+use xyz_net::Token;
 use xyz_proto::v1::operator_server::Operator;
 use xyz_proto::{Refusal, v1};
+use xyz_server::server::{blocking, require_token};
+use xyz_server::tls::Identity;
 
 use crate::node::Node;
 

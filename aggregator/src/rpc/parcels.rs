@@ -7,10 +7,10 @@ use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tonic::{Request, Response, Status};
-use xyz_daemon::server::blocking;
 use xyz_envelope::{OpenError, Opened, Receipt, ReceiptKey, Request as Asked};
 use xyz_proto::v1::parcels_server::Parcels;
 use xyz_proto::{MAX_DELIVERY_PARCELS, Reason, Refusal, v1};
+use xyz_server::server::blocking;
 use zeroize::Zeroizing;
 
 use super::relay_gate::Pass;

@@ -11,10 +11,10 @@ use axum::response::Response;
 use tokio::sync::Semaphore;
 use tonic::Status;
 use xyz_core::PartyName;
-use xyz_daemon::server::while_moving;
-use xyz_daemon::tls::Caller;
-use xyz_link::Deployment;
+use xyz_net::Deployment;
 use xyz_proto::{Reason, Refusal};
+use xyz_server::server::while_moving;
+use xyz_server::tls::Caller;
 
 /// Above a transcript of the largest job. Only replies and query documents are larger.
 pub(super) const MAX_EXCHANGE_BYTES: usize = 4 << 20;

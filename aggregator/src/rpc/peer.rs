@@ -5,11 +5,11 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 use tonic::{Request, Response, Status};
 use xyz_core::PartyName;
-use xyz_daemon::server::blocking;
-use xyz_daemon::tls::Caller;
 use xyz_proto::v1::admission_server::Admission;
 use xyz_proto::v1::peer_server::Peer;
 use xyz_proto::{Reason, Refusal, v1};
+use xyz_server::server::blocking;
+use xyz_server::tls::Caller;
 
 use crate::node::Node;
 

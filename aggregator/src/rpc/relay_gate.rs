@@ -11,9 +11,9 @@ use axum::response::Response;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 use xyz_core::PartyName;
-use xyz_daemon::server::{bearer, blocking, while_moving};
 use xyz_envelope::Keyring;
 use xyz_proto::{Reason, Refusal};
+use xyz_server::server::{bearer, blocking, while_moving};
 
 use super::results::for_the_public;
 use super::traffic::Traffic;

@@ -8,9 +8,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 use xyz_core::Epoch;
-use xyz_daemon::server::blocking;
 use xyz_proto::v1::results_server::Results;
 use xyz_proto::{Reason, Refusal, v1};
+use xyz_server::server::blocking;
 
 use crate::node::{Node, Published};
 

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use tokio::sync::oneshot;
 use tonic::{Request, Response, Status};
-use xyz_daemon::server::blocking;
-use xyz_link::Token;
+use xyz_net::Token;
 use xyz_proto::v1::uploads_server::Uploads;
 use xyz_proto::{MAX_BATCH_UPLOADS, Reason, Refusal, v1};
+use xyz_server::server::blocking;
 use zeroize::Zeroizing;
 
 use super::results::for_the_public;

@@ -61,10 +61,10 @@ fn no_restore_gives_a_number_or_a_generation_out_again() {
     let revoke =
         |store: &Scratch, vehicle: &str| enrolment(store).revoke(&[vehicle.into()]).unwrap();
     // The vehicle's number, if the token is good.
-    let check = |store: &Scratch, token: &xyz_link::Token| {
+    let check = |store: &Scratch, token: &xyz_net::Token| {
         let store = store.open();
         let key = crate::token::claim(&store, name).unwrap();
-        let bearer = key.verify(Some(token.expose()), xyz_link::now()).unwrap();
+        let bearer = key.verify(Some(token.expose()), xyz_net::now()).unwrap();
         let generations =
             store.read().unwrap().generations([bearer.vehicle()].into_iter()).unwrap();
         bearer.check_generation(Some(generations[0])).ok().map(|()| bearer.vehicle())

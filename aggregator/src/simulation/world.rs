@@ -17,7 +17,7 @@ use xyz_core::query::{Policy, Query};
 use xyz_core::report::Report;
 use xyz_core::scheme::Scheme;
 use xyz_core::{Epoch, PartyName, Response, Timestamp, Value, ValueSet};
-use xyz_link::Token;
+use xyz_net::Token;
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{Refusal, v1};

@@ -43,7 +43,7 @@ pub(crate) use waiting::Waiting;
 pub enum StoreError {
     /// The file cannot be used.
     #[error(transparent)]
-    Open(#[from] xyz_daemon::sqlite::OpenError),
+    Open(#[from] xyz_server::sqlite::OpenError),
     /// SQLite failed.
     #[error("the store failed: {0}")]
     Sqlite(#[from] rusqlite::Error),

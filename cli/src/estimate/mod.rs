@@ -13,13 +13,13 @@ use futures_util::StreamExt;
 use jiff::tz::TimeZone;
 use xyz_analysis::follow;
 use xyz_client::{Analyst, Epoch, ParameterError, Query};
-use xyz_command::failure::{Failure, Outcome};
-use xyz_command::runtime::block_on;
-use xyz_command::target::{DeploymentArgs, find_query};
 use xyz_core::domain::Properties;
-use xyz_export::calendar::{self, Calendar, Moment, Unit};
-use xyz_export::{Days, Hours, Layout, Reading, Request, Statistic, View};
-use xyz_link::{Registry, now};
+use xyz_net::{Registry, now};
+use xyz_results::calendar::{self, Calendar, Moment, Unit};
+use xyz_results::{Days, Hours, Layout, Reading, Request, Statistic, View};
+use xyz_terminal::failure::{Failure, Outcome};
+use xyz_terminal::runtime::block_on;
+use xyz_terminal::target::{DeploymentArgs, find_query};
 
 use self::printer::{Format, Printer, Shape};
 
@@ -68,7 +68,7 @@ pub(crate) struct Args {
     total: bool,
     /// The zone of hours, days and times, such as America/Chicago or -05:00
     #[arg(long, value_name = "ZONE", default_value = "UTC", allow_hyphen_values = true)]
-    #[arg(value_parser = xyz_export::zone)]
+    #[arg(value_parser = xyz_results::zone)]
     time_zone: TimeZone,
     /// Only this value. Repeat it for more
     #[arg(long, value_name = "LABEL", allow_hyphen_values = true)]
@@ -104,7 +104,7 @@ pub(crate) fn run(args: Args) -> Outcome {
     block_on(async {
         let analyst = Analyst::new(&deployment);
         let (summary, query) = find_query(&analyst, &args.query).await?;
-        xyz_command::target::check_aggregators(&summary, &query, &deployment)?;
+        xyz_terminal::target::check_aggregators(&summary, &query, &deployment)?;
         let properties = match args.format {
             Format::Geojson => Registry::new(&deployment, PATIENCE).properties(&query).await?,
             _ => Properties::default(),

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use xyz_export::{Export, Layout, Period};
+use xyz_results::{Export, Layout, Period};
 
 use super::table::Table;
 
@@ -40,7 +40,7 @@ pub(super) enum Printer<'a, W> {
 
 pub(super) struct Target<'a, W> {
     out: W,
-    format: xyz_export::Format,
+    format: xyz_results::Format,
     layout: Layout<'a>,
 }
 
@@ -48,13 +48,13 @@ impl<'a, W: Write> Printer<'a, W> {
     pub(super) fn new(out: W, format: Format, shape: Shape, layout: Layout<'a>) -> Self {
         let format = match (format, shape) {
             (Format::Table, _) => return Self::Table(Table::new(out, layout, shape)),
-            (Format::Csv, _) => xyz_export::Format::Csv,
-            (Format::Json, Shape::Many) => xyz_export::Format::JsonPeriods,
-            (Format::Json, _) => xyz_export::Format::Json,
-            (Format::Geojson, _) => xyz_export::Format::GeoJson,
+            (Format::Csv, _) => xyz_results::Format::Csv,
+            (Format::Json, Shape::Many) => xyz_results::Format::JsonPeriods,
+            (Format::Json, _) => xyz_results::Format::Json,
+            (Format::Geojson, _) => xyz_results::Format::GeoJson,
         };
         let target = Target { out, format, layout };
-        if shape == Shape::Stream && format != xyz_export::Format::Csv {
+        if shape == Shape::Stream && format != xyz_results::Format::Csv {
             Self::Lines(target)
         } else {
             Self::Document { unused: Some(target), export: None }

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use xyz_client::{Estimate, Value};
-use xyz_command::output::{Bar, Margins, NOISE_MARK, label, wrapped, write_bars};
 use xyz_core::estimate::Summary;
 use xyz_core::privacy::Statement;
-use xyz_export::{Heading, Layout, Period, Row, Statistic, TOO_NOISY};
+use xyz_results::{Heading, Layout, Period, Row, Statistic, TOO_NOISY};
+use xyz_terminal::output::{Bar, Margins, NOISE_MARK, label, wrapped, write_bars};
 
 use super::printer::Shape;
 
@@ -152,10 +152,10 @@ impl<'a, W: Write> Table<'a, W> {
             writeln!(self.out, "{}", wrapped(&words, Margins::PLAIN))?;
         }
         let statement = Statement::new(query.question(), query.parties());
-        if let Some(caveat) = xyz_export::caveat(query.question()) {
+        if let Some(caveat) = xyz_results::caveat(query.question()) {
             writeln!(self.out, "\n{}", wrapped(caveat, Margins::PLAIN))?;
         }
-        xyz_command::output::write_privacy(&mut self.out, &statement)
+        xyz_terminal::output::write_privacy(&mut self.out, &statement)
     }
 }
 

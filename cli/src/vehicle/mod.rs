@@ -5,8 +5,8 @@ mod status;
 use std::path::PathBuf;
 
 use xyz_agent::Config;
-use xyz_command::failure::Outcome;
-use xyz_command::output::Format;
+use xyz_terminal::failure::Outcome;
+use xyz_terminal::output::Format;
 
 /// Answer queries from a vehicle's own instruments, within its owner's policy
 #[derive(clap::Args)]

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use xyz_agent::Folder;
-use xyz_command::failure::{BadInput, Outcome};
-use xyz_command::output::{Format, print_json, printable};
+use xyz_terminal::failure::{BadInput, Outcome};
+use xyz_terminal::output::{Format, print_json, printable};
 use xyz_vehicle::{QueryStatus, Status};
 
 pub(super) fn print(folder: &Path, format: Format) -> Outcome {

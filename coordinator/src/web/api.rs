@@ -9,7 +9,7 @@ use axum::routing::get;
 use serde_json::json;
 use xyz_core::domain::{Axis, Domain};
 use xyz_core::privacy::Statement;
-use xyz_link::QuerySummary;
+use xyz_net::QuerySummary;
 
 use super::reply::Problem;
 use super::{Site, results, series, values};
@@ -60,7 +60,7 @@ async fn query(State(site): State<Arc<Site>>, Path(id): Path<String>) -> Reply {
             "mechanism": question.rates(),
             "domain": describe(question.domain()),
             "privacy": Statement::new(question, query.parties()),
-            "caveat": xyz_export::caveat(question),
+            "caveat": xyz_results::caveat(question),
             "limits": { "values": values::PAGE, "series_epochs": series::page(&query), "epochs": results::most_epochs(&query) },
             "tiles": site.tiles.as_ref().map(|url| json!({ "url": url.template(), "credit": site.tiles_credit })),
         })

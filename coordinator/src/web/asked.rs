@@ -8,8 +8,8 @@ use std::str::FromStr;
 use jiff::tz::TimeZone;
 use xyz_core::query::Query;
 use xyz_core::{ParameterError, printable};
-use xyz_export::calendar::{self, Calendar, Moment, Unit};
-use xyz_export::{Days, Hours, Request, Statistic, View};
+use xyz_results::calendar::{self, Calendar, Moment, Unit};
+use xyz_results::{Days, Hours, Request, Statistic, View};
 
 use super::reply::Problem;
 
@@ -50,7 +50,7 @@ impl Asked {
             "to" => self.to = Some(moment(&text)?),
             "by" => self.by = Some(parsed(&text)?),
             "total" => self.total = flag(&text)?,
-            "time_zone" => self.zone = Some(xyz_export::zone(&text.replace(' ', "+"))?),
+            "time_zone" => self.zone = Some(xyz_results::zone(&text.replace(' ', "+"))?),
             "days" => self.days = Some(parsed(&text)?),
             "hours" => self.hours = Some(parsed(&text)?),
             "value" => self.request.values.push(text),

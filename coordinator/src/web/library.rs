@@ -8,10 +8,10 @@ use tokio::sync::Semaphore;
 use xyz_core::domain::Properties;
 use xyz_core::query::Query;
 use xyz_core::{Epoch, QueryId};
-use xyz_daemon::server::blocking;
-use xyz_export::{Reading, Status};
-use xyz_link::{Analyst, Deployment};
+use xyz_net::{Analyst, Deployment};
 use xyz_proto::{Reason, Refusal};
+use xyz_results::{Reading, Status};
+use xyz_server::server::blocking;
 
 use super::cache::Cache;
 use super::packed::Packed;

@@ -22,7 +22,7 @@ use http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
 use http::{HeaderValue, StatusCode};
-use xyz_link::Deployment;
+use xyz_net::Deployment;
 
 use self::library::Library;
 use self::reply::{Problem, Turns};

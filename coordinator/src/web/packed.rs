@@ -7,8 +7,8 @@ use serde::Serialize;
 use xyz_core::estimate::{Estimate, Release};
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Value};
-use xyz_export::{Heading, Period, Reading, View};
 use xyz_proto::{Reason, Refusal};
+use xyz_results::{Heading, Period, Reading, View};
 
 /// Stands for a count that is kept apart.
 const LARGE: i8 = i8::MIN;

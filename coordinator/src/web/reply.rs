@@ -15,9 +15,9 @@ use serde_json::json;
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::timeout;
-use xyz_export::VERSION;
-use xyz_link::Error;
+use xyz_net::Error;
 use xyz_proto::{Reason, Refusal};
+use xyz_results::VERSION;
 
 const CHUNK_BYTES: usize = 64 << 10;
 const WAIT_FOR_A_TURN: Duration = Duration::from_secs(5);

@@ -18,11 +18,11 @@ use serde::Serialize;
 use xyz_core::estimate::Estimate;
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Value};
-use xyz_daemon::server::blocking;
-use xyz_export::calendar::{Step, Unit};
-use xyz_export::{Export, Format, Heading, Layout, Period};
-use xyz_link::now;
+use xyz_net::now;
 use xyz_proto::Refusal;
+use xyz_results::calendar::{Step, Unit};
+use xyz_results::{Export, Format, Heading, Layout, Period};
+use xyz_server::server::blocking;
 
 use super::Site;
 use super::asked::{Asked, Pairs};

@@ -11,7 +11,7 @@ use serde_json::json;
 use xyz_core::estimate::Estimate;
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Value};
-use xyz_export::{Heading, Period, Status, View};
+use xyz_results::{Heading, Period, Status, View};
 
 use super::Site;
 use super::asked::{Asked, Pairs};

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use xyz_core::domain::{Domain, Observation, Position};
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Value};
-use xyz_export::Geometry;
+use xyz_results::Geometry;
 
 use super::Site;
 use super::packed::Packed;

@@ -33,7 +33,7 @@ impl Trust {
         {
             return Err(unusable(path, "holds no CA's certificate in PEM"));
         }
-        let provider = xyz_link::connection::provider();
+        let provider = xyz_net::connection::provider();
         let algorithms = provider.signature_verification_algorithms;
         let versions: &[_] =
             if self.needs_1_3 { &[&rustls::version::TLS13] } else { rustls::ALL_VERSIONS };

@@ -10,7 +10,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Connection};
-use xyz_daemon::sqlite::Schema;
+use xyz_server::sqlite::Schema;
 
 use self::receipts::Log;
 use self::shares::Index;
@@ -42,7 +42,7 @@ struct State {
 
 impl Sqlite {
     pub(super) fn open(path: &Path) -> Result<Self> {
-        let connection = xyz_daemon::sqlite::open(path, &SCHEMA)?;
+        let connection = xyz_server::sqlite::open(path, &SCHEMA)?;
         connection.set_prepared_statement_cache_capacity(128);
         connection.pragma_update(None, "cache_size", -48_000)?;
         // 32 MiB of log: most pages are rewritten several times in that span, and copied once.
@@ -78,11 +78,11 @@ impl Database for Sqlite {
         receipts::trim(connection)?;
         // It frees one page for each row that is read from it.
         connection.pragma_query(None, "incremental_vacuum", |_| Ok(()))?;
-        if xyz_daemon::sqlite::checkpoint(connection)? { Ok(()) } else { Err(StoreError::Held) }
+        if xyz_server::sqlite::checkpoint(connection)? { Ok(()) } else { Err(StoreError::Held) }
     }
 
     fn close(&self) -> Result<()> {
-        if xyz_daemon::sqlite::close(lock(&self.0), |state| &state.connection)? {
+        if xyz_server::sqlite::close(lock(&self.0), |state| &state.connection)? {
             Ok(())
         } else {
             Err(StoreError::Held)

@@ -1,0 +1,167 @@
+//! `vehicle.toml`. Every key has a default, so the file is optional.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use xyz_server::config::{anchor, load};
+use xyz_server::logging::LogConfig;
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_vehicle::{Courier, Instruments, OwnerPolicy, Settings};
+
+use crate::gpsd;
+
+pub(super) const USUAL_FILE: &str = "vehicle.toml";
+const USUAL_POLL: Duration = Duration::from_secs(60);
+
+/// The agent's checked config.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Config {
+    pub(super) deployment: PathBuf,
+    pub(super) credentials: PathBuf,
+    /// The descriptor of the relay that takes every call, if one does.
+    pub(super) relay: Option<PathBuf>,
+    pub(super) renew_tokens: bool,
+    /// The state folder.
+    pub state: PathBuf,
+    #[serde(deserialize_with = "some_duration")]
+    poll: Option<Duration>,
+    #[serde(with = "xyz_core::duration")]
+    pub(super) retry_for: Duration,
+    pub(super) source: SourceConfig,
+    /// The owner's limits and rules.
+    pub policy: OwnerPolicy,
+    pub(super) log: LogConfig,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct SourceConfig {
+    pub(super) path: PathBuf,
+    pub(super) baud: Option<u32>,
+    #[serde(with = "xyz_core::duration")]
+    pub(super) stale_after: Duration,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            deployment: "deployment.toml".into(),
+            credentials: "credentials.toml".into(),
+            relay: None,
+            renew_tokens: true,
+            state: "vehicle-state".into(),
+            poll: None,
+            retry_for: Settings::USUAL_RETRY_FOR,
+            source: SourceConfig::default(),
+            policy: OwnerPolicy::default(),
+            log: LogConfig::default(),
+        }
+    }
+}
+
+impl Default for SourceConfig {
+    fn default() -> Self {
+        Self { path: "-".into(), baud: None, stale_after: Instruments::USUAL_STALE_AFTER }
+    }
+}
+
+impl SourceConfig {
+    pub(super) fn is_standard_input(&self) -> bool {
+        self.path == Path::new("-")
+    }
+}
+
+fn some_duration<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {
+    xyz_core::duration::deserialize(from).map(Some)
+}
+
+impl Config {
+    pub(super) fn poll(&self) -> Duration {
+        self.poll.unwrap_or(if self.relay.is_some() { Courier::USUAL_POLL } else { USUAL_POLL })
+    }
+
+    /// What a running agent cannot take up, in a form to compare.
+    pub(super) fn fixed_keys(&self) -> String {
+        format!("{:?}", (&self.state, &self.source.path, self.source.baud, &self.log))
+    }
+
+    /// Reads the named file, or `vehicle.toml` if there is one, with overrides from `XYZ_VEHICLE_*`.
+    pub fn load(named: Option<&Path>) -> Outcome<Self> {
+        let path = named.unwrap_or(Path::new(USUAL_FILE));
+        // An empty file in place of an absent one still takes overrides from the environment. A link
+        // that leads nowhere is not absent: the owner had a policy there.
+        let is_absent = named.is_none() && path.symlink_metadata().is_err();
+        let file = if is_absent { Path::new("/dev/null") } else { path };
+        let mut config: Self = load(file, "XYZ_VEHICLE").bad_input()?;
+
+        let refuse = |problem: String| Failure::input(format!("{}: {problem}", path.display()));
+        config.policy.check().map_err(|error| refuse(format!("policy.{error}")))?;
+        if !Settings::POLLS.contains(&config.poll()) {
+            return Err(refuse("poll must be from \"1s\" to \"1d\"".into()));
+        }
+        if config.source.stale_after.is_zero() {
+            return Err(refuse("source.stale_after must be above zero".into()));
+        }
+        let paths = [&mut config.deployment, &mut config.credentials, &mut config.state];
+        for relative in paths.into_iter().chain(&mut config.relay) {
+            anchor(relative, path);
+        }
+        if !config.source.is_standard_input() && gpsd::Address::of(&config.source.path).is_none() {
+            anchor(&mut config.source.path, path);
+        }
+        Ok(config)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str = include_str!("../../../examples/vehicle.toml");
+
+    fn load_text(text: &str) -> Result<Config, String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        Config::load(Some(file.path())).map_err(|failure| format!("{failure:?}"))
+    }
+
+    #[test]
+    fn the_sample_shows_the_defaults_and_its_rules_load() {
+        let (limits, _) = SAMPLE.split_once("\n[[policy.query]]").unwrap();
+        assert_eq!(
+            format!("{:?}", load_text(limits).unwrap()),
+            format!("{:?}", load_text("").unwrap())
+        );
+        let policy = load_text(SAMPLE).unwrap().policy;
+        assert_ne!(policy, OwnerPolicy::default());
+        let strict = SAMPLE.split_once("# A strict profile").unwrap().1.lines();
+        let strict: Vec<_> = strict.filter_map(|line| line.strip_prefix("#   ")).collect();
+        let strict = serde_json::to_value(load_text(&strict.join("\n")).unwrap().policy).unwrap();
+        assert_eq!(strict["only_daily_promises"], true);
+        let from_windows = format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n"));
+        assert_eq!(load_text(&from_windows).unwrap().policy, policy);
+    }
+
+    #[test]
+    fn a_mistake_is_refused_by_its_key_or_line() {
+        for (text, words) in [
+            ("[policy]\ndaily_epsilom = 5", "daily_epsilom"),
+            ("[policy]\ndaily_epsilon = -1", "line 2: a limit is a number"),
+            ("[policy]\ndaily_epsilon = nan", "line 2: a limit is a number"),
+            ("[policy]\ngreatest_repeats = 1.5", "greatest_repeats must be a whole number"),
+            ("[policy]\ngreatest_epsilon = 0", "greatest_epsilon"),
+            ("[policy]\nrepeat_window = \"0s\"", "repeat_window"),
+            ("[[policy.query]]\nname = \"x\"\nreading = \"speed\"", "speed"),
+            ("[[policy.query]]\nname = \"x\"", "needs one of"),
+            ("[[policy.query]]\nid = \"3fa9c2\"\ndecline = true", "64 hexadecimal digits"),
+            ("poll = \"0s\"", "poll"),
+            ("retry_for = \"18446744073709551615s 1000ms\"", "expected a duration"),
+            ("[policy]\nschemes = [\"trees\"]", "trees"),
+        ] {
+            let message = load_text(text).unwrap_err();
+            assert!(message.contains(words), "{text}: {message}");
+        }
+    }
+}

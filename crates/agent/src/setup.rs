@@ -1,0 +1,143 @@
+//! The config and the files that it names, and noticing when they change.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use xyz_net::credentials::sender;
+use xyz_net::deployment::load_relay;
+use xyz_net::{Credentials, Deployment, Party};
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_vehicle::Settings;
+
+use crate::Config;
+use crate::config::USUAL_FILE;
+
+/// What the files say.
+pub(super) struct Setup {
+    pub(super) config: Config,
+    pub(super) deployment: Deployment,
+    pub(super) credentials: Credentials,
+    pub(super) relay: Option<Party>,
+}
+
+/// Where a [`Setup`] came from.
+pub(super) struct Files {
+    /// The config file, once there has been one. If it then goes, the defaults do not come back.
+    named: Option<PathBuf>,
+    paths: Vec<PathBuf>,
+    /// How the files looked just before they were read. `None` while they cannot be taken up.
+    taken: Option<Vec<Look>>,
+    seen: Vec<Look>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Look {
+    Absent,
+    /// Such as a pipe, which cannot be read twice.
+    Special,
+    Regular {
+        inode: u64,
+        length: u64,
+        changed: (i64, i64),
+    },
+}
+
+impl Setup {
+    /// Every aggregator needs a token, and behind a relay an envelope key.
+    pub(super) fn check(&self) -> Outcome {
+        for party in self.deployment.aggregators() {
+            self.credentials.token(party.name()).bad_input()?;
+        }
+        if self.relay.is_some() {
+            sender(&self.credentials, &self.deployment).bad_input()?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn settings(&self) -> Settings {
+        let token = |party: &Party| {
+            Some((party.name().clone(), self.credentials.token(party.name()).ok()?.expose()))
+        };
+        Settings {
+            policy: self.config.policy.clone(),
+            pinned: self.deployment.aggregator_names(),
+            tokens: self.deployment.aggregators().iter().filter_map(token).collect(),
+            renews: self.config.renew_tokens,
+            poll: self.config.poll(),
+            retry_for: self.config.retry_for,
+        }
+    }
+}
+
+impl Files {
+    pub(super) fn new(named: Option<PathBuf>) -> Self {
+        Self { named, paths: Vec::new(), taken: None, seen: Vec::new() }
+    }
+
+    pub(super) fn load(&mut self) -> Outcome<Setup> {
+        let path = self.named.clone().unwrap_or(USUAL_FILE.into());
+        let first = look(&path);
+        if first != Look::Absent {
+            self.named = Some(path.clone());
+        }
+        let config = Config::load(self.named.as_deref())?;
+        self.paths = vec![path, config.deployment.clone(), config.credentials.clone()];
+        self.paths.extend(config.relay.clone());
+        let looks = [first].into_iter().chain(self.paths[1..].iter().map(|it| look(it))).collect();
+        let deployment = Deployment::load(&config.deployment).bad_input()?;
+        let credentials = Credentials::load(&config.credentials).map_err(|error| {
+            Failure::input(format!("{error}; `xyz enroll gather` writes this file"))
+        })?;
+        let relay = config.relay.as_deref().map(load_relay).transpose().bad_input()?;
+        self.taken = Some(looks);
+        Ok(Setup { config, deployment, credentials, relay })
+    }
+
+    /// Whether to load them again. They must look as they did at the last call, since a file that
+    /// is half written could be a laxer policy.
+    pub(super) fn have_changed(&mut self) -> bool {
+        let looks: Vec<_> = self.paths.iter().map(|path| look(path)).collect();
+        let is_settled = std::mem::replace(&mut self.seen, looks) == self.seen;
+        // A file is empty from when its writer opens it, and an empty config is the default policy.
+        let is_unfit =
+            |look: &Look| matches!(look, Look::Special | Look::Regular { length: 0, .. });
+        is_settled && !self.seen.iter().any(is_unfit) && self.taken.as_ref() != Some(&self.seen)
+    }
+
+    /// Has them loaded again even if they stay as they are.
+    pub(super) fn reject(&mut self) {
+        self.taken = None;
+    }
+}
+
+fn look(path: &Path) -> Look {
+    match path.metadata() {
+        Ok(it) if it.is_file() => Look::Regular {
+            inode: it.ino(),
+            length: it.len(),
+            changed: (it.ctime(), it.ctime_nsec()),
+        },
+        Ok(_) => Look::Special,
+        Err(_) => Look::Absent,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_is_taken_up_only_once_it_has_stopped_changing() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let (paths, taken) = (vec![file.path().into()], Some(vec![look(file.path())]));
+        let mut files = Files { paths, taken, ..Files::new(None) };
+        assert_eq!([files.have_changed(), files.have_changed()], [false; 2]);
+        for text in ["[policy]", "[policy]\nany_map = false"] {
+            std::fs::write(&file, text).unwrap();
+            assert!(!files.have_changed());
+        }
+        assert!(files.have_changed());
+        std::fs::write(&file, "").unwrap();
+        assert_eq!([files.have_changed(), files.have_changed()], [false; 2]);
+    }
+}

@@ -1,0 +1,183 @@
+//! The demo over a timed trace, as fast as the machine goes.
+//!
+//! Aggregators refuse epochs that have not begun. So the query starts in the past, and they are
+//! given a grace time that keeps all of its epochs open.
+
+use std::io::Write;
+use std::time::Duration;
+
+use indicatif::ProgressBar;
+use serde_json::json;
+use xyz_client::{Epoch, Estimates, Question, Timestamp};
+use xyz_core::Parties;
+use xyz_core::estimate::Tally;
+use xyz_input::truth;
+use xyz_net::now;
+use xyz_results::{Period, Statistic, View};
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::{self, Format, print_json};
+use xyz_terminal::runtime::block_on;
+
+use super::Args;
+use super::cluster::{Cluster, Overrides};
+use super::means::write_means;
+use super::session::Session;
+use crate::Replay;
+
+const DAY: Duration = Duration::from_secs(86_400);
+/// Epochs that may be closing while the next is uploaded.
+const CLOSING_AT_ONCE: usize = 8;
+const BAR_WIDTH: f64 = 20.0;
+
+/// A query whose first epochs, one for each span of a replay, are over but still take reports.
+pub(super) struct Backdated {
+    pub(super) question: Question,
+    pub(super) start: Timestamp,
+}
+
+impl Backdated {
+    /// The trace is moved by whole days, so that it keeps its times of day. The query's life is
+    /// stretched if it would otherwise be over.
+    pub(super) fn new(question: &Question, replay: &Replay) -> Outcome<Self> {
+        let (now, mut terms) = (now(), question.terms().clone());
+        let spec = &mut terms.spec;
+        let latest = (now - spec.epoch.saturating_mul(replay.spans())).millis();
+        let day = DAY.as_secs() * 1000;
+        let early = (latest + day - replay.time_of(0).millis() % day) % day;
+        let start = Timestamp::from_millis(latest.saturating_sub(early));
+        let needed = now.since(start) + DAY + spec.epoch;
+        spec.expires = spec.expires.max(Duration::from_secs(needed.as_secs()));
+        Ok(Self { question: Question::from_terms(terms).bad_input()?, start })
+    }
+
+    /// To follow the demo's other overrides, which they replace.
+    pub(super) fn overrides(&self) -> Overrides {
+        let days = now().since(self.start).as_secs() / DAY.as_secs() + 2;
+        vec![
+            ("XYZ_AGGREGATOR_GRACE", format!("{days}d")),
+            ("XYZ_AGGREGATOR_RETENTION", format!("{}d", days + 30)),
+        ]
+    }
+}
+
+/// Prints a line for each epoch as its result comes.
+pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &Replay) -> Outcome {
+    let backdated = Backdated::new(question, replay)?;
+    let Backdated { question, start } = &backdated;
+    let finished = block_on(async {
+        let signal = xyz_server::shutdown::on_signal()?;
+        let cluster = Cluster::create(parties, args.connections)?;
+        let work = async {
+            let options = args.fleet_options();
+            let mut session =
+                Session::begin(&cluster, question, *start, replay.vehicles(), &options).await?;
+            if args.format == Format::Table {
+                let titles =
+                    "trace time            truth  estimate                        largest estimate";
+                writeln!(std::io::stdout(), "\n{}\n\n{titles}", question.spec().name)?;
+            }
+            let approved = session.query().clone();
+            let query = approved.query();
+            let mut whole = Period::new(query, Epoch(0), Statistic::Total);
+            let mut answered = vec![0_u64; question.domain().size().get()];
+            let mut closing = std::collections::VecDeque::new();
+            for (span, epoch) in replay.epochs(Epoch(0)) {
+                let answers = replay.answers(span);
+                let tally =
+                    session.answer(epoch, &replay.turnout(span), &ProgressBar::hidden()).await?;
+                closing.push_back(Played {
+                    epoch,
+                    truth: truth(&answers, question.domain().size()),
+                    tally,
+                });
+                let keep = if span + 1 < replay.spans() { CLOSING_AT_ONCE } else { 0 };
+                for played in closing.drain(..closing.len().saturating_sub(keep)) {
+                    let published = session.estimates(played.epoch).await?;
+                    if args.format == Format::Json {
+                        played.print_json(replay, question, published)?;
+                        continue;
+                    }
+                    let reading = session.reading(played.epoch).await?;
+                    played.print_row(
+                        replay,
+                        question,
+                        &Period::of(query, played.epoch, &reading)?,
+                    )?;
+                    whole.add(played.epoch, &reading)?;
+                    if published.is_some() {
+                        answered.iter_mut().zip(played.truth).for_each(|(sum, more)| *sum += more);
+                    }
+                }
+            }
+            if args.format == Format::Table {
+                write_means(&mut std::io::stdout(), question.domain(), &whole, &answered)?;
+            }
+            Ok(())
+        };
+        let overrides = [args.overrides(question), backdated.overrides()].concat();
+        cluster.run(overrides, &signal, work).await
+    })?;
+    finished.ok_or_else(|| Failure::other("interrupted"))
+}
+
+/// What the fleet knows of an epoch that it has answered.
+struct Played {
+    epoch: Epoch,
+    truth: Vec<u64>,
+    tally: Tally,
+}
+
+impl Played {
+    fn print_json(
+        &self,
+        replay: &Replay,
+        question: &Question,
+        published: Option<Estimates>,
+    ) -> Outcome {
+        let estimates = published.iter().flat_map(|published| &published.values);
+        let estimates =
+            estimates.zip(question.domain().size().values()).map(|((label, estimate), value)| {
+                json!({
+                    "value": label,
+                    "truth": self.truth[value.index()],
+                    "sampled": self.tally.difference(value),
+                    "estimate": estimate.estimate,
+                    "low": estimate.low,
+                    "high": estimate.high,
+                })
+            });
+        print_json(&json!({
+            "epoch": self.epoch,
+            "trace_time": replay.time_of(self.epoch.0).to_string(),
+            "status": if published.is_some() { "released" } else { "withheld" },
+            "vehicles": replay.vehicles(),
+            "estimates": estimates.collect::<Vec<_>>(),
+        }))
+    }
+
+    /// The vehicles within the domain, as the fleet counts them and as the estimates add up.
+    fn print_row(&self, replay: &Replay, question: &Question, period: &Period) -> Outcome {
+        let (time, truth) = (replay.time_of(self.epoch.0), self.truth.iter().sum::<u64>());
+        let domain = question.domain();
+        let rows =
+            [View::total(domain), View::whole(domain).largest(1)].map(|it| period.rows(&it).pop());
+        let result = if let [Some(total), Some(largest)] = rows {
+            let (vehicles, value) = (total.estimate.estimate, largest.value);
+            let share = if total.above_noise { vehicles / replay.vehicles() as f64 } else { 0.0 };
+            let bar = "█".repeat((share.min(1.0) * BAR_WIDTH).round() as usize);
+            let largest = match largest.above_noise {
+                true => format!(
+                    "{:.0} in {}, truly {}",
+                    largest.estimate.estimate,
+                    output::label(domain, value),
+                    self.truth[value.index()]
+                ),
+                false => "none can be told from zero".to_owned(),
+            };
+            format!("{vehicles:>9.0}  {bar:20}  {largest}")
+        } else {
+            " withheld".to_owned()
+        };
+        Ok(writeln!(std::io::stdout(), "{time} {truth:>6} {result}")?)
+    }
+}

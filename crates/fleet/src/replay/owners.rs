@@ -1,0 +1,59 @@
+//! What an owner's policy keeps out of a replay, by the agent's own rules and on the trace's clock.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use xyz_client::{Query, Question};
+use xyz_core::Parties;
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_vehicle::{Decision, Rehearsal};
+
+use super::Replay;
+
+/// The vehicles that do not give their answer in one span.
+#[derive(Default)]
+pub(super) struct Restraint {
+    /// They answer "none" instead.
+    pub(super) held_back: Vec<usize>,
+    /// They send nothing.
+    pub(super) silent: BTreeSet<usize>,
+}
+
+/// One restraint for each span. It tells standard error what they come to.
+pub(super) fn rehearse(
+    path: &Path,
+    replay: &Replay,
+    question: &Question,
+    parties: Parties,
+) -> Outcome<Vec<Restraint>> {
+    let policy = xyz_agent::Config::load(Some(path))?.policy;
+    let names = ('a'..).take(parties.get()).map(|name| name.to_string().parse());
+    let query =
+        Query::new(question, names.collect::<Result<_, _>>()?, replay.origin).bad_input()?;
+    let mut rehearsal = Rehearsal::new(policy, &query).map_err(|why| {
+        Failure::input(format!("{}: its vehicles would decline the query: {why}", path.display()))
+    })?;
+
+    let (mut restraints, mut answers) = (Vec::new(), 0);
+    for span in 0..replay.spans {
+        let mut restraint = Restraint::default();
+        for (vehicle, point) in replay.last_points(span).into_iter().enumerate() {
+            let (answer, position) = point.map_or((None, None), |it| (it.answer, it.position));
+            answers += usize::from(answer.is_some());
+            match rehearsal.decide(vehicle, replay.time_of(span), answer, position) {
+                Decision::Given => {}
+                Decision::HeldBack => restraint.held_back.push(vehicle),
+                Decision::Silent => restraint.silent.extend([vehicle]),
+            }
+        }
+        restraints.push(restraint);
+    }
+    let held_back: usize = restraints.iter().map(|it| it.held_back.len()).sum();
+    let unsent: usize = restraints.iter().map(|it| it.silent.len()).sum();
+    eprintln!(
+        "  under {}, the cap on repeats holds back {held_back} of {answers} answers, and the budget \
+         leaves {unsent} reports unsent",
+        path.display()
+    );
+    Ok(restraints)
+}

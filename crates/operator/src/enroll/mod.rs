@@ -1,0 +1,188 @@
+//! `xyz enroll`: vehicle tokens, for operators and for the vehicles that gather them.
+
+mod gather;
+mod issued;
+mod names;
+mod relays;
+mod token_file;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Serialize;
+use xyz_aggregator::{Config, Enrolment};
+use xyz_net::now;
+
+pub use token_file::FleetTokens;
+
+use xyz_input::quoted;
+use xyz_terminal::failure::{Failure, Outcome};
+use xyz_terminal::output::{Format, print_json};
+
+use self::names::Vehicles;
+
+const LONGEST_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
+
+/// Issue, list and revoke the tokens of vehicles and relays, or gather vehicles' credentials
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  xyz enroll issue --config aggregator.toml --vehicle bus-7 --output bus-7.city.csv
+  xyz enroll issue --config aggregator.toml --file buses.csv --column vehicle_id --output tokens.city.csv
+  xyz enroll list --config aggregator.toml
+  xyz enroll revoke --config aggregator.toml --vehicle bus-7
+  xyz enroll gather bus-7.city.csv bus-7.watchdog.csv --output credentials.toml
+  xyz enroll gather tokens.city.csv tokens.watchdog.csv --folder credentials
+  xyz enroll relay issue --config aggregator.toml --name maker --output city.token")]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Issue tokens. A vehicle's earlier tokens last until they expire
+    Issue {
+        #[command(flatten)]
+        aggregator: Aggregator,
+        /// How long the tokens last
+        #[arg(long, value_name = "DURATION", default_value = "365d", value_parser = validity)]
+        valid_for: Duration,
+        /// A new file for the tokens, with mode 0600 [default: standard output]
+        #[arg(long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        #[command(flatten)]
+        vehicles: Vehicles,
+    },
+    /// List enrolled vehicles
+    List {
+        #[command(flatten)]
+        aggregator: Aggregator,
+        /// JSON is one line for each vehicle
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+    },
+    /// End all of a vehicle's tokens at once
+    Revoke {
+        #[command(flatten)]
+        aggregator: Aggregator,
+        #[command(flatten)]
+        vehicles: Vehicles,
+    },
+    Gather(gather::Args),
+    Relay(relays::Args),
+}
+
+#[derive(clap::Args)]
+struct Aggregator {
+    /// The aggregator's config file
+    #[arg(long, value_name = "FILE", default_value = "aggregator.toml")]
+    config: PathBuf,
+}
+
+impl Aggregator {
+    fn load(&self) -> Outcome<Config> {
+        crate::client::load_for_store(&self.config)
+    }
+}
+
+fn validity(text: &str) -> Result<Duration, String> {
+    match xyz_core::duration::parse(text).map_err(|error| error.to_string())? {
+        duration if duration.is_zero() || duration > LONGEST_VALIDITY => {
+            Err("must be more than 0s and at most 100y".into())
+        }
+        duration => Ok(duration),
+    }
+}
+
+/// Carries out the command.
+pub fn run(args: Args) -> Outcome {
+    match args.action {
+        Action::Issue { aggregator, vehicles, valid_for, output } => {
+            let (config, names) = (aggregator.load()?, vehicles.names()?);
+            output.as_deref().map(check_output).transpose()?;
+            let expires = now() + valid_for;
+            let tokens = Enrolment::open(&config)?.issue(&names, expires)?;
+            let csv = token_file::write(&config.name, &names, &tokens)?;
+            match output {
+                Some(path) => xyz_net::file::write_private(&path, &csv)?,
+                None => std::io::stdout().write_all(&csv)?,
+            }
+            let whose = match &names[..] {
+                [first, .., last] => {
+                    format!("{} vehicles, {} to {}", names.len(), quoted(first), quoted(last))
+                }
+                only => quoted(&only.concat()),
+            };
+            eprintln!("{} enrolled {whose}, until {expires}", config.name);
+            Ok(())
+        }
+        Action::Relay(args) => relays::run(args),
+        Action::List { aggregator, format } => list(&Enrolment::open(&aggregator.load()?)?, format),
+        Action::Revoke { aggregator, vehicles } => {
+            let names = vehicles.names()?;
+            let found = Enrolment::open(&aggregator.load()?)?.revoke(&names)?;
+            let unknown: Vec<_> =
+                names.iter().zip(found).filter(|(_, found)| !found).map(|(name, _)| name).collect();
+            writeln!(std::io::stdout(), "Revoked {} vehicle(s)", names.len() - unknown.len())?;
+            match unknown.first() {
+                None => Ok(()),
+                Some(first) => Err(Failure::input(format!(
+                    "{} name(s) are not enrolled, such as {}",
+                    unknown.len(),
+                    quoted(first)
+                ))),
+            }
+        }
+        Action::Gather(args) => gather::run(args),
+    }
+}
+
+/// Found out afterwards, a bad file would leave tokens issued that nobody has.
+fn check_output(path: &Path) -> Outcome {
+    let shown = path.display();
+    if path.exists() {
+        return Err(Failure::input(format!(
+            "{shown} exists, and may hold tokens: choose another --output"
+        )));
+    }
+    let trial = tempfile::tempfile_in(path.with_file_name("."));
+    trial.map(drop).map_err(|error| Failure::input(format!("{shown}: {}", error.kind())))
+}
+
+fn list(enrolment: &Enrolment, format: Format) -> Outcome {
+    #[derive(Serialize)]
+    struct Line<'a> {
+        vehicle: &'a str,
+        state: &'a str,
+        expires: String,
+    }
+    if format == Format::Table {
+        writeln!(std::io::stdout(), "{:8} {:20}  vehicle", "state", "expires")?;
+    }
+    let mut after = String::new();
+    loop {
+        let page = enrolment.list(&after)?;
+        for vehicle in &page {
+            let state = if vehicle.revoked {
+                "revoked"
+            } else if vehicle.expires <= now() {
+                "expired"
+            } else {
+                "valid"
+            };
+            match format {
+                Format::Table => {
+                    writeln!(std::io::stdout(), "{state:8} {}  {}", vehicle.expires, vehicle.name)?
+                }
+                Format::Json => print_json(&Line {
+                    vehicle: &vehicle.name,
+                    state,
+                    expires: vehicle.expires.to_string(),
+                })?,
+            }
+        }
+        let Some(last) = page.last() else { return Ok(()) };
+        after.clone_from(&last.name);
+    }
+}

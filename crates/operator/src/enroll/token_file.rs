@@ -1,0 +1,117 @@
+//! Token files: CSV with the columns aggregator, vehicle and token. Each token states its version.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use xyz_core::PartyName;
+use xyz_net::{Credentials, Deployment, Token};
+use xyz_terminal::failure::{Failure, Outcome};
+use zeroize::Zeroizing;
+
+use super::issued::Issued;
+
+const COLUMNS: [&str; 3] = ["aggregator", "vehicle", "token"];
+
+/// For each aggregator, a token for each vehicle of a simulated fleet.
+pub struct FleetTokens(pub Vec<(PartyName, Vec<Token>)>);
+
+impl FleetTokens {
+    /// Keeps the vehicles that every aggregator has enrolled under the same name.
+    pub fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Self> {
+        let issued = read(files, deployment)?;
+        let places: Vec<_> =
+            issued.enrolled_by(0).filter(|&it| issued.credentials(it).is_ok()).collect();
+        let column = |(at, aggregator): (usize, &PartyName)| {
+            (
+                aggregator.clone(),
+                places.iter().filter_map(|&place| issued.token(at, place)).collect(),
+            )
+        };
+        Ok(Self(issued.aggregators().enumerate().map(column).collect()))
+    }
+
+    /// How many have a token from every aggregator.
+    pub fn vehicles(&self) -> usize {
+        self.0.iter().map(|(_, tokens)| tokens.len()).min().unwrap_or(0)
+    }
+
+    /// One vehicle's tokens, by its place in the fleet.
+    pub fn credentials(&self, vehicle: usize) -> Credentials {
+        self.0
+            .iter()
+            .filter_map(|(aggregator, tokens)| {
+                Some((aggregator.clone(), tokens.get(vehicle)?.clone()))
+            })
+            .collect()
+    }
+}
+
+pub(super) fn write(
+    aggregator: &PartyName,
+    names: &[String],
+    tokens: &[Token],
+) -> Outcome<Zeroizing<Vec<u8>>> {
+    let mut csv = csv::Writer::from_writer(Vec::new());
+    csv.write_record(COLUMNS)?;
+    for (name, token) in names.iter().zip(tokens) {
+        csv.write_record([aggregator.as_str(), name, token.expose()])?;
+    }
+    Ok(Zeroizing::new(csv.into_inner().map_err(csv::IntoInnerError::into_error)?))
+}
+
+/// Every pinned aggregator's tokens; each must have some.
+pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued> {
+    let mut issued = Issued::new(deployment.aggregator_names());
+    for path in files {
+        // A file as `issue` wrote it is streamed. One that was saved in another encoding is decoded whole.
+        let plain = Some(path).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
+        if plain.is_none_or(|file| read_rows(path, file, &mut issued).is_err()) {
+            let text = Zeroizing::new(xyz_input::read_text(path)?);
+            read_rows(path, text.as_bytes(), &mut issued)?;
+        }
+    }
+    let silent =
+        issued.aggregators().enumerate().find(|(at, _)| issued.enrolled_by(*at).next().is_none());
+    if let Some((_, aggregator)) = silent {
+        return Err(Failure::input(format!(
+            "the files hold no token from {aggregator}: every aggregator issues its own"
+        )));
+    }
+    Ok(issued)
+}
+
+/// Not the general reader: its errors quote cells, and a name such as NA is not missing here.
+fn read_rows(path: &Path, text: impl Read, issued: &mut Issued) -> Outcome {
+    let mut rows = csv::ReaderBuilder::new().trim(csv::Trim::All).flexible(true).from_reader(text);
+    if !rows.headers().is_ok_and(|header| header.iter().eq(COLUMNS)) {
+        let problem = format!(
+            "{}: is not a token file as `xyz enroll issue` writes it, with the header {}",
+            path.display(),
+            COLUMNS.join(",")
+        );
+        return Err(Failure::input(problem));
+    }
+    for row in rows.records() {
+        let row = row?;
+        // Spreadsheets leave empty rows, and files joined end to end repeat the header.
+        if row.iter().all(str::is_empty) || row.iter().eq(COLUMNS) {
+            continue;
+        }
+        let at_fault = |problem: &str| {
+            Failure::input(format!(
+                "{}: line {}: {problem}",
+                path.display(),
+                row.position().map_or(0, csv::Position::line)
+            ))
+        };
+        let [aggregator, vehicle, token] = row.iter().collect::<Vec<_>>()[..] else {
+            return Err(at_fault("must have three cells"));
+        };
+        let token = Token::try_from(token.to_owned()).map_err(at_fault)?;
+        if !issued.insert(aggregator, vehicle, token) {
+            return Err(at_fault("its aggregator is not in the deployment file"));
+        }
+    }
+    Ok(())
+}

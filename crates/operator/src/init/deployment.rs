@@ -1,0 +1,136 @@
+//! Putting the deployment file together from descriptors.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use xyz_net::{Deployment, DeploymentFile, PartyEntry};
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::printable;
+
+const COMMENT: &str = "A deployment. Operators, vehicles and analysts pin this file.";
+
+/// Put the deployment file together from every party's descriptor
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The coordinator's descriptor and 2 to 8 aggregators'. The first aggregator leads by default
+    #[arg(required = true, value_name = "DESCRIPTOR")]
+    descriptors: Vec<PathBuf>,
+    /// The file to write
+    #[arg(long, value_name = "FILE", default_value = "deployment.toml")]
+    output: PathBuf,
+    /// Replace a deployment file that is there
+    #[arg(long)]
+    replace: bool,
+    /// Leave out the keys for envelopes, so that the first release can read the file
+    #[arg(long)]
+    no_envelope_keys: bool,
+}
+
+/// Show the parties in a deployment file or a descriptor, each with its fingerprint
+#[derive(clap::Args)]
+pub(super) struct FingerprintArgs {
+    /// The file
+    #[arg(default_value = "deployment.toml")]
+    file: PathBuf,
+}
+
+pub(super) fn run(args: Args) -> Outcome {
+    let output = args.output.display();
+    if args.output.exists() {
+        if Deployment::load(&args.output).is_err() {
+            return Err(Failure::input(format!(
+                "{output} exists, and is not a deployment file: choose another --output"
+            )));
+        }
+        if !args.replace {
+            return Err(Failure::input(format!(
+                "{output} exists: add --replace to change who is trusted"
+            )));
+        }
+    }
+    let mut whole = combine(&args.descriptors)?;
+    if args.no_envelope_keys {
+        whole.aggregators.iter_mut().for_each(|entry| entry.envelope_key = None);
+    }
+    whole.save(&args.output, COMMENT)?;
+    print_parties(&whole)?;
+    Ok(writeln!(
+        std::io::stdout(),
+        "\nWrote {output}. Confirm each fingerprint with its party before anyone pins this file."
+    )?)
+}
+
+pub(super) fn fingerprints(args: FingerprintArgs) -> Outcome {
+    print_parties(&DeploymentFile::load(&args.file).bad_input()?)
+}
+
+fn print_parties(file: &DeploymentFile) -> Outcome {
+    let width = file.entries().map(|entry| entry.name.as_str().len()).max().unwrap_or(0);
+    for entry in file.entries() {
+        let (name, address) = (entry.name.as_str(), printable(&entry.address));
+        writeln!(std::io::stdout(), "{}  {name:width$}  {address}", fingerprint(entry))?;
+    }
+    Ok(())
+}
+
+/// Writes the deployment file of these parties' descriptors.
+pub fn assemble(descriptors: &[PathBuf], output: &Path) -> Outcome {
+    Ok(combine(descriptors)?.save(output, COMMENT)?)
+}
+
+fn combine(descriptors: &[PathBuf]) -> Outcome<DeploymentFile> {
+    let mut whole = DeploymentFile::new(None, Vec::new());
+    for path in descriptors {
+        let part = DeploymentFile::load(path).bad_input()?;
+        if part.relay.is_some() {
+            return Err(Failure::input(format!(
+                "{}: is a relay's, and a relay is no part of the deployment file: leave it out",
+                path.display()
+            )));
+        }
+        // Were more allowed, one operator could slip in aggregators of its own.
+        if part.aggregators.len() + usize::from(part.coordinator.is_some()) != 1 {
+            return Err(Failure::input(format!(
+                "{}: a descriptor must hold exactly one party",
+                path.display()
+            )));
+        }
+        if part.coordinator.is_some() && whole.coordinator.is_some() {
+            return Err(Failure::input(format!(
+                "{}: is a second coordinator, and a deployment has one",
+                path.display()
+            )));
+        }
+        for entry in part.coordinator.iter().chain(&part.aggregators) {
+            entry
+                .check()
+                .map_err(|problem| Failure::input(format!("{}: {problem}", path.display())))?;
+        }
+        whole.coordinator = whole.coordinator.or(part.coordinator);
+        whole.aggregators.extend(part.aggregators);
+    }
+    if whole.coordinator.is_none() {
+        return Err(Failure::input("none of the descriptors is a coordinator's: add it"));
+    }
+    whole
+        .check()
+        .map_err(|problem| Failure::input(format!("the deployment cannot be used: {problem}")))?;
+    Ok(whole)
+}
+
+/// A hash of all that identifies a party, to read out over another channel. Line ends do not count.
+pub(super) fn fingerprint(entry: &PartyEntry) -> String {
+    let ca: String = entry.ca.split_whitespace().collect();
+    let key = entry.envelope_key.as_ref();
+    let key =
+        key.map(|key| format!(" {} {}", key.id(), hex::encode(key.bytes()))).unwrap_or_default();
+    let hash = blake3::derive_key(
+        "xyz v1 party fingerprint",
+        format!("{} {} {ca}{key}", entry.name, entry.tls_name).as_bytes(),
+    );
+    hash[..16]
+        .chunks(2)
+        .map(|pair| format!("{:02x}{:02x}", pair[0], pair[1]))
+        .collect::<Vec<_>>()
+        .join("-")
+}

@@ -1,0 +1,228 @@
+//! Listeners that outlive any one connection, with standard gRPC health and reflection.
+
+use std::net::SocketAddr;
+use std::num::NonZeroU32;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto;
+use prometheus_client::registry::Registry;
+use rustls::pki_types::UnixTime;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tonic::service::Routes;
+use tonic_health::server::HealthReporter;
+use tower::ServiceExt;
+use xyz_net::Token;
+use xyz_net::meter::Metered;
+use xyz_net::progress::{FRAME_BYTES, Progress};
+use xyz_proto::{Reason, Refusal};
+
+pub use crate::connections::Origin;
+use crate::connections::{Activity, Connections, Gauges};
+use crate::shutdown::DRAIN;
+use crate::tls::{Caller, Tls};
+use crate::{StartError, replies};
+
+/// The size of a request that needs no token.
+pub const MAX_REQUEST_BYTES: usize = 1024;
+
+/// The default of `max_connections`.
+pub const MAX_CONNECTIONS: NonZeroU32 = NonZeroU32::new(8192).unwrap();
+
+const MAX_STREAMS: u32 = 1024;
+const HANDSHAKE_DEADLINE: Duration = Duration::from_secs(10);
+/// A connection on which nothing has moved for this long is asked to leave, and as long after that is cut.
+const IDLE: Duration = Duration::from_secs(60);
+
+/// A daemon's listeners.
+pub struct Servers {
+    stop: CancellationToken,
+    tasks: TaskTracker,
+    max_connections: NonZeroU32,
+    gauges: Gauges,
+}
+
+impl Servers {
+    /// They run until `stop` is cancelled.
+    pub fn new(stop: CancellationToken) -> Self {
+        let (tasks, gauges) = (TaskTracker::new(), Gauges::default());
+        Self { stop, tasks, max_connections: MAX_CONNECTIONS, gauges }
+    }
+
+    /// Holds each listener to so many connections, and shows their numbers in the metrics.
+    pub fn limited(self, max_connections: NonZeroU32, metrics: &mut Registry) -> Self {
+        self.gauges.register(metrics, max_connections);
+        Self { max_connections, ..self }
+    }
+
+    /// Binds the address given by config key `key`, and serves HTTP/1.1 and HTTP/2 on it.
+    pub fn listen(
+        &self,
+        key: &'static str,
+        address: SocketAddr,
+        tls: Option<Tls>,
+        router: Router,
+    ) -> Result<(), StartError> {
+        let listener = bind(address).map_err(|cause| StartError::Listen { key, address, cause })?;
+        let (stop, tasks) = (self.stop.clone(), self.tasks.clone());
+        let connections = Connections::new(key, self.max_connections, &self.gauges);
+        let accept = async move {
+            loop {
+                match listener.accept().await {
+                    Ok((stream, from)) => {
+                        let seat = connections.admit(from.ip()).await;
+                        let (tls, router, stop) = (tls.clone(), router.clone(), stop.clone());
+                        tasks.spawn(async move {
+                            let served = shake_hands(stream, &seat.activity, tls, router, stop);
+                            seat.activity.shed.run_until_cancelled(served).await
+                        });
+                    }
+                    // Usually no file descriptor is free, until a connection ends.
+                    Err(error) => connections.make_room(&error).await,
+                }
+            }
+        };
+        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(accept));
+        Ok(())
+    }
+
+    /// Waits for the order to stop, then for calls under way, for at most [`DRAIN`].
+    pub async fn stopped(self) {
+        self.stop.cancelled().await;
+        tracing::info!("stopping");
+        self.tasks.close();
+        if timeout(DRAIN, self.tasks.wait()).await.is_err() {
+            tracing::warn!("cutting off calls that did not finish");
+        }
+    }
+}
+
+fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(4096)
+}
+
+async fn shake_hands(
+    stream: TcpStream,
+    activity: &Arc<Activity>,
+    tls: Option<Tls>,
+    router: Router,
+    stop: CancellationToken,
+) {
+    xyz_net::socket::tune(&stream);
+    let stream = Metered::new(stream, activity.counter());
+    let Some(tls) = tls else { return serve(stream, activity, None, router, stop).await };
+    let handshake = timeout(HANDSHAKE_DEADLINE, TlsAcceptor::from(tls.config).accept(stream));
+    let stream = match stop.run_until_cancelled(handshake).await {
+        Some(Ok(Ok(stream))) => stream,
+        Some(Ok(Err(error))) => return tracing::debug!(%error, "a TLS handshake failed"),
+        Some(Err(_)) | None => return,
+    };
+    let chain = stream.get_ref().1.peer_certificates().and_then(<[_]>::split_first);
+    let caller = tls
+        .callers
+        .zip(chain)
+        .and_then(|(callers, (leaf, rest))| callers.identify(leaf, rest, UnixTime::now()).ok());
+    serve(stream, activity, caller, router, stop).await;
+}
+
+async fn serve<S>(
+    stream: S,
+    activity: &Arc<Activity>,
+    caller: Option<Caller>,
+    router: Router,
+    stop: CancellationToken,
+) where
+    S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+{
+    let service = hyper::service::service_fn({
+        let activity = activity.clone();
+        move |mut request: http::Request<hyper::body::Incoming>| {
+            request.extensions_mut().insert(activity.origin);
+            if let Some(caller) = &caller {
+                request.extensions_mut().insert(caller.clone());
+            }
+            let (call, reply) = (activity.call(), router.clone().oneshot(request));
+            async move { reply.await.map(|reply| reply.map(|body| call.until_sent(body))) }
+        }
+    });
+    let mut builder = auto::Builder::new(TokioExecutor::new());
+    builder.http1().timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_DEADLINE);
+    builder
+        .http2()
+        .timer(TokioTimer::new())
+        .max_concurrent_streams(MAX_STREAMS)
+        .max_frame_size(FRAME_BYTES);
+    let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
+    tokio::select! {
+        _ = connection.as_mut() => return,
+        _ = stop.run_until_cancelled(activity.quiet_for(IDLE)) => {}
+    }
+    connection.as_mut().graceful_shutdown();
+    tokio::select! {
+        _ = connection => {}
+        () = activity.quiet_for(2 * IDLE) => {}
+    }
+}
+
+/// Adds gRPC health and reflection to a daemon's public services, and bounds their unsent replies.
+pub fn with_standard_services(routes: Routes) -> (Router, HealthReporter) {
+    let (reporter, health) = tonic_health::server::health_reporter();
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(xyz_proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let v1 = reflection().build_v1().expect("the descriptors are compiled in");
+    let v1alpha = reflection().build_v1alpha().expect("the descriptors are compiled in");
+    let routes = routes
+        .add_service(health.max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(v1.max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(v1alpha.max_decoding_message_size(MAX_REQUEST_BYTES));
+    (replies::bounded(routes.prepare().into_axum_router()), reporter)
+}
+
+/// The token in a request's `authorization` header.
+pub fn bearer(headers: &http::HeaderMap) -> Option<&str> {
+    headers.get(http::header::AUTHORIZATION)?.to_str().ok()?.strip_prefix("Bearer ")
+}
+
+/// Checks that a request carries the token of `role`.
+pub fn require_token(headers: &http::HeaderMap, token: &Token, role: &str) -> Result<(), Refusal> {
+    if bearer(headers).is_some_and(|presented| xyz_net::token::matches(token, presented)) {
+        Ok(())
+    } else {
+        Err(Refusal::new(Reason::WrongToken, format!("this call needs the {role}'s token")))
+    }
+}
+
+/// Handles a request, until nothing more of its body has come for `patience`.
+pub async fn while_moving<F: Future>(
+    patience: Duration,
+    request: axum::extract::Request,
+    handle: impl FnOnce(axum::extract::Request) -> F,
+) -> Result<F::Output, Refusal> {
+    let progress = Progress::start();
+    let request = request.map(|body| axum::body::Body::new(progress.incoming(body)));
+    let outcome = progress.within(patience, handle(request)).await;
+    outcome.ok_or_else(|| Refusal::new(Reason::Unreachable, "the request took too long"))
+}
+
+/// Runs disk or CPU work off the async threads.
+pub async fn blocking<T, F>(work: F) -> Result<T, Refusal>
+where
+    T: Send + 'static,
+    F: FnOnce() -> Result<T, Refusal> + Send + 'static,
+{
+    let interrupted = |_| Err(Refusal::new(Reason::Unreachable, "the server was interrupted"));
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(interrupted)
+}
