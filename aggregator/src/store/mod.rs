@@ -18,9 +18,9 @@ mod vehicles;
 mod waiting;
 
 #[cfg(test)]
-mod conformance;
-#[cfg(test)]
 pub(crate) mod scratch;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 

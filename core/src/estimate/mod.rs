@@ -5,8 +5,6 @@
 
 mod interval;
 mod roll_up;
-#[cfg(test)]
-mod sum_tests;
 mod summary;
 mod tally;
 #[cfg(test)]

@@ -1,3 +1,5 @@
+mod sums;
+
 use rand::{SeedableRng, rngs::StdRng};
 
 use super::*;

@@ -10,21 +10,21 @@ pub(crate) fn now() -> Moment {
     Moment { wall: xyz_net::now(), steady: START.elapsed() }
 }
 
-/// Spans of real time. With no length, a span never runs out and is not waited for.
+/// Spans of real time.
 pub(crate) struct Stopwatch {
-    length: Option<Duration>,
+    length: Duration,
     deadline: Option<Instant>,
 }
 
 impl Stopwatch {
-    pub(crate) fn new(length: Option<Duration>) -> Self {
+    pub(crate) fn new(length: Duration) -> Self {
         Self { length, deadline: None }
     }
 }
 
 impl Timebox for Stopwatch {
     fn begin(&mut self) {
-        self.deadline = self.length.map(|length| Instant::now() + length);
+        self.deadline = Some(Instant::now() + self.length);
     }
 
     fn is_over(&self) -> bool {
@@ -37,3 +37,6 @@ impl Timebox for Stopwatch {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

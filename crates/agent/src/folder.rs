@@ -112,3 +112,6 @@ fn wipe(mut file: File) {
     let mut zeros = std::io::repeat(0).take(file.metadata().map_or(0, |it| it.len()));
     std::io::copy(&mut zeros, &mut file).and_then(|_| file.sync_data()).ok();
 }
+
+#[cfg(test)]
+mod tests;

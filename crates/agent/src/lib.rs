@@ -15,8 +15,6 @@ mod relayed;
 mod runner;
 mod setup;
 mod source;
-#[cfg(test)]
-mod tests;
 
 pub use config::Config;
 pub use folder::Folder;

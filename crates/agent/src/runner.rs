@@ -67,7 +67,7 @@ async fn drive(
     stop: impl Future<Output = ()>,
 ) -> Result<Option<Setup>, StorageError> {
     let mut stop = std::pin::pin!(stop);
-    let (mut timebox, mut rng) = (Stopwatch::new(Some(TIMEBOX)), rand::rng());
+    let (mut timebox, mut rng) = (Stopwatch::new(TIMEBOX), rand::rng());
     let (mut tick, mut watch) = (Instant::now(), Instant::now());
     let next = loop {
         while tick <= Instant::now() {

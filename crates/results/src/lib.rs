@@ -15,8 +15,6 @@ mod spreadsheet;
 #[cfg(test)]
 mod tests;
 mod view;
-#[cfg(test)]
-mod view_tests;
 mod week;
 
 use std::io::{self, Write};

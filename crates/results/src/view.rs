@@ -345,3 +345,6 @@ impl Part<'_> {
 fn refusal(key: &str, given: &str, problem: &str) -> ParameterError {
     ParameterError::new(key, format!("{:?} {problem}", printable(given, 200, "?")))
 }
+
+#[cfg(test)]
+mod tests;

@@ -4,6 +4,8 @@ mod answering;
 mod budget;
 mod polling;
 mod renewal;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
