@@ -88,9 +88,9 @@ fn speeds_by_street_are_the_same_in_the_terminal_and_at_a_url() {
         (&json!(1), &json!(49))
     );
     assert_eq!(at("latest/estimates.csv").body, estimate("--format csv"));
-    let brief = at("epochs/0-0,49-49?mean=speed").json(200);
+    let summary = at("epochs/0-0,49-49?mean=speed").json(200);
     assert_eq!(
-        (&brief["counts"][0], &brief["summaries"]["0"]["estimate"]),
+        (&summary["counts"][0], &summary["summaries"]["0"]["estimate"]),
         (&json!(4), &json!(32.5))
     );
     let point = at("values/0/series?first=2&last=2&mean=speed").json(200)["points"][0].take();

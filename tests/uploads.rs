@@ -55,14 +55,14 @@ fn a_wrong_expired_or_revoked_token_is_refused() {
     let mut scene = Scene::new(Cluster::start(2), 3, 2, "");
     let (cluster, leader) = (&scene.cluster, scene.query.leader().clone());
     cluster.run("enroll revoke --config a/aggregator.toml --vehicle car-1").ok();
-    let brief =
+    let short_lived =
         cluster.run("enroll issue --config a/aggregator.toml --vehicle old --valid-for 1ms");
-    let brief = brief.ok().trim().rsplit(',').next().unwrap().to_owned();
+    let short_lived = short_lived.ok().trim().rsplit(',').next().unwrap().to_owned();
     let cases = [
         (token::generate("xyzv1"), Reason::WrongToken),
         (scene.credentials[0].token(&"b".parse().unwrap()).unwrap().clone(), Reason::WrongToken),
         (Token::load(cluster.path("a/operator.token")).unwrap(), Reason::WrongToken),
-        (Token::try_from(brief).unwrap(), Reason::TokenExpired),
+        (Token::try_from(short_lived).unwrap(), Reason::TokenExpired),
         (scene.token(1).clone(), Reason::TokenRevoked),
     ];
     for (token, reason) in cases {

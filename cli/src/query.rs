@@ -106,7 +106,7 @@ pub(crate) fn run(args: Args) -> Outcome {
                 let published = analyst.publish(&query, &token).await;
                 let published = published.map_err(|error| upgrade::explain(error, &deployment))?;
                 // The query is published, so a list that cannot be had is no failure.
-                warn_of_namesakes(&published, &analyst.queries().await.unwrap_or_default());
+                warn_of_same_name(&published, &analyst.queries().await.unwrap_or_default());
                 published
             }
             Action::Retire { query, publisher } => {
@@ -134,7 +134,7 @@ pub(crate) fn run(args: Args) -> Outcome {
 }
 
 /// Vehicles answer each of them, and pay for each in ε.
-fn warn_of_namesakes(published: &QuerySummary, all: &[QuerySummary]) {
+fn warn_of_same_name(published: &QuerySummary, all: &[QuerySummary]) {
     for QuerySummary { id, name, state, .. } in all {
         let is_live = matches!(state, QueryState::Active | QueryState::Pending);
         if is_live && *name == published.name && *id != published.id {

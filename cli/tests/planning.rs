@@ -8,9 +8,9 @@ use tempfile::TempDir;
 const COLOURS: &str =
     "name = \"Colour\"\n[domain]\nkind = \"categories\"\nvalues = [\"red\", \"blue\"]\n";
 
-struct Desk(TempDir);
+struct Workspace(TempDir);
 
-impl Desk {
+impl Workspace {
     fn new() -> Self {
         let desk = Self(tempfile::tempdir().unwrap());
         desk.write("colours.toml", COLOURS);
@@ -47,7 +47,8 @@ fn number(json: &Json) -> f64 {
 
 #[test]
 fn a_plan_shows_error_cost_and_three_lines_of_privacy() {
-    let plan = Desk::new().run("plan --query colours.toml --population 1000000 --count 100", 0);
+    let plan =
+        Workspace::new().run("plan --query colours.toml --population 1000000 --count 100", 0);
     for part in
         ["RMSE 11.2", "kB to each aggregator", "AES blocks", "Promised against", "Repeats add up"]
     {
@@ -58,7 +59,7 @@ fn a_plan_shows_error_cost_and_three_lines_of_privacy() {
 
 #[test]
 fn a_plan_warns_of_no_noise_and_of_too_few_vehicles() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     desk.write("bare.toml", &format!("epsilon = \"none\"\n{COLOURS}"));
     let plan = desk.json("plan --query bare.toml --population 99");
     assert!(plan["privacy"]["epoch_epsilon"].is_null());
@@ -69,7 +70,7 @@ fn a_plan_warns_of_no_noise_and_of_too_few_vehicles() {
 
 #[test]
 fn a_proposal_meets_its_target_when_it_is_read_back_and_simulated() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     let proposal = desk.json("plan --query colours.toml --target-error 15 --output tuned.toml");
     assert_eq!(desk.json("plan --query tuned.toml")["privacy"], proposal["privacy"]);
     let simulated = desk.json("simulate --query tuned.toml --trials 2000 --seed 1");
@@ -78,7 +79,7 @@ fn a_proposal_meets_its_target_when_it_is_read_back_and_simulated() {
 
 #[test]
 fn a_written_query_keeps_every_kind_of_domain() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     let examples = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/queries");
     for file in fs::read_dir(examples).unwrap().map(Result::unwrap) {
         fs::copy(file.path(), desk.0.path().join(file.file_name())).unwrap();
@@ -104,7 +105,7 @@ fn a_written_query_keeps_every_kind_of_domain() {
 
 #[test]
 fn a_plan_compares_the_schemes_that_fit_and_recommends_the_most_private() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     desk.write(
         "map.toml",
         "name = 'Map'\n[domain]\nkind = 'grid'\ncentre = [9, 9]\ncell_km = 1\nside = 129",
@@ -142,7 +143,7 @@ fn a_plan_compares_the_schemes_that_fit_and_recommends_the_most_private() {
 
 #[test]
 fn plans_proposals_and_simulations_keep_the_scheme_and_allow_for_every_aggregators_noise() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     for (scheme, aggregators) in [("tree", 2), ("prio3", 5)] {
         let flags = format!("--query colours.toml --scheme {scheme} --aggregators {aggregators}");
         // One draw at ε = 1 has a variance of 1.841.
@@ -163,8 +164,8 @@ fn plans_proposals_and_simulations_keep_the_scheme_and_allow_for_every_aggregato
 
 #[test]
 fn a_daily_proposal_keeps_its_promise_and_has_the_error_that_it_states() {
-    let desk = Desk::new();
-    for (at, (flags, scheme, epoch, most_error)) in [
+    let desk = Workspace::new();
+    for (at, (flags, scheme, epoch, max_error)) in [
         ("--count 1000", "tree", 1800, 100.0),
         ("--count 100 --aggregators 3", "prio3", 3600, 40.0),
         ("--count 100 --target-error 8", "tree", 10_800, 8.0),
@@ -180,8 +181,7 @@ fn a_daily_proposal_keeps_its_promise_and_has_the_error_that_it_states() {
         let (error, epochs) = (&plan["errors"][0], 14.0 * (3600.0 / f64::from(epoch)).max(1.0));
         let rmse = number(&error["rmse"]);
         assert!(
-            rmse <= most_error
-                && number(&error["typical_hour_rmse"]) < 1.001 * rmse / epochs.sqrt()
+            rmse <= max_error && number(&error["typical_hour_rmse"]) < 1.001 * rmse / epochs.sqrt()
         );
 
         let (count, aggregators) = (&error["count"], &plan["aggregators"]);
@@ -201,7 +201,7 @@ fn a_daily_proposal_keeps_its_promise_and_has_the_error_that_it_states() {
 
 #[test]
 fn a_plan_never_replaces_a_file() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     let error = desk.run("plan --target-epsilon 0.5 --output colours.toml", 2);
     assert!(error.contains("colours.toml"));
     assert_eq!(desk.read("colours.toml"), COLOURS);
@@ -209,7 +209,7 @@ fn a_plan_never_replaces_a_file() {
 
 #[test]
 fn the_rates_are_calibrated_to_the_result_of_a_probe() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     desk.run("plan --query colours.toml --probe --output probe.toml", 0);
     assert!(number(&desk.json("plan --query probe.toml")["privacy"]["life_epsilon"]) < 0.31);
     let calibrated_no = |population: u64| {
@@ -225,7 +225,7 @@ fn the_rates_are_calibrated_to_the_result_of_a_probe() {
 
 #[test]
 fn a_simulation_of_a_file_reports_every_value_and_repeats_with_its_seed() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     desk.write("fleet.csv", "colour,cars\nred,100\ngreen,30\n");
     let command = "simulate --query colours.toml --input fleet.csv --column colour \
                    --count-column cars --population 1000000 --trials 1000";
@@ -242,7 +242,7 @@ fn a_simulation_of_a_file_reports_every_value_and_repeats_with_its_seed() {
 
 #[test]
 fn bad_input_has_status_2_and_names_its_cause() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     desk.write("nan.toml", &format!("{COLOURS}[mechanism]\nkind = \"xyz\"\nsampling = nan\n"));
     desk.write("short.csv", "Flow (Veh/5 Minutes)\n12\n");
     for (arguments, cause) in [
@@ -273,7 +273,7 @@ fn bad_input_has_status_2_and_names_its_cause() {
 
 #[test]
 fn an_evaluation_draws_plots_and_fills_the_tables_of_a_page() {
-    let desk = Desk::new();
+    let desk = Workspace::new();
     desk.write("speeds.csv", &format!("Lane 1 Speed (mph)\n{}", "12.5\n64\n".repeat(60)));
     desk.write("heart.data", &"50.0,1.0,4.0\n61.0,0.0,2.0\n".repeat(70));
     desk.write("city.csv", &format!("lat,lon\n{}", "40.75,-73.98\n40.7,-74.0\n".repeat(60)));

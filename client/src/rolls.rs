@@ -7,7 +7,7 @@ use xyz_proto::MAX_RUNNING_QUERIES;
 use xyz_vehicle::{ReportShares, SealedReport};
 
 /// As many again may have ended, and still take reports.
-const MOST_REPORTS: usize = 2 * MAX_RUNNING_QUERIES;
+const MAX_REPORTS: usize = 2 * MAX_RUNNING_QUERIES;
 
 #[derive(Default)]
 pub(crate) struct Rolls {
@@ -28,7 +28,7 @@ impl Rolls {
         let answers = |report: &SealedReport| ReportShares::of(report).query == query;
         if self.epochs.entry(query).or_default().insert(epoch) {
             self.reports.retain(|report| !answers(report));
-            self.reports.truncate(MOST_REPORTS - 1);
+            self.reports.truncate(MAX_REPORTS - 1);
             self.reports.push_front(seal());
         }
         let latest = self.reports.iter().find(|report| answers(report));

@@ -10,7 +10,7 @@ use xyz_server::server::blocking;
 use crate::registry::Registry;
 
 const MEMORY_BYTES: usize = 64 << 20;
-const MOST_DOCUMENTS: usize = 1024;
+const MAX_DOCUMENTS: usize = 1024;
 
 #[derive(Default)]
 pub(crate) struct Gzipped {
@@ -38,7 +38,7 @@ impl Gzipped {
         let packed = blocking(move || Ok(xyz_net::gzip::pack(&document))).await?;
         let mut kept = self.kept.write().await;
         kept.push_back((id, packed.clone()));
-        while kept.len() > MOST_DOCUMENTS
+        while kept.len() > MAX_DOCUMENTS
             || kept.iter().flat_map(|(_, packed)| packed).map(Vec::len).sum::<usize>()
                 > MEMORY_BYTES
         {

@@ -179,14 +179,14 @@ impl Registry {
     /// Keeps offering and withdrawing for as long as it takes, and purges old queries.
     pub(crate) async fn keep_up(&self) {
         loop {
-            if let Err(refusal) = self.tend().await {
+            if let Err(refusal) = self.review_queries().await {
                 tracing::warn!(%refusal, "could not bring the queries up to date");
             }
             tokio::time::sleep(backoff(5)).await;
         }
     }
 
-    async fn tend(&self) -> Result<(), Refusal> {
+    async fn review_queries(&self) -> Result<(), Refusal> {
         self.purge().await?;
         let entries = self.store.entries().await?;
         let states: Vec<_> = entries.iter().map(state).collect();

@@ -21,9 +21,9 @@ impl ParameterError {
         Self { key: self.key.replace(section, to), ..self }
     }
 
-    pub(crate) fn shortened(self, most_chars: usize) -> Self {
+    pub(crate) fn shortened(self, max_chars: usize) -> Self {
         let [key, problem] =
-            [self.key, self.problem].map(|text| crate::printable(&text, most_chars, ""));
+            [self.key, self.problem].map(|text| crate::printable(&text, max_chars, ""));
         Self { key, problem }
     }
 

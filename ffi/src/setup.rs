@@ -70,9 +70,9 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             renew_tokens: true,
-            poll: Courier::USUAL_POLL,
-            retry_for: Settings::USUAL_RETRY_FOR,
-            source: Source { stale_after: xyz_vehicle::Instruments::USUAL_STALE_AFTER },
+            poll: Courier::DEFAULT_POLL,
+            retry_for: Settings::DEFAULT_RETRY_FOR,
+            source: Source { stale_after: xyz_vehicle::Instruments::DEFAULT_STALE_AFTER },
             policy: OwnerPolicy::default(),
         }
     }

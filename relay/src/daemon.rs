@@ -14,8 +14,8 @@ use xyz_server::tls::{Identity, Tls};
 use crate::Config;
 use crate::lane::Lane;
 use crate::metrics::Metrics;
-use crate::queries::Mirror;
-use crate::room::Room;
+use crate::queries::QueryCache;
+use crate::room::MemoryLimit;
 use crate::routes::{self, Relay};
 
 /// The files that a config names.
@@ -52,12 +52,12 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let drained = CancellationToken::new();
     let _end = drained.drop_guard_ref();
     lanes.iter().for_each(|lane| lane.start(&drained));
-    let queries = Arc::new(Mirror::new(&deployment, &metrics));
+    let queries = Arc::new(QueryCache::new(&deployment, &metrics));
     tokio::spawn(stop.clone().run_until_cancelled_owned(queries.clone().keep_up(config.poll)));
 
     let mut registry = metrics.registry(config.memory_bytes());
     let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut registry);
-    let room = Room::new(config.memory_bytes(), metrics.memory_bytes.clone());
+    let room = MemoryLimit::new(config.memory_bytes(), metrics.memory_bytes.clone());
     let relay = Relay { lanes, queries, room, envelope_bytes: config.envelope_bytes(), metrics };
     let scrape = xyz_server::metrics::router(registry, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, scrape)?;

@@ -18,10 +18,10 @@ use xyz_proto::{MAX_DELIVERY_BYTES, MAX_DELIVERY_PARCELS, Reason, Refusal, v1};
 use crate::lock;
 use crate::metrics::{Metrics, Upstream};
 use crate::source::Source;
-use crate::turns::Turns;
+use crate::turns::FairQueue;
 
 /// So that an aggregator can open one batch while it writes another.
-const CALLS_AT_ONCE: usize = 4;
+const MAX_CONCURRENT_CALLS: usize = 4;
 /// Leaves room in a call for one more parcel of the largest size.
 const BATCH_BYTES: usize = MAX_DELIVERY_BYTES / 2;
 /// After an aggregator has said that the rate is used up.
@@ -31,7 +31,7 @@ pub(crate) struct Lane {
     pub(crate) aggregator: PartyName,
     client: ParcelsClient<Channel>,
     token: Token,
-    waiting: Mutex<Turns<Waiting>>,
+    waiting: Mutex<FairQueue<Waiting>>,
     arrived: Notify,
     upstream: Upstream,
     /// Accepted, refused, unopened and failed.
@@ -62,7 +62,7 @@ impl Lane {
             aggregator: party.name().clone(),
             client: ParcelsClient::new(connection::public(party)),
             token,
-            waiting: Mutex::new(Turns::new()),
+            waiting: Mutex::new(FairQueue::new()),
             arrived: Notify::new(),
             upstream: metrics.upstream(party.name()),
             counts: ["accepted", "refused", "unopened", "failed"].map(count),
@@ -70,7 +70,7 @@ impl Lane {
     }
 
     pub(crate) fn start(self: &Arc<Self>, stop: &CancellationToken) {
-        for _ in 0..CALLS_AT_ONCE {
+        for _ in 0..MAX_CONCURRENT_CALLS {
             tokio::spawn(stop.clone().run_until_cancelled_owned(self.clone().carry()));
         }
     }

@@ -16,7 +16,7 @@ use xyz_server::server::blocking;
 use crate::lock;
 use crate::metrics::{Metrics, Upstream};
 
-pub(crate) struct Mirror {
+pub(crate) struct QueryCache {
     registry: Registry,
     upstream: Upstream,
     /// The last that the coordinator gave, which is served while it is down.
@@ -37,7 +37,7 @@ pub(crate) struct Page {
     pub(crate) gzip: Option<Bytes>,
 }
 
-impl Mirror {
+impl QueryCache {
     pub(crate) fn new(deployment: &Deployment, metrics: &Metrics) -> Self {
         Self {
             registry: Registry::new(deployment, Duration::ZERO),

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use crate::lock;
 use crate::source::Source;
 
-pub(crate) struct Room {
+pub(crate) struct MemoryLimit {
     most: usize,
     ledger: Mutex<Ledger>,
     gauge: Gauge,
@@ -33,14 +33,14 @@ struct Holdings<K, V> {
 
 /// One request's memory. It is charged as bytes arrive, so stating a length takes none.
 pub(crate) struct Place {
-    room: Arc<Room>,
+    room: Arc<MemoryLimit>,
     source: Source,
     number: u64,
     /// Cancelled when the request must give way.
     pub(crate) evicted: CancellationToken,
 }
 
-impl Room {
+impl MemoryLimit {
     pub(crate) fn new(most: usize, gauge: Gauge) -> Arc<Self> {
         Arc::new(Self { most, ledger: Mutex::default(), gauge })
     }
@@ -63,7 +63,7 @@ impl Place {
         let requests = connections.add(self.source.connection, bytes);
         requests.entry(self.number).or_insert_with(|| (0, self.evicted.clone())).0 += bytes;
         while ledger.networks.bytes > room.most {
-            let Some((source, number)) = ledger.greediest() else { break };
+            let Some((source, number)) = ledger.largest_holder() else { break };
             ledger.remove(source, number).inspect(|evicted| evicted.cancel());
         }
         room.gauge.set(ledger.networks.bytes as i64);
@@ -80,7 +80,7 @@ impl Drop for Place {
 
 impl Ledger {
     /// The newest request on the fullest connection of the fullest network.
-    fn greediest(&self) -> Option<(Source, u64)> {
+    fn largest_holder(&self) -> Option<(Source, u64)> {
         let (network, connections) = self.networks.fullest()?;
         let (connection, requests) = connections.fullest()?;
         Some((Source { network, connection }, *requests.last_key_value()?.0))

@@ -21,8 +21,8 @@ use xyz_server::server::{Origin, while_moving};
 
 use crate::lane::{Lane, Outcome};
 use crate::metrics::Metrics;
-use crate::queries::{Mirror, Page, Queries};
-use crate::room::{Place, Room};
+use crate::queries::{Page, Queries, QueryCache};
+use crate::room::{MemoryLimit, Place};
 use crate::source::Source;
 
 /// What a request is charged beside its body, so that tiny ones are bounded too.
@@ -33,8 +33,8 @@ const DELIVERY_DEADLINE: Duration = Duration::from_secs(25);
 
 pub(crate) struct Relay {
     pub(crate) lanes: Vec<Arc<Lane>>,
-    pub(crate) queries: Arc<Mirror>,
-    pub(crate) room: Arc<Room>,
+    pub(crate) queries: Arc<QueryCache>,
+    pub(crate) room: Arc<MemoryLimit>,
     pub(crate) envelope_bytes: usize,
     pub(crate) metrics: Metrics,
 }

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 
 use crate::source::Source;
 
-pub(crate) struct Turns<T>(Ring<IpAddr, Ring<u64, VecDeque<T>>>);
+pub(crate) struct FairQueue<T>(Ring<IpAddr, Ring<u64, VecDeque<T>>>);
 
 /// Queues that are served in rotation. None is empty.
 struct Ring<K, Q> {
@@ -14,7 +14,7 @@ struct Ring<K, Q> {
     queues: HashMap<K, Q>,
 }
 
-impl<T> Turns<T> {
+impl<T> FairQueue<T> {
     pub(crate) fn new() -> Self {
         Self(Ring::default())
     }

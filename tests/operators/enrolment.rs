@@ -42,9 +42,9 @@ fn enrolment_revocation_and_expiry_take_effect_on_a_running_aggregator() {
     let query = cluster.publish(&exact_query(3, ""));
     enroll(&cluster, "b", "issue --vehicle bus-1 --vehicle bus-2 --vehicle bus-3 --output b.csv")
         .ok();
-    let brief = enroll(&cluster, "a", "issue --vehicle bus-3 --valid-for 1s").ok();
+    let short_lived = enroll(&cluster, "a", "issue --vehicle bus-3 --valid-for 1s").ok();
     let lasting = enroll(&cluster, "a", "issue --vehicle bus-1 --vehicle bus-2").ok();
-    cluster.write("a.csv", brief + &lasting);
+    cluster.write("a.csv", short_lived + &lasting);
     assert_eq!(upload(&cluster, &query, "bus-1"), Ok(()));
     assert_eq!([mode(cluster.path("b.csv")), mode(cluster.path("credentials.toml"))], [0o600; 2]);
 

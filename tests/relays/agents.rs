@@ -72,7 +72,7 @@ fn a_relay_cannot_pad_a_reply_with_headers() {
     let _liar = Liar::insert(&mut cluster, "liar.toml");
     let liar = DeploymentFile::load(&cluster.path("liar.toml")).unwrap().relay.unwrap();
     let client = RelayClient::new(&liar.check().unwrap());
-    let get = |most_bytes| block_on(client.exchange("/padded", None, None, most_bytes));
+    let get = |max_bytes| block_on(client.exchange("/padded", None, None, max_bytes));
     assert!(get(100).is_err());
     assert!(client.take_bytes() < 50_000);
     assert!(get(100_000).is_ok());

@@ -15,7 +15,7 @@ use crate::lock;
 const ASK_AGAIN_AFTER: Duration = Duration::from_millis(500);
 
 /// What the peers last said of the time.
-pub(super) struct Witness {
+pub(super) struct PeerTimes {
     /// By our clock.
     asked: Timestamp,
     /// A time that our clock and one peer's had both reached.
@@ -27,7 +27,7 @@ impl Node {
     /// It fails when no peer answers.
     pub(super) fn confirmed_time(&self, wanted: Timestamp) -> Result<Timestamp> {
         let now = self.now();
-        if let Some(Witness { asked, reached }) = &*lock(&self.witness) {
+        if let Some(PeerTimes { asked, reached }) = &*lock(&self.peer_times) {
             match reached {
                 Ok(reached) if *reached >= wanted => return Ok(now.min(*reached)),
                 // Had we asked when it was not yet time, the answer would say nothing.
@@ -48,7 +48,7 @@ impl Node {
                 (reached, Err(refusal)) => reached.or(Err(refusal.from_party(name))),
             };
         }
-        *lock(&self.witness) = Some(Witness { asked: now, reached: reached.clone() });
+        *lock(&self.peer_times) = Some(PeerTimes { asked: now, reached: reached.clone() });
         reached
     }
 

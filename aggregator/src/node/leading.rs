@@ -18,8 +18,8 @@ const LEASE: Duration = Duration::from_secs(10);
 /// How long a few reports wait for company, since each job rewrites an accumulator.
 const LINGER: Duration = Duration::from_millis(500);
 /// Bounds on the wait before asking again for a report that someone lacked.
-const SOONEST_RETRY: Duration = Duration::from_millis(500);
-const LATEST_RETRY: Duration = Duration::from_secs(30);
+const MIN_RETRY: Duration = Duration::from_millis(500);
+const MAX_RETRY: Duration = Duration::from_secs(30);
 
 /// A job, and the end of our lease on it.
 type Leased = (Job, Timestamp);
@@ -47,8 +47,8 @@ impl Node {
     fn take_over(&self, context: &Context) -> Result<Option<Leased>> {
         let (slot, now) = (context.slot, self.now());
         // A lease far ahead was taken before the clock was set back.
-        let has_lapsed = |(_, until): &(_, Timestamp)| *until <= now || *until > now + 30 * LEASE;
-        let Some((id, until)) = self.store.read()?.leases(slot)?.into_iter().find(has_lapsed)
+        let has_expired = |(_, until): &(_, Timestamp)| *until <= now || *until > now + 30 * LEASE;
+        let Some((id, until)) = self.store.read()?.leases(slot)?.into_iter().find(has_expired)
         else {
             return Ok(None);
         };
@@ -243,7 +243,7 @@ fn set_aside(
         .collect();
     if let Some(now) = now {
         let later = |(waiting, _): &(Waiting, usize)| Waiting {
-            due: now + now.since(waiting.arrived).clamp(SOONEST_RETRY, LATEST_RETRY),
+            due: now + now.since(waiting.arrived).clamp(MIN_RETRY, MAX_RETRY),
             ..*waiting
         };
         return Ok(transaction.enqueue(slot, &ours.iter().map(later).collect::<Vec<_>>())?);

@@ -84,7 +84,7 @@ pub(crate) struct Node {
     memos: Mutex<memos::Memos>,
     evaluations: Mutex<VecDeque<audit::Evaluation>>,
     backlog: Mutex<Option<backlog::Backlog>>,
-    witness: Mutex<Option<clocks::Witness>>,
+    peer_times: Mutex<Option<clocks::PeerTimes>>,
     /// Whether records were deleted since the store's files were last cut back.
     erased: AtomicBool,
     unreclaimed: Mutex<Option<retention::Unreclaimed>>,
@@ -124,7 +124,7 @@ impl Node {
             memos: Mutex::default(),
             evaluations: Mutex::default(),
             backlog: Mutex::default(),
-            witness: Mutex::default(),
+            peer_times: Mutex::default(),
             // It may have stopped between erasing an epoch and cutting the files back.
             erased: AtomicBool::new(true),
             unreclaimed: Mutex::default(),

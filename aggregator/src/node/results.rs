@@ -14,7 +14,7 @@ use super::schedule::BULK;
 use super::{Admitted, Node, Result};
 use crate::store::{EpochRecord, Stage};
 
-const EPOCHS_A_PAGE: u32 = 2000;
+const EPOCHS_PER_PAGE: u32 = 2000;
 
 /// One epoch as the public sees it.
 pub(crate) struct Published {
@@ -29,9 +29,9 @@ impl Node {
         let mut records = self
             .store
             .read()?
-            .closed_epochs_from(admitted.number.slot(first), EPOCHS_A_PAGE + 1)?;
-        let next = records.get(EPOCHS_A_PAGE as usize).map(|record| record.slot.epoch.0);
-        records.truncate(EPOCHS_A_PAGE as usize);
+            .closed_epochs_from(admitted.number.slot(first), EPOCHS_PER_PAGE + 1)?;
+        let next = records.get(EPOCHS_PER_PAGE as usize).map(|record| record.slot.epoch.0);
+        records.truncate(EPOCHS_PER_PAGE as usize);
         let schedule = admitted.query.schedule();
         let epochs = records
             .iter()

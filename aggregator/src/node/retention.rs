@@ -31,12 +31,12 @@ impl Node {
         let Some(now) = self.confirmed_time(self.now()).ok().filter(|now| *now >= due) else {
             return Ok(false);
         };
-        let horizon = now - self.settings.retention;
+        let cutoff = now - self.settings.retention;
         let mut transaction = self.store.write()?;
-        if record.over_at() <= horizon {
+        if record.over_at() <= cutoff {
             transaction.purge_query(record.number)?;
         } else {
-            transaction.purge_epochs(record.number, Epoch(schedule.epochs_ended_by(horizon)))?;
+            transaction.purge_epochs(record.number, Epoch(schedule.epochs_ended_by(cutoff)))?;
         }
         transaction.commit()?;
         self.note_erasure();

@@ -12,7 +12,7 @@ use crate::lock;
 use crate::store::{EpochRecord, QueryRecord, Slot, Stage};
 
 /// How many of a query's epochs take a step of their own in one turn.
-const EPOCHS_A_TURN: usize = 8;
+const EPOCHS_PER_STEP: usize = 8;
 /// The most epochs in one transaction or message. Each takes two of PostgreSQL's locks.
 pub(super) const BULK: usize = 256;
 
@@ -53,12 +53,12 @@ impl Node {
         let mut transaction = self.store.read()?;
         let (queries, epochs) = (transaction.queries()?, transaction.unfinished_epochs()?);
         drop(transaction);
-        let tend = |record: &QueryRecord| {
+        let advance_query = |record: &QueryRecord| {
             let first = epochs.partition_point(|epoch| epoch.slot.query < record.number);
             let end = epochs.partition_point(|epoch| epoch.slot.query <= record.number);
             Ok(self.purge(record)? || self.tend_query(record, &epochs[first..end])?)
         };
-        let outcomes: Vec<Result<bool>> = queries.iter().map(tend).collect();
+        let outcomes: Vec<Result<bool>> = queries.iter().map(advance_query).collect();
         self.reclaim();
         lock(&self.stalls).retain(|(slot, task), _| {
             let at = epochs.binary_search_by_key(slot, |epoch| epoch.slot);
@@ -94,16 +94,16 @@ impl Node {
             // One that only waits for its jobs has cost nothing.
             steps +=
                 usize::from(outcome.is_some_and(|moved| moved || epoch.stage != Stage::Draining));
-            if steps == EPOCHS_A_TURN {
+            if steps == EPOCHS_PER_STEP {
                 break;
             }
         }
 
-        if leads && epochs.len() > EPOCHS_A_TURN {
-            let arrears = epochs.iter().filter(|it| it.stage < Stage::Frozen && is_overdue(it));
-            let arrears: Vec<_> = arrears.map(|epoch| epoch.slot.epoch).collect();
-            if let [oldest, _, ..] = arrears[..] {
-                let newest = &arrears[arrears.len().saturating_sub(BULK)..];
+        if leads && epochs.len() > EPOCHS_PER_STEP {
+            let late = epochs.iter().filter(|it| it.stage < Stage::Frozen && is_overdue(it));
+            let late: Vec<_> = late.map(|epoch| epoch.slot.epoch).collect();
+            if let [oldest, _, ..] = late[..] {
+                let newest = &late[late.len().saturating_sub(BULK)..];
                 let close = |context: &Context| self.close_empties(context, newest);
                 moved |= self.attempt(record, record.number.slot(oldest), Task::Empties, close)
                     == Some(true);
@@ -156,13 +156,13 @@ impl Node {
         Some(false)
     }
 
-    /// Makes a record of up to `arrears` epochs whose time is up, so that empty ones close too. The
+    /// Makes a record of up to `limit` epochs whose time is up, so that empty ones close too. The
     /// latest does not wait for its turn.
     pub(super) fn note_due(
         &self,
         admitted: &Admitted,
         record: &QueryRecord,
-        arrears: usize,
+        limit: usize,
     ) -> Result<bool> {
         let first = record.next_epoch.max(record.first_kept);
         let due = self.due(admitted, record, first);
@@ -170,7 +170,7 @@ impl Node {
             return Ok(false);
         }
         let latest = record.number.slot(Epoch(due - 1));
-        let epochs = first.0..due.min(first.0.saturating_add(arrears as u32));
+        let epochs = first.0..due.min(first.0.saturating_add(limit as u32));
         if epochs.is_empty() && self.store.read()?.epoch(latest)?.is_some() {
             return Ok(false);
         }

@@ -21,7 +21,7 @@ use super::traffic::{Traffic, Turn};
 use crate::node::Node;
 
 /// Above the share of the default cohort with five aggregators.
-const USUAL_UPLOAD_BYTES: usize = 32 << 10;
+const TYPICAL_UPLOAD_BYTES: usize = 32 << 10;
 /// For the usual uploads being read or waiting for a commit, and as much again for larger ones.
 const MEMORY_BYTES: usize = 48 << 20;
 /// What an upload is charged beside its body, so that tiny ones are bounded too.
@@ -138,17 +138,17 @@ async fn read(mut body: Body, memory: &Memory) -> Result<(Bytes, OwnedSemaphoreP
         ));
     }
     let permit = memory.set_aside(length)?;
-    let whole = PREFIX_BYTES + length;
-    if start.len() < whole {
-        let mut message = BytesMut::with_capacity(whole);
+    let message_bytes = PREFIX_BYTES + length;
+    if start.len() < message_bytes {
+        let mut message = BytesMut::with_capacity(message_bytes);
         message.extend_from_slice(&start);
-        while message.len() < whole {
+        while message.len() < message_bytes {
             message.extend_from_slice(&next().await?);
         }
         start = message.freeze();
     }
     let too_long = || Refusal::new(Reason::Malformed, "the upload goes on past its stated length");
-    if start.len() > whole {
+    if start.len() > message_bytes {
         return Err(too_long());
     }
     // Reading to the end lets the stream close cleanly, where dropping it would reset it.
@@ -166,7 +166,7 @@ impl Memory {
     }
 
     fn set_aside(&self, length: usize) -> Result<OwnedSemaphorePermit, Refusal> {
-        let pool = if length <= USUAL_UPLOAD_BYTES { &self.usual } else { &self.large };
+        let pool = if length <= TYPICAL_UPLOAD_BYTES { &self.usual } else { &self.large };
         pool.clone().try_acquire_many_owned((length + OVERHEAD_BYTES) as u32).map_err(|_| {
             let advice = "too many uploads are under way: back off, then send the same share again";
             Refusal::new(Reason::Busy, advice)

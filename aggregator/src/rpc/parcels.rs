@@ -13,7 +13,7 @@ use xyz_proto::{MAX_DELIVERY_PARCELS, Reason, Refusal, v1};
 use xyz_server::server::blocking;
 use zeroize::Zeroizing;
 
-use super::relay_gate::Pass;
+use super::relay_gate::RelayPermit;
 use super::traffic::Turn;
 use super::uploads::UploadsService;
 use crate::token::Bearer;
@@ -37,7 +37,7 @@ impl Parcels for ParcelsService {
         &self,
         mut request: Request<v1::DeliverRequest>,
     ) -> Result<Response<v1::DeliverResponse>, Status> {
-        let pass = request.extensions_mut().remove::<Arc<Pass>>();
+        let pass = request.extensions_mut().remove::<Arc<RelayPermit>>();
         let pass = pass.ok_or_else(|| Refusal::new(Reason::WrongToken, "the call has no token"))?;
         let mut parcels = request.into_inner().parcels;
         if parcels.len() > MAX_DELIVERY_PARCELS {
@@ -56,7 +56,7 @@ impl Parcels for ParcelsService {
 
 async fn deliver(
     uploads: Arc<UploadsService>,
-    pass: Arc<Pass>,
+    pass: Arc<RelayPermit>,
     parcels: Vec<Bytes>,
 ) -> Result<Vec<v1::ParcelOutcome>, Refusal> {
     let begun: Vec<Begun> = blocking({
@@ -114,7 +114,7 @@ async fn deliver(
 }
 
 /// Checks the vehicle's token and rate as for a direct call, and queues its share.
-fn begin(uploads: &UploadsService, pass: &Pass, opened: &Opened) -> Work {
+fn begin(uploads: &UploadsService, pass: &RelayPermit, opened: &Opened) -> Work {
     let Some((token, asked)) = opened.content() else { return Work::Refused(Reason::Malformed) };
     let admitted = uploads.node.authenticate(Some(token)).and_then(|bearer| {
         Ok((bearer, pass.relay.traffic.begin(bearer.vehicle(), Instant::now())?))

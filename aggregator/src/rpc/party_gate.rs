@@ -18,8 +18,8 @@ use xyz_server::tls::Caller;
 
 /// Above a transcript of the largest job. Only replies and query documents are larger.
 pub(super) const MAX_EXCHANGE_BYTES: usize = 4 << 20;
-const CALLS_AN_AGGREGATOR: usize = 32;
-const CALLS_THE_COORDINATOR: usize = 4;
+const MAX_CALLS_PER_AGGREGATOR: usize = 32;
+const MAX_COORDINATOR_CALLS: usize = 4;
 const DEADLINE: Duration = Duration::from_secs(40);
 
 /// For each party, the one service that it may call, and its turns.
@@ -27,12 +27,12 @@ pub(super) struct PartyGate(HashMap<PartyName, (&'static str, Semaphore)>);
 
 impl PartyGate {
     pub(super) fn new(deployment: &Deployment) -> Arc<Self> {
-        let aggregator = |name| (name, ("/xyz.v1.Peer/", Semaphore::new(CALLS_AN_AGGREGATOR)));
+        let aggregator = |name| (name, ("/xyz.v1.Peer/", Semaphore::new(MAX_CALLS_PER_AGGREGATOR)));
         let mut parties: HashMap<_, _> =
             deployment.aggregator_names().into_iter().map(aggregator).collect();
         parties.insert(
             deployment.coordinator().name().clone(),
-            ("/xyz.v1.Admission/", Semaphore::new(CALLS_THE_COORDINATOR)),
+            ("/xyz.v1.Admission/", Semaphore::new(MAX_COORDINATOR_CALLS)),
         );
         Arc::new(Self(parties))
     }

@@ -24,18 +24,18 @@ use crate::{KeyFile, lock};
 /// How soon an enrolment, a revocation or a new key takes effect.
 const FRESH: Duration = Duration::from_secs(1);
 /// Room for several processes under one token.
-const CALLS_A_RELAY: usize = 16;
+const MAX_CALLS_PER_RELAY: usize = 16;
 const DEADLINE: Duration = Duration::from_secs(40);
 
 pub(super) struct RelayGate {
     node: Arc<Node>,
     name: PartyName,
     key_file: PathBuf,
-    known: Arc<tokio::sync::Mutex<Known>>,
+    known: Arc<tokio::sync::Mutex<Snapshot>>,
 }
 
 /// The store's relays and the file's keys, read again when they are old.
-struct Known {
+struct Snapshot {
     read: Option<Instant>,
     relays: Result<Relays, Refusal>,
     keyring: Arc<Keyring>,
@@ -59,7 +59,7 @@ struct Allowance {
 }
 
 /// A call by an enrolled relay. Only the gate makes one.
-pub(super) struct Pass {
+pub(super) struct RelayPermit {
     pub(super) relay: Arc<Relay>,
     pub(super) keyring: Arc<Keyring>,
     rate: u32,
@@ -69,11 +69,11 @@ pub(super) struct Pass {
 impl RelayGate {
     pub(super) fn new(node: Arc<Node>, name: PartyName, key_file: PathBuf) -> Arc<Self> {
         let keyring = Arc::new(Keyring::new(name.clone(), Vec::new()));
-        let known = Known { read: None, relays: Ok(HashMap::new()), keyring, complaint: None };
+        let known = Snapshot { read: None, relays: Ok(HashMap::new()), keyring, complaint: None };
         Arc::new(Self { node, name, key_file, known: Arc::new(known.into()) })
     }
 
-    async fn pass(self: &Arc<Self>, token: Option<[u8; 32]>) -> Result<Pass, Refusal> {
+    async fn pass(self: &Arc<Self>, token: Option<[u8; 32]>) -> Result<RelayPermit, Refusal> {
         let mut known = self.known.clone().lock_owned().await;
         if known.read.is_none_or(|read| read.elapsed() >= FRESH) {
             // In a task that keeps the lock, or a stranger could start one after another by hanging up.
@@ -92,10 +92,10 @@ impl RelayGate {
         })?;
         let _call = (relay.calls.clone().try_acquire_owned())
             .map_err(|_| Refusal::new(Reason::Busy, "too many calls at once: back off"))?;
-        Ok(Pass { relay: relay.clone(), keyring: known.keyring.clone(), rate: *rate, _call })
+        Ok(RelayPermit { relay: relay.clone(), keyring: known.keyring.clone(), rate: *rate, _call })
     }
 
-    async fn refresh(&self, known: &mut Known) -> Result<(), Refusal> {
+    async fn refresh(&self, known: &mut Snapshot) -> Result<(), Refusal> {
         let (node, path) = (self.node.clone(), self.key_file.clone());
         let (relays, keys) = blocking(move || Ok((node.relays(), KeyFile::load(&path)))).await?;
         let mut before =
@@ -130,12 +130,12 @@ impl RelayGate {
 impl Relay {
     fn new(name: String) -> Arc<Self> {
         let allowance = Mutex::new(Allowance { spent: 0.0, at: Instant::now() });
-        let calls = Arc::new(Semaphore::new(CALLS_A_RELAY));
+        let calls = Arc::new(Semaphore::new(MAX_CALLS_PER_RELAY));
         Arc::new(Self { name, traffic: Traffic::new(), calls, allowance })
     }
 }
 
-impl Pass {
+impl RelayPermit {
     /// How many of so many parcels may be opened now.
     pub(super) fn allow(&self, parcels: usize) -> usize {
         lock(&self.relay.allowance).take(parcels, self.rate, Instant::now())

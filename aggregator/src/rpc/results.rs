@@ -16,14 +16,14 @@ use crate::node::{Node, Published};
 
 /// Readers are anonymous, so few are served at once, and uploads keep their share of the machine.
 const READERS: usize = 8;
-const WAIT_FOR_A_TURN: Duration = Duration::from_secs(2);
+const PERMIT_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long a stream of estimates keeps its turn. It then goes on as one of the slow readers.
-const LONGEST_TURN: Duration = Duration::from_secs(60);
+const MAX_PERMIT_TIME: Duration = Duration::from_secs(60);
 const SLOW_READERS: usize = 16;
 /// Time for the largest page to pass at 64 kbit/s.
 const PAGE_DEADLINE: Duration = Duration::from_secs(60);
 /// With the longest labels, a page stays under the 4 MiB that gRPC clients accept by default.
-const VALUES_A_PAGE: u32 = 2048;
+const VALUES_PER_PAGE: u32 = 2048;
 
 pub(super) struct ResultsService {
     node: Arc<Node>,
@@ -41,7 +41,7 @@ impl ResultsService {
         &self,
         read: impl FnOnce(&Node) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<(T, OwnedSemaphorePermit), Refusal> {
-        let turn = timeout(WAIT_FOR_A_TURN, self.readers.clone().acquire_owned())
+        let turn = timeout(PERMIT_TIMEOUT, self.readers.clone().acquire_owned())
             .await
             .ok()
             .and_then(Result::ok);
@@ -91,13 +91,13 @@ impl Results for ResultsService {
         let published = Arc::new(published);
         let (sender, pages) = mpsc::channel(1);
         let send_pages = async move {
-            for first in (0..published.values().max(1)).step_by(VALUES_A_PAGE as usize) {
+            for first in (0..published.values().max(1)).step_by(VALUES_PER_PAGE as usize) {
                 let published = published.clone();
                 let page = blocking(move || {
                     let header = (first == 0).then(|| published.header());
                     Ok(v1::EstimatesPage {
                         header,
-                        estimates: published.estimates(first..first + VALUES_A_PAGE),
+                        estimates: published.estimates(first..first + VALUES_PER_PAGE),
                     })
                 });
                 timeout(PAGE_DEADLINE, sender.send(Some(page.await.ok()?))).await.ok()?.ok()?;
@@ -107,7 +107,7 @@ impl Results for ResultsService {
         let slow_readers = self.slow_readers.clone();
         tokio::spawn(async move {
             let mut send_pages = std::pin::pin!(send_pages);
-            let in_turn = timeout(LONGEST_TURN, &mut send_pages).await;
+            let in_turn = timeout(MAX_PERMIT_TIME, &mut send_pages).await;
             drop(turn);
             let sender = match in_turn {
                 Ok(sender) => sender?,

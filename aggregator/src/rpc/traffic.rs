@@ -9,8 +9,8 @@ use xyz_proto::{Reason, Refusal};
 use crate::lock;
 use crate::store::VehicleId;
 
-const AT_ONCE_A_VEHICLE: u32 = 4;
-const A_SECOND_A_VEHICLE: u32 = 64;
+const MAX_CALLS_PER_VEHICLE: u32 = 4;
+const MAX_RATE_PER_VEHICLE: u32 = 64;
 
 /// The requests that come by one way: directly, or through one relay. A relay that replays a
 /// vehicle's parcels therefore cannot use up its turns elsewhere.
@@ -39,8 +39,8 @@ impl Traffic {
             this_second.clear();
         }
         let this_second = this_second.entry(vehicle).or_default();
-        if *this_second >= A_SECOND_A_VEHICLE
-            || at_once.get(&vehicle).is_some_and(|count| *count >= AT_ONCE_A_VEHICLE)
+        if *this_second >= MAX_RATE_PER_VEHICLE
+            || at_once.get(&vehicle).is_some_and(|count| *count >= MAX_CALLS_PER_VEHICLE)
         {
             return Err(Refusal::new(
                 Reason::Busy,

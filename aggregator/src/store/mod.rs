@@ -4,12 +4,12 @@
 //! narrow [`Database`] interface that SQLite and PostgreSQL each implement. Only
 //! [`Shares`] and [`Receipts`] are written for each.
 
+mod backup;
 mod cohorts;
 mod database;
 mod epochs;
 mod inbox;
 mod jobs;
-mod lasting;
 mod postgres;
 mod queries;
 mod relays;
@@ -27,11 +27,11 @@ use std::path::PathBuf;
 use xyz_core::Epoch;
 use xyz_proto::{Reason, Refusal};
 
+pub(crate) use backup::{Cell, KINDS};
 use database::params;
 pub(crate) use database::{Access, Database, Param, Row, Session};
 pub(crate) use epochs::{EpochRecord, Stage};
 pub(crate) use inbox::{Arrival, Held, Receipts, Shares};
-pub(crate) use lasting::{Cell, KINDS};
 pub(crate) use queries::QueryRecord;
 pub use relays::EnrolledRelay;
 pub use vehicles::EnrolledVehicle;

@@ -8,7 +8,7 @@ use super::database::{Row, params};
 use super::{Result, Transaction};
 
 /// Far more than any store enrols.
-const NUMBERS_A_MILLISECOND: i64 = 1 << 16;
+const NUMBERS_PER_MILLISECOND: i64 = 1 << 16;
 
 /// A vehicle's number within one store. It keeps it through revocation and new tokens, so that it
 /// never gets a second report in an epoch.
@@ -73,7 +73,7 @@ impl Transaction<'_> {
     pub(super) fn skip_lost_numbers(&mut self, now: Timestamp) -> Result<()> {
         let first = self.last_number()?.0.saturating_add(1);
         let end = (now.millis() as i64)
-            .saturating_mul(NUMBERS_A_MILLISECOND)
+            .saturating_mul(NUMBERS_PER_MILLISECOND)
             .max(first.saturating_add(1 << 32));
         if end > i64::MAX / 4 * 3 {
             return Err(super::StoreError::Unsuitable(format!(

@@ -16,14 +16,14 @@ use xyz_client::{Analyst, Epoch, ParameterError, Query};
 use xyz_core::domain::Properties;
 use xyz_net::{Registry, now};
 use xyz_results::calendar::{self, Calendar, Moment, Unit};
-use xyz_results::{Days, Hours, Layout, Reading, Request, Statistic, View};
+use xyz_results::{Days, EpochOutcome, Hours, Layout, Request, Statistic, View};
 use xyz_terminal::failure::{Failure, Outcome};
 use xyz_terminal::runtime::block_on;
 use xyz_terminal::target::{DeploymentArgs, find_query};
 
 use self::printer::{Format, Printer, Shape};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Read a query's estimates, checked against every aggregator
 #[derive(clap::Args)]
@@ -106,7 +106,7 @@ pub(crate) fn run(args: Args) -> Outcome {
         let (summary, query) = find_query(&analyst, &args.query).await?;
         xyz_terminal::target::check_aggregators(&summary, &query, &deployment)?;
         let properties = match args.format {
-            Format::Geojson => Registry::new(&deployment, PATIENCE).properties(&query).await?,
+            Format::Geojson => Registry::new(&deployment, TIMEOUT).properties(&query).await?,
             _ => Properties::default(),
         };
         args.print(&analyst, &query, properties).await
@@ -138,11 +138,11 @@ impl Args {
         let (mut period, mut disputed) = (None, 0);
         let mut readings = follow::readings(analyst, query, steps, self.watch);
         while let Some((step, reading)) = readings.next().await.transpose()? {
-            if let Reading::Disputed(sides) = &reading {
+            if let EpochOutcome::Disputed(sides) = &reading {
                 eprintln!("{sides}");
                 disputed += 1;
             }
-            if matches!(reading, Reading::Pending) && self.shape() == Shape::One {
+            if matches!(reading, EpochOutcome::Pending) && self.shape() == Shape::One {
                 return Err(not_yet(query, step.epoch));
             }
             period
@@ -175,7 +175,7 @@ impl Args {
             || self.epoch.as_ref().is_some_and(|epochs| epochs.start() != epochs.end());
         match (self.watch, self.by, is_range) {
             (true, ..) => Shape::Stream,
-            (false, Some(Unit::All), _) => Shape::Whole,
+            (false, Some(Unit::All), _) => Shape::RollUp,
             (false, None, false) => Shape::One,
             _ => Shape::Many,
         }

@@ -21,7 +21,7 @@ pub(super) enum Shape {
     /// One epoch.
     One,
     /// One roll-up.
-    Whole,
+    RollUp,
     Many,
     /// Periods with no known end.
     Stream,

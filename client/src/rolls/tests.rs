@@ -24,6 +24,6 @@ fn an_epoch_is_rolled_once_whichever_way_the_clock_goes() {
 
 #[test]
 fn endless_queries_push_the_oldest_report_out_and_gain_no_second_roll() {
-    let turns = ask((0..=MOST_REPORTS as u8).chain([1, 0]).map(|query| (query, 7)));
-    assert_eq!(turns[MOST_REPORTS..], [(true, true), (false, true), (false, false)]);
+    let turns = ask((0..=MAX_REPORTS as u8).chain([1, 0]).map(|query| (query, 7)));
+    assert_eq!(turns[MAX_REPORTS..], [(true, true), (false, true), (false, false)]);
 }

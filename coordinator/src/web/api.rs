@@ -61,7 +61,7 @@ async fn query(State(site): State<Arc<Site>>, Path(id): Path<String>) -> Reply {
             "domain": describe(question.domain()),
             "privacy": Statement::new(question, query.parties()),
             "caveat": xyz_results::caveat(question),
-            "limits": { "values": values::PAGE, "series_epochs": series::page(&query), "epochs": results::most_epochs(&query) },
+            "limits": { "values": values::PAGE, "series_epochs": series::page(&query), "epochs": results::max_epochs(&query) },
             "tiles": site.tiles.as_ref().map(|url| json!({ "url": url.template(), "credit": site.tiles_credit })),
         })
     }))

@@ -17,7 +17,7 @@ use super::reply::Problem;
 pub(super) type Pairs = Vec<(String, String)>;
 
 #[derive(Clone, Default)]
-pub(super) struct Asked {
+pub(super) struct ResultParams {
     /// Rising, and apart from each other.
     pub(super) epochs: Option<Vec<RangeInclusive<u32>>>,
     pub(super) from: Option<Moment>,
@@ -32,7 +32,7 @@ pub(super) struct Asked {
     unknown: Vec<String>,
 }
 
-impl Asked {
+impl ResultParams {
     pub(super) fn parse(pairs: Pairs) -> Result<Self, Problem> {
         let mut asked = Self::default();
         for (key, text) in pairs {

@@ -10,10 +10,10 @@ const ENTRY_BYTES: usize = 1024;
 
 pub(super) struct Cache<K, V> {
     budget: usize,
-    shelf: Mutex<Shelf<K, V>>,
+    shelf: Mutex<Entries<K, V>>,
 }
 
-struct Shelf<K, V> {
+struct Entries<K, V> {
     entries: HashMap<K, Entry<V>>,
     /// Keys by when they were last used.
     order: BTreeMap<u64, K>,
@@ -30,7 +30,7 @@ struct Entry<V> {
 
 impl<K: Copy + Eq + Hash, V: Clone> Cache<K, V> {
     pub(super) fn new(budget: usize) -> Self {
-        let shelf = Shelf { entries: HashMap::new(), order: BTreeMap::new(), uses: 0, bytes: 0 };
+        let shelf = Entries { entries: HashMap::new(), order: BTreeMap::new(), uses: 0, bytes: 0 };
         Self { budget, shelf: Mutex::new(shelf) }
     }
 
@@ -54,12 +54,12 @@ impl<K: Copy + Eq + Hash, V: Clone> Cache<K, V> {
         shelf.insert(key, Entry { value, bytes, expires, used: 0 });
     }
 
-    fn lock(&self) -> MutexGuard<'_, Shelf<K, V>> {
+    fn lock(&self) -> MutexGuard<'_, Entries<K, V>> {
         self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl<K: Copy + Eq + Hash, V> Shelf<K, V> {
+impl<K: Copy + Eq + Hash, V> Entries<K, V> {
     fn remove(&mut self, key: K) -> Option<Entry<V>> {
         let entry = self.entries.remove(&key)?;
         self.order.remove(&entry.used);

@@ -10,7 +10,7 @@ use xyz_core::query::Query;
 use xyz_core::{Epoch, QueryId};
 use xyz_net::{Analyst, Deployment};
 use xyz_proto::{Reason, Refusal};
-use xyz_results::{Reading, Status};
+use xyz_results::{EpochOutcome, Status};
 use xyz_server::server::blocking;
 
 use super::cache::Cache;
@@ -26,7 +26,7 @@ const CACHE_BYTES: usize = 128 << 20;
 const KEEP_FINISHED: Duration = Duration::from_secs(600);
 const KEEP_UNFINISHED: Duration = Duration::from_millis(250);
 
-pub(super) struct Library {
+pub(super) struct ResultCache {
     registry: Arc<Registry>,
     analyst: Analyst,
     fetches: Semaphore,
@@ -40,7 +40,7 @@ pub(super) struct Library {
 /// A value, its size in bytes, and how long it stays true enough.
 struct Fetched<V>(V, usize, Duration);
 
-impl Library {
+impl ResultCache {
     pub(super) fn new(deployment: &Deployment, registry: Arc<Registry>) -> Self {
         Self {
             registry,
@@ -103,7 +103,7 @@ impl Library {
         }
         let fetch = async {
             let (reading, query) =
-                (Reading::fetch(&self.analyst, query, epoch).await?, query.clone());
+                (EpochOutcome::fetch(&self.analyst, query, epoch).await?, query.clone());
             let result = blocking(move || Packed::new(&query, epoch, reading)).await?;
             let keep = match result.heading.status {
                 Status::Released | Status::Withheld | Status::Abandoned | Status::Deleted => {

@@ -24,8 +24,8 @@ use http::header::{
 use http::{HeaderValue, StatusCode};
 use xyz_net::Deployment;
 
-use self::library::Library;
-use self::reply::{Problem, Turns};
+use self::library::ResultCache;
+use self::reply::{Permits, Problem};
 pub(crate) use self::tiles::TileUrl;
 use crate::Config;
 use crate::registry::Registry;
@@ -62,22 +62,22 @@ const ASSETS: &[(&str, &str)] = &assets![
 /// What every request shares.
 struct Site {
     registry: Arc<Registry>,
-    library: Library,
+    library: ResultCache,
     tiles: Option<TileUrl>,
     tiles_credit: String,
     /// Downloads take long, so they cannot use up the turns of the pages.
-    page_turns: Turns,
-    download_turns: Turns,
+    page_turns: Permits,
+    download_turns: Permits,
 }
 
 pub(crate) fn router(config: &Config, deployment: &Deployment, registry: Arc<Registry>) -> Router {
     let site = Site {
-        library: Library::new(deployment, registry.clone()),
+        library: ResultCache::new(deployment, registry.clone()),
         registry,
         tiles: config.web_tiles.clone(),
         tiles_credit: config.web_tiles_credit.clone(),
-        page_turns: Turns::new(16),
-        download_turns: Turns::new(4),
+        page_turns: Permits::new(16),
+        download_turns: Permits::new(4),
     };
     let policy = content_policy(site.tiles.as_ref());
     let mut router = api::routes()

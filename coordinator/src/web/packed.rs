@@ -8,7 +8,7 @@ use xyz_core::estimate::{Estimate, Release};
 use xyz_core::query::Query;
 use xyz_core::{Epoch, Value};
 use xyz_proto::{Reason, Refusal};
-use xyz_results::{Heading, Period, Reading, View};
+use xyz_results::{EpochOutcome, Heading, Period, View};
 
 /// Stands for a count that is kept apart.
 const LARGE: i8 = i8::MIN;
@@ -16,7 +16,7 @@ const LARGE: i8 = i8::MIN;
 pub(super) struct Packed {
     pub(super) heading: Heading,
     /// A release here has lost its counts.
-    reading: Reading,
+    reading: EpochOutcome,
     small: Vec<i8>,
     large: BTreeMap<u32, i64>,
     noise_floor: f64,
@@ -32,13 +32,17 @@ pub(super) struct Level {
 }
 
 impl Packed {
-    pub(super) fn new(query: &Query, epoch: Epoch, mut reading: Reading) -> Result<Self, Refusal> {
+    pub(super) fn new(
+        query: &Query,
+        epoch: Epoch,
+        mut reading: EpochOutcome,
+    ) -> Result<Self, Refusal> {
         let period = Period::of(query, epoch, &reading)
             .map_err(|error| Refusal::new(Reason::Violation, error))?;
-        let view = View::whole(query.question().domain());
+        let view = View::all_values(query.question().domain());
         let noise_floor = period.figures(&view).map_or(f64::INFINITY, |it| it.noise_floor());
         let counts = match &mut reading {
-            Reading::Released(release) => std::mem::take(&mut release.counts),
+            EpochOutcome::Released(release) => std::mem::take(&mut release.counts),
             _ => Vec::new(),
         };
         let small: Vec<_> = counts.iter().map(|&count| count.try_into().unwrap_or(LARGE)).collect();
@@ -64,17 +68,17 @@ impl Packed {
     }
 
     pub(super) fn level(&self, query: &Query, count: i64) -> Option<Level> {
-        let Reading::Released(release) = &self.reading else { return None };
+        let EpochOutcome::Released(release) = &self.reading else { return None };
         let alone = Release { counts: vec![count], ..*release };
         let estimate = query.question().estimator().estimate(&alone, Value(0));
         Some(Level { count, estimate, above_noise: estimate.estimate >= self.noise_floor })
     }
 
     /// As the aggregators gave it.
-    pub(super) fn reading(&self) -> Reading {
+    pub(super) fn reading(&self) -> EpochOutcome {
         match &self.reading {
-            Reading::Released(release) => {
-                Reading::Released(Release { counts: self.counts().collect(), ..*release })
+            EpochOutcome::Released(release) => {
+                EpochOutcome::Released(Release { counts: self.counts().collect(), ..*release })
             }
             other => other.clone(),
         }

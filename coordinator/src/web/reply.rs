@@ -20,22 +20,22 @@ use xyz_proto::{Reason, Refusal};
 use xyz_results::VERSION;
 
 const CHUNK_BYTES: usize = 64 << 10;
-const WAIT_FOR_A_TURN: Duration = Duration::from_secs(5);
+const PERMIT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A reader who takes no chunk in this time loses its turn. A reply that moves may take any time.
 const CHUNK_DEADLINE: Duration = Duration::from_secs(15);
 
-pub(super) struct Turns(Arc<Semaphore>);
+pub(super) struct Permits(Arc<Semaphore>);
 
 /// The right to work on one reply, until its last chunk is handed over.
 pub(super) struct Turn(OwnedSemaphorePermit);
 
-impl Turns {
+impl Permits {
     pub(super) fn new(at_once: usize) -> Self {
         Self(Arc::new(Semaphore::new(at_once)))
     }
 
     pub(super) async fn take(&self) -> Result<Turn, Problem> {
-        match timeout(WAIT_FOR_A_TURN, self.0.clone().acquire_owned()).await {
+        match timeout(PERMIT_TIMEOUT, self.0.clone().acquire_owned()).await {
             Ok(Ok(permit)) => Ok(Turn(permit)),
             _ => Err(Problem::new(
                 StatusCode::SERVICE_UNAVAILABLE,

@@ -25,23 +25,23 @@ use xyz_results::{Export, Format, Heading, Layout, Period};
 use xyz_server::server::blocking;
 
 use super::Site;
-use super::asked::{Asked, Pairs};
+use super::asked::{Pairs, ResultParams};
 use super::packed::{Level, Packed};
 use super::reply::{Problem, Turn};
 
 type Reply = Result<Response, Problem>;
 
 /// The most epochs that one request may look through, and the most that it may read.
-const MOST_SPANNED: u64 = 200_000;
-const MOST_EPOCHS: usize = 20_000;
+const MAX_SPANNED: u64 = 200_000;
+const MAX_EPOCHS: usize = 20_000;
 /// The most counts that it may read, each of which it holds in about a byte.
-const MOST_COUNTS: usize = 1 << 26;
-const MOST_ROWS: usize = 1 << 21;
+const MAX_COUNTS: usize = 1 << 26;
+const MAX_ROWS: usize = 1 << 21;
 const FETCH_DEADLINE: Duration = Duration::from_secs(120);
 
 /// The most epochs of this query that one request may read.
-pub(super) fn most_epochs(query: &Query) -> usize {
-    (MOST_COUNTS / query.question().domain().size().get()).min(MOST_EPOCHS)
+pub(super) fn max_epochs(query: &Query) -> usize {
+    (MAX_COUNTS / query.question().domain().size().get()).min(MAX_EPOCHS)
 }
 
 /// `/estimates.csv` and its like.
@@ -50,7 +50,7 @@ pub(super) async fn file(
     Path((id, file)): Path<(String, String)>,
     extract::Query(pairs): extract::Query<Pairs>,
 ) -> Reply {
-    download(&site, &id, &file, Asked::parse(pairs)?.strictly()?).await
+    download(&site, &id, &file, ResultParams::parse(pairs)?.strictly()?).await
 }
 
 /// `/epochs/12-23/estimates.csv`.
@@ -59,10 +59,10 @@ pub(super) async fn file_of_epochs(
     Path((id, epochs, file)): Path<(String, String, String)>,
     extract::Query(pairs): extract::Query<Pairs>,
 ) -> Reply {
-    download(&site, &id, &file, Asked::parse(pairs)?.in_epochs(&epochs)?).await
+    download(&site, &id, &file, ResultParams::parse(pairs)?.in_epochs(&epochs)?).await
 }
 
-async fn download(site: &Site, id: &str, file: &str, asked: Asked) -> Reply {
+async fn download(site: &Site, id: &str, file: &str, asked: ResultParams) -> Reply {
     let turn = site.download_turns.take().await?;
     let query = site.library.query(id).await?;
     let is_list = asked.by.map_or(asked.is_range(), |by| by != Unit::All);
@@ -112,7 +112,7 @@ pub(super) async fn compact(
     Path((id, epochs)): Path<(String, String)>,
     extract::Query(pairs): extract::Query<Pairs>,
 ) -> Reply {
-    let mut asked = Asked::parse(pairs)?.in_epochs(&epochs)?;
+    let mut asked = ResultParams::parse(pairs)?.in_epochs(&epochs)?;
     asked.by = asked.is_range().then_some(Unit::All);
     let turns = if asked.is_range() { &site.download_turns } else { &site.page_turns };
     let turn: Turn = turns.take().await?;
@@ -146,12 +146,12 @@ pub(super) async fn compact(
 /// The results that a request reads: at least one, in the order of its periods.
 struct Gathered {
     query: Arc<Query>,
-    asked: Asked,
+    asked: ResultParams,
     results: Vec<(Step, Arc<Packed>)>,
 }
 
 impl Gathered {
-    async fn fetch(site: &Site, query: Arc<Query>, asked: Asked) -> Result<Self, Problem> {
+    async fn fetch(site: &Site, query: Arc<Query>, asked: ResultParams) -> Result<Self, Problem> {
         let spans = spans(site, &query, &asked).await?;
         let (shared, own) = (query.clone(), asked.clone());
         let steps = blocking(move || Ok::<_, Refusal>(steps(&shared, &own, spans))).await??;
@@ -183,7 +183,7 @@ impl Gathered {
 async fn spans(
     site: &Site,
     query: &Query,
-    asked: &Asked,
+    asked: &ResultParams,
 ) -> Result<Vec<RangeInclusive<u32>>, Problem> {
     let not_found = |message: String| Problem::new(StatusCode::NOT_FOUND, "not_found", message);
     let life = query.question().epochs();
@@ -209,17 +209,17 @@ async fn spans(
 
 fn steps(
     query: &Query,
-    asked: &Asked,
+    asked: &ResultParams,
     spans: Vec<RangeInclusive<u32>>,
 ) -> Result<Vec<Step>, Problem> {
     let too_much = |what: String| {
         let message = format!("{what}: ask for less, or use `xyz estimate`, which has no limit");
         Err(Problem::new(StatusCode::BAD_REQUEST, "too_much", message))
     };
-    let (view, most) = (asked.view(query)?, most_epochs(query));
+    let (view, most) = (asked.view(query)?, max_epochs(query));
     let spanned: u64 = spans.iter().map(|span| u64::from(span.end() - span.start()) + 1).sum();
-    if spanned > MOST_SPANNED {
-        return too_much(format!("a request may span {MOST_SPANNED} epochs"));
+    if spanned > MAX_SPANNED {
+        return too_much(format!("a request may span {MAX_SPANNED} epochs"));
     }
     let calendar = asked.calendar(query)?;
     let steps: Vec<_> = calendar.steps(spans.into_iter().flatten()).take(most + 1).collect();
@@ -233,8 +233,8 @@ fn steps(
             "not_found",
             "no epoch starts on those days and in those hours",
         )),
-        periods if periods * rows > MOST_ROWS => {
-            too_much(format!("a reply may have {MOST_ROWS} rows"))
+        periods if periods * rows > MAX_ROWS => {
+            too_much(format!("a reply may have {MAX_ROWS} rows"))
         }
         _ => Ok(steps),
     }

@@ -14,7 +14,7 @@ use xyz_core::{Epoch, Value};
 use xyz_results::{Heading, Period, Status, View};
 
 use super::Site;
-use super::asked::{Asked, Pairs};
+use super::asked::{Pairs, ResultParams};
 use super::packed::{Level, Packed};
 use super::reply::{Problem, write_json};
 
@@ -44,7 +44,7 @@ pub(super) async fn points(
 ) -> Result<Response, Problem> {
     let [first, last] = ["first", "last"]
         .map(|end| pairs.extract_if(.., |(key, _)| key == end).last()?.1.parse::<u32>().ok());
-    let asked = Asked::parse(pairs)?.strictly()?;
+    let asked = ResultParams::parse(pairs)?.strictly()?;
     let turn = site.page_turns.take().await?;
     let query = site.library.query(&id).await?;
     let (page, size) = (page(&query), asked.view(&query)?.size());

@@ -19,7 +19,7 @@ use super::reply::Problem;
 pub(super) const PAGE: usize = 16_384;
 const MATCHES: usize = 200;
 /// How many of an epoch's largest are given even if they are noise.
-const LEAST_LARGEST: usize = 100;
+const MIN_TOP_VALUES: usize = 100;
 
 /// One way to choose values. With none, it is the first page.
 #[derive(Deserialize)]
@@ -119,7 +119,11 @@ fn largest(query: &Query, result: &Packed) -> Vec<Value> {
     let above_noise = ranked.partition_point(|&(Reverse(count), _)| {
         result.level(query, count).is_some_and(|level| level.above_noise)
     });
-    ranked.into_iter().take(above_noise.max(LEAST_LARGEST)).map(|(_, index)| Value(index)).collect()
+    ranked
+        .into_iter()
+        .take(above_noise.max(MIN_TOP_VALUES))
+        .map(|(_, index)| Value(index))
+        .collect()
 }
 
 /// The value of that very name, then those whose names hold the text.

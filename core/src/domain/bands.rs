@@ -12,7 +12,7 @@ pub(super) struct Bands {
 
 impl Bands {
     /// Bands widen until they hold this many entries a span, so tall spans cannot exhaust memory.
-    const ENTRIES_A_SPAN: usize = 4;
+    const ENTRIES_PER_SPAN: usize = 4;
 
     pub(super) fn new(spans: &[RangeInclusive<i64>]) -> Self {
         let south = spans.iter().map(|span| *span.start()).min().unwrap_or(0);
@@ -20,7 +20,7 @@ impl Bands {
         let height = (north - south) / spans.len().max(1) as i64 + 1;
         let mut bands = Self { south, height, members: Vec::new() };
         while spans.iter().map(|span| bands.reach(span).count() as u64).sum::<u64>()
-            > (Self::ENTRIES_A_SPAN * spans.len()) as u64
+            > (Self::ENTRIES_PER_SPAN * spans.len()) as u64
         {
             bands.height *= 2;
         }

@@ -74,7 +74,7 @@ struct Axis {
 
 impl Axis {
     /// About a centimetre.
-    const LEAST_STEP: u64 = 100;
+    const MIN_STEP: u64 = 100;
 
     fn new(key: &str, low: f64, high: f64, steps: u32) -> Result<Self, ParameterError> {
         let start = nanodegrees(low);
@@ -82,7 +82,7 @@ impl Axis {
         if steps == 0 {
             return Err(ParameterError::new(key, "= 0 must be at least 1"));
         }
-        if span / u64::from(steps) < Self::LEAST_STEP {
+        if span / u64::from(steps) < Self::MIN_STEP {
             let problem = format!("= {steps} makes cells under a centimetre wide; use fewer");
             return Err(ParameterError::new(key, problem));
         }

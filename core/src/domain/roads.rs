@@ -13,7 +13,7 @@ const KEY: &str = "domain.roads";
 const MAX_WITHIN_M: f64 = 10_000.0;
 
 /// Along a meridian of a sphere of the Earth's mean radius.
-const METRES_IN_A_DEGREE: f64 = 111_195.0;
+const METRES_PER_DEGREE: f64 = 111_195.0;
 
 /// One named road of a roads domain.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -154,7 +154,7 @@ fn check_lines(lines: &[Vec<[f64; 2]>]) -> Result<(), String> {
 
 /// Eastwards and northwards.
 fn metres_in_a_degree(latitude: f64) -> [f64; 2] {
-    [METRES_IN_A_DEGREE * latitude.to_radians().cos(), METRES_IN_A_DEGREE]
+    [METRES_PER_DEGREE * latitude.to_radians().cos(), METRES_PER_DEGREE]
 }
 
 fn dot(a: [f64; 2], b: [f64; 2]) -> f64 {

@@ -24,7 +24,7 @@ pub(super) struct Bucket {
 }
 
 /// An interval over more than this share of the possible range says nothing.
-const WIDEST: f64 = 0.5;
+const MAX_RELATIVE_WIDTH: f64 = 0.5;
 
 /// `shared` is the squared reach of an error that all the buckets have in common. `None` if the
 /// total cannot be told from zero, or the interval is too wide to mean anything.
@@ -43,7 +43,7 @@ pub(super) fn summarise(
         Summary::Percentile(percent) => percentile(percent / 100.0, edges, buckets, all, shared)?,
     };
     let Estimate { estimate, low, high } = estimate;
-    let is_telling = high.min(most) - low.max(least) <= WIDEST * (most - least);
+    let is_telling = high.min(most) - low.max(least) <= MAX_RELATIVE_WIDTH * (most - least);
     // Wholly beyond the range, it is noise that happened to pass the test above.
     (is_telling && low <= most && high >= least).then(|| {
         let [estimate, low, high] = [estimate, low, high].map(|it| it.clamp(least, most));

@@ -7,10 +7,10 @@ use crate::{DomainSize, ParameterError};
 
 /// How close a response probability may come to 0 or 1. The dice are far finer than this, so the
 /// stated ε is that of the dice really rolled.
-const LEAST_PROBABILITY: f64 = 1e-9;
+const MIN_PROBABILITY: f64 = 1e-9;
 
 /// Estimates are divided by the sampling rate.
-const LEAST_SAMPLING: f64 = 1e-6;
+const MIN_SAMPLING: f64 = 1e-6;
 
 /// A mechanism and its parameters, unchecked.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -121,11 +121,11 @@ impl MechanismSpec {
             Self::Xyz { chaff: Some(chaff), .. } => {
                 Err(refusal("chaff", chaff, "is only for scheme = \"tables\": leave it out"))
             }
-            Self::Xyz { sampling, .. } if (LEAST_SAMPLING..=1.0).contains(&sampling) => {
+            Self::Xyz { sampling, .. } if (MIN_SAMPLING..=1.0).contains(&sampling) => {
                 Ok(Rates::Xyz { sampling, chaff: 0.0 })
             }
             Self::Xyz { sampling, .. } => {
-                Err(refusal("sampling", sampling, &format!("must be from {LEAST_SAMPLING} to 1")))
+                Err(refusal("sampling", sampling, &format!("must be from {MIN_SAMPLING} to 1")))
             }
             _ => Err(ParameterError::new(
                 "mechanism.kind",
@@ -147,7 +147,7 @@ impl MechanismSpec {
         }
         match *self {
             Self::Xyz { sampling, chaff } => {
-                probability("sampling", sampling, LEAST_SAMPLING, 0.5)?;
+                probability("sampling", sampling, MIN_SAMPLING, 0.5)?;
                 let chaff = chaff.unwrap_or_else(|| default_chaff(size));
                 if !(chaff >= 0.0 && sampling + chaff <= 1.0) {
                     let rule = format!("must be from 0 to 1 - sampling, and sampling = {sampling}");
@@ -157,9 +157,9 @@ impl MechanismSpec {
                 Ok(Rates::Xyz { sampling, chaff: chaff.abs() })
             }
             Self::RandomizedResponse { truthful, random_yes } => {
-                probability("truthful", truthful, LEAST_SAMPLING, 1.0)?;
-                probability("random_yes", random_yes, LEAST_PROBABILITY, 1.0)?;
-                if (1.0 - truthful) * random_yes.min(1.0 - random_yes) < LEAST_PROBABILITY {
+                probability("truthful", truthful, MIN_SAMPLING, 1.0)?;
+                probability("random_yes", random_yes, MIN_PROBABILITY, 1.0)?;
+                if (1.0 - truthful) * random_yes.min(1.0 - random_yes) < MIN_PROBABILITY {
                     let rule = format!(
                         "with truthful = {truthful} leaves almost no chance of a false answer: \
                          lower truthful, or move random_yes toward 0.5"
@@ -169,12 +169,12 @@ impl MechanismSpec {
                 Ok(Rates::RandomizedResponse { truthful, random_yes })
             }
             Self::Calibrated { yes_round1, yes_round2, no } => {
-                probability("yes_round1", yes_round1, LEAST_PROBABILITY, 1.0)?;
-                probability("yes_round2", yes_round2, LEAST_PROBABILITY, 1.0)?;
-                probability("no", no, LEAST_PROBABILITY, 1.0)?;
-                if yes_round1 - yes_round2 < LEAST_SAMPLING {
+                probability("yes_round1", yes_round1, MIN_PROBABILITY, 1.0)?;
+                probability("yes_round2", yes_round2, MIN_PROBABILITY, 1.0)?;
+                probability("no", no, MIN_PROBABILITY, 1.0)?;
+                if yes_round1 - yes_round2 < MIN_SAMPLING {
                     let rule = format!(
-                        "must be below yes_round1 = {yes_round1}, by {LEAST_SAMPLING} or more: \
+                        "must be below yes_round1 = {yes_round1}, by {MIN_SAMPLING} or more: \
                          their difference is the sampling rate"
                     );
                     return Err(refusal("yes_round2", yes_round2, &rule));
@@ -196,8 +196,8 @@ fn probability(key: &str, value: f64, least: f64, below: f64) -> Result<(), Para
         format!("must be at least {least}")
     } else if value >= below {
         format!("must be below {below}")
-    } else if value > 1.0 - LEAST_PROBABILITY {
-        format!("must be at most {}", 1.0 - LEAST_PROBABILITY)
+    } else if value > 1.0 - MIN_PROBABILITY {
+        format!("must be at most {}", 1.0 - MIN_PROBABILITY)
     } else {
         return Ok(());
     };

@@ -103,7 +103,7 @@ fn all_64_values_of_a_bit_vector_get_chaff() {
 #[test]
 fn in_a_large_domain_the_rounds_differ_only_by_the_sampled_value() {
     for (values, chaff, cap) in [(65, 0.5, 3), (65_536, 0.0001, 3), (1 << 20, 0.5, 2)] {
-        let (mut sampled, mut most_chaff) = (0.0, 0);
+        let (mut sampled, mut max_chaff) = (0.0, 0);
         for [first, second] in responses(&mechanism(&xyz(0.45, chaff), values), Some(64)) {
             let mut expected = second;
             if first != second {
@@ -111,9 +111,9 @@ fn in_a_large_domain_the_rounds_differ_only_by_the_sampled_value() {
                 sampled += 1.0;
             }
             assert_eq!(first, expected);
-            most_chaff = most_chaff.max(second.len());
+            max_chaff = max_chaff.max(second.len());
         }
-        assert_eq!(most_chaff, cap);
+        assert_eq!(max_chaff, cap);
         assert!((sampled / ROLLS - 0.45f64).abs() < 0.005, "the cap never drops a sampled value");
     }
 }

@@ -4,14 +4,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::ParameterError;
 
-const MOST_CHARS: usize = 1000;
+const MAX_CHARS: usize = 1000;
 
 /// Makes every failure of `read` a short reason to decline the query. A panic in a library would
 /// otherwise stop a vehicle at every start, and a reason that quotes the document is kept.
 pub fn contained<T>(read: impl FnOnce() -> Result<T, ParameterError>) -> Result<T, ParameterError> {
     catch_unwind(AssertUnwindSafe(read))
         .unwrap_or_else(|_| Err(ParameterError::new("query", "cannot be read by this release")))
-        .map_err(|reason| reason.shortened(MOST_CHARS))
+        .map_err(|reason| reason.shortened(MAX_CHARS))
 }
 
 #[cfg(test)]

@@ -169,8 +169,8 @@ impl Rules for Histogram {
             return Err(ShareError::Party { found: private[0].into(), expected: party });
         }
         let digest = blake3::derive_key("xyz v1 prio3 public part", public);
-        let whole = blake3::derive_key("xyz v1 prio3 fingerprint", bytes);
-        Ok(Hashes { committed: digest, digest, fingerprint: whole.as_chunks().0[0] })
+        let hash = blake3::derive_key("xyz v1 prio3 fingerprint", bytes);
+        Ok(Hashes { committed: digest, digest, fingerprint: hash.as_chunks().0[0] })
     }
 
     fn evaluation(&self, party: usize, key: &AuditKey, _: Kernel) -> Box<dyn Evaluation> {

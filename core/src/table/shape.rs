@@ -6,7 +6,7 @@ use crate::Parties;
 use crate::dpf::Geometry;
 
 const CELLS_PER_100_WRITES: u64 = 135;
-const LEAST_CELLS: u64 = 1500;
+const MIN_CELLS: u64 = 1500;
 
 /// The dimensions of a cohort's tables. They are part of the wire format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +19,7 @@ impl Shape {
     /// Tables with room for `writes` reports, which is the query's `cohort_size` + k: at least
     /// 1.35 cells a write and 1,500 cells, rounded up to whole rows.
     pub fn new(writes: u32, parties: Parties) -> Self {
-        let cells = (u64::from(writes) * CELLS_PER_100_WRITES).div_ceil(100).max(LEAST_CELLS);
+        let cells = (u64::from(writes) * CELLS_PER_100_WRITES).div_ceil(100).max(MIN_CELLS);
         Self { writes, segment: Geometry::new(cells.div_ceil(SEGMENTS as u64) as usize, parties) }
     }
 

@@ -11,7 +11,7 @@ use crate::dpf::{CELL_BYTES, Cell, Cells, Kernel};
 use crate::scheme::Received;
 
 /// The shares that take turns on a block.
-const ABREAST: usize = 16;
+const PARALLEL: usize = 16;
 /// Half of the smallest first-level cache.
 const BLOCK_CELLS: usize = (16 << 10) / CELL_BYTES;
 
@@ -89,9 +89,9 @@ impl Evaluator {
     fn run<E: Expander>(&mut self, shares: &[&[u8]], visit: Visit<'_>) {
         let shape = self.shape;
         let lane_cells = room(shape, Tree::Row) + 2 * shape.row_cells();
-        let mut lane_space = Cells::zero(shares.len().min(ABREAST) * lane_cells);
+        let mut lane_space = Cells::zero(shares.len().min(PARALLEL) * lane_cells);
         let mut column_space = Cells::zero(2 * room(shape, Tree::Column) + shape.row_cells());
-        for (first, shares) in (0..).step_by(ABREAST).zip(shares.chunks(ABREAST)) {
+        for (first, shares) in (0..).step_by(PARALLEL).zip(shares.chunks(PARALLEL)) {
             let spaces = lane_space.chunks_exact_mut(lane_cells);
             let start = |(share, space): (&&[u8], _)| Lane::<E>::new(shape, share, space);
             let mut lanes: Vec<_> = shares.iter().zip(spaces).map(start).collect();

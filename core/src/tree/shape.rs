@@ -9,9 +9,9 @@ use crate::dpf::CELL_BYTES;
 use crate::report::Header;
 
 /// One vector of the widest kernel.
-const LEAST_WIDTH: usize = 16;
+const MIN_WIDTH: usize = 16;
 /// A share carries 4 bytes for each slot of a row, and wider rows save little work.
-const MOST_WIDTH: usize = 128;
+const MAX_WIDTH: usize = 128;
 const COMMITMENT_BYTES: usize = 32;
 
 /// The rows that hold a domain's values and "none". They are part of the wire format.
@@ -38,7 +38,7 @@ impl Shape {
     /// The width is the least power of two whose square holds the slots, but 16 to 128.
     pub fn new(size: DomainSize) -> Self {
         let slots = size.get() + 1;
-        let width = ((slots - 1).isqrt() + 1).next_power_of_two().clamp(LEAST_WIDTH, MOST_WIDTH);
+        let width = ((slots - 1).isqrt() + 1).next_power_of_two().clamp(MIN_WIDTH, MAX_WIDTH);
         Self { rows: slots.div_ceil(width), width }
     }
 

@@ -11,8 +11,8 @@ use xyz_vehicle::{Courier, Instruments, OwnerPolicy, Settings};
 
 use crate::gpsd;
 
-pub(super) const USUAL_FILE: &str = "vehicle.toml";
-const USUAL_POLL: Duration = Duration::from_secs(60);
+pub(super) const DEFAULT_FILE: &str = "vehicle.toml";
+const DEFAULT_POLL: Duration = Duration::from_secs(60);
 
 /// The agent's checked config.
 #[derive(Debug, Deserialize)]
@@ -53,7 +53,7 @@ impl Default for Config {
             renew_tokens: true,
             state: "vehicle-state".into(),
             poll: None,
-            retry_for: Settings::USUAL_RETRY_FOR,
+            retry_for: Settings::DEFAULT_RETRY_FOR,
             source: SourceConfig::default(),
             policy: OwnerPolicy::default(),
             log: LogConfig::default(),
@@ -63,7 +63,7 @@ impl Default for Config {
 
 impl Default for SourceConfig {
     fn default() -> Self {
-        Self { path: "-".into(), baud: None, stale_after: Instruments::USUAL_STALE_AFTER }
+        Self { path: "-".into(), baud: None, stale_after: Instruments::DEFAULT_STALE_AFTER }
     }
 }
 
@@ -79,7 +79,7 @@ fn some_duration<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Dur
 
 impl Config {
     pub(super) fn poll(&self) -> Duration {
-        self.poll.unwrap_or(if self.relay.is_some() { Courier::USUAL_POLL } else { USUAL_POLL })
+        self.poll.unwrap_or(if self.relay.is_some() { Courier::DEFAULT_POLL } else { DEFAULT_POLL })
     }
 
     /// What a running agent cannot take up, in a form to compare.
@@ -89,7 +89,7 @@ impl Config {
 
     /// Reads the named file, or `vehicle.toml` if there is one, with overrides from `XYZ_VEHICLE_*`.
     pub fn load(named: Option<&Path>) -> Outcome<Self> {
-        let path = named.unwrap_or(Path::new(USUAL_FILE));
+        let path = named.unwrap_or(Path::new(DEFAULT_FILE));
         // An empty file in place of an absent one still takes overrides from the environment. A link
         // that leads nowhere is not absent: the owner had a policy there.
         let is_absent = named.is_none() && path.symlink_metadata().is_err();

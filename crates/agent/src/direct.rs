@@ -22,7 +22,7 @@ use xyz_vehicle::{ActiveQuery, Errand, Renewal, Reply, Tokens};
 /// All that an aggregator has to say to a vehicle fits in this.
 const SHORT_REPLY_BYTES: usize = 1024;
 /// The slowest link on which a large message still meets its deadline.
-const SLOWEST_BYTES_A_SECOND: usize = 20_000;
+const MIN_BYTES_PER_SECOND: usize = 20_000;
 
 type Metered =
     BoxCloneSyncService<http::Request<Body>, http::Response<Body>, tonic::transport::Error>;
@@ -47,9 +47,9 @@ impl Direct {
                 let asked = self.deployment.aggregators().iter().map(|party| self.renew(party));
                 Reply::Renewal(join_all(asked).await)
             }
-            Errand::List { most_bytes } => Reply::List(self.list(most_bytes).await.map_err(named)),
-            Errand::Fetch { id, most_bytes } => {
-                Reply::Fetch(id, self.fetch(id, most_bytes).await.map_err(named))
+            Errand::List { max_bytes } => Reply::List(self.list(max_bytes).await.map_err(named)),
+            Errand::Fetch { id, max_bytes } => {
+                Reply::Fetch(id, self.fetch(id, max_bytes).await.map_err(named))
             }
             Errand::Upload(report) => {
                 let (mut sent, mut acknowledged, mut refusal) = (0, 0, None);
@@ -96,8 +96,8 @@ impl Direct {
         Token::try_from(token).map_err(|problem| Refusal::new(Reason::WrongToken, problem))
     }
 
-    async fn list(&self, most_bytes: u64) -> Result<Vec<ActiveQuery>, Refusal> {
-        let mut client = self.registry(most_bytes);
+    async fn list(&self, max_bytes: u64) -> Result<Vec<ActiveQuery>, Refusal> {
+        let mut client = self.registry(max_bytes);
         let reply = once(DEADLINE, client.list_queries(v1::ListQueriesRequest {})).await?;
         // An entry that cannot be read does not hide the others.
         let listed = reply.into_inner().queries.into_iter().flat_map(QuerySummary::try_from);
@@ -105,8 +105,8 @@ impl Direct {
         Ok(active.map(|summary| ActiveQuery { id: summary.id, name: summary.name }).collect())
     }
 
-    async fn fetch(&self, id: QueryId, most_bytes: u64) -> Result<Vec<u8>, Refusal> {
-        let mut client = self.registry(most_bytes);
+    async fn fetch(&self, id: QueryId, max_bytes: u64) -> Result<Vec<u8>, Refusal> {
+        let mut client = self.registry(max_bytes);
         let call =
             client.get_query(v1::GetQueryRequest { query_id: id.0.into(), accept_gzip: true });
         xyz_net::document_in(once(DEADLINE, call).await?.into_inner())
@@ -132,9 +132,9 @@ impl Direct {
         (gate.close(), outcome.map(drop))
     }
 
-    fn registry(&self, most_bytes: u64) -> CoordinatorClient<Metered> {
+    fn registry(&self, max_bytes: u64) -> CoordinatorClient<Metered> {
         CoordinatorClient::new(self.metered(connection::public(self.deployment.coordinator())))
-            .max_decoding_message_size(most_bytes.min(MAX_MESSAGE_BYTES as u64) as usize)
+            .max_decoding_message_size(max_bytes.min(MAX_MESSAGE_BYTES as u64) as usize)
     }
 
     /// A body is counted as it moves, so a call that never connects is free, and one that breaks
@@ -180,5 +180,5 @@ fn counted(body: Body, bytes: Arc<AtomicU64>) -> Body {
 }
 
 fn deadline(bytes: usize) -> Duration {
-    DEADLINE + Duration::from_secs((bytes / SLOWEST_BYTES_A_SECOND) as u64)
+    DEADLINE + Duration::from_secs((bytes / MIN_BYTES_PER_SECOND) as u64)
 }

@@ -9,10 +9,10 @@ use http::uri::Authority;
 use xyz_vehicle::source::gpsd::WATCH;
 
 const SCHEME: &str = "gpsd://";
-const USUAL_PORT: u16 = 2947;
+const DEFAULT_PORT: u16 = 2947;
 const CONNECT_WITHIN: Duration = Duration::from_secs(5);
 /// A longer silence may be a connection that died unnoticed, so another is made.
-const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+const MAX_SILENCE: Duration = Duration::from_secs(60);
 
 /// `gpsd://HOST:PORT`, where both parts may be left out.
 #[derive(Debug, PartialEq)]
@@ -26,7 +26,7 @@ impl Address {
         let address = rest.parse::<Authority>().ok().and_then(|authority| {
             let host = Some(authority.host()).filter(|host| !host.is_empty())?;
             let port = match rest.strip_prefix(host)? {
-                "" => USUAL_PORT,
+                "" => DEFAULT_PORT,
                 port => port.strip_prefix(':')?.parse().ok()?,
             };
             Some(Self(format!("{host}:{port}")))
@@ -41,7 +41,7 @@ impl Address {
             stream = stream.or_else(|_| TcpStream::connect_timeout(&address, CONNECT_WITHIN));
         }
         let mut stream = stream?;
-        stream.set_read_timeout(Some(LONGEST_SILENCE))?;
+        stream.set_read_timeout(Some(MAX_SILENCE))?;
         stream.write_all(WATCH.as_bytes())?;
         Ok(stream)
     }

@@ -8,9 +8,9 @@ use xyz_vehicle::{Outcome, Request, Response};
 
 /// Also gives the bytes that the call took.
 pub(super) async fn carry(relay: &Party, request: Request) -> (Outcome, u64) {
-    let Request { path, envelope, if_none_match, most_bytes, lifetime, .. } = request;
+    let Request { path, envelope, if_none_match, max_bytes, lifetime, .. } = request;
     let client = RelayClient::new(relay);
-    let call = client.exchange(&path, if_none_match.as_deref(), envelope, most_bytes);
+    let call = client.exchange(&path, if_none_match.as_deref(), envelope, max_bytes);
     let failed = |cause| match client.has_connected() {
         true => Outcome::Broken(cause),
         false => Outcome::NotSent(cause),

@@ -10,7 +10,7 @@ use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_vehicle::Settings;
 
 use crate::Config;
-use crate::config::USUAL_FILE;
+use crate::config::DEFAULT_FILE;
 
 /// What the files say.
 pub(super) struct Setup {
@@ -26,12 +26,12 @@ pub(super) struct Files {
     named: Option<PathBuf>,
     paths: Vec<PathBuf>,
     /// How the files looked just before they were read. `None` while they cannot be taken up.
-    taken: Option<Vec<Look>>,
-    seen: Vec<Look>,
+    taken: Option<Vec<FileStamp>>,
+    seen: Vec<FileStamp>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Look {
+enum FileStamp {
     Absent,
     /// Such as a pipe, which cannot be read twice.
     Special,
@@ -75,9 +75,9 @@ impl Files {
     }
 
     pub(super) fn load(&mut self) -> Outcome<Setup> {
-        let path = self.named.clone().unwrap_or(USUAL_FILE.into());
+        let path = self.named.clone().unwrap_or(DEFAULT_FILE.into());
         let first = look(&path);
-        if first != Look::Absent {
+        if first != FileStamp::Absent {
             self.named = Some(path.clone());
         }
         let config = Config::load(self.named.as_deref())?;
@@ -99,8 +99,9 @@ impl Files {
         let looks: Vec<_> = self.paths.iter().map(|path| look(path)).collect();
         let is_settled = std::mem::replace(&mut self.seen, looks) == self.seen;
         // A file is empty from when its writer opens it, and an empty config is the default policy.
-        let is_unfit =
-            |look: &Look| matches!(look, Look::Special | Look::Regular { length: 0, .. });
+        let is_unfit = |look: &FileStamp| {
+            matches!(look, FileStamp::Special | FileStamp::Regular { length: 0, .. })
+        };
         is_settled && !self.seen.iter().any(is_unfit) && self.taken.as_ref() != Some(&self.seen)
     }
 
@@ -110,15 +111,15 @@ impl Files {
     }
 }
 
-fn look(path: &Path) -> Look {
+fn look(path: &Path) -> FileStamp {
     match path.metadata() {
-        Ok(it) if it.is_file() => Look::Regular {
+        Ok(it) if it.is_file() => FileStamp::Regular {
             inode: it.ino(),
             length: it.len(),
             changed: (it.ctime(), it.ctime_nsec()),
         },
-        Ok(_) => Look::Special,
-        Err(_) => Look::Absent,
+        Ok(_) => FileStamp::Special,
+        Err(_) => FileStamp::Absent,
     }
 }
 

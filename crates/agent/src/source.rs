@@ -14,7 +14,7 @@ use xyz_vehicle::{Feed, Instruments, Update};
 use super::config::SourceConfig;
 use crate::{clock, gpsd};
 
-const LONGEST_LINE: u64 = 64 << 10;
+const MAX_LINE: u64 = 64 << 10;
 const REOPEN_AFTER: Duration = Duration::from_secs(1);
 
 type Recording = Vec<(Duration, Update)>;
@@ -117,7 +117,7 @@ impl Source {
             return self.play_stream(stream);
         }
         let mut bytes = Vec::new();
-        while stream.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut bytes)? > 0 {
+        while stream.by_ref().take(MAX_LINE).read_until(b'\n', &mut bytes)? > 0 {
             self.feed.line(&String::from_utf8_lossy(&bytes), clock::now());
             bytes.clear();
         }

@@ -6,11 +6,11 @@ use futures_util::stream::{self, LocalBoxStream, StreamExt};
 use xyz_core::Epoch;
 use xyz_core::query::Query;
 use xyz_net::{Analyst, Error, QueryState};
-use xyz_results::Reading;
+use xyz_results::EpochOutcome;
 use xyz_results::calendar::Step;
 
 /// Half of what an aggregator serves at once.
-const AT_ONCE: usize = 4;
+const MAX_CONCURRENT: usize = 4;
 
 /// With `watch`, none is pending, and they stop early if the query is retired.
 pub fn readings<'a>(
@@ -18,7 +18,7 @@ pub fn readings<'a>(
     query: &'a Query,
     steps: impl Iterator<Item = Step> + 'a,
     watch: bool,
-) -> LocalBoxStream<'a, Result<(Step, Reading), Error>> {
+) -> LocalBoxStream<'a, Result<(Step, EpochOutcome), Error>> {
     let steps = stream::iter(steps);
     if watch {
         let readings = steps.then(move |step| async move {
@@ -27,9 +27,9 @@ pub fn readings<'a>(
         readings.scan((), |(), reading| async { reading }).boxed_local()
     } else {
         let fetch = move |step: Step| async move {
-            Ok((step, Reading::fetch(analyst, query, step.epoch).await?))
+            Ok((step, EpochOutcome::fetch(analyst, query, step.epoch).await?))
         };
-        steps.map(fetch).buffered(AT_ONCE).boxed_local()
+        steps.map(fetch).buffered(MAX_CONCURRENT).boxed_local()
     }
 }
 
@@ -38,13 +38,13 @@ async fn wait_for(
     analyst: &Analyst,
     query: &Query,
     epoch: Epoch,
-) -> Result<Option<Reading>, Error> {
+) -> Result<Option<EpochOutcome>, Error> {
     let pause = (query.schedule().epoch_length() / 10)
         .clamp(Duration::from_millis(250), Duration::from_secs(2));
     let (mut was_abandoned, mut was_failing) = (false, false);
     loop {
-        match Reading::fetch(analyst, query, epoch).await {
-            Ok(Reading::Pending) => {
+        match EpochOutcome::fetch(analyst, query, epoch).await {
+            Ok(EpochOutcome::Pending) => {
                 // Twice, since the leader takes a moment to close the last epoch of a retired query.
                 let abandoned = is_abandoned(analyst, query, epoch).await.unwrap_or(false);
                 if abandoned && was_abandoned {

@@ -25,7 +25,7 @@ use crate::relayed::Carrier;
 /// The reports under way at once take at most about this much memory.
 const WINDOW_BYTES: usize = 40 << 20;
 /// Beyond this, more short reports under way would only queue, each with its tokens and its task.
-const WIDEST_WINDOW: usize = 4096;
+const MAX_WINDOW: usize = 4096;
 /// Vehicles that connect for themselves hold a socket to each aggregator.
 const OWN_CONNECTIONS_WINDOW: usize = 512;
 /// Reports built in one turn on a blocking thread, and sent in one batch.
@@ -103,7 +103,7 @@ impl Uploader {
         let fitting = WINDOW_BYTES / query.query().protocol().report_bytes();
         let usual = match options.connections {
             Connections::Own => fitting.min(OWN_CONNECTIONS_WINDOW),
-            _ => fitting.min(WIDEST_WINDOW),
+            _ => fitting.min(MAX_WINDOW),
         };
         let window = options.at_once.unwrap_or(usual).max(1);
         xyz_terminal::runtime::raise_file_limit();

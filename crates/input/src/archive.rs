@@ -10,7 +10,7 @@ use zip::result::ZipError;
 use super::{InputError, Result, listed, names, printable, quoted, refuse};
 
 /// A gzipped table in a zip is common enough. An archive can also hold itself.
-const MOST_LAYERS: usize = 3;
+const MAX_LAYERS: usize = 3;
 const TABLES: [&str; 12] = [
     "csv", "tsv", "tab", "json", "jsonl", "ndjson", "geojson", "gpx", "nmea", "parquet", "xlsx",
     "gz",
@@ -30,7 +30,7 @@ pub(super) struct Unpacked<'a> {
 /// No layer may be larger than `limit`. A workbook is a zip too, and is left whole.
 pub(super) fn unpack(bytes: &[u8], limit: usize) -> Result<Unpacked<'_>> {
     let (mut bytes, mut notes) = (Cow::Borrowed(bytes), Vec::new());
-    for _ in 0..=MOST_LAYERS {
+    for _ in 0..=MAX_LAYERS {
         if bytes.len() > limit {
             return Err(too_large(limit));
         }
@@ -53,7 +53,7 @@ pub(super) fn unpack(bytes: &[u8], limit: usize) -> Result<Unpacked<'_>> {
         }
         bytes = Cow::Owned(plain);
     }
-    refuse(format!("is compressed more than {MOST_LAYERS} times over; unpack it first"))
+    refuse(format!("is compressed more than {MAX_LAYERS} times over; unpack it first"))
 }
 
 pub(super) fn is_zip(bytes: &[u8]) -> bool {

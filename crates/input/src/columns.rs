@@ -18,10 +18,10 @@ pub(super) fn choose(
     if axes.is_empty() {
         return Ok(vec![match domain.reads() {
             _ if !given.is_empty() => given,
-            Reads::Position => usual_place(table)?,
+            Reads::Position => default_place(table)?,
             _ => match named_for(table, domain, None) {
                 Some(column) => vec![column],
-                None => vec![usual_answer(table, selection)?],
+                None => vec![default_answer(table, selection)?],
             },
         }]);
     }
@@ -31,14 +31,14 @@ pub(super) fn choose(
     // A place takes one column if that holds whole positions.
     let mut rest = &given[..];
     let take = |axis: &Axis| {
-        let is_whole = is_place(axis) && holds_points(table, *rest.first()?);
-        rest.split_off(..if is_whole { 1 } else { width(axis) }).map(<[_]>::to_vec)
+        let is_one_column = is_place(axis) && holds_points(table, *rest.first()?);
+        rest.split_off(..if is_one_column { 1 } else { width(axis) }).map(<[_]>::to_vec)
     };
     if let Some(found) = axes.iter().map(take).collect::<Option<_>>().filter(|_| rest.is_empty()) {
         return Ok(found);
     }
     let usual = |axis: &Axis| match is_place(axis) {
-        true => usual_place(table).ok(),
+        true => default_place(table).ok(),
         false => named_for(table, axis.domain(), Some(axis.name())).map(|column| vec![column]),
     };
     // With two places, only the user knows which pair of coordinates is which.
@@ -84,10 +84,10 @@ pub(super) fn headings(
 fn named_for(table: &Table, domain: &Domain, axis: Option<&str>) -> Option<Column> {
     let reading = domain.needs().pop()?.reading;
     [reading.as_ref().map(Reading::name), axis].into_iter().flatten().find_map(|wanted| {
-        let whole = table.columns_named(|name| names::key(name) == names::key(wanted));
+        let exact = table.columns_named(|name| names::key(name) == names::key(wanted));
         let nested =
             table.columns_named(|name| table.has_paths() && names::ends_with(name, wanted));
-        match (&whole[..], &nested[..]) {
+        match (&exact[..], &nested[..]) {
             (&[only], _) | ([], &[only]) => Some(only),
             _ => table.usual(wanted),
         }
@@ -98,7 +98,7 @@ pub(super) fn holds_points(table: &Table, column: Column) -> bool {
     table.mostly(column, |cell| point::parse(cell).is_some())
 }
 
-fn usual_answer(table: &Table, selection: &Selection) -> Result<Column> {
+fn default_answer(table: &Table, selection: &Selection) -> Result<Column> {
     let count = selection.count_column.as_ref().map(|name| table.column(name)).transpose()?;
     let others: Vec<_> = table.columns().filter(|&column| Some(column) != count).collect();
     match (&others[..], &table.columns_named(names::is_answer)[..]) {
@@ -112,7 +112,7 @@ fn usual_answer(table: &Table, selection: &Selection) -> Result<Column> {
 }
 
 /// A latitude and a longitude, or one column that holds both.
-fn usual_place(table: &Table) -> Result<Vec<Column>> {
+fn default_place(table: &Table) -> Result<Vec<Column>> {
     if let Some(pair) = table.usual("latitude").zip(table.usual("longitude")) {
         return Ok(vec![pair.0, pair.1]);
     }

@@ -98,7 +98,7 @@ pub fn truth(answers: &[Option<Value>], size: DomainSize) -> Vec<u64> {
 
 /// A fraction or a negative number means the wrong column or notation, so it stops the reading.
 fn counts(table: &Table, column: Column) -> Result<Vec<Cell<usize>>> {
-    let whole = |(row, cell): (usize, Cell<f64>)| match cell {
+    let to_count = |(row, cell): (usize, Cell<f64>)| match cell {
         Ok(count) if count < 0.0 || count.fract() != 0.0 => {
             let text = table.cell(row, column);
             let other =
@@ -119,5 +119,5 @@ fn counts(table: &Table, column: Column) -> Result<Vec<Cell<usize>>> {
         }
         _ => Ok(cell.map(|count| count as usize)),
     };
-    table.numbers(column)?.into_iter().enumerate().map(whole).collect()
+    table.numbers(column)?.into_iter().enumerate().map(to_count).collect()
 }

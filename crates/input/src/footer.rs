@@ -6,7 +6,7 @@ use super::rows::{Row, Rows};
 use super::{names, number};
 
 /// The most rows that a footer has.
-const LONGEST: usize = 30;
+const MAX_FOOTER_ROWS: usize = 30;
 const SAMPLE_ROWS: usize = 300;
 
 /// What a row is, if it is not plainly data.
@@ -153,7 +153,7 @@ impl<'a> Body<'a> {
     fn end(&self) -> usize {
         let list = &self.rows.list;
         let mut end = list.len();
-        for index in (list.len().saturating_sub(LONGEST).max(1)..list.len()).rev() {
+        for index in (list.len().saturating_sub(MAX_FOOTER_ROWS).max(1)..list.len()).rev() {
             let row = &list[index];
             if self.closes(index) {
                 end = index;

@@ -6,7 +6,7 @@ use super::format::Format;
 use super::header::{Hints, Start, Survey};
 use super::rows::Rows;
 use super::skipped::{Lines, Reason};
-use super::{Result, counted, delimiter, mending, names, quoted, refuse};
+use super::{Result, counted, delimiter, names, quoted, refuse, repair};
 
 pub(super) struct Layout {
     /// Data rows only.
@@ -14,8 +14,8 @@ pub(super) struct Layout {
     /// One for each column, and empty where there is no name.
     pub(super) names: Vec<String>,
     pub(super) format: Format,
-    /// In JSON, GPX and NMEA, which column is each of [`names::USUAL`].
-    pub(super) usual: [Option<usize>; names::USUAL.len()],
+    /// In JSON, GPX and NMEA, which column is each of [`names::COMMON_NAMES`].
+    pub(super) usual: [Option<usize>; names::COMMON_NAMES.len()],
     pub(super) notes: Vec<String>,
 }
 
@@ -35,7 +35,7 @@ impl Layout {
         let text = if stated.is_some() { &text[first_line.len()..] } else { text };
         let dialect = &Dialect { delimiter: dialect.delimiter.or(stated), ..dialect.clone() };
         let mut notes = Vec::new();
-        let text = &mending::mend(text, dialect, hints, &mut notes);
+        let text = &repair::repair(text, dialect, hints, &mut notes);
         let delimiter =
             dialect.delimiter.unwrap_or_else(|| delimiter::detect(text, dialect, hints));
         let rows = Rows::split(text, delimiter)?;

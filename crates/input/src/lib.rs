@@ -23,11 +23,11 @@ mod identity;
 mod layout;
 mod list;
 mod locating;
-mod mending;
 mod names;
 mod number;
 mod point;
 pub mod query_file;
+mod repair;
 mod rows;
 mod skipped;
 mod table;
@@ -63,8 +63,8 @@ fn refuse<T>(message: impl Into<String>) -> Result<T> {
 
 /// Text from a file, made short and safe for a terminal.
 pub fn quoted(text: &str) -> String {
-    const LONGEST: usize = 60;
-    match text.char_indices().nth(LONGEST) {
+    const MAX_CHARS: usize = 60;
+    match text.char_indices().nth(MAX_CHARS) {
         Some((end, _)) => format!("{:?}…", &text[..end]),
         None => format!("{text:?}"),
     }
@@ -77,9 +77,9 @@ fn printable(message: &str) -> String {
 
 /// The first of some items, with commas between them.
 fn listed(items: impl IntoIterator<Item = String>) -> String {
-    const MOST: usize = 30;
-    let mut items: Vec<_> = items.into_iter().take(MOST + 1).collect();
-    if let Some(last) = items.get_mut(MOST) {
+    const MAX_ITEMS: usize = 30;
+    let mut items: Vec<_> = items.into_iter().take(MAX_ITEMS + 1).collect();
+    if let Some(last) = items.get_mut(MAX_ITEMS) {
         *last = "…".to_owned();
     }
     items.join(", ")

@@ -113,7 +113,7 @@ impl Places {
             *pair = Err(if table.is_recording() { Reason::NoFix } else { Reason::ZeroPosition });
         }
         if !selection.allow_invalid {
-            places.heed_marks(table, notes);
+            places.apply_marks(table, notes);
         }
         Ok(places)
     }
@@ -147,7 +147,7 @@ impl Places {
     }
 
     /// A receiver without a fix often repeats its last position, and says so in another column.
-    fn heed_marks(&mut self, table: &Table, notes: &mut Vec<String>) {
+    fn apply_marks(&mut self, table: &Table, notes: &mut Vec<String>) {
         const DENIALS: [&str; 15] = [
             "0",
             "00",
@@ -229,20 +229,20 @@ impl Places {
         if selection.allow_outside || 2 * inside >= readable {
             return Ok(());
         }
-        let mends = |undo| {
-            let mended = self.inside(domain, undo);
-            mended > 4 * inside && 10 * mended >= readable
+        let repairs = |undo| {
+            let repaired = self.inside(domain, undo);
+            repaired > 4 * inside && 10 * repaired >= readable
         };
         let columns = &chosen[part];
         let sign = |column: Option<&Column>, side| {
             let title = table.titles(column.copied());
             format!("the sign of {title} looks wrong ({side} is negative); correct it or the query")
         };
-        let diagnosis = if mends(|(y, x)| (x, y)) {
+        let diagnosis = if repairs(|(y, x)| (x, y)) {
             swapped(table, chosen, part, domain, selection)
-        } else if mends(|(y, x)| (y, -x)) {
+        } else if repairs(|(y, x)| (y, -x)) {
             sign(columns.last(), "west")
-        } else if mends(|(y, x)| (-y, x)) {
+        } else if repairs(|(y, x)| (-y, x)) {
             sign(columns.first(), "south")
         } else {
             return Ok(());

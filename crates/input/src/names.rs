@@ -2,7 +2,7 @@
 
 /// The columns of GPX and NMEA in their order, each with the keys that JSON has for it, the
 /// likeliest first.
-pub(super) const USUAL: [&[&str]; 8] = [
+pub(super) const COMMON_NAMES: [&[&str]; 8] = [
     &["time", "timestamp", "ts", "datetime"],
     &["latitude", "lat"],
     &["longitude", "lon", "lng", "long"],
@@ -12,15 +12,15 @@ pub(super) const USUAL: [&[&str]; 8] = [
     &["value", "answer"],
     &["vehicle", "vehicle_id", "vehicleid"],
 ];
-/// Where the speeds start in [`USUAL`].
+/// Where the speeds start in [`COMMON_NAMES`].
 pub(super) const SPEED: usize = 3;
 /// Their units, in metres a second.
 pub(super) const SPEED_UNITS: [f64; 3] = [1.0, 1.0 / 3.6, 0.447_04];
 
-/// Where a name is in [`USUAL`]: its kind, and its rank there.
+/// Where a name is in [`COMMON_NAMES`]: its kind, and its rank there.
 pub(super) fn usual(name: &str) -> Option<(usize, usize)> {
     let rank = |spellings: &[&str]| spellings.iter().position(|it| it.eq_ignore_ascii_case(name));
-    USUAL.iter().enumerate().find_map(|(kind, spellings)| Some((kind, rank(spellings)?)))
+    COMMON_NAMES.iter().enumerate().find_map(|(kind, spellings)| Some((kind, rank(spellings)?)))
 }
 
 /// Whether `wanted` is a dotted name or its last parts.

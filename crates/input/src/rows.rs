@@ -67,8 +67,7 @@ impl Rows {
             }
             let raw = &text[start.byte() as usize..reader.position().byte() as usize];
             let line = start.line() as usize + raw.len() - raw.trim_start_matches('\n').len();
-            if record.as_slice().contains('\n') && swallows_rows(raw, &record, byte, has_addresses)
-            {
+            if record.as_slice().contains('\n') && hides_rows(raw, &record, byte, has_addresses) {
                 return refuse(format!(
                     "line {line} opens a quote that runs on into other rows; close or remove it"
                 ));
@@ -180,12 +179,7 @@ fn close_gaps(text: &str, delimiter: char) -> String {
 
 /// A cell may hold a line break. A stray quote shows as an odd number of them, or, when a second
 /// stray one closes it, as a cell that holds a whole row's worth of delimiters on each side of a break.
-fn swallows_rows(
-    raw: &str,
-    record: &csv::StringRecord,
-    delimiter: u8,
-    has_addresses: bool,
-) -> bool {
+fn hides_rows(raw: &str, record: &csv::StringRecord, delimiter: u8, has_addresses: bool) -> bool {
     let delimiters = |line: &str| line.bytes().filter(|&byte| byte == delimiter).count();
     let like_a_row = |line: &str| delimiter != b' ' && delimiters(line) + 1 >= record.len().max(2);
     raw.matches('"').count() % 2 == 1

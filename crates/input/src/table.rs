@@ -15,7 +15,7 @@ pub struct Table {
     /// One for each column, and empty where there is no name.
     names: Vec<String>,
     format: Format,
-    usual: [Option<usize>; names::USUAL.len()],
+    usual: [Option<usize>; names::COMMON_NAMES.len()],
     dialect: Dialect,
     notes: Vec<String>,
 }
@@ -81,7 +81,7 @@ impl Table {
         matches!(self.format, Format::Json | Format::Receiver)
     }
 
-    /// In a recording, the column that has this or another spelling of one of [`names::USUAL`].
+    /// In a recording, the column that has this or another spelling of one of [`names::COMMON_NAMES`].
     pub(super) fn usual(&self, name: &str) -> Option<Column> {
         self.usual[names::usual(name)?.0].map(Column)
     }
@@ -167,9 +167,9 @@ impl Table {
     /// A flag with a value that chooses this column, which its title may not.
     pub(super) fn flag(&self, flag: &str, column: Column) -> String {
         let (name, title) = (self.name(column), self.title(column));
-        let is_whole =
+        let is_exact =
             title == format!("\"{name}\"") && !name.contains(['$', '`']) && !name.starts_with('-');
-        match is_whole && self.column(name).ok() == Some(column) || self.is_recording() {
+        match is_exact && self.column(name).ok() == Some(column) || self.is_recording() {
             true => format!("{flag} {title}"),
             false => format!("{flag} {}", column.0 + 1),
         }
@@ -258,7 +258,7 @@ impl Table {
             })
         };
         // Thousands would leave some smaller numbers without a point.
-        let usual_point = || match self.format {
+        let default_point = || match self.format {
             Format::Delimited(Delimiter::Byte(b',')) => true,
             Format::Delimited(Delimiter::Byte(b';')) => false,
             _ => cells().all(|(cell, _)| cell.contains('.')),
@@ -266,7 +266,7 @@ impl Table {
         match (elsewhere(Decimal::Point), elsewhere(Decimal::Comma)) {
             (true, false) => Ok(Decimal::Point),
             (false, true) => Ok(Decimal::Comma),
-            (false, false) if doubt.0.contains('.') && usual_point() => Ok(Decimal::Point),
+            (false, false) if doubt.0.contains('.') && default_point() => Ok(Decimal::Point),
             _ => refuse(format!(
                 "{} could have a decimal mark or a thousands separator; {remedy}",
                 show(doubt)

@@ -339,11 +339,11 @@ fn day_or_month_first_is_settled_by_any_row_or_by_a_flag() {
 fn a_trace_is_sorted_and_knows_its_vehicles() {
     let file = "Bus ID,Date,Time,lat,lon\n7,2025-01-01,0:02,30.2,-97.7\n9,2025-01-01,0:01,45,7\n7.0,2025-01-01,0:03,30.7,-97.2\n9,2025-01-01,soon,30.7,-97.2\n";
     let trace = run(file, "--population 4", |args| args.read_trace(&grid())).unwrap();
-    let brief = |point: &trace::TracePoint| {
+    let describe = |point: &trace::TracePoint| {
         (point.vehicle, point.time.millis() / 60_000 % 60, point.answer.map(|it| it.0))
     };
     assert_eq!(
-        trace.points.iter().map(brief).collect::<Vec<_>>(),
+        trace.points.iter().map(describe).collect::<Vec<_>>(),
         [(1, 1, None), (0, 2, Some(0)), (0, 3, Some(3))]
     );
     assert_eq!((trace.vehicles, trace.skipped.rows()), (4, 1));

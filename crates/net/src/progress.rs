@@ -14,10 +14,10 @@ use tonic::body::Body;
 pub const FRAME_BYTES: u32 = 32 << 10;
 
 /// Below this mean rate a transfer only holds on to the other side's memory.
-const SLOWEST_BYTES_A_SECOND: f64 = 1000.0;
+const MIN_BYTES_PER_SECOND: f64 = 1000.0;
 /// What may wait in buffers along the way, where the sender cannot see it move.
 const BUFFERED_BYTES: usize = 1 << 20;
-const BUFFERED_BYTES_A_SECOND: f64 = 8000.0;
+const BUFFERED_BYTES_PER_SECOND: f64 = 8000.0;
 
 /// How one call's bodies are moving.
 #[derive(Clone)]
@@ -33,7 +33,7 @@ struct State {
 
 /// How long bytes that have left the sender may still be on their way.
 pub fn time_in_buffers(bytes: usize) -> Duration {
-    Duration::from_secs_f64(bytes.min(BUFFERED_BYTES) as f64 / BUFFERED_BYTES_A_SECOND)
+    Duration::from_secs_f64(bytes.min(BUFFERED_BYTES) as f64 / BUFFERED_BYTES_PER_SECOND)
 }
 
 impl Progress {
@@ -84,7 +84,7 @@ impl Progress {
 
     fn deadline(&self, patience: Duration) -> Instant {
         let state = self.state();
-        let earned = Duration::from_secs_f64(state.bytes as f64 / SLOWEST_BYTES_A_SECOND);
+        let earned = Duration::from_secs_f64(state.bytes as f64 / MIN_BYTES_PER_SECOND);
         (state.moved + time_in_buffers(state.unseen)).min(state.began + earned) + patience
     }
 

@@ -43,11 +43,11 @@ struct Shared {
     held: Option<Channel>,
     bytes: Arc<AtomicU64>,
     has_connected: AtomicBool,
-    list: Mutex<Option<Known>>,
+    list: Mutex<Option<CachedListing>>,
 }
 
 #[derive(Clone)]
-struct Known {
+struct CachedListing {
     etag: HeaderValue,
     confirmed: Instant,
     queries: Vec<Listed>,
@@ -55,12 +55,12 @@ struct Known {
 
 /// The post-quantum key exchange adds 2.3 KB to a handshake, so only shares get it.
 #[derive(Clone, Copy)]
-enum Secrecy {
+enum KeyExchange {
     Shares,
     Ordinary,
 }
 
-impl Secrecy {
+impl KeyExchange {
     fn of(envelope: &[u8]) -> Self {
         match Envelope::parse(envelope).map(|envelope| envelope.delivery) {
             Ok(Delivery::ToEach) => Self::Ordinary,
@@ -118,27 +118,27 @@ impl RelayClient {
     }
 
     /// One request, for a caller that judges replies itself: a `POST` if there is an envelope, and
-    /// otherwise a `GET`. It gives any reply of at most `most_bytes`, unpacked.
+    /// otherwise a `GET`. It gives any reply of at most `max_bytes`, unpacked.
     pub async fn exchange(
         &self,
         path: &str,
         if_none_match: Option<&str>,
         envelope: Option<Vec<u8>>,
-        most_bytes: usize,
+        max_bytes: usize,
     ) -> Result<Response<Vec<u8>>, Refusal> {
         let mut request = Request::builder().uri(path);
         if let Some(etag) = if_none_match {
             request = request.header(IF_NONE_MATCH, etag);
         }
-        let (request, secrecy, body) = match envelope {
+        let (request, key_exchange, body) = match envelope {
             Some(envelope) => (
                 request.method(Method::POST),
-                Secrecy::of(&envelope),
+                KeyExchange::of(&envelope),
                 Body::new(Full::new(Bytes::from(envelope))),
             ),
-            None => (request.header(ACCEPT_ENCODING, "gzip"), Secrecy::Ordinary, Body::empty()),
+            None => (request.header(ACCEPT_ENCODING, "gzip"), KeyExchange::Ordinary, Body::empty()),
         };
-        let mut reply = self.call(request, body, secrecy, most_bytes).await?;
+        let mut reply = self.call(request, body, key_exchange, max_bytes).await?;
         if reply.headers().get(CONTENT_ENCODING).is_some_and(|encoding| encoding == "gzip") {
             let unpacked = gzip::unpack(reply.body(), MAX_MESSAGE_BYTES);
             *reply.body_mut() = unpacked.map_err(|refusal| self.named(refusal))?;
@@ -146,19 +146,15 @@ impl RelayClient {
         Ok(reply)
     }
 
-    /// The active queries, in a reply of at most `most_bytes`. No call is made if the relay has
+    /// The active queries, in a reply of at most `max_bytes`. No call is made if the relay has
     /// confirmed the list within `max_age`, which it does with every reply to an envelope.
-    pub async fn queries(
-        &self,
-        max_age: Duration,
-        most_bytes: u64,
-    ) -> Result<Vec<Listed>, Refusal> {
+    pub async fn queries(&self, max_age: Duration, max_bytes: u64) -> Result<Vec<Listed>, Refusal> {
         let known = self.list().clone();
         if let Some(known) = known.as_ref().filter(|known| known.confirmed.elapsed() < max_age) {
             return Ok(known.queries.clone());
         }
         let etag = known.as_ref().and_then(|known| known.etag.to_str().ok());
-        let reply = self.get("/v1/queries", etag, most_bytes).await?;
+        let reply = self.get("/v1/queries", etag, max_bytes).await?;
         let (etag, queries) = match known {
             Some(known) if reply.status() == StatusCode::NOT_MODIFIED => {
                 (Some(known.etag), known.queries)
@@ -169,14 +165,17 @@ impl RelayClient {
                 (etag, queries.map_err(|refusal| self.named(refusal))?)
             }
         };
-        *self.list() =
-            etag.map(|etag| Known { etag, confirmed: Instant::now(), queries: queries.clone() });
+        *self.list() = etag.map(|etag| CachedListing {
+            etag,
+            confirmed: Instant::now(),
+            queries: queries.clone(),
+        });
         Ok(queries)
     }
 
-    /// A query's document, in a reply of at most `most_bytes`. The caller checks it against its ID.
-    pub async fn document(&self, id: QueryId, most_bytes: u64) -> Result<Vec<u8>, Refusal> {
-        let reply = self.get(&format!("/v1/queries/{id}"), None, most_bytes).await?;
+    /// A query's document, in a reply of at most `max_bytes`. The caller checks it against its ID.
+    pub async fn document(&self, id: QueryId, max_bytes: u64) -> Result<Vec<u8>, Refusal> {
+        let reply = self.get(&format!("/v1/queries/{id}"), None, max_bytes).await?;
         content(reply).map_err(|refusal| self.named(refusal))
     }
 
@@ -217,7 +216,7 @@ impl RelayClient {
         if let Some(etag) = reply.headers().get(QUERIES_HEADER) {
             let mut list = self.list();
             *list = (list.take().filter(|known| known.etag == etag))
-                .map(|known| Known { confirmed: Instant::now(), ..known });
+                .map(|known| CachedListing { confirmed: Instant::now(), ..known });
         }
         content(reply).map_err(|refusal| untrusted(self.named(refusal)))
     }
@@ -226,30 +225,35 @@ impl RelayClient {
         &self,
         path: &str,
         etag: Option<&str>,
-        most_bytes: u64,
+        max_bytes: u64,
     ) -> Result<Response<Vec<u8>>, Refusal> {
-        let most_bytes = most_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
-        self.exchange(path, etag, None, most_bytes).await
+        let max_bytes = max_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
+        self.exchange(path, etag, None, max_bytes).await
     }
 
     async fn call(
         &self,
         request: http::request::Builder,
         body: Body,
-        secrecy: Secrecy,
-        most_bytes: usize,
+        key_exchange: KeyExchange,
+        max_bytes: usize,
     ) -> Result<Response<Vec<u8>>, Refusal> {
         let request = request.body(body).map_err(|error| Refusal::new(Reason::Malformed, error))?;
         let reply = match self.0.held.clone() {
             Some(channel) => {
                 let call = async {
-                    whole(channel.oneshot(request).await.map_err(broken)?, most_bytes).await
+                    read_body(channel.oneshot(request).await.map_err(broken)?, max_bytes).await
                 };
                 once(DEADLINE, call).await
             }
             None => {
                 let progress = Progress::start();
-                let call = Box::pin(self.brief(request, secrecy, &progress, most_bytes));
+                let call = Box::pin(self.send_on_new_connection(
+                    request,
+                    key_exchange,
+                    &progress,
+                    max_bytes,
+                ));
                 let reply = progress.within(DEADLINE, call).await;
                 reply.map_or_else(|| Err(silence(DEADLINE)), |reply| Ok(reply?))
             }
@@ -258,16 +262,16 @@ impl RelayClient {
     }
 
     /// One request over HTTP/1.1, on a connection that ends with it.
-    async fn brief(
+    async fn send_on_new_connection(
         &self,
         mut request: Request<Body>,
-        secrecy: Secrecy,
+        key_exchange: KeyExchange,
         progress: &Progress,
-        most_bytes: usize,
+        max_bytes: usize,
     ) -> Result<Response<Vec<u8>>, Status> {
         let (relay, bytes) = (&self.0.relay, self.0.bytes.clone());
         let mut provider = CryptoProvider::clone(&connection::provider());
-        if matches!(secrecy, Secrecy::Ordinary) {
+        if matches!(key_exchange, KeyExchange::Ordinary) {
             provider.kx_groups = vec![kx_group::X25519, kx_group::SECP256R1];
         }
         let tls = TlsConnector::from(connection::tls(relay, provider.into(), None, b"http/1.1"));
@@ -276,7 +280,7 @@ impl RelayClient {
         });
         // TLS and chunks frame even small pieces with less than an eighth.
         let stream =
-            stream.reading_at_most(most_bytes.saturating_add(most_bytes / 8 + OVERHEAD_BYTES));
+            stream.reading_at_most(max_bytes.saturating_add(max_bytes / 8 + OVERHEAD_BYTES));
         let stream = tls.connect(tls_name(relay).clone(), stream).await.map_err(broken)?;
         self.0.has_connected.store(true, Ordering::Relaxed);
         let (mut sender, connection) =
@@ -284,7 +288,7 @@ impl RelayClient {
         request.headers_mut().insert(HOST, relay.address().parse().map_err(broken)?);
         let call = async {
             let reply = sender.send_request(request.map(|body| progress.outgoing(body))).await;
-            whole(reply.map_err(broken)?.map(|body| progress.incoming(body)), most_bytes).await
+            read_body(reply.map_err(broken)?.map(|body| progress.incoming(body)), max_bytes).await
         };
         // The connection hands its failures to the call. One that comes after the reply's last byte,
         // as when a proxy hangs up without ending TLS, is none.
@@ -299,7 +303,7 @@ impl RelayClient {
         refusal.from_party(self.0.relay.name())
     }
 
-    fn list(&self) -> MutexGuard<'_, Option<Known>> {
+    fn list(&self) -> MutexGuard<'_, Option<CachedListing>> {
         self.0.list.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -309,13 +313,13 @@ fn broken(error: impl Into<BoxError>) -> Status {
 }
 
 /// Gives up as soon as the stated length, or what has come, passes the limit.
-async fn whole(reply: Response<Body>, most_bytes: usize) -> Result<Response<Vec<u8>>, Status> {
+async fn read_body(reply: Response<Body>, max_bytes: usize) -> Result<Response<Vec<u8>>, Status> {
     let (head, mut body) = reply.into_parts();
     let mut bytes = Vec::new();
     loop {
         let stated = http_body::Body::size_hint(&body).lower();
-        if stated.saturating_add(bytes.len() as u64) > most_bytes as u64 {
-            return Err(Status::out_of_range(format!("the reply passes {most_bytes} bytes")));
+        if stated.saturating_add(bytes.len() as u64) > max_bytes as u64 {
+            return Err(Status::out_of_range(format!("the reply passes {max_bytes} bytes")));
         }
         let Some(frame) = body.frame().await else { return Ok(Response::from_parts(head, bytes)) };
         bytes.extend(frame?.data_ref().into_iter().flatten());

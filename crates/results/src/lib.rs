@@ -30,7 +30,7 @@ use xyz_core::{Epoch, Timestamp};
 use self::columns::Entry;
 pub use self::figures::{Figures, Row, TOO_NOISY};
 pub use self::geometry::Geometry;
-pub use self::period::{Epochs, Heading, Period, Reading, Statistic, Status, spell};
+pub use self::period::{EpochOutcome, Epochs, Heading, Period, Statistic, Status, format_time};
 pub use self::view::{Request, View};
 pub use self::week::{Days, Hours};
 

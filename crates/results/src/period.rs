@@ -12,7 +12,7 @@ use super::{Figures, Row, View};
 
 /// What the aggregators together say of one epoch.
 #[derive(Clone, Debug)]
-pub enum Reading {
+pub enum EpochOutcome {
     /// All give this result.
     Released(Release),
     /// Too few took part.
@@ -27,7 +27,7 @@ pub enum Reading {
     Disputed(String),
 }
 
-impl Reading {
+impl EpochOutcome {
     /// Asks every aggregator. It fails if one does not answer.
     pub async fn fetch(analyst: &Analyst, query: &Query, epoch: Epoch) -> Result<Self, Error> {
         match analyst.release(query, epoch).await {
@@ -139,26 +139,26 @@ impl<'a> Period<'a> {
     }
 
     /// A period of one epoch.
-    pub fn of(query: &'a Query, epoch: Epoch, reading: &Reading) -> Result<Self, WrongLength> {
+    pub fn of(query: &'a Query, epoch: Epoch, reading: &EpochOutcome) -> Result<Self, WrongLength> {
         let mut period = Self::new(query, epoch, Statistic::Mean);
         period.add(epoch, reading).map(|()| period)
     }
 
     /// Adds a later epoch.
-    pub fn add(&mut self, epoch: Epoch, reading: &Reading) -> Result<(), WrongLength> {
+    pub fn add(&mut self, epoch: Epoch, reading: &EpochOutcome) -> Result<(), WrongLength> {
         match reading {
-            Reading::Released(release) => {
+            EpochOutcome::Released(release) => {
                 self.sum.add(release)?;
                 self.epochs.released += 1;
             }
-            Reading::Withheld => self.epochs.withheld += 1,
-            Reading::Abandoned(why) => {
+            EpochOutcome::Withheld => self.epochs.withheld += 1,
+            EpochOutcome::Abandoned(why) => {
                 self.first_abandonment.get_or_insert_with(|| why.clone());
                 self.epochs.abandoned += 1;
             }
-            Reading::Pending => self.epochs.pending += 1,
-            Reading::Deleted => self.epochs.deleted += 1,
-            Reading::Disputed(sides) => {
+            EpochOutcome::Pending => self.epochs.pending += 1,
+            EpochOutcome::Deleted => self.epochs.deleted += 1,
+            EpochOutcome::Disputed(sides) => {
                 self.first_dispute.get_or_insert_with(|| sides.clone());
                 self.epochs.disputed += 1;
             }
@@ -187,8 +187,8 @@ impl<'a> Period<'a> {
         let population = self.sum.population() as f64 / self.divisor();
         Heading {
             epoch: first,
-            start: spell(schedule.start_of(first), zone),
-            end: spell(schedule.end_of(self.last), zone),
+            start: format_time(schedule.start_of(first), zone),
+            end: format_time(schedule.end_of(self.last), zone),
             hour_of_day: self.hour_of_day,
             status: status.iter().find(|(count, _)| *count > 0).map_or(Status::Pending, |it| it.1),
             epochs,
@@ -254,7 +254,7 @@ impl<'a> Period<'a> {
 }
 
 /// RFC 3339, on the clocks of a zone.
-pub fn spell(time: Timestamp, zone: &TimeZone) -> String {
+pub fn format_time(time: Timestamp, zone: &TimeZone) -> String {
     match super::zoned(time, zone) {
         local if local.offset().is_zero() => time.to_string(),
         local => local.strftime("%Y-%m-%dT%H:%M:%S%:z").to_string(),

@@ -74,7 +74,7 @@ impl Sheet<'_> {
 
 fn text(cell: Cell) -> String {
     match cell {
-        Cell::Text(text) => inert(&text),
+        Cell::Text(text) => escape_formula(&text),
         Cell::Degrees(degrees) => degrees.to_string(),
         Cell::Figure(figure) => format!("{figure:.3}"),
         Cell::Flag(flag) => flag.to_string(),
@@ -84,7 +84,7 @@ fn text(cell: Cell) -> String {
 
 /// Puts an apostrophe before whatever could start a formula. Where lists are written with
 /// semicolons, a spreadsheet starts a new cell after each, whatever the quoting.
-pub(super) fn inert(label: &str) -> String {
+pub(super) fn escape_formula(label: &str) -> String {
     if label.parse::<f64>().is_ok_and(f64::is_finite) {
         return label.to_owned();
     }

@@ -15,8 +15,8 @@ fn query_among(aggregators: usize, mut spec: Json) -> Query {
     Query::new(&question, names, Timestamp::from_millis(0)).unwrap()
 }
 
-fn whole(query: &Query) -> View<'_> {
-    View::whole(query.question().domain())
+fn all_values(query: &Query) -> View<'_> {
+    View::all_values(query.question().domain())
 }
 
 fn categories(values: &[&str]) -> Query {
@@ -27,11 +27,11 @@ fn grid(side: u32) -> Json {
     json!({"kind": "grid", "south": 0, "west": 10, "north": 1, "east": 12, "rows": side, "columns": side})
 }
 
-pub(super) fn released(counts: &[i64]) -> Reading {
-    Reading::Released(Release { counts: counts.to_vec(), population: 500, widening: 0 })
+pub(super) fn released(counts: &[i64]) -> EpochOutcome {
+    EpochOutcome::Released(Release { counts: counts.to_vec(), population: 500, widening: 0 })
 }
 
-fn exported(query: &Query, format: Format, readings: &[Reading]) -> String {
+fn exported(query: &Query, format: Format, readings: &[EpochOutcome]) -> String {
     exported_as(&Request::default(), query, format, readings)
 }
 
@@ -39,7 +39,7 @@ pub(super) fn exported_as(
     request: &Request,
     query: &Query,
     format: Format,
-    readings: &[Reading],
+    readings: &[EpochOutcome],
 ) -> String {
     let (mut bytes, view) = (Vec::new(), &View::new(query.question().domain(), request).unwrap());
     let properties = query.question().terms().properties.clone();
@@ -62,7 +62,7 @@ pub(super) fn simulated<'a>(
     let mut period = Period::new(query, Epoch(0), Statistic::Mean);
     for trial in 0..epochs {
         let release = query.question().estimator().simulate(&census, seed, trial);
-        period.add(Epoch(trial as u32), &Reading::Released(release)).unwrap();
+        period.add(Epoch(trial as u32), &EpochOutcome::Released(release)).unwrap();
     }
     period
 }
@@ -82,7 +82,7 @@ fn no_csv_cell_starts_a_formula_under_commas_or_semicolons() {
 #[test]
 fn csv_keeps_its_columns_through_a_withheld_epoch_and_states_the_privacy() {
     let query = query(json!({"domain": grid(1)}));
-    let text = exported(&query, Format::Csv, &[Reading::Withheld, released(&[45])]);
+    let text = exported(&query, Format::Csv, &[EpochOutcome::Withheld, released(&[45])]);
     let rows: Vec<std::collections::HashMap<String, String>> =
         csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect();
     let cells = |row: usize, titles: [&str; 4]| titles.map(|title| rows[row][title].as_str());
@@ -105,7 +105,7 @@ fn json_has_one_period_at_the_top_or_many_in_a_list() {
     assert_eq!(one["estimates"][0]["value"], "\"quoted\"");
     assert_eq!(one["privacy"], json!(Statement::new(query.question(), query.parties())));
 
-    let readings = [released(&[45, 0]), Reading::Withheld];
+    let readings = [released(&[45, 0]), EpochOutcome::Withheld];
     let many: Json = exported(&query, Format::JsonPeriods, &readings).parse().unwrap();
     assert_eq!(many["periods"][0]["estimates"], one["estimates"]);
     assert_eq!(many["periods"][1]["estimates"], json!([]));
@@ -128,8 +128,9 @@ fn geojson_turns_a_clockwise_zone_anticlockwise() {
     let query = query(
         json!({"domain": {"kind": "zones", "zones": [{"name": "z", "polygons": clockwise}]}}),
     );
-    let map: Json =
-        exported(&query, Format::GeoJson, &[released(&[45]), Reading::Withheld]).parse().unwrap();
+    let map: Json = exported(&query, Format::GeoJson, &[released(&[45]), EpochOutcome::Withheld])
+        .parse()
+        .unwrap();
     let ring = json!([[0.0, 0.0], [2.0, 0.0], [0.0, 1.0], [0.0, 0.0]]);
     assert_eq!(map["type"], "FeatureCollection");
     assert_eq!(
@@ -147,11 +148,13 @@ fn a_mean_is_over_the_released_epochs_only() {
         [(Statistic::Mean, 150.0, 500), (Statistic::Total, 300.0, 1000)]
     {
         let mut period = Period::new(&query, Epoch(2), statistic);
-        for (epoch, reading) in (2..).zip([released(&[45]), Reading::Withheld, released(&[90])]) {
+        for (epoch, reading) in
+            (2..).zip([released(&[45]), EpochOutcome::Withheld, released(&[90])])
+        {
             period.add(Epoch(epoch), &reading).unwrap();
         }
         let heading = period.heading(&TimeZone::fixed(jiff::tz::offset(2)));
-        assert_eq!(period.rows(&whole(&query))[0].estimate.estimate, estimate);
+        assert_eq!(period.rows(&all_values(&query))[0].estimate.estimate, estimate);
         assert_eq!(heading.population, Some(population));
         assert_eq!(heading.end, "1970-01-01T02:25:00+02:00");
         assert!(heading.notes[0].starts_with("Withheld and left out, 1 of 3 epochs"));
@@ -164,7 +167,7 @@ fn a_large_map_shows_its_crowds_and_few_empty_cells() {
     let mut counts = vec![0; 65_536];
     counts[..400].fill(60);
     for epochs in [1, 4] {
-        let rows = simulated(&query, &counts, epochs, 1).rows(&whole(&query));
+        let rows = simulated(&query, &counts, epochs, 1).rows(&all_values(&query));
         let (crowded, empty) = rows.split_at(400);
         assert!(crowded.iter().all(|row| row.above_noise));
         assert!(empty.iter().filter(|row| row.estimate.low > 0.0).count() > 300);
@@ -184,7 +187,7 @@ fn noise_from_every_aggregator_lets_few_empty_values_pass_and_most_small_crowds(
         counts[..100].fill((5.0 * error).ceil() as u64);
         let (mut found, mut false_ones, mut covered) = (0, 0, 0);
         for seed in 0..20 {
-            let rows = simulated(&query, &counts, epochs, seed).rows(&whole(&query));
+            let rows = simulated(&query, &counts, epochs, seed).rows(&all_values(&query));
             found += rows[..100].iter().filter(|row| row.above_noise).count();
             false_ones += rows[100..].iter().filter(|row| row.above_noise).count();
             covered +=
@@ -203,7 +206,7 @@ fn empty_values_rarely_pass_under_randomized_response() {
     let mut counts = vec![0; 64];
     counts[0] = 300;
     let passing = |seed| {
-        let rows = simulated(&query, &counts, 1, seed).rows(&whole(&query));
+        let rows = simulated(&query, &counts, 1, seed).rows(&all_values(&query));
         assert!(rows[0].above_noise);
         rows[1..].iter().filter(|row| row.above_noise).count()
     };
@@ -214,8 +217,8 @@ fn empty_values_rarely_pass_under_randomized_response() {
 fn a_jam_hides_what_it_could_have_caused_and_says_so() {
     let query = categories(&["a", "b"]);
     let release = Release { counts: vec![40, 400], population: 900, widening: 64 };
-    let period = Period::of(&query, Epoch(0), &Reading::Released(release)).unwrap();
-    let rows = period.rows(&whole(&query).largest(2));
+    let period = Period::of(&query, Epoch(0), &EpochOutcome::Released(release)).unwrap();
+    let rows = period.rows(&all_values(&query).largest(2));
     assert_eq!(
         rows.iter().map(|row| (row.value.0, row.above_noise)).collect::<Vec<_>>(),
         [(1, true), (0, false)]

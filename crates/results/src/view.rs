@@ -64,7 +64,7 @@ enum Role {
 
 impl<'a> View<'a> {
     /// Every value as it is.
-    pub fn whole(domain: &'a Domain) -> Self {
+    pub fn all_values(domain: &'a Domain) -> Self {
         let part = |(index, part)| Part {
             index,
             axis: domain.axes().get(index),
@@ -78,12 +78,12 @@ impl<'a> View<'a> {
 
     /// One row, the sum of every value.
     pub fn total(domain: &'a Domain) -> Self {
-        Self { sum: true, ..Self::whole(domain) }
+        Self { sum: true, ..Self::all_values(domain) }
     }
 
     /// An error's key is the flag of `xyz estimate` that is at fault, without its dashes.
     pub fn new(domain: &'a Domain, request: &Request) -> Result<Self, ParameterError> {
-        let mut view = Self { sum: request.sum, top: request.top, ..Self::whole(domain) };
+        let mut view = Self { sum: request.sum, top: request.top, ..Self::all_values(domain) };
         if request.sum && request.top.is_some() {
             let problem = "cannot be added up, as the largest are partly so by their noise";
             return Err(ParameterError::new("top", problem));

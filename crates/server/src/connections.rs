@@ -52,14 +52,14 @@ pub(crate) struct Connections {
     listener: &'static str,
     most: usize,
     next: AtomicU64,
-    seated: Mutex<HashMap<u64, Arc<Activity>>>,
+    admitted: Mutex<HashMap<u64, Arc<Activity>>>,
     warned: Mutex<Option<Instant>>,
     open: Gauge,
     shed: Counter,
 }
 
 /// One connection's place, given back when dropped.
-pub(crate) struct Seat {
+pub(crate) struct ConnectionPermit {
     connections: Arc<Connections>,
     pub(crate) activity: Arc<Activity>,
 }
@@ -97,7 +97,7 @@ impl Connections {
             listener,
             most: most.get() as usize,
             next: AtomicU64::new(0),
-            seated: Mutex::default(),
+            admitted: Mutex::default(),
             warned: Mutex::default(),
             open: gauges.open.get_or_create(&label).clone(),
             shed: gauges.shed.get_or_create(&label).clone(),
@@ -105,8 +105,8 @@ impl Connections {
     }
 
     /// Waits only while every connection is at work.
-    pub(crate) async fn admit(self: &Arc<Self>, address: IpAddr) -> Seat {
-        while lock(&self.seated).len() >= self.most {
+    pub(crate) async fn admit(self: &Arc<Self>, address: IpAddr) -> ConnectionPermit {
+        while lock(&self.admitted).len() >= self.most {
             self.make_room(&"max_connections is reached").await;
         }
         let connection = self.next.fetch_add(1, Ordering::Relaxed);
@@ -116,9 +116,9 @@ impl Connections {
             calls: AtomicUsize::new(0),
             busy_until: Mutex::new(Instant::now()),
         });
-        lock(&self.seated).insert(connection, activity.clone());
+        lock(&self.admitted).insert(connection, activity.clone());
         self.open.inc();
-        Seat { connections: self.clone(), activity }
+        ConnectionPermit { connections: self.clone(), activity }
     }
 
     /// Closes the connections that have been quiet longest, and gives them a moment to go.
@@ -134,17 +134,17 @@ impl Connections {
     }
 
     fn shed_quietest(&self, now: Instant) -> usize {
-        let mut seated = lock(&self.seated);
+        let mut admitted = lock(&self.admitted);
         let spare = |(&connection, activity): (&u64, &Arc<Activity>)| {
             let (in_call, since) =
                 (activity.calls.load(Ordering::Relaxed) > 0, *lock(&activity.busy_until));
             let wait = if in_call { SHED_STALLED_AFTER } else { SHED_IDLE_AFTER };
             (since + wait <= now).then_some((in_call, since, connection))
         };
-        let mut spare: Vec<_> = seated.iter().filter_map(spare).collect();
+        let mut spare: Vec<_> = admitted.iter().filter_map(spare).collect();
         spare.sort_unstable();
-        spare.truncate(seated.len().div_ceil(SHED_SHARE));
-        for activity in spare.iter().filter_map(|(.., connection)| seated.remove(connection)) {
+        spare.truncate(admitted.len().div_ceil(SHED_SHARE));
+        for activity in spare.iter().filter_map(|(.., connection)| admitted.remove(connection)) {
             activity.shed.cancel();
         }
         self.shed.inc_by(spare.len() as u64);
@@ -152,9 +152,9 @@ impl Connections {
     }
 }
 
-impl Drop for Seat {
+impl Drop for ConnectionPermit {
     fn drop(&mut self) {
-        lock(&self.connections.seated).remove(&self.activity.origin.connection);
+        lock(&self.connections.admitted).remove(&self.activity.origin.connection);
         self.connections.open.dec();
     }
 }

@@ -77,11 +77,11 @@ impl Servers {
             loop {
                 match listener.accept().await {
                     Ok((stream, from)) => {
-                        let seat = connections.admit(from.ip()).await;
+                        let permit = connections.admit(from.ip()).await;
                         let (tls, router, stop) = (tls.clone(), router.clone(), stop.clone());
                         tasks.spawn(async move {
-                            let served = shake_hands(stream, &seat.activity, tls, router, stop);
-                            seat.activity.shed.run_until_cancelled(served).await
+                            let served = handshake_tls(stream, &permit.activity, tls, router, stop);
+                            permit.activity.shed.run_until_cancelled(served).await
                         });
                     }
                     // Usually no file descriptor is free, until a connection ends.
@@ -111,7 +111,7 @@ fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
     socket.listen(4096)
 }
 
-async fn shake_hands(
+async fn handshake_tls(
     stream: TcpStream,
     activity: &Arc<Activity>,
     tls: Option<Tls>,

@@ -8,7 +8,7 @@ use std::time::Duration;
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 
 /// How long a connection waits for another program's write.
-const PATIENCE: Duration = Duration::from_secs(20);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// A kind of store.
 pub struct Schema {
@@ -98,7 +98,7 @@ pub fn connect(path: &Path) -> rusqlite::Result<Connection> {
         path,
         OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
     )?;
-    connection.busy_timeout(PATIENCE)?;
+    connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.pragma_update(None, "synchronous", "FULL")?;
     connection.pragma_update(None, "secure_delete", "FAST")?;
     connection.pragma_update(None, "temp_store", "MEMORY")?;
@@ -110,7 +110,7 @@ pub fn connect(path: &Path) -> rusqlite::Result<Connection> {
 pub fn checkpoint(connection: &Connection) -> rusqlite::Result<bool> {
     connection.busy_timeout(Duration::ZERO)?;
     let busy = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
-    connection.busy_timeout(PATIENCE)?;
+    connection.busy_timeout(BUSY_TIMEOUT)?;
     busy.map(|busy: bool| !busy)
 }
 
@@ -119,15 +119,15 @@ pub fn close<T>(
     lock: MutexGuard<'_, T>,
     connection: fn(&T) -> &Connection,
 ) -> rusqlite::Result<bool> {
-    let whole = checkpoint(connection(&lock));
+    let is_complete = checkpoint(connection(&lock));
     std::mem::forget(lock);
-    whole
+    is_complete
 }
 
 /// Reads only: a connection that could write would fold the log into the file when it closed.
 fn inspect(path: &Path, schema: &Schema) -> Result<(), Problem> {
     let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-    connection.busy_timeout(PATIENCE)?;
+    connection.busy_timeout(BUSY_TIMEOUT)?;
     let (application_id, found, tables): (i32, i64, i64) = connection.query_row(
         "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
         [],

@@ -11,7 +11,7 @@ use xyz_core::privacy::Statement;
 use crate::failure::Outcome;
 
 const BAR_WIDTH: f64 = 30.0;
-const LONGEST_LABEL: usize = 64;
+const MAX_LABEL: usize = 64;
 
 /// What stands before a value that cannot be told from zero.
 pub const NOISE_MARK: char = '~';
@@ -48,7 +48,7 @@ pub struct Bar {
 /// A table of estimates, under a line of titles.
 pub fn write_bars(out: &mut impl Write, bars: &[Bar]) -> std::io::Result<()> {
     let width =
-        bars.iter().map(|bar| bar.label.chars().count()).max().unwrap_or(0).clamp(5, LONGEST_LABEL);
+        bars.iter().map(|bar| bar.label.chars().count()).max().unwrap_or(0).clamp(5, MAX_LABEL);
     let length = |bar: &Bar| if bar.above_noise { bar.estimate.estimate } else { 0.0 };
     let tallest = bars.iter().map(length).fold(1.0, f64::max);
     let truth_title = if bars.iter().any(|bar| bar.truth.is_some()) { "    truth" } else { "" };

@@ -6,7 +6,7 @@ use xyz_core::scheme::Scheme;
 
 use crate::failure::{BadInput, Failure, Outcome};
 
-const USUAL_AGGREGATORS: usize = 3;
+const DEFAULT_AGGREGATORS: usize = 3;
 
 /// The flags of a command that has no deployment file to name the aggregators.
 #[derive(Clone, Copy, Debug, clap::Args)]
@@ -26,7 +26,7 @@ impl SchemeArgs {
         if let Some(scheme) = self.scheme {
             question = Question::from_terms(question.terms().clone().under(scheme)).bad_input()?;
         }
-        let usual = USUAL_AGGREGATORS.min(question.scheme().most_aggregators());
+        let usual = DEFAULT_AGGREGATORS.min(question.scheme().max_aggregators());
         let parties = Parties::new(self.aggregators.unwrap_or(usual))
             .map_err(|error| Failure::input(format!("--{error}")))?;
         Ok((question.among(parties).bad_input()?, parties))
@@ -38,8 +38,8 @@ impl SchemeArgs {
 pub fn fitting(question: &Question, parties: Parties) -> impl Iterator<Item = Scheme> + use<> {
     let (values, is_daily) = (question.domain().size().get(), question.daily().is_some());
     [Scheme::Tree, Scheme::Prio3, Scheme::Tables].into_iter().filter(move |scheme| {
-        parties.get() <= scheme.most_aggregators()
-            && values <= scheme.most_values()
+        parties.get() <= scheme.max_aggregators()
+            && values <= scheme.max_values()
             && (scheme.adds_shares() || !is_daily)
     })
 }

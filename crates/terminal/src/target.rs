@@ -58,10 +58,10 @@ pub async fn find_query(analyst: &Analyst, wanted: &str) -> Outcome<(QuerySummar
         let is_admitted = !matches!(query.state, QueryState::Refused | QueryState::Pending);
         (query.state == QueryState::Active, is_admitted, query.start <= xyz_net::now())
     };
-    let namesakes: Vec<_> = queries.iter().filter(|query| query.name == wanted).collect();
-    let summary = match namesakes.iter().copied().max_by_key(|query| rank(query)) {
+    let same_name: Vec<_> = queries.iter().filter(|query| query.name == wanted).collect();
+    let summary = match same_name.iter().copied().max_by_key(|query| rank(query)) {
         Some(newest) => {
-            let rivals = namesakes.iter().filter(|query| rank(query).0 == rank(newest).0).count();
+            let rivals = same_name.iter().filter(|query| rank(query).0 == rank(newest).0).count();
             if rivals > 1 {
                 eprintln!(
                     "note: {rivals} queries are called {wanted:?}, and this is {:.12}; `xyz query list` has the others' IDs",

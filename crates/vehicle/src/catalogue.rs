@@ -13,11 +13,11 @@ use super::policy::Consent;
 /// The rest of an epoch is left for a slow link.
 const SPREAD: f64 = 0.8;
 /// A vehicle that runs for an hour a day would miss most moments of a day-long epoch.
-const LONGEST_SPREAD: Duration = Duration::from_secs(3600);
+const MAX_SPREAD: Duration = Duration::from_secs(3600);
 /// A vehicle that starts after its moment answers within this time, and its receiver gets at least
 /// half of it to find a fix.
 const CATCH_UP: Duration = Duration::from_secs(120);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+const MAX_PAUSE: Duration = Duration::from_secs(2);
 
 /// A query that the coordinator lists as active.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -91,12 +91,12 @@ impl Subscription {
 
     /// The fixed time between reading the instruments and sending, in which the work is done.
     pub(super) fn pause(&self) -> Duration {
-        (self.schedule().epoch_length() / 8).min(LONGEST_PAUSE)
+        (self.schedule().epoch_length() / 8).min(MAX_PAUSE)
     }
 
     fn draw(&self, epoch: Epoch, now: Timestamp, rng: &mut impl Rng) -> Timestamp {
         let schedule = self.schedule();
-        let spread = schedule.epoch_length().mul_f64(SPREAD).min(LONGEST_SPREAD);
+        let spread = schedule.epoch_length().mul_f64(SPREAD).min(MAX_SPREAD);
         let moment = schedule.start_of(epoch) + spread.mul_f64(rng.random());
         if moment >= now {
             return moment;

@@ -16,7 +16,7 @@ pub(super) const TOLERANCE: Duration = Duration::from_secs(60);
 /// A greater change between the two clocks means that one was set, or that the computer slept.
 const JUMP: Duration = Duration::from_secs(5);
 /// Keeps a fast oscillator from carrying the proven time past the real one.
-const SLOWEST_RATE: f64 = 0.999;
+const MIN_RATE: f64 = 0.999;
 
 /// One reading of both clocks.
 #[derive(Clone, Copy, Debug)]
@@ -70,7 +70,7 @@ impl Clock {
 
     /// It goes back only if every aggregator disowns it. `None` until all have been reached once.
     pub(super) fn proven(&self, now: Moment) -> Option<Timestamp> {
-        self.proof.map(|(time, at)| time + now.steady.saturating_sub(at).mul_f64(SLOWEST_RATE))
+        self.proof.map(|(time, at)| time + now.steady.saturating_sub(at).mul_f64(MIN_RATE))
     }
 
     /// How long the agent has run in all its starts, in milliseconds. No clock or reply has a say.
@@ -116,10 +116,10 @@ impl Clock {
         // Counted from the question, so that holding a reply up cannot make the time seem earlier.
         let latest = times().max()? + now.steady.saturating_sub(self.asked);
         // Times that the wall clock disputes prove nothing: it may be the one that is right.
-        let is_whole = times().count() == replies.len() && self.dispute.is_none();
-        let before = self.ceiling(now).filter(|_| !is_whole);
+        let all_replied = times().count() == replies.len() && self.dispute.is_none();
+        let before = self.ceiling(now).filter(|_| !all_replied);
         self.ceiling = before.max(Some(latest)).map(|time| (time, now.steady));
-        if !is_whole {
+        if !all_replied {
             return None;
         }
         let proven = self.proven(now).filter(|&proven| proven <= latest + JUMP);
@@ -176,7 +176,7 @@ impl Timer {
         starts
     }
 
-    pub(super) fn hurry(&mut self) {
+    pub(super) fn make_due(&mut self) {
         self.due = Duration::ZERO;
     }
 

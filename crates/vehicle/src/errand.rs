@@ -15,14 +15,14 @@ pub enum Errand {
     /// Ask the coordinator for the active queries.
     List {
         /// The most that the reply may take of the day's data.
-        most_bytes: u64,
+        max_bytes: u64,
     },
     /// Ask the coordinator for a query's document.
     Fetch {
         /// The query.
         id: QueryId,
         /// The most that the reply may take of the day's data.
-        most_bytes: u64,
+        max_bytes: u64,
     },
     /// Upload these shares in order, up to the first that is refused.
     Upload(ReportShares),

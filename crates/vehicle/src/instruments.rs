@@ -19,10 +19,10 @@ const COURSE_METRES: f64 = 20.0;
 
 /// What a source writes to and the agent reads from. Clones share their readings.
 #[derive(Clone)]
-pub struct Instruments(Arc<Mutex<Panel>>);
+pub struct Instruments(Arc<Mutex<LatestReadings>>);
 
 #[derive(Default)]
-struct Panel {
+struct LatestReadings {
     stale_after: Duration,
     /// The only keys that are kept, besides position, speed and heading.
     fields: Vec<String>,
@@ -88,7 +88,7 @@ impl From<Position> for Datum {
 
 impl Instruments {
     /// How long a reading lasts by default.
-    pub const USUAL_STALE_AFTER: Duration = Duration::from_secs(30);
+    pub const DEFAULT_STALE_AFTER: Duration = Duration::from_secs(30);
 
     /// With nothing read yet, for the fields that the owner's policy names.
     pub fn new(stale_after: Duration, policy: &OwnerPolicy) -> Self {
@@ -116,7 +116,7 @@ impl Instruments {
         panel.discards.extend(update.discard.or(late).map(|reason| (reason, now.steady)));
         (panel.heard, panel.absence) = (Some(now.steady), None);
         for (subject, datum) in update.changes {
-            datum.iter().filter_map(Place::of).for_each(|place| panel.steer(place, now));
+            datum.iter().filter_map(Place::of).for_each(|place| panel.update_heading(place, now));
             match datum {
                 Some(datum) => panel.latest.insert(subject, (datum, taken)),
                 None => panel.latest.remove(&subject),
@@ -168,19 +168,19 @@ impl Instruments {
         })
     }
 
-    fn panel(&self) -> MutexGuard<'_, Panel> {
+    fn panel(&self) -> MutexGuard<'_, LatestReadings> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Panel {
+impl LatestReadings {
     fn fresh(&self, subject: &Subject, now: Moment) -> Option<Datum> {
         let (datum, taken) = self.latest.get(subject)?;
         (now.since(*taken) <= self.stale_after).then(|| datum.clone())
     }
 
     /// The way from a stale position says nothing of the present direction.
-    fn steer(&mut self, to: Place, now: Moment) {
+    fn update_heading(&mut self, to: Place, now: Moment) {
         match self.course.filter(|_| self.fresh(&Subject::Position, now).is_some()) {
             Some((from, _)) if from.metres_to(to) < COURSE_METRES => {}
             before => self.course = Some((to, before.map(|(from, _)| from.heading_to(to)))),

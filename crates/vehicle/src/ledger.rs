@@ -150,7 +150,7 @@ impl Ledger {
     }
 
     /// The key of the limit that one more report would pass, if `kept` is to be left over.
-    pub(super) fn obstacle(
+    pub(super) fn limit_in_the_way(
         &self,
         id: QueryId,
         cost: Cost,

@@ -11,12 +11,12 @@ use zeroize::Zeroizing;
 
 use super::clock::{Moment, Timer};
 use super::ledger::Charge;
-use super::repeats::Tellings;
+use super::repeats::GivenAnswers;
 use super::store::{Attachment, Store};
 use crate::{ReportShares, StorageError};
 
-const UPLOADS_AT_ONCE: usize = 4;
-const LONGEST_RETRY: Duration = Duration::from_secs(20);
+const MAX_CONCURRENT_UPLOADS: usize = 4;
+const MAX_RETRY: Duration = Duration::from_secs(20);
 /// New tokens are tried at once, so this is only for an aggregator that refused good ones.
 const TOKEN_RETRY: Duration = Duration::from_secs(300);
 
@@ -53,7 +53,7 @@ struct Parcel {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Refund {
     pub(super) charge: Option<Charge>,
-    pub(super) telling: Option<Tellings>,
+    pub(super) telling: Option<GivenAnswers>,
 }
 
 /// The length of each of a report's shares.
@@ -65,7 +65,7 @@ enum Lengths {
 }
 
 /// How an attempt ended.
-pub(super) enum Fate {
+pub(super) enum UploadOutcome {
     Delivered,
     Waiting(Refusal),
     Refused(Refusal, Option<Refund>),
@@ -115,7 +115,7 @@ impl Outbox {
         now: Moment,
     ) -> Result<Vec<ReportShares>, StorageError> {
         let under_way = || self.0.iter().filter(|parcel| parcel.timer.is_under_way());
-        let room = UPLOADS_AT_ONCE.saturating_sub(under_way().count());
+        let room = MAX_CONCURRENT_UPLOADS.saturating_sub(under_way().count());
         let mut bytes_left = bytes_left.saturating_sub(under_way().map(Parcel::owed).sum());
         let mut started = Vec::new();
         for parcel in &mut self.0 {
@@ -137,7 +137,7 @@ impl Outbox {
         refusal: Option<Refusal>,
         now: Moment,
         rng: &mut impl Rng,
-    ) -> Option<Fate> {
+    ) -> Option<UploadOutcome> {
         let at = self.0.iter().position(|parcel| (parcel.query, parcel.epoch) == (query, epoch))?;
         let parcel = &mut self.0[at];
         if parcel.acknowledged.saturating_add(sent.max(acknowledged)) >= parcel.aggregators.len() {
@@ -146,17 +146,17 @@ impl Outbox {
         parcel.acknowledged = parcel.acknowledged.saturating_add(acknowledged);
         let Some(refusal) = refusal else {
             self.0.remove(at);
-            return Some(Fate::Delivered);
+            return Some(UploadOutcome::Delivered);
         };
         parcel.lacks_token = is_about_token(&refusal);
         Some(if parcel.lacks_token {
             parcel.timer.succeed(now, TOKEN_RETRY, rng);
-            Fate::LacksToken(refusal)
+            UploadOutcome::LacksToken(refusal)
         } else if refusal.is_retryable() {
-            parcel.timer.fail(now, LONGEST_RETRY, rng);
-            Fate::Waiting(refusal)
+            parcel.timer.fail(now, MAX_RETRY, rng);
+            UploadOutcome::Waiting(refusal)
         } else {
-            Fate::Refused(refusal, self.0.remove(at).refund)
+            UploadOutcome::Refused(refusal, self.0.remove(at).refund)
         })
     }
 
@@ -173,7 +173,7 @@ impl Outbox {
 
     /// For when a token has changed.
     pub(super) fn retry_for_tokens(&mut self) {
-        self.0.iter_mut().filter(|it| it.lacks_token).for_each(|parcel| parcel.timer.hurry());
+        self.0.iter_mut().filter(|it| it.lacks_token).for_each(|parcel| parcel.timer.make_due());
     }
 
     /// Lets the refunds be stored. No attempt may start afterwards.

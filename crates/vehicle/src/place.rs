@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::instruments::Datum;
 
-pub(super) const METRES_A_DEGREE: f64 = 111_195.0;
+pub(super) const METRES_PER_DEGREE: f64 = 111_195.0;
 
 /// A position that can be stored. It is private, so it has no `Debug`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -33,7 +33,7 @@ impl Place {
     fn way_to(self, other: Self) -> [f64; 2] {
         let east = (other.longitude - self.longitude + 540.0) % 360.0 - 180.0;
         [east * self.latitude.to_radians().cos(), other.latitude - self.latitude]
-            .map(|degrees| degrees * METRES_A_DEGREE)
+            .map(|degrees| degrees * METRES_PER_DEGREE)
     }
 }
 

@@ -12,10 +12,10 @@ use xyz_core::{ParameterError, PartyName, Value};
 use super::days::DAY;
 use super::instruments::{Datum, Subject};
 use super::ledger::{Cost, Promise};
-use super::recipe::{Reading, Recipe, Sensor};
+use super::recipe::{AnswerSource, Recipe, Sensor};
 use super::rule::{self, Rule};
 
-const USUAL_TRIP_STOP: Duration = Duration::from_secs(300);
+const DEFAULT_TRIP_STOP: Duration = Duration::from_secs(300);
 
 /// The `[policy]` table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,7 +40,7 @@ pub struct OwnerPolicy {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) readings: Vec<domain::Reading>,
     /// How long a vehicle stays put before its trip is over.
-    #[serde(with = "xyz_core::duration", skip_serializing_if = "is_usual_trip_stop")]
+    #[serde(with = "xyz_core::duration", skip_serializing_if = "is_default_trip_stop")]
     pub(super) trip_stop: Duration,
     #[serde(rename = "query")]
     pub(super) rules: Vec<Rule>,
@@ -60,14 +60,14 @@ impl Default for OwnerPolicy {
             repeat_window: Duration::from_secs(86_400),
             any_map: true,
             readings: Vec::new(),
-            trip_stop: USUAL_TRIP_STOP,
+            trip_stop: DEFAULT_TRIP_STOP,
             rules: Vec::new(),
         }
     }
 }
 
-fn is_usual_trip_stop(stop: &Duration) -> bool {
-    *stop == USUAL_TRIP_STOP
+fn is_default_trip_stop(stop: &Duration) -> bool {
+    *stop == DEFAULT_TRIP_STOP
 }
 
 /// A query that the owner allows, with what answers it and what each report costs.
@@ -118,13 +118,13 @@ impl OwnerPolicy {
     /// The keys of JSON lines that some query could get.
     pub(super) fn fields(&self) -> Vec<String> {
         let ruled = self.rules.iter().filter_map(Rule::reading).cloned();
-        let key = |reading| if let Reading::Field(key) = reading { Some(key) } else { None };
+        let key = |reading| if let AnswerSource::Field(key) = reading { Some(key) } else { None };
         ruled.chain(self.shared()).filter_map(key).collect()
     }
 
-    fn shared(&self) -> Vec<Reading> {
-        let position = self.any_map.then_some(Reading::Sensor(Sensor::Position));
-        self.readings.iter().map(Reading::named).chain(position).collect()
+    fn shared(&self) -> Vec<AnswerSource> {
+        let position = self.any_map.then_some(AnswerSource::Sensor(Sensor::Position));
+        self.readings.iter().map(AnswerSource::named).chain(position).collect()
     }
 
     pub(super) fn judge(

@@ -6,7 +6,7 @@ use xyz_core::domain::{self, Domain, Observation, Position};
 use xyz_core::{ParameterError, Value};
 
 use crate::instruments::Datum;
-use crate::recipe::{Reading, Recipe, Sensor};
+use crate::recipe::{AnswerSource, Recipe, Sensor};
 
 /// What a vehicle knows at one moment, for a query that names its readings. Where a query asks for
 /// one that is missing, the answer is "none". It is private, so `Debug` hides it.
@@ -51,22 +51,22 @@ impl Readings {
         self
     }
 
-    fn get(&self, reading: &Reading) -> Option<Datum> {
+    fn get(&self, reading: &AnswerSource) -> Option<Datum> {
         match reading {
-            Reading::Sensor(Sensor::Position) => self.position.map(Datum::from),
-            Reading::Sensor(Sensor::TripStart) => self.trip.map(|(start, _)| start.into()),
-            Reading::Sensor(Sensor::TripEnd) => self.trip.map(|(_, end)| end.into()),
-            Reading::Sensor(Sensor::Heading) => self.heading.map(Datum::Number),
-            Reading::Sensor(Sensor::SpeedKmh | Sensor::SpeedMph | Sensor::SpeedMps) => {
+            AnswerSource::Sensor(Sensor::Position) => self.position.map(Datum::from),
+            AnswerSource::Sensor(Sensor::TripStart) => self.trip.map(|(start, _)| start.into()),
+            AnswerSource::Sensor(Sensor::TripEnd) => self.trip.map(|(_, end)| end.into()),
+            AnswerSource::Sensor(Sensor::Heading) => self.heading.map(Datum::Number),
+            AnswerSource::Sensor(Sensor::SpeedKmh | Sensor::SpeedMph | Sensor::SpeedMps) => {
                 self.speed.map(Datum::Number)
             }
-            Reading::Field(name) => Some(match self.fields.get(name)? {
+            AnswerSource::Field(name) => Some(match self.fields.get(name)? {
                 &Observation::Flag(flag) => Datum::Flag(flag),
                 &Observation::Number(number) => Datum::Number(number),
                 &Observation::Position(position) => position.into(),
                 Observation::Text(text) => Datum::Text(text.clone()),
             }),
-            Reading::Constant(_) => None,
+            AnswerSource::Constant(_) => None,
         }
     }
 }
@@ -79,18 +79,21 @@ impl std::fmt::Debug for Readings {
 
 /// The readings that a program shares with any query that names them.
 #[derive(Clone, Debug, Default)]
-pub struct SharedReadings(Vec<Reading>);
+pub struct SharedReadings(Vec<AnswerSource>);
 
 impl SharedReadings {
     /// By the names that query files use.
     pub fn new(names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self, ParameterError> {
-        let named = |name: &str| name.parse().map(|name: domain::Reading| Reading::named(&name));
+        let named =
+            |name: &str| name.parse().map(|name: domain::Reading| AnswerSource::named(&name));
         names.into_iter().map(|name| named(name.as_ref())).collect::<Result<_, _>>().map(Self)
     }
 
     /// All that a domain names.
     pub fn named_by(domain: &Domain) -> Self {
-        Self(domain.needs().iter().flat_map(|need| &need.reading).map(Reading::named).collect())
+        Self(
+            domain.needs().iter().flat_map(|need| &need.reading).map(AnswerSource::named).collect(),
+        )
     }
 
     /// Whether they are all that a domain asks for.

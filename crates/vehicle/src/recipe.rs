@@ -12,13 +12,13 @@ use super::instruments::{Datum, Subject};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Recipe {
     /// One for each of the domain's parts. A probe, which only counts who takes part, has none.
-    pub(super) readings: Vec<Reading>,
+    pub(super) readings: Vec<AnswerSource>,
     /// Whether the heading picks between a road's directions.
     pub(super) has_heading: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(super) enum Reading {
+pub(super) enum AnswerSource {
     Sensor(Sensor),
     /// A key of JSON lines, in lower case.
     Field(String),
@@ -39,12 +39,12 @@ pub(super) enum Sensor {
 
 impl Recipe {
     /// Takes from `shared` all that a domain asks for. The error continues a sentence about that list.
-    pub(super) fn from_shared(domain: &Domain, shared: &[Reading]) -> Result<Self, String> {
+    pub(super) fn from_shared(domain: &Domain, shared: &[AnswerSource]) -> Result<Self, String> {
         let mut readings = Vec::new();
         for need in domain.needs() {
             let name =
                 need.reading.ok_or("cannot answer a domain or axis that names no reading")?;
-            let reading = Reading::named(&name);
+            let reading = AnswerSource::named(&name);
             if !shared.iter().any(|it| it.covers(&reading)) {
                 return Err(format!("does not list \"{name}\", which the query asks for"));
             }
@@ -56,12 +56,13 @@ impl Recipe {
         Ok(Self::new(readings, domain))
     }
 
-    pub(super) fn new(readings: Vec<Reading>, domain: &Domain) -> Self {
+    pub(super) fn new(readings: Vec<AnswerSource>, domain: &Domain) -> Self {
         Self { readings, has_heading: domain.needs().iter().any(|need| need.heading) }
     }
 
     pub(super) fn needs_trips(&self) -> bool {
-        let is_of_trip = |it| matches!(it, &Reading::Sensor(Sensor::TripStart | Sensor::TripEnd));
+        let is_of_trip =
+            |it| matches!(it, &AnswerSource::Sensor(Sensor::TripStart | Sensor::TripEnd));
         self.readings.iter().any(is_of_trip)
     }
 
@@ -78,7 +79,7 @@ impl Recipe {
     }
 }
 
-impl Reading {
+impl AnswerSource {
     /// The reading that a query or a policy means by a name.
     pub(super) fn named(name: &domain::Reading) -> Self {
         Self::Sensor(match name.name() {
@@ -151,14 +152,15 @@ impl fmt::Display for Recipe {
         if self.readings.is_empty() {
             return f.write_str("no reading, as it is a probe");
         }
-        let heading = self.has_heading.then_some(&Reading::Sensor(Sensor::Heading));
-        let names: Vec<_> = self.readings.iter().chain(heading).map(Reading::to_string).collect();
+        let heading = self.has_heading.then_some(&AnswerSource::Sensor(Sensor::Heading));
+        let names: Vec<_> =
+            self.readings.iter().chain(heading).map(AnswerSource::to_string).collect();
         f.write_str(&names.join(" and "))
     }
 }
 
 /// A constant is the answer itself, so it is not shown.
-impl fmt::Display for Reading {
+impl fmt::Display for AnswerSource {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Sensor(Sensor::Position) => "the position",

@@ -10,7 +10,7 @@ use crate::clock::Stamp;
 use crate::instruments::Datum;
 use crate::ledger::Ledger;
 use crate::policy::Consent;
-use crate::recipe::{Reading, Sensor};
+use crate::recipe::{AnswerSource, Sensor};
 use crate::repeats::{Candidate, Repeats};
 use crate::{OwnerPolicy, Timebox};
 
@@ -59,7 +59,7 @@ impl Rehearsal {
         let (id, cost, domain) =
             (consent.query.id(), consent.cost, consent.query.question().domain());
         ledger.renew(time, time, policy);
-        if ledger.obstacle(id, cost, Default::default(), policy).is_some() {
+        if ledger.limit_in_the_way(id, cost, Default::default(), policy).is_some() {
             return Decision::Silent;
         }
         ledger.charge(id, cost, cost.promise.map(|_| time));
@@ -73,21 +73,21 @@ impl Rehearsal {
             let size = part.size().get() as u32;
             stride /= size;
             let value = Value(value.0 / stride % size);
-            let here = position.filter(|_| *reading == Reading::Sensor(Sensor::Position));
+            let here = position.filter(|_| *reading == AnswerSource::Sensor(Sensor::Position));
             let place = here.or_else(|| part.centre(value));
             let datum = place.map_or(Datum::Number(value.0.into()), Datum::from);
             Candidate { subject, datum, value }
         });
         repeats.forget(time, 0, policy);
         let stamp = Stamp { at: time, ran: 0 };
-        let told = repeats.tell((consent, candidates.collect()), &[], stamp, policy, &Unhurried);
+        let told = repeats.tell((consent, candidates.collect()), &[], stamp, policy, &NoTimebox);
         if told.is_some() { Decision::Given } else { Decision::HeldBack }
     }
 }
 
-struct Unhurried;
+struct NoTimebox;
 
-impl Timebox for Unhurried {
+impl Timebox for NoTimebox {
     fn begin(&mut self) {}
 
     fn is_over(&self) -> bool {

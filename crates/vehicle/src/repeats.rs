@@ -13,7 +13,7 @@ use xyz_core::{QueryId, Timestamp, Value};
 
 use super::clock::Stamp;
 use super::instruments::{Datum, Subject};
-use super::place::METRES_A_DEGREE;
+use super::place::METRES_PER_DEGREE;
 use super::policy::Consent;
 use super::{OwnerPolicy, Timebox};
 
@@ -21,15 +21,15 @@ use super::{OwnerPolicy, Timebox};
 /// on a fine map or at a cell's edge.
 const SAME_PLACE_METRES: f64 = 200.0;
 /// A position is kept to one of these parts of a degree.
-const PLACES_A_DEGREE: f64 = 1000.0;
+const PLACES_PER_DEGREE: f64 = 1000.0;
 /// A time is kept to one of these parts of the window.
-const TIMES_A_WINDOW: u32 = 24;
+const TIMES_PER_WINDOW: u32 = 24;
 
 /// The answers given within the window. They are sorted by content, so their order shows no route.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(from = "Stored")]
 pub(super) struct Repeats {
-    told: Vec<Telling>,
+    told: Vec<GivenAnswer>,
     /// The active queries that have had an answer, the longest ago first.
     served: Vec<QueryId>,
 }
@@ -38,9 +38,9 @@ pub(super) struct Repeats {
 #[serde(untagged)]
 enum Stored {
     /// The first version, whose tellings are exact until [`Repeats::trim`].
-    First(Vec<Telling>),
+    First(Vec<GivenAnswer>),
     Second {
-        told: Vec<Telling>,
+        told: Vec<GivenAnswer>,
         served: Vec<QueryId>,
     },
 }
@@ -56,29 +56,29 @@ impl From<Stored> for Repeats {
 
 /// What one report told: an answer for each axis.
 #[derive(Clone, Serialize, Deserialize)]
-#[serde(from = "StoredTellings")]
-pub(super) struct Tellings(Vec<Telling>);
+#[serde(from = "StoredGivenAnswers")]
+pub(super) struct GivenAnswers(Vec<GivenAnswer>);
 
 #[derive(Deserialize)]
 #[serde(untagged)]
-enum StoredTellings {
-    Several(Vec<Telling>),
+enum StoredGivenAnswers {
+    Several(Vec<GivenAnswer>),
     /// Up to the second version.
-    One(Telling),
+    One(GivenAnswer),
 }
 
-impl From<StoredTellings> for Tellings {
-    fn from(stored: StoredTellings) -> Self {
+impl From<StoredGivenAnswers> for GivenAnswers {
+    fn from(stored: StoredGivenAnswers) -> Self {
         match stored {
-            StoredTellings::Several(tellings) => Self(tellings),
-            StoredTellings::One(telling) => Self(vec![telling]),
+            StoredGivenAnswers::Several(tellings) => Self(tellings),
+            StoredGivenAnswers::One(telling) => Self(vec![telling]),
         }
     }
 }
 
 /// One answer given.
 #[derive(Clone, PartialEq, PartialOrd, Serialize, Deserialize)]
-struct Telling {
+struct GivenAnswer {
     subject: Subject,
     datum: Datum,
     /// The query and its value, which the first version did not keep.
@@ -99,7 +99,7 @@ pub(super) struct Candidate {
 }
 
 /// An axis of another query that reads the same subject under the cap.
-struct Rival<'a> {
+struct CompetingAxis<'a> {
     consent: &'a Consent,
     axis: usize,
     /// Where it would put the reading.
@@ -116,21 +116,21 @@ impl Repeats {
         Stamp { at, ran }: Stamp,
         policy: &OwnerPolicy,
         timebox: &impl Timebox,
-    ) -> Option<Tellings> {
-        let mut tellings = Tellings(Vec::new());
+    ) -> Option<GivenAnswers> {
+        let mut tellings = GivenAnswers(Vec::new());
         if policy.greatest_repeats.get().is_none() {
             return Some(tellings);
         }
         let id = consent.query.id();
         for (axis, candidate) in candidates.into_iter().enumerate() {
             if !self.admits((consent, axis), &candidate, active, policy, timebox) {
-                self.untell(&tellings);
+                self.take_back(&tellings);
                 return None;
             }
             let Candidate { subject, datum, value } = candidate;
             let mut telling =
-                Telling { subject, datum, answer: Some((id, value.0)), axis, ran, at };
-            telling.blur(policy);
+                GivenAnswer { subject, datum, answer: Some((id, value.0)), axis, ran, at };
+            telling.coarsen(policy);
             self.told.insert(self.told.partition_point(|told| *told < telling), telling.clone());
             tellings.0.push(telling);
         }
@@ -155,12 +155,16 @@ impl Repeats {
             alike.map(move |(axis, _)| (other, axis))
         });
         let rivals: Vec<_> = (axes.take_while(|_| !timebox.is_over()))
-            .map(|(consent, axis)| Rival { consent, axis, value: consent.locate(axis, datum) })
+            .map(|(consent, axis)| CompetingAxis {
+                consent,
+                axis,
+                value: consent.locate(axis, datum),
+            })
             .collect();
         // What there is no time left to look up counts as a repeat.
         let is_same_here =
             |told: &Datum| timebox.is_over() || consent.locate(axis, told) == Some(*value);
-        let is_repeat = |told: &&Telling| match told.answer {
+        let is_repeat = |told: &&GivenAnswer| match told.answer {
             _ if told.subject != *subject => false,
             _ if is_near(&told.datum, datum) => true,
             Some((query, given)) if (query, told.axis) == (id, axis) => given == value.0,
@@ -182,8 +186,8 @@ impl Repeats {
     fn reserved(
         &self,
         id: QueryId,
-        rivals: &[Rival<'_>],
-        repeats: &[&Telling],
+        rivals: &[CompetingAxis<'_>],
+        repeats: &[&GivenAnswer],
         cap: usize,
         window: Duration,
     ) -> usize {
@@ -202,10 +206,10 @@ impl Repeats {
     }
 
     /// Takes back an answer whose report never left. Its date may have been corrected since.
-    pub(super) fn untell(&mut self, tellings: &Tellings) {
+    pub(super) fn take_back(&mut self, tellings: &GivenAnswers) {
         for telling in &tellings.0 {
-            let is_it = |told: &Telling| {
-                told.at <= telling.at && *telling == Telling { at: telling.at, ..told.clone() }
+            let is_it = |told: &GivenAnswer| {
+                told.at <= telling.at && *telling == GivenAnswer { at: telling.at, ..told.clone() }
             };
             if let Some(at) = self.told.iter().rposition(is_it) {
                 self.told.remove(at);
@@ -221,7 +225,7 @@ impl Repeats {
         self.told
             .iter_mut()
             .filter(|told| told.answer.is_none())
-            .for_each(|told| told.blur(policy));
+            .for_each(|told| told.coarsen(policy));
         self.told.sort_by(|one, other| one.partial_cmp(other).unwrap_or(std::cmp::Ordering::Equal));
     }
 
@@ -232,7 +236,7 @@ impl Repeats {
     /// True if anything was forgotten. Running through a window ends it, whatever date an aggregator
     /// gave its answers.
     pub(super) fn forget(&mut self, proven: Timestamp, ran: u64, policy: &OwnerPolicy) -> bool {
-        let is_over = |told: &mut Telling| {
+        let is_over = |told: &mut GivenAnswer| {
             told.at + policy.repeat_window <= proven
                 || Duration::from_millis(ran.saturating_sub(told.ran)) >= policy.repeat_window
         };
@@ -246,11 +250,11 @@ impl Repeats {
     }
 }
 
-impl Telling {
-    fn blur(&mut self, policy: &OwnerPolicy) {
+impl GivenAnswer {
+    fn coarsen(&mut self, policy: &OwnerPolicy) {
         if let Datum::Position { latitude, longitude } = &mut self.datum {
             for degrees in [latitude, longitude] {
-                *degrees = (*degrees * PLACES_A_DEGREE).round() / PLACES_A_DEGREE;
+                *degrees = (*degrees * PLACES_PER_DEGREE).round() / PLACES_PER_DEGREE;
             }
         }
         self.at = Timestamp::from_millis(round_up(self.at.millis(), policy));
@@ -264,7 +268,7 @@ fn is_first(axis: &usize) -> bool {
 
 /// Upwards, so that no answer is forgotten early.
 fn round_up(millis: u64, policy: &OwnerPolicy) -> u64 {
-    let step = u64::try_from((policy.repeat_window / TIMES_A_WINDOW).as_millis());
+    let step = u64::try_from((policy.repeat_window / TIMES_PER_WINDOW).as_millis());
     millis.checked_next_multiple_of(step.unwrap_or(u64::MAX)).unwrap_or(millis)
 }
 
@@ -277,8 +281,8 @@ fn is_near(kept: &Datum, now: &Datum) -> bool {
     else {
         return false;
     };
-    let least = |degrees: f64| (degrees.abs() - 0.5 / PLACES_A_DEGREE).max(0.0);
+    let least = |degrees: f64| (degrees.abs() - 0.5 / PLACES_PER_DEGREE).max(0.0);
     let east = least((longitude - other_longitude + 540.0) % 360.0 - 180.0);
-    (east * latitude.to_radians().cos()).hypot(least(latitude - other_latitude)) * METRES_A_DEGREE
+    (east * latitude.to_radians().cos()).hypot(least(latitude - other_latitude)) * METRES_PER_DEGREE
         <= SAME_PLACE_METRES
 }

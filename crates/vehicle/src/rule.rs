@@ -9,7 +9,7 @@ use xyz_core::mechanism::MechanismSpec;
 use xyz_core::query::{Query, QuerySpec};
 use xyz_core::{ParameterError, QueryId};
 
-use super::recipe::{Reading, Recipe, Sensor};
+use super::recipe::{AnswerSource, Recipe, Sensor};
 
 /// A query that samples no more than this is a probe: no answer could make a difference to it.
 const PROBE_SAMPLING: f64 = 1e-6;
@@ -22,7 +22,7 @@ const PROBE_PREFIX: &str = "Probe: ";
 pub(super) struct Rule {
     selector: Selector,
     /// `None` declines.
-    reading: Option<Reading>,
+    reading: Option<AnswerSource>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -54,9 +54,9 @@ impl TryFrom<Written> for Rule {
             _ => return Err("a [[policy.query]] needs either id or name"),
         };
         let reading = match (written.reading, written.field, written.constant, written.decline) {
-            (Some(sensor), None, None, false) => Some(Reading::Sensor(sensor)),
-            (None, Some(key), None, false) => Some(Reading::Field(key.trim().to_lowercase())),
-            (None, None, Some(text), false) => Some(Reading::Constant(text)),
+            (Some(sensor), None, None, false) => Some(AnswerSource::Sensor(sensor)),
+            (None, Some(key), None, false) => Some(AnswerSource::Field(key.trim().to_lowercase())),
+            (None, None, Some(text), false) => Some(AnswerSource::Constant(text)),
             (None, None, None, true) => None,
             _ => {
                 return Err("a [[policy.query]] needs one of reading, field, constant and decline");
@@ -67,7 +67,7 @@ impl TryFrom<Written> for Rule {
 }
 
 impl Rule {
-    pub(super) fn reading(&self) -> Option<&Reading> {
+    pub(super) fn reading(&self) -> Option<&AnswerSource> {
         self.reading.as_ref()
     }
 }
@@ -76,7 +76,7 @@ impl Rule {
 /// none, and is declined along with the query that it probes for.
 pub(super) fn choose(
     rules: &[Rule],
-    shared: &[Reading],
+    shared: &[AnswerSource],
     query: &Query,
 ) -> Result<Recipe, ParameterError> {
     let (question, domain) = (query.question(), query.question().domain());
@@ -101,17 +101,17 @@ pub(super) fn choose(
             refusal("has no rule for it: add one that says which reading it may have")
         })?,
     };
-    if recipe.has_heading && !shared.contains(&Reading::Sensor(Sensor::Heading)) {
+    if recipe.has_heading && !shared.contains(&AnswerSource::Sensor(Sensor::Heading)) {
         return Err(unlisted("does not list \"heading\", which directed roads ask for".into()));
     }
     Ok(recipe)
 }
 
 /// A rule gives one reading, so it never answers a cross: the publisher could reuse its name for one.
-fn by_rule(given: &Reading, domain: &Domain) -> Option<Recipe> {
+fn by_rule(given: &AnswerSource, domain: &Domain) -> Option<Recipe> {
     let [need] = &domain.needs()[..] else { return None };
-    let reading = match need.reading.as_ref().map(Reading::named) {
-        Some(asked) if !matches!(given, Reading::Constant(_)) => {
+    let reading = match need.reading.as_ref().map(AnswerSource::named) {
+        Some(asked) if !matches!(given, AnswerSource::Constant(_)) => {
             given.covers(&asked).then_some(asked)?
         }
         _ => given.clone(),

@@ -51,7 +51,7 @@ impl State {
         self.ledger.counts.dropped += 1;
         let Some(Refund { charge, telling }) = refund else { return };
         charge.into_iter().for_each(|charge| self.ledger.refund(charge));
-        telling.iter().for_each(|telling| self.repeats.untell(telling));
+        telling.iter().for_each(|telling| self.repeats.take_back(telling));
     }
 }
 

@@ -94,8 +94,8 @@ impl Store {
         let Some(bytes) = self.0.read(TOKENS_RECORD)?.map(Zeroizing::new) else { return Ok(None) };
         let read = || {
             let (header, json) = str::from_utf8(&bytes).ok()?.split_once('\n')?;
-            let is_whole = header == format!("{TOKENS_HEADER} {}", blake3::hash(json.as_bytes()));
-            serde_json::from_str(json).ok().filter(|_| is_whole)
+            let is_intact = header == format!("{TOKENS_HEADER} {}", blake3::hash(json.as_bytes()));
+            serde_json::from_str(json).ok().filter(|_| is_intact)
         };
         let problem = "is damaged or from a newer release, and nothing was changed; removing it \
                        goes back to the tokens of the credentials";

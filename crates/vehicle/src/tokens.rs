@@ -15,7 +15,7 @@ use crate::store::Store;
 pub struct Tokens(BTreeMap<PartyName, Zeroizing<String>>);
 
 /// The given tokens, with a renewed one in the place of each that has one.
-pub(super) struct Wallet {
+pub(super) struct TokenSet {
     given: Tokens,
     renewed: BTreeMap<PartyName, Renewed>,
 }
@@ -48,7 +48,7 @@ impl std::fmt::Debug for Tokens {
     }
 }
 
-impl Wallet {
+impl TokenSet {
     pub(super) fn open(store: &Store, given: Tokens) -> Result<Self, StorageError> {
         Ok(Self { given, renewed: store.read_tokens()?.unwrap_or_default() })
     }

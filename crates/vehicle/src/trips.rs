@@ -12,11 +12,11 @@ use super::place::Place;
 /// A vehicle that stays this close to one spot is not going anywhere.
 const STAY_METRES: f64 = 100.0;
 /// A stray fix makes two steps, out and back. A trip that ends where it began must have more.
-const LEAST_ROUND_STEPS: u32 = 3;
+const MIN_ROUND_STEPS: u32 = 3;
 /// How far a vehicle may get while its receiver looks for a first fix.
 const UNSEEN_METRES: f64 = 2000.0;
 const KEPT_FOR: Duration = Duration::from_secs(7 * 86_400);
-const MOST_KEPT: usize = 32;
+const MAX_KEPT: usize = 32;
 /// Most trips end with the power cut. The beat is the same at rest, so its timing shows nothing.
 const SAVE_EVERY: Duration = Duration::from_secs(30);
 
@@ -81,7 +81,7 @@ impl Trips {
             ended.owed.retain(|id| queries.contains(id));
             !ended.owed.is_empty() && now.wall.since(ended.at) < KEPT_FOR
         });
-        self.ended.drain(..self.ended.len().saturating_sub(MOST_KEPT));
+        self.ended.drain(..self.ended.len().saturating_sub(MAX_KEPT));
 
         let is_due = self.next_save <= now.steady;
         if is_due {
@@ -113,7 +113,7 @@ impl Track {
         let (start, steps) = self.leg.take_if(|_| now.since(self.spot.1) >= stop)?;
         let end = self.latest.0;
         self.spot.0 = end;
-        (steps >= LEAST_ROUND_STEPS || start.metres_to(end) > 2.0 * STAY_METRES)
+        (steps >= MIN_ROUND_STEPS || start.metres_to(end) > 2.0 * STAY_METRES)
             .then_some(Trip { start, end })
     }
 

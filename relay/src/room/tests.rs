@@ -2,7 +2,7 @@ use super::*;
 
 #[test]
 fn whoever_holds_most_gives_way_and_all_is_given_back() {
-    let room = Room::new(100, Gauge::default());
+    let room = MemoryLimit::new(100, Gauge::default());
     let take = |network, connection, bytes| {
         let place = room.enter(Source::of(network, connection));
         place.grow(bytes);

@@ -35,5 +35,5 @@ fn the_largest_share_is_within_the_limit() {
     let largest = Layout::new(131_072 + 65_536, Parties::new(8).unwrap(), Check::Product);
     assert!(largest.share_bytes() + 16 < MAX_UPLOAD_BYTES);
     let usual = Layout::new(4096 + 100, Parties::new(5).unwrap(), Check::Product);
-    assert!(usual.share_bytes() + 16 < USUAL_UPLOAD_BYTES);
+    assert!(usual.share_bytes() + 16 < TYPICAL_UPLOAD_BYTES);
 }

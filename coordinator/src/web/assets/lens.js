@@ -4,7 +4,7 @@ import { byId, element, labelled, menu } from "./dom.js";
 import { Values } from "./values.js";
 
 /** A longer axis gets a box to type in. */
-const LONGEST_MENU = 2048;
+const MAX_MENU = 2048;
 const PERCENTILE = 85;
 
 export class Lens {
@@ -63,7 +63,7 @@ export class Lens {
     const { values, size } = axis;
     const id = `at${axis.index}`;
     if (axis.chosen !== null) await values.learn(axis.chosen);
-    if (size <= LONGEST_MENU) {
+    if (size <= MAX_MENU) {
       await values.learnAll();
       const labels = Array.from({ length: size }, (_, index) => [index, values.label(index)]);
       return menu(id, [["", "All"], ...labels], "", (index) => this.choose(axis, index === "" ? null : Number(index)));

@@ -5,7 +5,7 @@ import { Colours, hatching, themed } from "./colours.js";
 import { byId, element, inWords, say, summaryInWords, whole } from "./dom.js";
 import { listen } from "./gestures.js";
 import { drawGraticule } from "./graticule.js";
-import { MOST_FLOWS, drawFlows, drawNames } from "./overlays.js";
+import { MAX_FLOWS, drawFlows, drawNames } from "./overlays.js";
 import { coordinates } from "./places.js";
 import { Viewport, overlap } from "./viewport.js";
 
@@ -67,7 +67,7 @@ export class HeatMap {
     }
     const notes = [
       this.spots.length < standing.length && `Only the ${whole(this.spots.length)} largest of ${whole(standing.length)} places are drawn.`,
-      hasOrigin && this.spots.length > MOST_FLOWS && `Arrows show the ${MOST_FLOWS} largest flows.`,
+      hasOrigin && this.spots.length > MAX_FLOWS && `Arrows show the ${MAX_FLOWS} largest flows.`,
       origin && `Click the map to choose “${origin.name}”.`,
       this.places.isDirected && "Traffic is drawn to the right of its street.",
     ];
@@ -157,7 +157,7 @@ export class HeatMap {
     }
     drawGraticule(context, view);
     if (this.hub?.centre) {
-      const ends = this.spots.slice(-MOST_FLOWS).map(({ index, estimate }) => ({ centre: places.centre(index), estimate }));
+      const ends = this.spots.slice(-MAX_FLOWS).map(({ index, estimate }) => ({ centre: places.centre(index), estimate }));
       drawFlows(context, view, this.hub.centre, ends, this.hub.isInward);
     }
     if (this.values.kind === "zones") {

@@ -4,7 +4,7 @@ import { themed } from "./colours.js";
 import { overlap, worldX, worldY } from "./viewport.js";
 
 /** More arrows than this hide each other. */
-export const MOST_FLOWS = 40;
+export const MAX_FLOWS = 40;
 
 const pixel = (view, [longitude, latitude]) => [view.pixelX(worldX(longitude)), view.pixelY(worldY(latitude))];
 

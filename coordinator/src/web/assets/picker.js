@@ -3,10 +3,10 @@
 import { byId, clamp, whole } from "./dom.js";
 
 const FRAME_MILLISECONDS = 700;
-const USUAL_DAYS = 28;
+const DEFAULT_DAYS = 28;
 const FILTERS = ["first-day", "last-day", "days", "from-hour", "to-hour"];
 /** The most epochs to look through for those that match. */
-const MOST_SPANNED = 200_000;
+const MAX_SPANNED = 200_000;
 
 export class Picker {
   /** The latest finished epoch, and the one asked for. */
@@ -103,7 +103,7 @@ export class Picker {
     set("epoch", 0, latest, this.epoch);
     set("moment", first.slice(0, 16), last.slice(0, 16), clock.local(this.epoch).slice(0, 16));
     if (mode !== "epoch") {
-      const usual = clock.local(Math.max(0, latest - Math.floor(((USUAL_DAYS - 1) * 86400) / clock.seconds)));
+      const usual = clock.local(Math.max(0, latest - Math.floor(((DEFAULT_DAYS - 1) * 86400) / clock.seconds)));
       for (const [id, day] of [["first-day", usual], ["last-day", last]]) {
         set(id, first.slice(0, 10), last.slice(0, 10), byId(id).value || day.slice(0, 10));
       }
@@ -130,7 +130,7 @@ export class Picker {
     const [least, last] = [clock.epochAt(`${firstDay}T00:00`) || 0, clock.epochAt(`${lastDay}T23:59:59`)];
     const runs = [];
     let [count, epoch] = [0, Math.min(this.latest, Number.isNaN(last) ? Infinity : last)];
-    for (const stop = Math.max(least, 0, epoch - MOST_SPANNED); epoch >= stop && count < this.most; epoch--) {
+    for (const stop = Math.max(least, 0, epoch - MAX_SPANNED); epoch >= stop && count < this.most; epoch--) {
       if (!matches(epoch)) continue;
       if (runs[0]?.[0] === epoch + 1) runs[0][0] = epoch;
       else runs.unshift([epoch, epoch]);

@@ -11,7 +11,7 @@ import { showPrivacy } from "./privacy.js";
 import { Series } from "./series.js";
 
 /** The colour scale is set from a sample of other epochs: at most this many, with this many counts in all. */
-const [MOST_SAMPLES, SAMPLED_COUNTS] = [16, 1 << 19];
+const [MAX_SAMPLES, SAMPLED_COUNTS] = [16, 1 << 19];
 
 const complain = (error) => say("trouble", error.message);
 
@@ -130,7 +130,7 @@ class Page {
 
     const subject = JSON.stringify([this.picker.mode, parameters]);
     if (this.map && subject !== this.scaled) {
-      const count = Math.min(MOST_SAMPLES, Math.floor(SAMPLED_COUNTS / this.description.domain.size));
+      const count = Math.min(MAX_SAMPLES, Math.floor(SAMPLED_COUNTS / this.description.domain.size));
       const samples = await Promise.allSettled(this.picker.samples(count).map((epochs) => ask(epochs, parameters, measure)));
       this.scaled = subject;
       this.map.colours.reset(measure);

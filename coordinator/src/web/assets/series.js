@@ -6,7 +6,7 @@ import { byId, clamp, element, figure as rounded, inWords, roundUp, summaryInWor
 
 const SPANS = [96, 288, 2016];
 /** A window may take this many requests, which keeps it short on a large domain. */
-const MOST_PAGES = 32;
+const MAX_PAGES = 32;
 const MARGIN = { left: 48, right: 8, top: 8, bottom: 22 };
 
 export class Series {
@@ -15,7 +15,7 @@ export class Series {
 
   constructor({ query, limits }, clock, onChoose) {
     Object.assign(this, { clock, path: `queries/${query.id}/values`, page: limits.series_epochs });
-    const spans = SPANS.filter((span) => span <= MOST_PAGES * this.page);
+    const spans = SPANS.filter((span) => span <= MAX_PAGES * this.page);
     byId("span").append(...spans.map((span) => element("option", { value: span }, duration(span * clock.seconds))));
     byId("span").onchange = () => this.show(this.index, this.epoch, this.latest, this.lens);
     const chart = byId("series");

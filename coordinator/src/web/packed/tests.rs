@@ -13,12 +13,12 @@ fn packing_changes_no_count_and_no_estimate() {
     let names = ["a", "b"].map(|name| name.parse().unwrap()).to_vec();
     let query = Query::new(&question, names, Timestamp::from_millis(0)).unwrap();
     let release = Release { counts, population: 700, widening: 32 };
-    let reading = Reading::Released(release.clone());
+    let reading = EpochOutcome::Released(release.clone());
 
     let result = Packed::new(&query, Epoch(0), reading.clone()).unwrap();
-    assert!(matches!(result.reading(), Reading::Released(unpacked) if unpacked == release));
+    assert!(matches!(result.reading(), EpochOutcome::Released(unpacked) if unpacked == release));
     let rows =
-        Period::of(&query, Epoch(0), &reading).unwrap().rows(&View::whole(question.domain()));
+        Period::of(&query, Epoch(0), &reading).unwrap().rows(&View::all_values(question.domain()));
     for (row, count) in rows.iter().zip(release.counts) {
         let level = result.level(&query, count).unwrap();
         assert_eq!((level.estimate, level.above_noise), (row.estimate, row.above_noise));

@@ -4,7 +4,7 @@ use super::*;
 
 #[tokio::test]
 async fn a_reply_that_fails_half_way_is_an_error_to_its_reader() {
-    let reply = Turns::new(1).take().await.unwrap().stream("text/csv", |out| {
+    let reply = Permits::new(1).take().await.unwrap().stream("text/csv", |out| {
         out.write_all(&[b'x'; 3 * CHUNK_BYTES])?;
         Err(io::Error::other("stopped"))
     });
@@ -13,7 +13,7 @@ async fn a_reply_that_fails_half_way_is_an_error_to_its_reader() {
 
 #[tokio::test]
 async fn an_endless_reply_keeps_its_turn_until_its_reader_leaves() {
-    let turns = Turns::new(1);
+    let turns = Permits::new(1);
     let endless = |out: &mut BufWriter<Chunks>| io::copy(&mut io::repeat(0), out).map(drop);
     let mut body = turns.take().await.unwrap().stream("text/csv", endless).into_body();
     body.frame().await.unwrap().unwrap();

@@ -11,7 +11,7 @@ fn count_steps(side: u32, last: u32, parameters: &[(&str, &str)]) -> Result<usiz
     let names = ["a", "b"].map(|name| name.parse().unwrap()).to_vec();
     let query = Query::new(&question, names, Timestamp::from_millis(0)).unwrap();
     let pairs = parameters.iter().map(|&(key, text)| (key.into(), text.into())).collect();
-    let steps = steps(&query, &Asked::parse(pairs).unwrap(), vec![0..=last]);
+    let steps = steps(&query, &ResultParams::parse(pairs).unwrap(), vec![0..=last]);
     steps.map(|steps| steps.len()).map_err(|problem| format!("{problem:?}"))
 }
 

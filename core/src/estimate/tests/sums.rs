@@ -8,7 +8,7 @@ use crate::query::Question;
 const EDGES: [f64; 6] = [0.0, 2.0, 6.0, 10.0, 15.0, 35.0];
 const TRIALS: u64 = 300;
 /// Three standard errors under 95 % for this many trials.
-const LEAST_COVERAGE: f64 = 0.912;
+const MIN_COVERAGE: f64 = 0.912;
 
 /// Four places by five buckets of speed.
 fn estimators() -> Vec<Estimator> {
@@ -72,7 +72,7 @@ fn sums_means_and_percentiles_cover_the_truth_under_every_scheme() {
                 trials.iter().map(|sum| sum.regrouped(4, |it| Some(Value(it.0 / 5)))).collect();
             for (place, truth) in (0..).zip([600.0, 100.0, 150.0, 0.0]) {
                 let covered = share(&by_place, |sum| sum.mean(Value(place)).covers(truth));
-                assert!(covered >= LEAST_COVERAGE, "{index}, {epochs}, {place}: {covered}");
+                assert!(covered >= MIN_COVERAGE, "{index}, {epochs}, {place}: {covered}");
                 assert!(place > 0 || covered < 0.995, "{index}, {epochs}: too wide");
             }
             for (summary, truths) in summaries {
@@ -81,7 +81,7 @@ fn sums_means_and_percentiles_cover_the_truth_under_every_scheme() {
                     let right = share(&trials, |sum| of(sum).is_none_or(|it| it.covers(truth)));
                     let given = share(&trials, |sum| of(sum).is_some());
                     let case = format!("{index}, {epochs}, {summary:?}, {at}: {right}, {given}");
-                    assert!(right >= LEAST_COVERAGE, "{case}");
+                    assert!(right >= MIN_COVERAGE, "{case}");
                     assert!(at > 0 || (given > 0.99 && right < 1.0), "{case}");
                 }
                 let given = share(&trials, |sum| sum.summary(summary, &EDGES, place(3)).is_some());
@@ -99,7 +99,7 @@ fn a_mean_along_a_sum_covers_the_truth() {
             let speeds = sum.regrouped(5, |value| Some(Value(value.0 % 5)));
             speeds.summary(Summary::Mean, &EDGES, place(0)).is_some_and(|it| it.covers(truth))
         });
-        assert!(covered >= LEAST_COVERAGE, "{index}: {covered}");
+        assert!(covered >= MIN_COVERAGE, "{index}: {covered}");
     }
 }
 

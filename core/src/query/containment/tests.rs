@@ -10,5 +10,5 @@ fn a_panic_while_a_document_is_read_is_a_reason_to_decline_it() {
 fn a_reason_quotes_only_the_start_of_a_long_document() {
     let long = "x\n".repeat(1 << 20);
     let reason = contained::<()>(|| Err(ParameterError::new(&long, &long))).unwrap_err();
-    assert_eq!(reason.to_string(), format!("{0} {0}", "x".repeat(MOST_CHARS / 2)));
+    assert_eq!(reason.to_string(), format!("{0} {0}", "x".repeat(MAX_CHARS / 2)));
 }

@@ -6,7 +6,7 @@ use std::arch::x86_64::{
 };
 
 use super::Expander;
-use super::tuned::{ABREAST, CHILD_TWEAKS, OUTPUT_TWEAKS, SEED_BITS, tuned_kernel};
+use super::tuned::{CHILD_TWEAKS, OUTPUT_TWEAKS, PARALLEL, SEED_BITS, tuned_kernel};
 use crate::dpf::aesni::{LANES, Vector, load, next_round_key, splat, store};
 use crate::dpf::{Cell, Kernel, ROUND_CONSTANTS};
 
@@ -52,7 +52,7 @@ fn in_turn(mut vector: Vector) -> Vector {
 /// For each vector of a stretch of children, their parents.
 #[inline]
 #[target_feature(enable = "aes,avx2")]
-fn parents_of_each(parents: &[Cell; ABREAST * LANES / 2]) -> [Vector; ABREAST] {
+fn parents_of_each(parents: &[Cell; PARALLEL * LANES / 2]) -> [Vector; PARALLEL] {
     std::array::from_fn(|child| splat(&parents[child / 2]))
 }
 

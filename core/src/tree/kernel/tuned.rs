@@ -9,7 +9,7 @@ use crate::dpf::Cell;
 use crate::tree::node::{child_tweak, output_tweak};
 
 /// The vectors that are encrypted side by side.
-pub(super) const ABREAST: usize = 8;
+pub(super) const PARALLEL: usize = 8;
 
 #[repr(align(64))]
 pub(super) struct Tweaks(pub(super) [Cell; STRETCH]);
@@ -65,7 +65,7 @@ macro_rules! tuned_kernel {
                     1 => add_rows::<1>,
                     2 => add_rows::<2>,
                     4 => add_rows::<4>,
-                    _ => add_rows::<ABREAST>,
+                    _ => add_rows::<PARALLEL>,
                 };
                 // SAFETY: `new` checked the CPU's features.
                 unsafe { add_rows(&self.0, leaves, correction, rows, fold) }
@@ -115,12 +115,12 @@ macro_rules! tuned_kernel {
             parents: usize,
             corrections: &[Cell; 2],
         ) {
-            const PARENTS: usize = ABREAST * LANES / 2;
+            const PARENTS: usize = PARALLEL * LANES / 2;
             let (tweaks, corrections) = (by_side(&CHILD_TWEAKS), by_side(corrections));
             // From the end, so that no parent is overwritten before its turn.
             for stretch in (0..parents.div_ceil(PARENTS)).rev() {
                 let own = parents_of_each(&nodes.as_chunks::<PARENTS>().0[stretch]);
-                let children = expand::<ABREAST>(keys, splat(&[0; 16]), |at| {
+                let children = expand::<PARALLEL>(keys, splat(&[0; 16]), |at| {
                     xor(and(own[at], splat(&SEED_BITS)), tweaks[at % 2])
                 });
                 let places = &mut nodes.as_chunks_mut::<{ 2 * PARENTS }>().0[stretch];
@@ -136,11 +136,11 @@ macro_rules! tuned_kernel {
         #[target_feature(enable = $features)]
         fn first_outputs(keys: &[Vector; 11], leaves: &[Cell], outputs: &mut [Cell]) {
             let tweak = splat(&OUTPUT_TWEAKS.0[0]);
-            let stretches = leaves.as_chunks::<LANES>().0.as_chunks::<ABREAST>().0;
-            let places = outputs.as_chunks_mut::<LANES>().0.as_chunks_mut::<ABREAST>().0;
+            let stretches = leaves.as_chunks::<LANES>().0.as_chunks::<PARALLEL>().0;
+            let places = outputs.as_chunks_mut::<LANES>().0.as_chunks_mut::<PARALLEL>().0;
             for (leaves, places) in stretches.iter().zip(places) {
                 let outputs =
-                    expand::<ABREAST>(keys, tweak, |at| and(load(&leaves[at]), splat(&SEED_BITS)));
+                    expand::<PARALLEL>(keys, tweak, |at| and(load(&leaves[at]), splat(&SEED_BITS)));
                 places.iter_mut().zip(outputs).for_each(|(place, output)| store(place, output));
             }
         }

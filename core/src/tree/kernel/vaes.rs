@@ -8,7 +8,7 @@ use std::arch::x86_64::{
 use std::convert::identity as in_turn;
 
 use super::Expander;
-use super::tuned::{ABREAST, CHILD_TWEAKS, OUTPUT_TWEAKS, SEED_BITS, tuned_kernel};
+use super::tuned::{CHILD_TWEAKS, OUTPUT_TWEAKS, PARALLEL, SEED_BITS, tuned_kernel};
 use crate::dpf::vaes::{LANES, Vector, load, next_round_key, splat, store};
 use crate::dpf::{Cell, Kernel, ROUND_CONSTANTS};
 
@@ -35,8 +35,8 @@ fn emit<const N: usize>(
 /// For each vector of a stretch of children, their parents.
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,vaes")]
-fn parents_of_each(parents: &[Cell; ABREAST * LANES / 2]) -> [Vector; ABREAST] {
-    let mut doubled = [_mm512_setzero_si512(); ABREAST];
+fn parents_of_each(parents: &[Cell; PARALLEL * LANES / 2]) -> [Vector; PARALLEL] {
+    let mut doubled = [_mm512_setzero_si512(); PARALLEL];
     for (pair, four) in doubled.as_chunks_mut().0.iter_mut().zip(parents.as_chunks().0) {
         let four = load(four);
         *pair = [

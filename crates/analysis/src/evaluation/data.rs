@@ -13,7 +13,7 @@ use crate::simulate;
 
 const FLOW: &str = "Flow (Veh/5 Minutes)";
 const SPEED: &str = "Lane 1 Speed (mph)";
-const EPOCHS_A_DAY: usize = 288;
+const EPOCHS_PER_DAY: usize = 288;
 
 /// The vehicles in each five minutes of the first day.
 pub(super) fn station(path: &Path) -> Outcome<Vec<u64>> {
@@ -21,8 +21,8 @@ pub(super) fn station(path: &Path) -> Outcome<Vec<u64>> {
         table.notes().iter().for_each(|note| eprintln!("{}: {note}", path.display()));
         Ok(Vec::from_iter(table.numbers(table.column(FLOW)?)?.into_iter().zip(table.lines())))
     })?;
-    if rows.len() < EPOCHS_A_DAY {
-        let problem = format!("a day needs {EPOCHS_A_DAY} rows, and it has {}", rows.len());
+    if rows.len() < EPOCHS_PER_DAY {
+        let problem = format!("a day needs {EPOCHS_PER_DAY} rows, and it has {}", rows.len());
         return Err(about(path, problem));
     }
     // Leaving a row out would shift the rest of the day.
@@ -30,7 +30,7 @@ pub(super) fn station(path: &Path) -> Outcome<Vec<u64>> {
         Ok(flow) if (0.0..=STATION_FLEET as f64).contains(&flow) => Ok(flow.round() as u64),
         _ => Err(about(path, format!("line {line} needs a flow from 0 to {STATION_FLEET}"))),
     };
-    rows.into_iter().take(EPOCHS_A_DAY).map(flow).collect()
+    rows.into_iter().take(EPOCHS_PER_DAY).map(flow).collect()
 }
 
 pub(super) fn speeds(path: &Path) -> Outcome<Histogram> {

@@ -29,7 +29,7 @@ const KNOWLEDGE: [(&str, bool); 2] =
     [("knows the traffic", false), ("knows all other answers", true)];
 const COLUMNS: [(&str, u32); 4] = [("an hour", 1), ("6 hours", 6), ("a day", 24), ("a week", 168)];
 /// A run tries the vehicle in every cell, so it is worth many trials.
-const TRIALS_A_RUN: u32 = 50;
+const TRIALS_PER_RUN: u32 = 50;
 
 pub(super) fn tracing(census: &Census, trials: Trials) -> Outcome<Exhibit> {
     let inside = (census.vehicles() - census.outside) as f64;
@@ -67,7 +67,7 @@ pub(super) fn tracing(census: &Census, trials: Trials) -> Outcome<Exhibit> {
             let in_an_hour = 3600 / question.spec().epoch.as_secs() as u32;
             let epochs = Vec::from_iter(hours.iter().map(|hours| hours * in_an_hour));
             let found =
-                view.success(&shares, &epochs, trials.count.div_ceil(TRIALS_A_RUN), trials.seed);
+                view.success(&shares, &epochs, trials.count.div_ceil(TRIALS_PER_RUN), trials.seed);
             let percent = |after| 100.0 * found[hours.partition_point(|&hour| hour < after)];
             panel.line(colour, (0..=24).map(|hour| (f64::from(hour), percent(hour))));
             let cells = COLUMNS.map(|(_, after)| format!("{:.0} %", percent(after)));

@@ -16,12 +16,12 @@ use super::Fleet;
 use super::proposal::{round_down, stand_in};
 
 /// An agent under the default policy gives no more in a day, to all queries together.
-pub(super) const USUAL_ANSWERS: u32 = xyz_vehicle::OwnerPolicy::DEFAULT_REPEATS;
+pub(super) const DEFAULT_ANSWERS: u32 = xyz_vehicle::OwnerPolicy::DEFAULT_REPEATS;
 const DAY_SECONDS: u64 = 86_400;
 const HOUR: Duration = Duration::from_secs(3600);
 const EPOCH_MINUTES: [u64; 15] = [1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440];
 /// With no target for the error, the aim is this share of the count.
-const USUAL_ERROR: f64 = 0.1;
+const DEFAULT_ERROR: f64 = 0.1;
 /// Where that is out of reach, the error may pass the least by this factor to save answers.
 const SLACK: f64 = 1.1;
 
@@ -48,7 +48,7 @@ pub(super) fn tune(
             break;
         }
         closest = candidates(&small, epoch, day_epsilon, parties, fleet)?;
-        let aim = target_error.unwrap_or(USUAL_ERROR * fleet.count as f64);
+        let aim = target_error.unwrap_or(DEFAULT_ERROR * fleet.count as f64);
         if let Some(found) = closest.iter().find(|found| found.error <= aim) {
             return Ok(found.over(given));
         }
@@ -102,7 +102,7 @@ fn candidates(
         let error = fleet.error(Question::from_terms(terms.clone())?.among(parties)?.estimator());
         Ok(Candidate { terms, error })
     };
-    (1..=epochs.min(USUAL_ANSWERS)).filter_map(candidate).map(judge).collect()
+    (1..=epochs.min(DEFAULT_ANSWERS)).filter_map(candidate).map(judge).collect()
 }
 
 impl Candidate {

@@ -16,7 +16,7 @@ use xyz_terminal::output::{Margins, wrapped};
 
 use super::Fleet;
 use super::cost::Cost;
-use super::daily::{USUAL_ANSWERS, epochs_of_an_hour};
+use super::daily::{DEFAULT_ANSWERS, epochs_of_an_hour};
 use super::schemes::Comparison;
 
 const LINE_WIDTH: usize = 96;
@@ -201,7 +201,7 @@ impl Summary {
     fn write_cost(&self, out: &mut impl Write) -> io::Result<()> {
         let cost = &self.cost;
         let all = |bytes: u64| DecimalBytes(bytes.saturating_mul(self.population));
-        let (leader, whole) = (cost.leader_report_bytes, cost.report_bytes);
+        let (leader, total) = (cost.leader_report_bytes, cost.report_bytes);
         let (to, who) = match leader == cost.report_bytes_per_aggregator {
             true => ("each aggregator", "an aggregator gets"),
             false => ("the leader", "the leader gets"),
@@ -211,7 +211,7 @@ impl Summary {
             out,
             "  a vehicle sends        {} to {to}, {} in all",
             DecimalBytes(leader),
-            DecimalBytes(whole)
+            DecimalBytes(total)
         )?;
         writeln!(
             out,
@@ -262,9 +262,9 @@ fn warnings(question: &Question, privacy: &Statement, fleet: Fleet) -> Vec<Strin
         found
             .push(format!("{refused} an epsilon or population_epsilon above {greatest}, or none."));
     }
-    if question.daily().is_some_and(|daily| daily.answers() > USUAL_ANSWERS) {
+    if question.daily().is_some_and(|daily| daily.answers() > DEFAULT_ANSWERS) {
         found.push(format!(
-            "Vehicles with the default policy give all queries together {USUAL_ANSWERS} daily_answers at most."
+            "Vehicles with the default policy give all queries together {DEFAULT_ANSWERS} daily_answers at most."
         ));
     }
     found

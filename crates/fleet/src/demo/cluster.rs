@@ -25,7 +25,7 @@ use xyz_terminal::failure::{Failure, Outcome};
 use crate::Connections;
 
 /// Long enough to ride out any restart.
-pub(super) const PATIENCE: Duration = Duration::from_secs(120);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(120);
 const RESTART_DELAY: Duration = Duration::from_millis(100);
 /// A child that fails by itself this often, each time within this long, is not restarted again.
 const QUICK_FAILURES: u32 = 3;
@@ -184,7 +184,7 @@ impl Cluster {
 
     /// The operator of the aggregator that leads.
     pub(super) fn operator(&self) -> Outcome<Operator> {
-        Operator::new(&self.daemons[1].config, None, PATIENCE)
+        Operator::new(&self.daemons[1].config, None, TIMEOUT)
     }
 }
 
@@ -192,7 +192,7 @@ async fn ready(parties: impl Iterator<Item = &Party>) -> Outcome {
     let started = Instant::now();
     for party in parties {
         while let Err(error) = TcpStream::connect(party.address()).await {
-            if started.elapsed() > PATIENCE {
+            if started.elapsed() > TIMEOUT {
                 return Err(Failure::other(format!("{} did not start: {error}", party.name())));
             }
             tokio::time::sleep(Duration::from_millis(10)).await;

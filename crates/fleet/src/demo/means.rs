@@ -7,7 +7,7 @@ use xyz_core::domain::Domain;
 use xyz_results::{Period, Request, TOO_NOISY, View};
 use xyz_terminal::output::label;
 
-const MOST_ROWS: usize = 40;
+const MAX_ROWS: usize = 40;
 
 /// Writes nothing unless the domain is a cross with an axis of buckets. `truth` counts the answers
 /// of the period's released epochs.
@@ -30,7 +30,7 @@ pub(super) fn write_means(
             (*answers, *sum) = (*answers + vehicles as f64, *sum + vehicles as f64 * middle);
         }
     }
-    let mut rows = period.rows(&view.clone().largest(MOST_ROWS));
+    let mut rows = period.rows(&view.clone().largest(MAX_ROWS));
     rows.retain(|row| row.summaries[0].is_some());
     let unit = axis.domain().unit().map(|unit| format!(" in {unit}")).unwrap_or_default();
     if rows.is_empty() {

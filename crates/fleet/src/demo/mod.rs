@@ -22,7 +22,7 @@ use xyz_terminal::output::{Format, print_json};
 use xyz_terminal::runtime::block_on;
 use xyz_terminal::scheme::SchemeArgs;
 
-use self::cluster::{Cluster, Overrides, PATIENCE};
+use self::cluster::{Cluster, Overrides, TIMEOUT};
 use self::session::Session;
 use self::summary::Summary;
 
@@ -135,7 +135,7 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
             let published = session.estimates(Epoch(0)).await?;
             let period =
                 Period::of(session.query().query(), Epoch(0), &session.reading(Epoch(0)).await?)?;
-            let rows = period.rows(&View::whole(domain));
+            let rows = period.rows(&View::all_values(domain));
             let mut means = Vec::new();
             means::write_means(&mut means, domain, &period, &fleet.truth())?;
             let (kernel, detail) = session.status().await?;
@@ -171,7 +171,7 @@ impl Args {
         crate::Options {
             seed: self.seed,
             connections: self.connections,
-            patience: PATIENCE,
+            patience: TIMEOUT,
             at_once: None,
         }
     }

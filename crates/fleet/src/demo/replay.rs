@@ -26,7 +26,7 @@ use crate::Replay;
 
 const DAY: Duration = Duration::from_secs(86_400);
 /// Epochs that may be closing while the next is uploaded.
-const CLOSING_AT_ONCE: usize = 8;
+const MAX_CONCURRENT_CLOSINGS: usize = 8;
 const BAR_WIDTH: f64 = 20.0;
 
 /// A query whose first epochs, one for each span of a replay, are over but still take reports.
@@ -78,7 +78,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
             }
             let approved = session.query().clone();
             let query = approved.query();
-            let mut whole = Period::new(query, Epoch(0), Statistic::Total);
+            let mut total = Period::new(query, Epoch(0), Statistic::Total);
             let mut answered = vec![0_u64; question.domain().size().get()];
             let mut closing = std::collections::VecDeque::new();
             for (span, epoch) in replay.epochs(Epoch(0)) {
@@ -90,7 +90,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
                     truth: truth(&answers, question.domain().size()),
                     tally,
                 });
-                let keep = if span + 1 < replay.spans() { CLOSING_AT_ONCE } else { 0 };
+                let keep = if span + 1 < replay.spans() { MAX_CONCURRENT_CLOSINGS } else { 0 };
                 for played in closing.drain(..closing.len().saturating_sub(keep)) {
                     let published = session.estimates(played.epoch).await?;
                     if args.format == Format::Json {
@@ -103,14 +103,14 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
                         question,
                         &Period::of(query, played.epoch, &reading)?,
                     )?;
-                    whole.add(played.epoch, &reading)?;
+                    total.add(played.epoch, &reading)?;
                     if published.is_some() {
                         answered.iter_mut().zip(played.truth).for_each(|(sum, more)| *sum += more);
                     }
                 }
             }
             if args.format == Format::Table {
-                write_means(&mut std::io::stdout(), question.domain(), &whole, &answered)?;
+                write_means(&mut std::io::stdout(), question.domain(), &total, &answered)?;
             }
             Ok(())
         };
@@ -159,8 +159,8 @@ impl Played {
     fn print_row(&self, replay: &Replay, question: &Question, period: &Period) -> Outcome {
         let (time, truth) = (replay.time_of(self.epoch.0), self.truth.iter().sum::<u64>());
         let domain = question.domain();
-        let rows =
-            [View::total(domain), View::whole(domain).largest(1)].map(|it| period.rows(&it).pop());
+        let rows = [View::total(domain), View::all_values(domain).largest(1)]
+            .map(|it| period.rows(&it).pop());
         let result = if let [Some(total), Some(largest)] = rows {
             let (vehicles, value) = (total.estimate.estimate, largest.value);
             let share = if total.above_noise { vehicles / replay.vehicles() as f64 } else { 0.0 };

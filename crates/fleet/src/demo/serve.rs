@@ -24,11 +24,11 @@ use crate::{Replay, Turnout};
 
 /// Few enough for a laptop to keep the pace.
 const COMMUTERS: usize = 4000;
-const EPOCHS_A_ROUND_TRIP: f64 = 24.0;
+const EPOCHS_PER_ROUND_TRIP: f64 = 24.0;
 const DAY_SECONDS: u32 = 86_400;
-const LONGEST_RUN_SECONDS: u32 = DAY_SECONDS;
+const MAX_RUN_SECONDS: u32 = DAY_SECONDS;
 /// Each aggregator stores about a byte for each value of each epoch.
-const MOST_STORED_VALUES: usize = 1 << 28;
+const MAX_STORED_VALUES: usize = 1 << 28;
 
 #[derive(clap::Args)]
 pub(super) struct ServeArgs {
@@ -78,10 +78,10 @@ fn paced(question: &Question, pace: u32, scene: &Scene) -> Outcome<Question> {
     let mut terms = question.terms().clone();
     terms.daily_answers = question.daily().map(|daily| paced_answers(daily, pace)).transpose()?;
     let spec = &mut terms.spec;
-    let storable = (MOST_STORED_VALUES / question.domain().size().get()) as u32;
+    let storable = (MAX_STORED_VALUES / question.domain().size().get()) as u32;
     let epochs = match scene {
         Scene::Replay(replay) => replay.spans(),
-        Scene::Commute { .. } | Scene::Parked(_) => storable.min(LONGEST_RUN_SECONDS / pace),
+        Scene::Commute { .. } | Scene::Parked(_) => storable.min(MAX_RUN_SECONDS / pace),
     };
     spec.epoch = Duration::from_secs(pace.into());
     spec.expires = spec.epoch * epochs;
@@ -185,7 +185,7 @@ impl Scene {
     /// The part of the page's address that labels epochs with a trace's own times.
     fn clock(&self, zone: &TimeZone) -> String {
         let Self::Replay(replay) = self else { return String::new() };
-        let start = xyz_results::spell(replay.time_of(0), zone).replace('+', "%2B");
+        let start = xyz_results::format_time(replay.time_of(0), zone).replace('+', "%2B");
         format!("?replay={start}&step={}", replay.time_of(1).since(replay.time_of(0)).as_secs())
     }
 }
@@ -193,7 +193,7 @@ impl Scene {
 impl Commuter {
     fn traveller(&self, epoch: Epoch) -> Traveller {
         let (outward, swing) =
-            (TAU * (f64::from(epoch.0) / EPOCHS_A_ROUND_TRIP + self.lead)).sin_cos();
+            (TAU * (f64::from(epoch.0) / EPOCHS_PER_ROUND_TRIP + self.lead)).sin_cos();
         // Cut off at both ends, where it parks.
         let way = (0.5 - swing).clamp(0.0, 1.0);
         let [home, work] = self.ends;

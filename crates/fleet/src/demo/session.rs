@@ -9,10 +9,10 @@ use xyz_client::{
 use xyz_core::estimate::Tally;
 use xyz_operator::Operator;
 use xyz_proto::v1::EpochDetail;
-use xyz_results::Reading;
+use xyz_results::EpochOutcome;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 
-use super::cluster::{Cluster, Overrides, PATIENCE};
+use super::cluster::{Cluster, Overrides, TIMEOUT};
 use crate::{Turnout, Uploader};
 
 const POLL: Duration = Duration::from_millis(50);
@@ -46,12 +46,12 @@ impl Session {
         let deployment = &cluster.deployment;
         let query = Query::new(question, deployment.aggregator_names(), start).bad_input()?;
         let tokens = cluster.enrol(vehicles).await?;
-        let analyst = Analyst::new(deployment).with_patience(PATIENCE);
+        let analyst = Analyst::new(deployment).with_patience(TIMEOUT);
         let published = || async {
             let summary = analyst.publish(&query, &cluster.publisher_token).await?;
             Ok((summary.state != QueryState::Pending).then_some(()))
         };
-        poll("the query was not admitted", PATIENCE, published).await?;
+        poll("the query was not admitted", TIMEOUT, published).await?;
         // As vehicles do, the fleet takes the query from the coordinator.
         let query = crate::approve(analyst.query(query.id()).await?, deployment)?;
         let uploader =
@@ -85,7 +85,7 @@ impl Session {
         let finished = || async {
             Ok((self.analyst.release(query, epoch).await? != EpochResult::Pending).then_some(()))
         };
-        poll("the epoch did not close", 10 * PATIENCE, finished).await?;
+        poll("the epoch did not close", 10 * TIMEOUT, finished).await?;
         match self.analyst.estimates(query, epoch).await? {
             EpochResult::Released(estimates) => Ok(Some(estimates)),
             EpochResult::Withheld => Ok(None),
@@ -94,8 +94,8 @@ impl Session {
     }
 
     /// A finished epoch, as `xyz estimate` reads it.
-    pub(super) async fn reading(&self, epoch: Epoch) -> Outcome<Reading> {
-        Ok(Reading::fetch(&self.analyst, self.query.query(), epoch).await?)
+    pub(super) async fn reading(&self, epoch: Epoch) -> Outcome<EpochOutcome> {
+        Ok(EpochOutcome::fetch(&self.analyst, self.query.query(), epoch).await?)
     }
 
     /// The leader's kernel, and its exact counts for the latest finished epoch.

@@ -10,7 +10,7 @@ use xyz_proto::v1::EpochDetail;
 use xyz_results::Row;
 use xyz_terminal::output::{Bar, NOISE_MARK, write_bars};
 
-const LARGEST: usize = 15;
+const TOP_ROWS: usize = 15;
 
 #[derive(Serialize)]
 pub(super) struct Summary {
@@ -149,9 +149,9 @@ impl Summary {
     /// Every value of a small domain, in order, or the largest of a big one.
     fn bars(&self, query: &Query) -> Vec<Bar> {
         let mut shown: Vec<_> = (0..).map(Value).zip(&self.estimates).collect();
-        if shown.len() > LARGEST {
+        if shown.len() > TOP_ROWS {
             shown.sort_by(|(_, a), (_, b)| b.estimate.estimate.total_cmp(&a.estimate.estimate));
-            shown.truncate(LARGEST);
+            shown.truncate(TOP_ROWS);
         }
         let bar = |(value, entry): (Value, &Entry)| Bar {
             label: xyz_terminal::output::label(query.question().domain(), value),
@@ -178,9 +178,9 @@ impl Summary {
             )
         };
         match (held(0), held(1)) {
-            ((all, of_all), (occupied, of_occupied)) if all > LARGEST && occupied > 0 => {
+            ((all, of_all), (occupied, of_occupied)) if all > TOP_ROWS && occupied > 0 => {
                 format!(
-                    "The {LARGEST} largest values. Intervals hold the truth for {of_all}, and for {of_occupied} with a vehicle."
+                    "The {TOP_ROWS} largest values. Intervals hold the truth for {of_all}, and for {of_occupied} with a vehicle."
                 )
             }
             ((_, of_all), _) => format!("Intervals hold the truth for {of_all}."),

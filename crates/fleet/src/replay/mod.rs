@@ -10,7 +10,7 @@ use xyz_core::Parties;
 use xyz_input::{InputArgs, Trace, TracePoint};
 use xyz_terminal::failure::{Failure, Outcome};
 
-use self::owners::Restraint;
+use self::owners::PolicyEffect;
 use crate::Turnout;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -33,7 +33,7 @@ pub(crate) struct Replay {
     span: Duration,
     spans: u32,
     /// For each span, if there is an owner's policy.
-    restraints: Vec<Restraint>,
+    restraints: Vec<PolicyEffect>,
 }
 
 impl ReplayArgs {
@@ -113,7 +113,7 @@ impl Replay {
     /// What the vehicles make of those answers, under any owner's policy.
     pub(crate) fn turnout(&self, span: u32) -> Turnout {
         let mut turnout = Turnout::from(self.answers(span));
-        if let Some(Restraint { held_back, silent }) = self.restraints.get(span as usize) {
+        if let Some(PolicyEffect { held_back, silent }) = self.restraints.get(span as usize) {
             held_back.iter().for_each(|&vehicle| turnout.answers[vehicle] = None);
             turnout.silent.clone_from(silent);
         }

@@ -12,7 +12,7 @@ use super::Replay;
 
 /// The vehicles that do not give their answer in one span.
 #[derive(Default)]
-pub(super) struct Restraint {
+pub(super) struct PolicyEffect {
     /// They answer "none" instead.
     pub(super) held_back: Vec<usize>,
     /// They send nothing.
@@ -25,7 +25,7 @@ pub(super) fn rehearse(
     replay: &Replay,
     question: &Question,
     parties: Parties,
-) -> Outcome<Vec<Restraint>> {
+) -> Outcome<Vec<PolicyEffect>> {
     let policy = xyz_agent::Config::load(Some(path))?.policy;
     let names = ('a'..).take(parties.get()).map(|name| name.to_string().parse());
     let query =
@@ -36,7 +36,7 @@ pub(super) fn rehearse(
 
     let (mut restraints, mut answers) = (Vec::new(), 0);
     for span in 0..replay.spans {
-        let mut restraint = Restraint::default();
+        let mut restraint = PolicyEffect::default();
         for (vehicle, point) in replay.last_points(span).into_iter().enumerate() {
             let (answer, position) = point.map_or((None, None), |it| (it.answer, it.position));
             answers += usize::from(answer.is_some());

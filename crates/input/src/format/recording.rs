@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use xyz_core::Timestamp;
-use xyz_vehicle::source::{self, Entry, Reading, SourceError};
+use xyz_vehicle::source::{self, Entry, Sample, SourceError};
 
 use super::Format;
 use crate::layout::Layout;
-use crate::names::{SPEED_UNITS, USUAL};
+use crate::names::{COMMON_NAMES, SPEED_UNITS};
 use crate::rows::Rows;
 use crate::skipped::Reason;
 use crate::{Result, refuse};
@@ -45,7 +45,7 @@ fn layout(entries: Vec<Entry>) -> Result<Layout> {
             SourceError::ImpossiblePosition => Reason::ImpossiblePosition,
             _ => Reason::Damaged,
         });
-        let Reading { time, position, speed, .. } = reading.unwrap_or_default();
+        let Sample { time, position, speed, .. } = reading.unwrap_or_default();
         let time = time.and_then(|it| jiff::Timestamp::from_millisecond(it.millis() as i64).ok());
         let clock = clock.filter(|_| !is_dated).map(|clock| format!("{clock}Z"));
         let [mps, kmh, mph] = SPEED_UNITS.map(|unit| speed.map(|speed| in_unit(speed, unit)));
@@ -61,7 +61,7 @@ fn layout(entries: Vec<Entry>) -> Result<Layout> {
         ];
         rows.push(line, cells.iter().map(|cell| cell.as_deref().unwrap_or_default()), fault)?;
     }
-    let names = USUAL.map(|spellings| spellings[0].to_owned()).into();
+    let names = COMMON_NAMES.map(|spellings| spellings[0].to_owned()).into();
     let usual = std::array::from_fn(Some);
     Ok(Layout { usual, ..Layout::new(rows, names, Format::Receiver) })
 }

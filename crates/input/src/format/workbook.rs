@@ -10,7 +10,7 @@ use crate::{InputError, Result, listed, printable, quoted, refuse};
 
 /// How far down a sheet its header is looked for, when choosing among sheets.
 const TOP_ROWS: usize = 30;
-const MOST_COLUMNS: u32 = 16_384;
+const MAX_COLUMNS: u32 = 16_384;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -66,10 +66,10 @@ pub(crate) fn read(
 }
 
 /// Cell by cell, because a whole sheet may claim billions of empty ones.
-fn cells(workbook: &mut Workbook, sheet: &str, most_rows: usize, limit: usize) -> Result<Rows> {
+fn cells(workbook: &mut Workbook, sheet: &str, max_rows: usize, limit: usize) -> Result<Rows> {
     let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
     let (mut rows, mut line, mut row, mut size) = (Rows::default(), 0, Vec::<String>::new(), 0);
-    while rows.list.len() < most_rows {
+    while rows.list.len() < max_rows {
         let cell = reader.next_cell().map_err(unreadable)?;
         let position = cell.as_ref().map(|cell| cell.get_position());
         if position.is_none_or(|(next, _)| next != line) && !row.is_empty() {
@@ -83,7 +83,7 @@ fn cells(workbook: &mut Workbook, sheet: &str, most_rows: usize, limit: usize) -
         size += text.len();
         rows.check_room(size, limit)?;
         line = next;
-        if column >= MOST_COLUMNS {
+        if column >= MAX_COLUMNS {
             return refuse("is a damaged workbook, with a cell beyond the last column");
         }
         if !text.trim().is_empty() {

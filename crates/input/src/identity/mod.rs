@@ -134,9 +134,9 @@ pub(super) fn find(
     let single = Trial::of(Owners::One, table, &rows.sightings);
     let unnamed: Vec<_> = candidates.iter().filter(|it| it.could_be_vehicles(&single)).collect();
     // One vehicle's counter or a sensor's schedule takes turns too, but is a number.
-    let is_rota =
+    let is_rotation =
         |it: &Candidate| it.trial.takes_turns() && (it.is_worded || it.trial.km < single.km);
-    let is_proven = |it: &&Candidate| it.trial.improves_on(&single) || is_rota(it);
+    let is_proven = |it: &&Candidate| it.trial.improves_on(&single) || is_rotation(it);
     let proven: Vec<_> = unnamed.iter().copied().filter(is_proven).collect();
     if !proven.is_empty() {
         return rows.best(&proven).map(Owners::Column);

@@ -5,7 +5,7 @@ use crate::Table;
 
 /// Two positions this close may be of one vehicle, even at one time.
 const NEAR_KM: f64 = 0.2;
-const FASTEST_KMH: f64 = 400.0;
+const MAX_KMH: f64 = 400.0;
 
 /// How the rows hang together, if they had certain owners. A step is from one of a vehicle's rows
 /// to its next.
@@ -52,7 +52,7 @@ impl Trial {
                 trial.far_clashes += usize::from(km.is_none_or(|km| km > NEAR_KM));
             }
             trial.beats += usize::from(hours > 0.0 && pace.replace(hours) == Some(hours));
-            trial.jumps += usize::from(km.is_some_and(|km| km > NEAR_KM + FASTEST_KMH * hours));
+            trial.jumps += usize::from(km.is_some_and(|km| km > NEAR_KM + MAX_KMH * hours));
             trial.km += km.unwrap_or(0.0);
             trial.reach_km += distance_km(first, now).unwrap_or(0.0);
         }

@@ -144,7 +144,7 @@ struct CentredGrid {
 impl CentredGrid {
     /// The most cells along a side that a square domain can have.
     const MAX_SIDE: u32 = 1024;
-    const KM_IN_A_MILE: f64 = 1.609_344;
+    const KM_PER_MILE: f64 = 1.609_344;
 
     fn resolve(self) -> Result<DomainSpec> {
         let bad_centre = |problem: String| {
@@ -155,7 +155,7 @@ impl CentredGrid {
         };
         Position::new(latitude, longitude).map_err(|error| bad_centre(format!(": {error}")))?;
         let (key, size, unit) = match (self.cell_miles, self.cell_km) {
-            (Some(miles), None) => ("domain.cell_miles", miles, Self::KM_IN_A_MILE),
+            (Some(miles), None) => ("domain.cell_miles", miles, Self::KM_PER_MILE),
             (None, Some(km)) => ("domain.cell_km", km, 1.0),
             _ => return Err(needs_one_of("cell_miles or cell_km")),
         };
@@ -192,9 +192,9 @@ fn km_in_a_degree(latitude: f64) -> [f64; 2] {
     const RADIUS_KM: f64 = 6378.137;
     const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_14;
     let (sin, cos) = latitude.to_radians().sin_cos();
-    let squash = 1.0 - ECCENTRICITY_SQUARED * sin * sin;
-    let across = RADIUS_KM / squash.sqrt();
-    [across * (1.0 - ECCENTRICITY_SQUARED) / squash, across * cos].map(f64::to_radians)
+    let curvature = 1.0 - ECCENTRICITY_SQUARED * sin * sin;
+    let across = RADIUS_KM / curvature.sqrt();
+    [across * (1.0 - ECCENTRICITY_SQUARED) / curvature, across * cos].map(f64::to_radians)
 }
 
 #[derive(Deserialize)]

@@ -4,9 +4,9 @@ use xyz_core::domain::Position;
 
 /// Vehicles to a cell, if they were spread evenly. Far fewer would be lost in the noise.
 const CROWD: usize = 40;
-const MOST_CELLS: usize = 1024;
+const MAX_CELLS: usize = 1024;
 /// About 100 m, in degrees.
-const LEAST_SPAN: f64 = 0.001;
+const MIN_SPAN: f64 = 0.001;
 
 /// The text of a query file: a grid of nearly square cells over the positions, for this many
 /// vehicles at a time. Strays far from the rest are left outside. There must be a position.
@@ -14,7 +14,7 @@ pub fn fitted_grid(positions: &[Position], vehicles: usize) -> String {
     let [south, north] = extent(positions.iter().map(|it| it.latitude()).collect(), 90.0);
     let [west, east] = extent(positions.iter().map(|it| it.longitude()).collect(), 180.0);
     let width = (east - west) * south.midpoint(north).to_radians().cos();
-    let cells = (vehicles / CROWD).clamp(4, MOST_CELLS) as f64;
+    let cells = (vehicles / CROWD).clamp(4, MAX_CELLS) as f64;
     let rows = (cells * (north - south) / width).sqrt().round().clamp(1.0, cells);
     let columns = (cells / rows).round().max(1.0);
     format!(
@@ -31,6 +31,6 @@ fn extent(mut degrees: Vec<f64>, limit: f64) -> [f64; 2] {
     let (low, high) = (degrees[strays], degrees[degrees.len() - 1 - strays]);
     let reach = high - low;
     degrees.retain(|it| (low - reach..=high + reach).contains(it));
-    let margin = (reach / 100.0).max(LEAST_SPAN / 2.0);
+    let margin = (reach / 100.0).max(MIN_SPAN / 2.0);
     [(degrees[0] - margin).max(-limit), (degrees[degrees.len() - 1] + margin).min(limit)]
 }

@@ -13,7 +13,7 @@ use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
 
-use self::panel::{Panel, Said};
+use self::panel::{Answer, Panel};
 use crate::connection::Channel;
 use crate::registry::Registry;
 use crate::retry::retry;
@@ -102,7 +102,7 @@ impl Analyst {
         let panel = self.panel(query)?;
         let answers = panel.ask(|mut client| async move {
             let release = client.get_release(request.clone()).await?.into_inner();
-            Ok(Said { summary: release.epoch.unwrap_or_default(), value: () })
+            Ok(Answer { summary: release.epoch.unwrap_or_default(), value: () })
         });
         panel.latest(answers.await)
     }
@@ -181,7 +181,7 @@ impl Analyst {
             let summary = epoch.unwrap_or_default();
             check_length(summary.status(), values.len(), query)?;
             let privacy_statement = statement.clone();
-            Ok(Said {
+            Ok(Answer {
                 summary,
                 value: Estimates { values, population, degraded, privacy_statement },
             })
@@ -215,7 +215,7 @@ impl Analyst {
                 client.get_release(request.clone()).await?.into_inner();
             let summary = epoch.unwrap_or_default();
             check_length(summary.status(), counts.len(), query)?;
-            Ok(Said { summary, value: Release { counts, population, widening } })
+            Ok(Answer { summary, value: Release { counts, population, widening } })
         });
         panel.agreed(epoch, answers.await, Release::eq)
     }

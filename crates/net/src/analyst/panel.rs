@@ -23,19 +23,19 @@ pub(super) struct Panel<'a> {
 }
 
 /// What one aggregator says of an epoch.
-pub(super) struct Said<T> {
+pub(super) struct Answer<T> {
     pub(super) summary: v1::EpochSummary,
     /// Its result, if it is released.
     pub(super) value: T,
 }
 
-type Answers<T> = Vec<Result<Said<T>, Refusal>>;
+type Answers<T> = Vec<Result<Answer<T>, Refusal>>;
 
 impl Panel<'_> {
     /// Waits for one that is down, unless another has abandoned the epoch: that may be why.
     pub(super) async fn ask<T, F>(&self, call: impl Fn(ResultsClient<Channel>) -> F) -> Answers<T>
     where
-        F: Future<Output = Result<Said<T>, Status>>,
+        F: Future<Output = Result<Answer<T>, Status>>,
     {
         let round = |patience| {
             let mut calls = Vec::new();

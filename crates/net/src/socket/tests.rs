@@ -1,4 +1,3 @@
-
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use hyper_util::client::legacy::connect::dns::Name;

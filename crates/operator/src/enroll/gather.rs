@@ -17,7 +17,7 @@ use xyz_terminal::target::DeploymentArgs;
 use super::issued::{Issued, vehicle_number};
 use super::{check_output, token_file};
 
-const LONGEST_FILE_NAME: usize = 255;
+const MAX_FILE_NAME: usize = 255;
 const FLEET: &str = "For a whole fleet";
 
 /// Gather tokens, one from each aggregator, into a vehicle's credentials, or a whole fleet's
@@ -246,7 +246,7 @@ fn file_name(vehicle: &str) -> Outcome<String> {
         }
     }
     name += ".toml";
-    if vehicle.is_empty() || name.len() > LONGEST_FILE_NAME {
+    if vehicle.is_empty() || name.len() > MAX_FILE_NAME {
         let vehicle = quoted(vehicle);
         return Err(Failure::input(format!(
             "no file can be named after {vehicle}: use --json-lines"

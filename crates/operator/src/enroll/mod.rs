@@ -22,7 +22,7 @@ use xyz_terminal::output::{Format, print_json};
 
 use self::names::Vehicles;
 
-const LONGEST_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
+const MAX_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
 
 /// Issue, list and revoke the tokens of vehicles and relays, or gather vehicles' credentials
 #[derive(clap::Args)]
@@ -88,7 +88,7 @@ impl Aggregator {
 
 fn validity(text: &str) -> Result<Duration, String> {
     match xyz_core::duration::parse(text).map_err(|error| error.to_string())? {
-        duration if duration.is_zero() || duration > LONGEST_VALIDITY => {
+        duration if duration.is_zero() || duration > MAX_VALIDITY => {
             Err("must be more than 0s and at most 100y".into())
         }
         duration => Ok(duration),

@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 use xyz_input::{Delimiter, Dialect, Header, List, Table, quoted};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 
-const LONGEST_NAME: usize = 100;
+const MAX_NAME: usize = 100;
 const DIALECT: &str = "When --file is ambiguous";
 
 #[derive(clap::Args)]
@@ -135,11 +135,11 @@ fn refuse_total(found: Option<&Line>) -> anyhow::Result<()> {
 fn check(name: &str) -> anyhow::Result<()> {
     if !name.starts_with(char::is_alphanumeric)
         || name.trim_end() != name
-        || name.chars().count() > LONGEST_NAME
+        || name.chars().count() > MAX_NAME
         || name.contains(char::is_control)
     {
         bail!(
-            "the vehicle name {} must start with a letter or a digit, not end with a space, and have at most {LONGEST_NAME} printable characters",
+            "the vehicle name {} must start with a letter or a digit, not end with a space, and have at most {MAX_NAME} printable characters",
             quoted(name)
         );
     }

@@ -48,12 +48,12 @@ pub(super) fn run(args: Args) -> Outcome {
             )));
         }
     }
-    let mut whole = combine(&args.descriptors)?;
+    let mut combined = combine(&args.descriptors)?;
     if args.no_envelope_keys {
-        whole.aggregators.iter_mut().for_each(|entry| entry.envelope_key = None);
+        combined.aggregators.iter_mut().for_each(|entry| entry.envelope_key = None);
     }
-    whole.save(&args.output, COMMENT)?;
-    print_parties(&whole)?;
+    combined.save(&args.output, COMMENT)?;
+    print_parties(&combined)?;
     Ok(writeln!(
         std::io::stdout(),
         "\nWrote {output}. Confirm each fingerprint with its party before anyone pins this file."
@@ -79,7 +79,7 @@ pub fn assemble(descriptors: &[PathBuf], output: &Path) -> Outcome {
 }
 
 fn combine(descriptors: &[PathBuf]) -> Outcome<DeploymentFile> {
-    let mut whole = DeploymentFile::new(None, Vec::new());
+    let mut combined = DeploymentFile::new(None, Vec::new());
     for path in descriptors {
         let part = DeploymentFile::load(path).bad_input()?;
         if part.relay.is_some() {
@@ -95,7 +95,7 @@ fn combine(descriptors: &[PathBuf]) -> Outcome<DeploymentFile> {
                 path.display()
             )));
         }
-        if part.coordinator.is_some() && whole.coordinator.is_some() {
+        if part.coordinator.is_some() && combined.coordinator.is_some() {
             return Err(Failure::input(format!(
                 "{}: is a second coordinator, and a deployment has one",
                 path.display()
@@ -106,16 +106,16 @@ fn combine(descriptors: &[PathBuf]) -> Outcome<DeploymentFile> {
                 .check()
                 .map_err(|problem| Failure::input(format!("{}: {problem}", path.display())))?;
         }
-        whole.coordinator = whole.coordinator.or(part.coordinator);
-        whole.aggregators.extend(part.aggregators);
+        combined.coordinator = combined.coordinator.or(part.coordinator);
+        combined.aggregators.extend(part.aggregators);
     }
-    if whole.coordinator.is_none() {
+    if combined.coordinator.is_none() {
         return Err(Failure::input("none of the descriptors is a coordinator's: add it"));
     }
-    whole
+    combined
         .check()
         .map_err(|problem| Failure::input(format!("the deployment cannot be used: {problem}")))?;
-    Ok(whole)
+    Ok(combined)
 }
 
 /// A hash of all that identifies a party, to read out over another channel. Line ends do not count.

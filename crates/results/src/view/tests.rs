@@ -113,7 +113,7 @@ fn a_wrong_view_names_its_flag() {
 #[test]
 fn csv_has_a_column_for_each_axis_and_no_formula() {
     let query = speeds(json!("none"));
-    let readings = [released(&COUNTS), Reading::Withheld];
+    let readings = [released(&COUNTS), EpochOutcome::Withheld];
     let text = exported_as(&request("mean:speed"), &query, Format::Csv, &readings);
     let titles = "epoch,start,end,status,value,axis_start,fuel,latitude,longitude,estimate,low,\
                   high,above_noise,mean,mean_low,mean_high,note,population,";

@@ -18,7 +18,7 @@ pub struct Request {
     /// The value for the header `If-None-Match`, in printable ASCII.
     pub if_none_match: Option<String>,
     /// Break the call off if the reply's body passes this.
-    pub most_bytes: usize,
+    pub max_bytes: usize,
     /// After this long it counts as broken, and its outcome is ignored.
     pub lifetime: Duration,
 }

@@ -22,7 +22,7 @@ const TIME_LIFETIME: Duration = Duration::from_secs(40);
 const REPORT_LIFETIME: Duration = Duration::from_secs(60);
 const LIST_LIFETIME: Duration = Duration::from_secs(300);
 const DOCUMENT_LIFETIME: Duration = Duration::from_secs(3600);
-const LONGEST_ETAG: usize = 128;
+const MAX_ETAG: usize = 128;
 
 /// Turns an [`Engine`]'s errands into HTTP requests for a relay, and their outcomes into its replies.
 /// It believes only receipts. It stores nothing: make a new one whenever the engine is opened.
@@ -54,7 +54,7 @@ enum Purpose {
 
 impl Courier {
     /// The polling interval that suits a relay. Each reply to an envelope stands for a poll.
-    pub const USUAL_POLL: Duration = Duration::from_secs(300);
+    pub const DEFAULT_POLL: Duration = Duration::from_secs(300);
 
     /// Takes the aggregators' envelope keys. Each that the engine pins needs a key and a token.
     pub fn new(
@@ -151,21 +151,21 @@ impl Courier {
     ) -> Request {
         let sent_bytes = envelope.as_ref().map_or(0, Vec::len);
         let posted = |lifetime| ("/v1/envelopes".to_owned(), MAX_REPLY_BYTES as u64, lifetime);
-        let (path, most_bytes, lifetime) = match *errand {
-            Errand::List { most_bytes } => ("/v1/queries".to_owned(), most_bytes, LIST_LIFETIME),
-            Errand::Fetch { id, most_bytes } => {
-                (format!("/v1/queries/{id}"), most_bytes, DOCUMENT_LIFETIME)
+        let (path, max_bytes, lifetime) = match *errand {
+            Errand::List { max_bytes } => ("/v1/queries".to_owned(), max_bytes, LIST_LIFETIME),
+            Errand::Fetch { id, max_bytes } => {
+                (format!("/v1/queries/{id}"), max_bytes, DOCUMENT_LIFETIME)
             }
             Errand::Time | Errand::Renewal => posted(TIME_LIFETIME),
             Errand::Upload(_) => posted(REPORT_LIFETIME + Duration::from_millis(sent_bytes as u64)),
         };
-        let most_bytes = most_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
+        let max_bytes = max_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
         let known = self.list.as_ref().filter(|_| matches!(purpose, Purpose::List));
         let if_none_match = known.map(|(etag, _)| etag.clone());
         self.made += 1;
         let id = RequestId(self.made);
         self.under_way.insert(id, Call { purpose, started: now, lifetime, sent_bytes });
-        Request { id, path, envelope, if_none_match, most_bytes, lifetime }
+        Request { id, path, envelope, if_none_match, max_bytes, lifetime }
     }
 
     fn give_up_late_calls(
@@ -194,7 +194,7 @@ impl Courier {
         let has_left = !matches!(outcome, Outcome::NotSent(_));
         let response = match outcome {
             Outcome::Answered(response) => Ok(response),
-            Outcome::NotSent(cause) | Outcome::Broken(cause) => Err(hearsay(&cause)),
+            Outcome::NotSent(cause) | Outcome::Broken(cause) => Err(unverified_refusal(&cause)),
         };
         let etag = response.as_ref().ok().and_then(|it| it.etag.clone()).filter(|it| is_etag(it));
         let is_unchanged = response.as_ref().is_ok_and(|response| response.status == 304);
@@ -240,7 +240,7 @@ impl Courier {
             Some((known, listed)) if known == etag => {
                 engine.take_reply(Reply::List(Ok(active(listed))), now, rng)?;
             }
-            Some(_) => engine.hurry_poll(),
+            Some(_) => engine.make_poll_due(),
             None => {}
         }
         Ok(())
@@ -248,7 +248,7 @@ impl Courier {
 }
 
 /// The word of a relay or a carrier is never final.
-fn hearsay(words: &str) -> Refusal {
+fn unverified_refusal(words: &str) -> Refusal {
     Refusal::new(Reason::Unreachable, printable(words, 300, ""))
 }
 
@@ -256,17 +256,17 @@ fn content(response: Response) -> Result<Vec<u8>, Refusal> {
     let Response { status, body, .. } = response;
     if status != 200 {
         let words = String::from_utf8_lossy(&body[..body.len().min(1000)]);
-        return Err(hearsay(&format!("the relay says {status}: {}", words.trim())));
+        return Err(unverified_refusal(&format!("the relay says {status}: {}", words.trim())));
     }
     if body.len() > MAX_MESSAGE_BYTES {
-        return Err(hearsay("the relay's reply is too large"));
+        return Err(unverified_refusal("the relay's reply is too large"));
     }
     Ok(body)
 }
 
 /// It goes back out in a header, which a carrier may write as it is.
 fn is_etag(text: &str) -> bool {
-    (1..=LONGEST_ETAG).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic())
+    (1..=MAX_ETAG).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic())
 }
 
 fn active(listed: &[Listed]) -> Vec<ActiveQuery> {

@@ -79,7 +79,7 @@ impl World {
                 pinned: names().into(),
                 tokens: names().map(|name| (name, &*given)).into_iter().collect(),
                 renews: true,
-                poll: Courier::USUAL_POLL,
+                poll: Courier::DEFAULT_POLL,
                 retry_for: Duration::from_secs(600),
             },
             keys: [(); 2].map(|()| SecretKey::generate(KeyId(1), &mut rng)),

@@ -12,8 +12,8 @@ use crate::instruments::{Datum, Subject};
 use crate::outbox::Refund;
 use crate::place::Place;
 use crate::policy::Consent;
-use crate::recipe::{Reading, Sensor};
-use crate::repeats::{Candidate, Tellings};
+use crate::recipe::{AnswerSource, Sensor};
+use crate::repeats::{Candidate, GivenAnswers};
 use crate::state::{Roll, Topic};
 use crate::{Instruments, Moment, ReportShares, StorageError};
 
@@ -101,7 +101,7 @@ impl Engine {
         if !is_early {
             subscription.pass();
         } else if subscription.awaited.replace(epoch) != Some(epoch) {
-            self.time_check.hurry();
+            self.time_check.make_due();
         }
         is_early
     }
@@ -115,14 +115,14 @@ impl Engine {
         instruments: &Instruments,
         now: Moment,
         timebox: &impl Timebox,
-    ) -> Option<(Value, Option<Tellings>)> {
+    ) -> Option<(Value, Option<GivenAnswers>)> {
         let (consent, policy) = (&self.subscriptions[&id].consent, &self.settings.policy);
         let Consent { query, recipe, .. } = consent;
         let trip = self.state.trips.take(id, query.schedule().start_of(epoch));
-        let read = |(reading, subject): (&Reading, Subject)| match reading {
-            Reading::Constant(text) => Some(Datum::Text(text.clone())),
-            Reading::Sensor(Sensor::TripStart) => trip.map(|trip| trip.start.into()),
-            Reading::Sensor(Sensor::TripEnd) => trip.map(|trip| trip.end.into()),
+        let read = |(reading, subject): (&AnswerSource, Subject)| match reading {
+            AnswerSource::Constant(text) => Some(Datum::Text(text.clone())),
+            AnswerSource::Sensor(Sensor::TripStart) => trip.map(|trip| trip.start.into()),
+            AnswerSource::Sensor(Sensor::TripEnd) => trip.map(|trip| trip.end.into()),
             _ => instruments.read(&subject, now),
         };
         let data: Option<Vec<_>> =
@@ -136,9 +136,9 @@ impl Engine {
         }
 
         // The cap takes both directions of a road for one place.
-        let is_whole = data.len() == 1 && !recipe.has_heading;
+        let is_only_reading = data.len() == 1 && !recipe.has_heading;
         let candidate = |(axis, (subject, datum))| {
-            let value = if is_whole { value } else { consent.locate(axis, &datum)? };
+            let value = if is_only_reading { value } else { consent.locate(axis, &datum)? };
             Some(Candidate { subject, datum, value })
         };
         let candidates =
@@ -156,7 +156,7 @@ impl Engine {
         &mut self,
         id: QueryId,
         epoch: Epoch,
-        choice: Option<(Value, Option<Tellings>)>,
+        choice: Option<(Value, Option<GivenAnswers>)>,
         now: Moment,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {

@@ -13,7 +13,8 @@ impl Engine {
         let mut kept = self.kept_from(Some(id), now);
         kept.bytes += self.state.outbox.owed();
         let cost = self.subscriptions[&id].consent.cost;
-        let Some(key) = self.state.ledger.obstacle(id, cost, kept, &self.settings.policy) else {
+        let Some(key) = self.state.ledger.limit_in_the_way(id, cost, kept, &self.settings.policy)
+        else {
             return true;
         };
         let problem = format!("{key} is used up: epochs go unanswered until midnight, UTC");
@@ -26,23 +27,25 @@ impl Engine {
     /// which are `None`, come after them all.
     pub(super) fn kept_from(&self, spender: Option<QueryId>, now: Timestamp) -> Amount {
         let (policy, ledger) = (&self.settings.policy, &self.state.ledger);
-        let (dawn, midnight) = utc_day(now);
-        let appetite = |consent: &Consent| {
-            let amount = needed(consent, dawn, midnight);
+        let (day_start, day_end) = utc_day(now);
+        let daily_demand = |consent: &Consent| {
+            let amount = needed(consent, day_start, day_end);
             (amount.share_of(policy), amount)
         };
-        let own = spender.map_or(f64::INFINITY, |id| appetite(&self.subscriptions[&id].consent).0);
-        let consents = self.subscriptions.values().map(|it| (appetite(&it.consent), &it.consent));
-        let mut modest: Vec<_> = consents.filter(|((share, _), _)| *share < own).collect();
-        modest.sort_by(|((one, _), _), ((other, _), _)| one.total_cmp(other));
+        let own =
+            spender.map_or(f64::INFINITY, |id| daily_demand(&self.subscriptions[&id].consent).0);
+        let consents =
+            self.subscriptions.values().map(|it| (daily_demand(&it.consent), &it.consent));
+        let mut cheaper: Vec<_> = consents.filter(|((share, _), _)| *share < own).collect();
+        cheaper.sort_by(|((one, _), _), ((other, _), _)| one.total_cmp(other));
 
         let (mut all_day, mut kept) = (Amount::default(), Amount::default());
-        for ((_, amount), consent) in modest {
+        for ((_, amount), consent) in cheaper {
             all_day = all_day + amount;
             if all_day.share_of(policy) > 1.0 {
                 break;
             }
-            kept = kept + ledger.unpaid(consent.query.id(), needed(consent, now, midnight));
+            kept = kept + ledger.unpaid(consent.query.id(), needed(consent, now, day_end));
         }
         kept
     }
@@ -67,8 +70,8 @@ impl Engine {
 }
 
 fn utc_day(now: Timestamp) -> (Timestamp, Timestamp) {
-    let dawn = Timestamp::from_millis(now.millis() - now.millis() % DAY.as_millis() as u64);
-    (dawn, dawn + DAY)
+    let day_start = Timestamp::from_millis(now.millis() - now.millis() % DAY.as_millis() as u64);
+    (day_start, day_start + DAY)
 }
 
 /// What a query takes between two times at most a day apart.

@@ -20,15 +20,15 @@ use self::renewal::Renewing;
 use super::OwnerPolicy;
 use super::catalogue::Subscription;
 use super::clock::{self, Clock, Moment, Timer};
-use super::outbox::Fate;
+use super::outbox::UploadOutcome;
 use super::state::{State, Topic};
 use super::store::{self, Attachment, Store};
-use super::tokens::Wallet;
+use super::tokens::TokenSet;
 use crate::{Errand, Reply, Storage, StorageError, Tokens};
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const TIME_CHECK: Duration = Duration::from_secs(3600);
-const LONGEST_TIME_RETRY: Duration = Duration::from_secs(60);
+const MAX_TIME_RETRY: Duration = Duration::from_secs(60);
 /// Polls alone do not wear the flash: their bytes are saved once they add up to this.
 const UNSAVED_BYTES: u64 = 64 << 10;
 
@@ -51,7 +51,7 @@ pub struct Settings {
 
 impl Settings {
     /// The default of `retry_for`.
-    pub const USUAL_RETRY_FOR: Duration = Duration::from_secs(600);
+    pub const DEFAULT_RETRY_FOR: Duration = Duration::from_secs(600);
     /// What `poll` may be.
     pub const POLLS: std::ops::RangeInclusive<Duration> = Duration::from_secs(1)..=crate::days::DAY;
 }
@@ -63,7 +63,7 @@ pub struct Engine {
     state: State,
     clock: Clock,
     subscriptions: BTreeMap<QueryId, Subscription>,
-    wallet: Wallet,
+    token_set: TokenSet,
     renewing: Renewing,
     time_check: Timer,
     poll: Timer,
@@ -86,7 +86,7 @@ impl Engine {
         let mut state = store::read_state(&*storage)?.unwrap_or_default();
         let store = Store(storage);
         state.outbox.verify(&store)?;
-        let wallet = Wallet::open(&store, settings.tokens.clone())?;
+        let token_set = TokenSet::open(&store, settings.tokens.clone())?;
         let mut remembered = Vec::new();
         for (&id, listing) in state.queries.iter_mut().filter(|(_, it)| it.is_approved()) {
             let check = |document: Vec<u8>| (id_of(&document) == id).then_some(document);
@@ -123,7 +123,7 @@ impl Engine {
             clock: Clock::new(state.proven, state.ran, now),
             state,
             subscriptions: BTreeMap::new(),
-            wallet,
+            token_set,
             renewing: Renewing::default(),
             time_check: Timer::default(),
             poll: Timer::default(),
@@ -213,7 +213,7 @@ impl Engine {
     /// Lets go of whatever time has made needless.
     fn keep_time(&mut self, now: Moment) {
         if self.clock.has_jumped(now) {
-            self.time_check.hurry();
+            self.time_check.make_due();
         }
         self.set_problem(Topic::Clock, self.clock.fault(now));
         let Some(proven) = self.clock.proven(now) else { return };
@@ -251,7 +251,7 @@ impl Engine {
         } else {
             // Whoever keeps the check from succeeding must not run up the owner's bill.
             let has_data = self.state.ledger.bytes_left(&self.settings.policy) > 0;
-            self.time_check.fail(now, if has_data { LONGEST_TIME_RETRY } else { TIME_CHECK }, rng);
+            self.time_check.fail(now, if has_data { MAX_TIME_RETRY } else { TIME_CHECK }, rng);
         }
         let silent = times.iter().find_map(|time| time.as_ref().err());
         let problem = silent.map(|cause| format!("cannot check the clock: {cause}"));
@@ -270,25 +270,26 @@ impl Engine {
     ) {
         let server_time = refusal.as_ref().and_then(Refusal::server_time);
         if server_time.is_some_and(|time| clock::apart(time, now.wall) > clock::TOLERANCE) {
-            self.time_check.hurry();
+            self.time_check.make_due();
         }
-        let Some(fate) = self.state.outbox.finish(report, sent, acknowledged, refusal, now, rng)
+        let Some(outcome) = self.state.outbox.finish(report, sent, acknowledged, refusal, now, rng)
         else {
             return;
         };
-        self.has_changed |= acknowledged > 0 || matches!(fate, Fate::Delivered | Fate::Refused(..));
+        self.has_changed |= acknowledged > 0
+            || matches!(outcome, UploadOutcome::Delivered | UploadOutcome::Refused(..));
         let (query, epoch) = (format!("{:.12}", report.0), report.1);
-        let problem = match fate {
-            Fate::Delivered => {
+        let problem = match outcome {
+            UploadOutcome::Delivered => {
                 tracing::info!(%query, %epoch, "delivered");
                 self.state.ledger.counts.delivered += 1;
                 None
             }
-            Fate::Waiting(cause) => Some(format!("reports are waiting: {cause}")),
-            Fate::LacksToken(cause) => Some(format!(
+            UploadOutcome::Waiting(cause) => Some(format!("reports are waiting: {cause}")),
+            UploadOutcome::LacksToken(cause) => Some(format!(
                 "reports are waiting for new credentials, and no more are made: {cause}"
             )),
-            Fate::Refused(cause, refund) => {
+            UploadOutcome::Refused(cause, refund) => {
                 self.state.count_dropped(refund);
                 Some(format!("the report for epoch {epoch} of {query} was dropped: {cause}"))
             }

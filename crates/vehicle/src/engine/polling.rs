@@ -15,27 +15,27 @@ use crate::store::Attachment;
 use crate::{ActiveQuery, Errand, Moment};
 
 // The coordinator chooses how many queries there are, so these bound the memory and disk they take.
-const MOST_LISTED: usize = 256;
-const MOST_APPROVED: usize = 16;
+const MAX_LISTED: usize = 256;
+const MAX_APPROVED: usize = 16;
 
 impl Engine {
     /// One call at a time, within the bytes that waiting reports leave over.
     pub(super) fn ask_coordinator(&mut self, now: Moment) -> Option<Errand> {
         let bytes_left = self.state.ledger.bytes_left(&self.settings.policy);
-        let most_bytes = bytes_left.saturating_sub(self.state.outbox.owed());
-        if most_bytes == 0 || self.is_fetching {
+        let max_bytes = bytes_left.saturating_sub(self.state.outbox.owed());
+        if max_bytes == 0 || self.is_fetching {
             return None;
         }
-        if self.subscriptions.len() >= MOST_APPROVED {
+        if self.subscriptions.len() >= MAX_APPROVED {
             self.unread.clear();
         }
         match self.unread.pop() {
             Some(id) => {
                 self.is_fetching = true;
                 let kept = self.kept_from(None, now.wall).bytes;
-                Some(Errand::Fetch { id, most_bytes: most_bytes.saturating_sub(kept) })
+                Some(Errand::Fetch { id, max_bytes: max_bytes.saturating_sub(kept) })
             }
-            None => self.poll.start(now).then_some(Errand::List { most_bytes }),
+            None => self.poll.start(now).then_some(Errand::List { max_bytes }),
         }
     }
 
@@ -44,8 +44,8 @@ impl Engine {
         self.poll.is_under_way() || self.is_fetching || !self.unread.is_empty()
     }
 
-    pub(crate) fn hurry_poll(&mut self) {
-        self.poll.hurry();
+    pub(crate) fn make_poll_due(&mut self) {
+        self.poll.make_due();
     }
 
     pub(super) fn take_list(
@@ -68,7 +68,7 @@ impl Engine {
             (active.id, self.state.queries.get(&active.id).cloned().unwrap_or(unread))
         };
         let mut queries: BTreeMap<_, _> =
-            listed.into_iter().take(MOST_LISTED).map(listing).collect();
+            listed.into_iter().take(MAX_LISTED).map(listing).collect();
         self.subscriptions.retain(|id, _| queries.contains_key(id));
         self.state.repeats.keep_queries(|id| queries.contains_key(id));
         for (&id, listing) in &mut queries {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use rand::Rng;
 use xyz_envelope::token_expiry;
 
-use super::{Engine, LONGEST_TIME_RETRY};
+use super::{Engine, MAX_TIME_RETRY};
 use crate::days::DAY;
 use crate::outbox::is_about_token;
 use crate::{Errand, Moment, Renewal, StorageError, Tokens};
@@ -24,7 +24,7 @@ pub(super) struct Renewing {
 impl Engine {
     /// The tokens for the errands that start now.
     pub fn tokens(&self) -> Tokens {
-        self.wallet.tokens()
+        self.token_set.tokens()
     }
 
     pub(super) fn time_errand(&self, now: Moment) -> Errand {
@@ -43,12 +43,12 @@ impl Engine {
         let (mut wait, mut check_within, mut problem) = (DAY, DAY, None);
         for Renewal { aggregator, time, token } in &renewals {
             if let Ok(token) = token
-                && self.wallet.take(&mut self.store, aggregator, token)?
+                && self.token_set.take(&mut self.store, aggregator, token)?
             {
                 tracing::info!(%aggregator, "renewed a token");
                 self.state.outbox.retry_for_tokens();
             }
-            let Some(expiry) = self.wallet.token(aggregator).and_then(token_expiry) else {
+            let Some(expiry) = self.token_set.token(aggregator).and_then(token_expiry) else {
                 continue;
             };
             let left = expiry.since(*time.as_ref().unwrap_or(&now.wall));
@@ -71,7 +71,7 @@ impl Engine {
         self.take_times(&times, now, rng);
         // An aggregator chooses how long its tokens last, and must not run up the owner's bill.
         if self.state.ledger.bytes_left(&self.settings.policy) > 0 {
-            let soonest = self.settings.poll.min(LONGEST_TIME_RETRY);
+            let soonest = self.settings.poll.min(MAX_TIME_RETRY);
             self.time_check.bring_forward(now.steady + check_within.max(soonest));
         }
         Ok(())

@@ -10,7 +10,7 @@ use xyz_core::domain::Position;
 
 use super::instruments::{Datum, Discard, Subject};
 use crate::source::gpsd::Report;
-use crate::source::{Entry, Flaw, Reading, SourceError, gpx, json, nmea};
+use crate::source::{Entry, Flaw, Sample, SourceError, gpx, json, nmea};
 use crate::{Instruments, Moment};
 
 /// The pace of a recording that has no times.
@@ -215,7 +215,7 @@ fn opening(text: &str) -> &str {
     text.trim_start_matches('\u{feff}').trim_start()
 }
 
-fn fix(reading: Reading) -> Update {
+fn fix(reading: Sample) -> Update {
     let position = reading.position.map(Datum::from);
     // The state file has no spelling for infinity.
     let speed = reading.speed.filter(|speed| speed.is_finite()).map(Datum::Number);
@@ -228,7 +228,7 @@ fn fix(reading: Reading) -> Update {
 }
 
 fn flawed(flaw: Flaw) -> Update {
-    Update { discard: Some(Discard::Flawed(flaw)), ..fix(Reading::default()).facing(None) }
+    Update { discard: Some(Discard::Flawed(flaw)), ..fix(Sample::default()).facing(None) }
 }
 
 fn unreadable(error: SourceError) -> Update {

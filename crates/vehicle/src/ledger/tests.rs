@@ -14,7 +14,7 @@ fn the_defaults_answer_two_default_queries_around_the_clock() {
     let policy = OwnerPolicy::default();
     let (id, cost) = (query.id(), policy.judge(query, &three).unwrap().cost);
     let mut ledger = Ledger::default();
-    while ledger.obstacle(id, cost, Amount::default(), &policy).is_none() {
+    while ledger.limit_in_the_way(id, cost, Amount::default(), &policy).is_none() {
         ledger.charge(id, cost, None);
         ledger.bytes += cost.bytes;
     }

@@ -3,7 +3,7 @@
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
-use super::{Entry, Reading, SourceError, iso_time, number, position};
+use super::{Entry, Sample, SourceError, iso_time, number, position};
 
 /// In order of preference: a track is where the vehicle went, a route only where it meant to go.
 const POINTS: [&str; 3] = ["trkpt", "rtept", "wpt"];
@@ -59,17 +59,17 @@ pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
     }
 }
 
-fn point(element: &BytesStart) -> Result<Reading, SourceError> {
+fn point(element: &BytesStart) -> Result<Sample, SourceError> {
     let degrees = |name: &str| match element.try_get_attribute(name) {
         Ok(Some(attribute)) => number(&attribute.value, "position"),
         _ => Err(SourceError::Field("position")),
     };
-    Ok(Reading { position: position(degrees("lat")?, degrees("lon")?)?, ..Reading::default() })
+    Ok(Sample { position: position(degrees("lat")?, degrees("lon")?)?, ..Sample::default() })
 }
 
 /// GPX 1.0 and the usual extensions all give `speed` in metres a second. A detail that cannot be
 /// read, such as the year 1 for a time, takes nothing from the position.
-fn add_detail(reading: &mut Reading, name: &str, text: &str) {
+fn add_detail(reading: &mut Sample, name: &str, text: &str) {
     match (name, text) {
         (_, "") => {}
         ("time", _) => reading.time = iso_time(text).ok().filter(|time| time.millis() > 0),

@@ -8,7 +8,7 @@ use xyz_core::Timestamp;
 use xyz_core::domain::Observation;
 
 use super::gpsd::Report;
-use super::{Reading, SourceError, iso_time, number, position, unix_time};
+use super::{Sample, SourceError, iso_time, number, position, unix_time};
 
 const TIME: &[&str] = &["time", "timestamp", "ts", "datetime"];
 const LATITUDE: &[&str] = &["latitude", "lat"];
@@ -19,7 +19,7 @@ const SPEEDS: [(&str, f64); 4] =
     [("speed", 1.0), ("speed_mps", 1.0), ("speed_kmh", 1.0 / 3.6), ("speed_mph", 0.447_04)];
 
 /// One line.
-pub fn read_line(line: &str) -> Result<Reading, SourceError> {
+pub fn read_line(line: &str) -> Result<Sample, SourceError> {
     Object::parse(line)?.reading()
 }
 
@@ -31,10 +31,10 @@ impl Object {
         serde_json::from_str(line).map(Self).map_err(|_| SourceError::NotAnObject)
     }
 
-    fn reading(&self) -> Result<Reading, SourceError> {
+    fn reading(&self) -> Result<Sample, SourceError> {
         if let Some(Report::Flawed(_) | Report::Other) = Report::of(&self.0) {
             let time = self.get(TIME).and_then(|json| time(json).ok());
-            return Ok(Reading { time, ..Reading::default() });
+            return Ok(Sample { time, ..Sample::default() });
         }
         let position =
             match (self.number(LATITUDE, "latitude")?, self.number(LONGITUDE, "longitude")?) {
@@ -46,7 +46,7 @@ impl Object {
             speed = speed.or(self.number(&[key], "speed")?.map(|speed| speed * unit));
         }
         let time = self.get(TIME).map(time).transpose()?;
-        Ok(Reading { time, position, speed, value: self.get(VALUE).map(value).transpose()? })
+        Ok(Sample { time, position, speed, value: self.get(VALUE).map(value).transpose()? })
     }
 
     /// The first of the names that is present, and neither null nor empty.

@@ -14,7 +14,7 @@ use xyz_core::domain::{Observation, Position};
 
 /// What a vehicle knew at one moment. It is private, so `Debug` hides it.
 #[derive(Clone, Default, PartialEq)]
-pub struct Reading {
+pub struct Sample {
     /// When it was taken.
     pub time: Option<Timestamp>,
     /// Absent without a fix. Receivers also say that with 0,0.
@@ -25,7 +25,7 @@ pub struct Reading {
     pub value: Option<Observation>,
 }
 
-impl std::fmt::Debug for Reading {
+impl std::fmt::Debug for Sample {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("Reading(..)")
     }
@@ -41,7 +41,7 @@ pub struct Entry {
     /// Its time of day in UTC, where that may come without a date.
     pub clock: Option<Time>,
     /// What was read.
-    pub reading: Result<Reading, SourceError>,
+    pub reading: Result<Sample, SourceError>,
 }
 
 /// Why some input gave no reading. It never quotes a reading, so it is safe to log.

@@ -4,9 +4,9 @@ use jiff::civil::{Date, Time};
 use jiff::tz::Offset;
 use xyz_core::domain::Position;
 
-use super::{Entry, Flaw, Reading, SourceError, number, position, timestamp};
+use super::{Entry, Flaw, Sample, SourceError, number, position, timestamp};
 
-const METRES_A_SECOND_IN_A_KNOT: f64 = 1852.0 / 3600.0;
+const MPS_PER_KNOT: f64 = 1852.0 / 3600.0;
 
 /// Gathers the several sentences that a receiver sends for each fix into one reading.
 #[derive(Default)]
@@ -22,7 +22,7 @@ pub struct Decoder {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Update {
     /// It has no position while the receiver has no fix.
-    pub reading: Reading,
+    pub reading: Sample,
     /// False if this only adds to the previous update.
     pub is_new: bool,
     /// The fix's time of day, which it may have without a date.
@@ -67,10 +67,10 @@ impl Decoder {
         };
         // A leading P marks a maker's own sentence, such as PGRMC.
         let name = field(0).get(2..).filter(|_| !field(0).starts_with('P'));
-        let void_unless = |is_valid: bool| (!is_valid).then_some(Flaw::NoFix);
+        let no_fix_unless = |is_valid: bool| (!is_valid).then_some(Flaw::NoFix);
         let (opener, clock, flaw, position, speed, date) = match name {
             Some("RMC") => {
-                let flaw = mode_flaw(field(12)).or(void_unless(field(2) == "A"));
+                let flaw = mode_flaw(field(12)).or(no_fix_unless(field(2) == "A"));
                 let (speed, date) = (knots(field(7))?, short_date(field(9)));
                 (Kind::Rmc, clock(field(1))?, flaw, place(flaw, 3)?, speed, date)
             }
@@ -81,7 +81,7 @@ impl Decoder {
             // The oldest form has no status, and adds nothing to a sentence that has one.
             Some("GLL") if field(6).is_empty() && self.has_other_sentences() => return Ok(None),
             Some("GLL") => {
-                let flaw = mode_flaw(field(7)).or(void_unless(field(6) == "A"));
+                let flaw = mode_flaw(field(7)).or(no_fix_unless(field(6) == "A"));
                 (Kind::Gll, clock(field(5))?, flaw, place(flaw, 1)?, None, None)
             }
             Some("VTG") if field(6) == "N" && mode_flaw(field(9)).is_none() => {
@@ -159,7 +159,7 @@ impl Decoder {
             timestamp(Offset::UTC.to_timestamp(date.to_datetime(clock)).ok()?)
         });
         let speed = fix.position.and(fix.speed);
-        let reading = Reading { time, position: fix.position, speed, value: None };
+        let reading = Sample { time, position: fix.position, speed, value: None };
         let flaw = fix.flaw.or(fix.position.is_none().then_some(Flaw::NoFix));
         Some(Update {
             reading,
@@ -232,7 +232,7 @@ fn knots(text: &str) -> Result<Option<f64>, SourceError> {
     if text.is_empty() {
         return Ok(None);
     }
-    Ok(Some(number(text, "speed")? * METRES_A_SECOND_IN_A_KNOT))
+    Ok(Some(number(text, "speed")? * MPS_PER_KNOT))
 }
 
 /// `hhmmss.ss`, which is also ISO 8601.

@@ -20,13 +20,13 @@ fn sentence(body: &str) -> String {
     format!("${body}*{:02X}\r\n", body.bytes().fold(0, |sum, byte| sum ^ byte))
 }
 
-fn fixes(bodies: &[&str]) -> Vec<Reading> {
+fn fixes(bodies: &[&str]) -> Vec<Sample> {
     let log: String = bodies.iter().map(|body| sentence(body)).collect();
     nmea::read(&log).into_iter().map(|entry| entry.reading.unwrap()).collect()
 }
 
 #[track_caller]
-fn assert_at(reading: &Reading, latitude: f64, longitude: f64) {
+fn assert_at(reading: &Sample, latitude: f64, longitude: f64) {
     let position = reading.position.unwrap();
     assert!((position.latitude() - latitude).abs() < 1e-6, "{}", position.latitude());
     assert!((position.longitude() - longitude).abs() < 1e-6, "{}", position.longitude());
@@ -52,7 +52,7 @@ fn a_fix_without_a_date_follows_the_last_date_over_midnight() {
 #[test]
 fn a_void_fix_has_no_position_even_when_it_repeats_the_last_one() {
     let blind = ["GPRMC,,V,,,,,,,,,,N", "GPGGA,,,,,,0,00,99.99,,,,,,", "GPGLL,,,,,,V,N"];
-    assert_eq!(fixes(&[blind, blind].concat()), [Reading::default(), Reading::default()]);
+    assert_eq!(fixes(&[blind, blind].concat()), [Sample::default(), Sample::default()]);
     for void in [RMC.replacen(",A,", ",V,", 1), GGA.replace("W,1,", "W,0,")] {
         assert_eq!(fixes(&[&void, RMC])[0].position, None);
     }
@@ -67,13 +67,13 @@ fn a_gll_without_a_status_is_no_fix_and_denies_none() {
 
 #[test]
 fn a_damaged_or_cut_sentence_is_never_a_fix() {
-    let whole = sentence(RMC);
+    let intact = sentence(RMC);
     let mut decoder = nmea::Decoder::default();
     assert!(decoder.push(&format!("${RMC}")).unwrap().is_some());
-    assert!(decoder.push(&format!("12:00 \u{b5}b{whole}")).unwrap().is_some());
-    assert_eq!(decoder.push(&whole.replace("3016", "3017")), Err(SourceError::Checksum));
-    for end in 1..whole.trim_end().len() {
-        assert_eq!(decoder.push(&whole[..end]), Err(SourceError::Checksum));
+    assert!(decoder.push(&format!("12:00 \u{b5}b{intact}")).unwrap().is_some());
+    assert_eq!(decoder.push(&intact.replace("3016", "3017")), Err(SourceError::Checksum));
+    for end in 1..intact.trim_end().len() {
+        assert_eq!(decoder.push(&intact[..end]), Err(SourceError::Checksum));
     }
     let impossible = sentence(&RMC.replace("3016", "3076"));
     assert_eq!(decoder.push(&impossible), Err(SourceError::ImpossiblePosition));
@@ -88,7 +88,7 @@ fn gpx_gives_track_points_with_their_lines() {
     assert_eq!((first.time, first.speed), (Some(Timestamp::from_millis(NEW_YEAR)), Some(4.5)));
     assert_eq!(entries[1].reading.as_ref().unwrap().time, None);
     assert_eq!(entries[2].reading, Err(SourceError::ImpossiblePosition));
-    assert_eq!(entries[3].reading, Ok(Reading::default()));
+    assert_eq!(entries[3].reading, Ok(Sample::default()));
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn json_takes_the_usual_spellings() {
         r#"{"TS":1735689600,"Lat":"1.5","lng":2e0,"speed_kmh":36,"answer":"bus","mode":3}"#,
         r#"{"timestamp":1735689600000,"lat":1.5,"lon":2,"speed":null,"speed_mps":10,"value":"bus"}"#,
     ];
-    let expected = Reading {
+    let expected = Sample {
         time: Some(Timestamp::from_millis(NEW_YEAR)),
         position: Position::new(1.5, 2.0).ok(),
         speed: Some(10.0),
@@ -115,7 +115,7 @@ fn json_takes_the_usual_spellings() {
     for line in lines {
         assert_eq!(json::read_line(line).as_ref(), Ok(&expected), "{line}");
     }
-    assert_eq!(json::read_line(r#"{"lat":0,"lon":0}"#), Ok(Reading::default()));
+    assert_eq!(json::read_line(r#"{"lat":0,"lon":0}"#), Ok(Sample::default()));
     assert_eq!(json::read_line(r#"{"lat":"NaN","lon":1}"#), Err(SourceError::Field("latitude")));
     assert_eq!(json::read_line("[1, 2]"), Err(SourceError::NotAnObject));
 }
@@ -127,8 +127,8 @@ fn any_position_survives_each_format() {
         let (lat, lon): (f64, f64) =
             (rng.random_range(-90.0..90.0), rng.random_range(-180.0..180.0));
         let packed = |degrees: f64, sides: [char; 2]| {
-            let (whole, minutes) = (degrees.abs().trunc(), degrees.abs().fract() * 60.0);
-            format!("{whole:02}{minutes:09.6},{}", sides[usize::from(degrees < 0.0)])
+            let (intact, minutes) = (degrees.abs().trunc(), degrees.abs().fract() * 60.0);
+            format!("{intact:02}{minutes:09.6},{}", sides[usize::from(degrees < 0.0)])
         };
         let gll = format!("GAGLL,{},{},120000,A", packed(lat, ['N', 'S']), packed(lon, ['E', 'W']));
         let gpx = gpx::read(&format!("<gpx><rte><rtept lat='{lat}' lon='{lon}'/></rte></gpx>"));

@@ -7,20 +7,20 @@ use crate::format::Format;
 use crate::format::recording::in_unit;
 use crate::header::Hints;
 use crate::layout::Layout;
-use crate::names::{self, SPEED, SPEED_UNITS, USUAL};
+use crate::names::{self, COMMON_NAMES, SPEED, SPEED_UNITS};
 use crate::rows::Rows;
 use crate::skipped::Reason;
 use crate::text::MAX_BYTES;
 use crate::{Result, refuse};
 
-const MOST_KEYS: usize = 4096;
+const MAX_KEYS: usize = 4096;
 
 /// Keys that differ only in letter case share a column, as do the spellings of a usual one.
 #[derive(Default)]
 pub(super) struct Columns {
     rows: Rows,
     names: Vec<String>,
-    usual: [Option<usize>; USUAL.len()],
+    usual: [Option<usize>; COMMON_NAMES.len()],
     others: HashMap<String, usize>,
     /// Whether a speed without a unit was converted.
     assumed_unit: bool,
@@ -36,7 +36,7 @@ impl Columns {
         self.add_speeds(&mut fields);
         let usual: Vec<_> = fields.iter().map(|(name, _)| names::usual(name)).collect();
         // Of `time` and `ts` in one record, the likelier is the usual one.
-        let mut best = [usize::MAX; USUAL.len()];
+        let mut best = [usize::MAX; COMMON_NAMES.len()];
         for ((_, cell), usual) in fields.iter().zip(&usual) {
             if let Some((kind, rank)) = usual.filter(|_| !cell.is_empty()) {
                 best[kind] = best[kind].min(rank);
@@ -49,9 +49,9 @@ impl Columns {
                 Some((kind, _)) => *self.usual[kind].get_or_insert(next),
                 None => *self.others.entry(name.to_lowercase()).or_insert(next),
             };
-            if column == MOST_KEYS {
+            if column == MAX_KEYS {
                 return refuse(format!(
-                    "has more than {MOST_KEYS} different keys; give one object for each row"
+                    "has more than {MAX_KEYS} different keys; give one object for each row"
                 ));
             }
             if column == next {
@@ -93,7 +93,7 @@ impl Columns {
         self.assumed_unit |= is_bare && !given[1] && !given[2];
         for other in (0..SPEED_UNITS.len()).filter(|&other| !given[other]) {
             let converted = in_unit(speed * SPEED_UNITS[unit], SPEED_UNITS[other]);
-            fields.push((USUAL[SPEED + other][0].to_owned(), converted));
+            fields.push((COMMON_NAMES[SPEED + other][0].to_owned(), converted));
         }
     }
 }

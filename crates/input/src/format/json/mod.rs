@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use xyz_vehicle::source::gpsd::Report;
 
 use self::columns::Columns;
-use self::record::{DEEPEST, Field, Record, cell, items, leaf, members};
+use self::record::{Field, MAX_NESTING, Record, cell, items, leaf, members};
 pub(super) use self::syntax::is_json;
 use self::syntax::{values, without_nan};
 use crate::format::{Content, Format};
@@ -19,8 +19,8 @@ use crate::text::MAX_BYTES;
 use crate::{Result, names};
 
 pub(super) fn read(text: &str, hints: Hints) -> Result<Content> {
-    let mended = without_nan(text);
-    let text = mended.as_deref().unwrap_or(text);
+    let repaired = without_nan(text);
+    let text = repaired.as_deref().unwrap_or(text);
     let values = values(text)?;
     let mut records = Records {
         text,
@@ -72,7 +72,7 @@ impl<'a> Records<'a> {
         alone: bool,
         depth: usize,
     ) -> Result<()> {
-        if let Some(items) = items(value).filter(|_| depth < DEEPEST) {
+        if let Some(items) = items(value).filter(|_| depth < MAX_NESTING) {
             return items.iter().try_for_each(|item| self.add(item, outer, false, depth + 1));
         }
         let line = self.line(value.get());
@@ -102,7 +102,7 @@ impl<'a> Records<'a> {
             return Ok(());
         }
         record.inherit(outer);
-        if record.is_feature || record.lists.is_empty() || depth >= DEEPEST {
+        if record.is_feature || record.lists.is_empty() || depth >= MAX_NESTING {
             return self.columns.push(line, record.fields, fault);
         }
         // A whole document may have `centre.lat` beside its vehicles.

@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use crate::{names, point};
 
 /// Keys that are nested deeper are left out.
-pub(super) const DEEPEST: usize = 8;
+pub(super) const MAX_NESTING: usize = 8;
 
 /// A name and its cell.
 pub(super) type Field = (String, String);
@@ -70,7 +70,7 @@ impl<'a> Record<'a> {
             return self.fields.push((name, shape));
         }
         // Each key repeats the names above it, so those are kept short.
-        if depth < DEEPEST && name.len() < 200 {
+        if depth < MAX_NESTING && name.len() < 200 {
             for (key, value) in members {
                 self.flatten(format!("{name}.{}", key.trim()), value, depth + 1);
             }
@@ -105,7 +105,7 @@ pub(super) fn cell(value: &RawValue) -> String {
 pub(super) fn leaf(name: &str) -> String {
     let last = name.rsplit('.').next().unwrap_or_default();
     names::usual(last)
-        .map_or_else(|| names::key(last), |(kind, _)| names::USUAL[kind][0].to_owned())
+        .map_or_else(|| names::key(last), |(kind, _)| names::COMMON_NAMES[kind][0].to_owned())
 }
 
 pub(super) fn items(value: &RawValue) -> Option<Vec<&RawValue>> {

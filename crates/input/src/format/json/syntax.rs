@@ -22,10 +22,11 @@ const RECORD_SEPARATOR: char = '\u{1e}';
 pub(super) type Top<'a> = std::result::Result<&'a RawValue, &'a str>;
 
 pub(super) fn values(text: &str) -> Result<Vec<Top<'_>>> {
-    whole(text).or_else(|error| if is_one_a_line(text) { Ok(by_line(text)) } else { Err(error) })
+    as_one_document(text)
+        .or_else(|error| if is_one_a_line(text) { Ok(by_line(text)) } else { Err(error) })
 }
 
-fn whole(text: &str) -> Result<Vec<Top<'_>>> {
+fn as_one_document(text: &str) -> Result<Vec<Top<'_>>> {
     let (mut values, mut rest) = (Vec::new(), text);
     loop {
         rest = opening(rest.trim_start().trim_start_matches([',', RECORD_SEPARATOR]));
@@ -72,19 +73,19 @@ pub(super) fn without_nan(text: &str) -> Option<String> {
     if !text.contains("NaN") && !text.contains("Infinity") {
         return None;
     }
-    let (mut mended, mut rest) = (String::with_capacity(text.len()), text);
+    let (mut repaired, mut rest) = (String::with_capacity(text.len()), text);
     let (mut in_string, mut escaped) = (false, false);
     while let Some(next) = rest.chars().next() {
         let word = ["NaN", "Infinity", "-Infinity"].iter().find_map(|it| rest.strip_prefix(it));
         if let Some(after) = word.filter(|_| !in_string) {
-            mended.push_str("null");
+            repaired.push_str("null");
             rest = after;
             continue;
         }
         in_string = next != '\n' && in_string != (next == '"' && !escaped);
         escaped = next == '\\' && !escaped;
-        mended.push(next);
+        repaired.push(next);
         rest = &rest[next.len_utf8()..];
     }
-    Some(mended)
+    Some(repaired)
 }

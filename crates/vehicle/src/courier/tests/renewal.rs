@@ -138,9 +138,9 @@ fn damaged_tokens_are_refused_by_name() {
     let mut world = World::new();
     world.renewal = Ok(40 * DAY);
     world.run(1);
-    let whole = String::from_utf8(world.storage.read("tokens").unwrap().unwrap()).unwrap();
-    assert!(whole.starts_with("xyz-vehicle-tokens 1 "));
-    for damaged in [whole.replace("xyzv1_0", "xyzv1_1"), whole.replace("tokens 1", "tokens 2")] {
+    let intact = String::from_utf8(world.storage.read("tokens").unwrap().unwrap()).unwrap();
+    assert!(intact.starts_with("xyz-vehicle-tokens 1 "));
+    for damaged in [intact.replace("xyzv1_0", "xyzv1_1"), intact.replace("tokens 1", "tokens 2")] {
         world.storage.write("tokens", damaged.as_bytes()).unwrap();
         assert!(world.open().err().unwrap().to_string().starts_with("tokens: is damaged or"));
     }

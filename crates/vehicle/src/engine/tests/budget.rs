@@ -58,7 +58,7 @@ fn downloads_get_what_is_left_of_the_days_data() {
         let errand = agent.errands(world.now()).unwrap().pop();
         agent.take_reply(Reply::List(Ok(Vec::new())), world.now(), &mut rand::rng()).unwrap();
         errand.map(|errand| match errand {
-            Errand::List { most_bytes } => most_bytes,
+            Errand::List { max_bytes } => max_bytes,
             _ => panic!("not a poll"),
         })
     };
@@ -82,13 +82,13 @@ fn queries_that_would_outrun_a_days_budget_are_warned_of_at_once() {
 
 #[test]
 fn a_greedy_query_falls_silent_alone() {
-    let mut modest = grid("Modest", 20.0, 20.4, 4);
-    modest["epoch"] = json!("4h");
-    let mut world = World::new("daily_epsilon = 15\ngreatest_repeats = \"none\"", [map(), modest]);
+    let mut cheap = grid("Cheap", 20.0, 20.4, 4);
+    cheap["epoch"] = json!("4h");
+    let mut world = World::new("daily_epsilon = 15\ngreatest_repeats = \"none\"", [map(), cheap]);
     world.run(10 * MINUTE);
     world.step = 30 * MINUTE;
     world.run(15 * HOUR);
-    assert_eq!(world.answers("Modest"), "1 1 1 1");
+    assert_eq!(world.answers("Cheap"), "1 1 1 1");
     assert!(world.answers("Map").starts_with("1 1"));
 }
 
@@ -102,7 +102,7 @@ fn documents_get_none_of_the_data_that_the_days_reports_need() {
     agent.take_reply(Reply::List(Ok(active.into())), now, &mut rand::rng()).unwrap();
     let errands = agent.errands(now).unwrap();
     assert!(
-        matches!(errands[..], [Errand::Fetch { most_bytes, .. }] if most_bytes == 10_000_000 - needed)
+        matches!(errands[..], [Errand::Fetch { max_bytes, .. }] if max_bytes == 10_000_000 - needed)
     );
 }
 

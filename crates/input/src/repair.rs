@@ -11,7 +11,7 @@ use super::{delimiter, number};
 const SAMPLE_LINES: usize = 300;
 
 /// The text as it was before, with a note of what was changed.
-pub(super) fn mend<'a>(
+pub(super) fn repair<'a>(
     text: &'a str,
     dialect: &Dialect,
     hints: Hints,
