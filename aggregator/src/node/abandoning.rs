@@ -6,8 +6,7 @@ use xyz_proto::v1::{AbandonCause, Abandonment};
 use xyz_proto::{Reason, Refusal, v1};
 
 use super::admission::Context;
-use super::schedule::BULK;
-use super::{Admitted, Node, Result};
+use super::{Admitted, MAX_BULK_EPOCHS, Node, Result};
 use crate::store::{Lock, QueryRecord, Stage};
 
 impl Node {
@@ -47,14 +46,15 @@ impl Node {
         record: &QueryRecord,
         why: Abandonment,
     ) -> Result<(Vec<Epoch>, bool)> {
-        let noted = self.note_due(admitted, record, BULK)?;
+        let noted = self.note_due(admitted, record, MAX_BULK_EPOCHS)?;
         let mut epochs = self.store.read()?.epochs_without_result(record.number)?;
         let due = epochs.last().map_or(0, |last| self.due(admitted, record, last.slot.epoch));
         epochs.retain(|epoch| {
             epoch.stage > Stage::Open || record.retired.is_some() || epoch.slot.epoch.0 < due
         });
-        let batch: Vec<_> = epochs.iter().rev().take(BULK).map(|it| (it.slot.epoch, why)).collect();
-        Ok((self.abandon(admitted, &batch)?, noted || epochs.len() > BULK))
+        let batch: Vec<_> =
+            epochs.iter().rev().take(MAX_BULK_EPOCHS).map(|it| (it.slot.epoch, why)).collect();
+        Ok((self.abandon(admitted, &batch)?, noted || epochs.len() > MAX_BULK_EPOCHS))
     }
 
     /// Abandons an epoch for a cause found here, and gives the refusal for the step that met it.

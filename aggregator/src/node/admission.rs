@@ -1,17 +1,17 @@
 //! Admitting a query, and agreeing on its audit key.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use xyz_core::audit::{AuditKey, Contribution};
 use xyz_core::closing::Crowd;
 use xyz_core::query::Query;
 use xyz_core::scheme::Protocol;
-use xyz_core::{Epoch, ParameterError, PartyName, QueryId};
+use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp};
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::{MAX_KEPT_QUERIES, MAX_KEPT_QUERY_BYTES, MAX_RUNNING_QUERIES, Reason, Refusal, v1};
 
-use super::review::Review;
 use super::{Node, Result};
 use crate::lock;
 use crate::store::{Lock, QueryNumber, QueryRecord, Slot, StoreError};
@@ -25,6 +25,17 @@ pub(super) struct Admitted {
     /// How it breaks our policy, if that has changed since it was admitted.
     pub(super) breach: Option<ParameterError>,
     pub(super) review: Mutex<Review>,
+}
+
+/// What the last review of a query found.
+#[derive(Default)]
+pub(super) struct Review {
+    /// `None` if the next is due at once.
+    pub(super) done: Option<Timestamp>,
+    /// The position of an aggregator that no longer has the query.
+    pub(super) lost: Option<usize>,
+    /// For each aggregator, where the next page of its abandoned epochs ends.
+    pub(super) pages: HashMap<usize, u32>,
 }
 
 impl Admitted {

@@ -8,8 +8,7 @@ use xyz_proto::{Reason, Refusal, v1};
 
 use super::admission::Context;
 use super::audit::violation;
-use super::schedule::BULK;
-use super::{Node, Result};
+use super::{MAX_BULK_EPOCHS, Node, Result};
 use crate::store::{Lock, Stage};
 
 impl Node {
@@ -38,11 +37,12 @@ impl Node {
 
     /// Takes epochs to where a freeze with no groups would. The context's is the last of them.
     pub(super) fn withhold_empties(&self, context: &Context, empty: &v1::Empty) -> Result<bool> {
-        if empty.epochs.len() > BULK
+        if empty.epochs.len() > MAX_BULK_EPOCHS
             || !empty.epochs.is_sorted_by(|one, next| one < next)
             || empty.epochs.last() != Some(&context.slot.epoch.0)
         {
-            let message = format!("empty takes up to {BULK} epochs, rising to the request's own");
+            let message =
+                format!("empty takes up to {MAX_BULK_EPOCHS} epochs, rising to the request's own");
             return Err(Refusal::new(Reason::Malformed, message));
         }
         self.require_started(context)?;

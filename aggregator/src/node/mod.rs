@@ -43,6 +43,9 @@ use crate::metrics::Metrics;
 use crate::store::{self, QueryNumber, Slot, Store};
 use crate::token::{Bearer, TokenKey};
 
+/// The most epochs in one transaction or message. Each takes two of PostgreSQL's locks.
+const MAX_BULK_EPOCHS: usize = 256;
+
 pub(crate) type Result<T> = std::result::Result<T, Refusal>;
 
 pub(crate) type Clock = Box<dyn Fn() -> Timestamp + Send + Sync>;

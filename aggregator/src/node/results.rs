@@ -10,8 +10,7 @@ use xyz_core::{Epoch, QueryId, Value};
 use xyz_proto::{Reason, Refusal, v1};
 
 use super::admission::restored;
-use super::schedule::BULK;
-use super::{Admitted, Node, Result};
+use super::{Admitted, MAX_BULK_EPOCHS, Node, Result};
 use crate::store::{EpochRecord, Stage};
 
 const EPOCHS_PER_PAGE: u32 = 2000;
@@ -50,7 +49,8 @@ impl Node {
             Err(refusal) if refusal.reason() == Reason::QueryEnded => return Ok(Vec::new()),
             found => found?.0,
         };
-        let records = self.store.read()?.abandoned_before(admitted.number.slot(end), BULK)?;
+        let records =
+            self.store.read()?.abandoned_before(admitted.number.slot(end), MAX_BULK_EPOCHS)?;
         let schedule = admitted.query.schedule();
         Ok(records.iter().map(|it| summary(schedule, it.slot.epoch, Some(it))).collect())
     }

@@ -2,34 +2,22 @@
 //!
 //! A peer's word is enough, since it could as well keep an epoch from closing by saying nothing.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::time::Duration;
 
-use xyz_core::{Epoch, PartyName, Timestamp};
+use xyz_core::{Epoch, PartyName};
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
 use xyz_proto::v1::{AbandonCause, Abandonment};
 use xyz_proto::{Reason, v1};
 
-use super::schedule::BULK;
-use super::{Admitted, Node, Result};
+use super::{Admitted, MAX_BULK_EPOCHS, Node, Result};
 use crate::lock;
 use crate::store::{QueryRecord, Stage};
 
 const REVIEW_EVERY: Duration = Duration::from_secs(3);
 /// For a query that is over, and has no epoch waiting here.
 const REVIEW_IDLE_EVERY: Duration = Duration::from_secs(600);
-
-/// What the last review of a query found.
-#[derive(Default)]
-pub(super) struct Review {
-    /// `None` if the next is due at once.
-    done: Option<Timestamp>,
-    /// The position of an aggregator that no longer has the query.
-    pub(super) lost: Option<usize>,
-    /// For each aggregator, where the next page of its abandoned epochs ends.
-    pages: HashMap<usize, u32>,
-}
 
 impl Node {
     /// Reviews each query that is due for it, and tells whether anything moved.
@@ -122,8 +110,8 @@ impl Node {
         asked: Option<Epoch>,
         progress: &v1::Progress,
     ) -> Result<bool> {
-        let listed = &progress.abandoned[..progress.abandoned.len().min(BULK)];
-        let next_page = listed.get(BULK - 1).map_or(u32::MAX, |last| last.epoch.max(1));
+        let listed = &progress.abandoned[..progress.abandoned.len().min(MAX_BULK_EPOCHS)];
+        let next_page = listed.get(MAX_BULK_EPOCHS - 1).map_or(u32::MAX, |last| last.epoch.max(1));
         lock(&admitted.review).pages.insert(party, next_page);
         let purged = asked.filter(|_| progress.finished && progress.plan_digest.is_empty());
         let purged = purged.map(|epoch| {

@@ -7,14 +7,12 @@ use xyz_core::{Epoch, Timestamp};
 use xyz_proto::{Reason, Refusal};
 
 use super::admission::Context;
-use super::{Admitted, Node, Result};
+use super::{Admitted, MAX_BULK_EPOCHS, Node, Result};
 use crate::lock;
 use crate::store::{EpochRecord, QueryRecord, Slot, Stage};
 
 /// How many of a query's epochs take a step of their own in one turn.
 const EPOCHS_PER_STEP: usize = 8;
-/// The most epochs in one transaction or message. Each takes two of PostgreSQL's locks.
-pub(super) const BULK: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Task {
@@ -74,8 +72,12 @@ impl Node {
         let leads = admitted.leads() && record.audit_key.is_some();
         let overdue = admitted.query.schedule().epochs_ended_by(self.now() - self.settings.grace);
         let is_overdue = |epoch: &EpochRecord| epoch.slot.epoch.0 < overdue;
-        let mut moved =
-            leads && self.note_due(&admitted, record, (2 * BULK).saturating_sub(epochs.len()))?;
+        let mut moved = leads
+            && self.note_due(
+                &admitted,
+                record,
+                (2 * MAX_BULK_EPOCHS).saturating_sub(epochs.len()),
+            )?;
 
         let mut steps = 0;
         for epoch in epochs.iter().rev() {
@@ -103,7 +105,7 @@ impl Node {
             let late = epochs.iter().filter(|it| it.stage < Stage::Frozen && is_overdue(it));
             let late: Vec<_> = late.map(|epoch| epoch.slot.epoch).collect();
             if let [oldest, _, ..] = late[..] {
-                let newest = &late[late.len().saturating_sub(BULK)..];
+                let newest = &late[late.len().saturating_sub(MAX_BULK_EPOCHS)..];
                 let close = |context: &Context| self.close_empties(context, newest);
                 moved |= self.attempt(record, record.number.slot(oldest), Task::Empties, close)
                     == Some(true);

@@ -21,7 +21,7 @@ use xyz_terminal::failure::{Failure, Outcome};
 use xyz_terminal::runtime::block_on;
 use xyz_terminal::target::{DeploymentArgs, find_query};
 
-use self::printer::{Format, Printer, Shape};
+use self::printer::{Format, Printer};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -111,6 +111,18 @@ pub(crate) fn run(args: Args) -> Outcome {
         };
         args.print(&analyst, &query, properties).await
     })
+}
+
+/// How many periods the flags ask for, which decides the form of the JSON.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Shape {
+    /// One epoch.
+    One,
+    /// One roll-up.
+    RollUp,
+    Many,
+    /// Periods with no known end.
+    Stream,
 }
 
 impl Args {

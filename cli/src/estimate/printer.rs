@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use xyz_results::{Export, Layout, Period};
 
+use super::Shape;
 use super::table::Table;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -13,18 +14,6 @@ pub(super) enum Format {
     Csv,
     Json,
     Geojson,
-}
-
-/// How many periods the flags ask for, which decides the form of the JSON.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Shape {
-    /// One epoch.
-    One,
-    /// One roll-up.
-    RollUp,
-    Many,
-    /// Periods with no known end.
-    Stream,
 }
 
 pub(super) enum Printer<'a, W> {

@@ -8,7 +8,7 @@ use xyz_core::privacy::Statement;
 use xyz_results::{Heading, Layout, Period, Row, Statistic, TOO_NOISY};
 use xyz_terminal::output::{Bar, Margins, NOISE_MARK, label, wrapped, write_bars};
 
-use super::printer::Shape;
+use super::Shape;
 
 /// Of a figure with its interval.
 const FIGURE_WIDTH: usize = 33;

@@ -15,6 +15,7 @@ mod memo;
 mod name;
 mod prio3;
 mod protocol;
+mod rules;
 mod sums;
 mod tables;
 #[cfg(test)]

@@ -15,7 +15,7 @@ use zeroize::Zeroizing;
 
 use super::batch::Evaluation;
 use super::counts::{Counts, Residue};
-use super::protocol::Rules;
+use super::rules::Rules;
 use super::sums::Sums;
 use super::{Accumulator, Hashes, Received, Rejected, Work};
 use crate::audit::{self, Accepted, AuditKey};

@@ -1,12 +1,10 @@
-//! What a scheme must do, and the face that it shows to vehicles and aggregators.
-
-use std::panic::{RefUnwindSafe, UnwindSafe};
+//! The face that every scheme shows to vehicles and aggregators.
 
 use rand::CryptoRng;
 use serde::Serialize;
 
-use super::batch::{Batch, Evaluation};
-use super::sums::Sums;
+use super::batch::Batch;
+use super::rules::Rules;
 use super::{Scheme, prio3, tables, tree};
 use crate::audit::AuditKey;
 use crate::closing::Job;
@@ -27,37 +25,6 @@ pub struct Protocol {
     pub(super) parties: Parties,
     pub(super) estimator: Estimator,
     pub(super) rules: Box<dyn Rules>,
-}
-
-/// All that a scheme is. Aggregators are counted from 0, in the query's order.
-pub(super) trait Rules: Send + Sync + UnwindSafe + RefUnwindSafe {
-    /// The length of every share for one aggregator.
-    fn share_bytes(&self, party: usize) -> usize;
-
-    /// The length of every audit share.
-    fn audit_share_bytes(&self) -> usize;
-
-    fn work(&self) -> Work;
-
-    fn build(
-        &self,
-        query: QueryId,
-        epoch: Epoch,
-        response: &Response,
-        rng: &mut dyn CryptoRng,
-    ) -> Report;
-
-    /// A report whose shares all parse, and which fails the audit.
-    #[cfg(any(test, feature = "forgery"))]
-    fn forge(&self, query: QueryId, epoch: Epoch, rng: &mut dyn CryptoRng) -> Report;
-
-    /// Checks what one aggregator can check alone, in bytes of the right version and length.
-    fn parse(&self, party: usize, bytes: &[u8]) -> Result<Hashes, ShareError>;
-
-    /// An empty accumulator, and the means to audit shares into it.
-    fn evaluation(&self, party: usize, key: &AuditKey, kernel: Kernel) -> Box<dyn Evaluation>;
-
-    fn sums(&self) -> &dyn Sums;
 }
 
 /// What parsing works out about a share.

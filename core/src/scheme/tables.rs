@@ -3,7 +3,7 @@
 use rand::CryptoRng;
 
 use super::batch::Evaluation;
-use super::protocol::Rules;
+use super::rules::Rules;
 use super::sums::{OwnNoise, Sums};
 use super::{Accumulator, Handover, Hashes, Received, Rejected, SumError, Work};
 use crate::audit::{Accepted, AuditKey, AuditShare, Auditor, verdict};

@@ -6,7 +6,7 @@ use rand::CryptoRng;
 
 use super::batch::Evaluation;
 use super::counts::{Counts, Residue};
-use super::protocol::Rules;
+use super::rules::Rules;
 use super::sums::Sums;
 use super::{Accumulator, Hashes, Received, Rejected, Work};
 use crate::audit::{Accepted, AuditKey, Check, OpeningKey};

@@ -4,7 +4,6 @@ use serde::{Serialize, Serializer};
 use xyz_core::domain::Reads;
 use xyz_core::estimate::{Estimate, Summary};
 
-use super::geometry::degrees;
 use super::{Row, TOO_NOISY, View};
 
 /// The names that some format gives to a figure of its own.
@@ -119,4 +118,9 @@ impl Serialize for Entry<'_> {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         to.collect_map(self.0.iter().zip(&self.1))
     }
+}
+
+/// To about a millimetre, which is finer than any cell.
+pub(super) fn degrees(exact: f64) -> f64 {
+    (exact * 1e8).round() / 1e8
 }

@@ -6,7 +6,8 @@ use serde_json::{Map, Value as Json};
 use xyz_core::Value;
 use xyz_core::domain::{Domain, Properties, Reads};
 
-use super::{View, columns};
+use super::View;
+use super::columns::{self, degrees};
 
 /// A place as a GeoJSON geometry.
 #[derive(Serialize)]
@@ -69,9 +70,4 @@ pub(super) fn own_properties(
         }
     }
     named
-}
-
-/// To about a millimetre, which is finer than any cell.
-pub(super) fn degrees(exact: f64) -> f64 {
-    (exact * 1e8).round() / 1e8
 }

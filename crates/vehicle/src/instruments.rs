@@ -187,3 +187,16 @@ impl LatestReadings {
         }
     }
 }
+
+impl Place {
+    pub(super) fn of(datum: &Datum) -> Option<Self> {
+        let &Datum::Position { latitude, longitude } = datum else { return None };
+        Some(Self { latitude, longitude })
+    }
+}
+
+impl From<Place> for Datum {
+    fn from(Place { latitude, longitude }: Place) -> Self {
+        Self::Position { latitude, longitude }
+    }
+}

@@ -2,23 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::instruments::Datum;
-
 pub(super) const METRES_PER_DEGREE: f64 = 111_195.0;
 
 /// A position that can be stored. It is private, so it has no `Debug`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Place {
-    latitude: f64,
-    longitude: f64,
+    pub(super) latitude: f64,
+    pub(super) longitude: f64,
 }
 
 impl Place {
-    pub(super) fn of(datum: &Datum) -> Option<Self> {
-        let &Datum::Position { latitude, longitude } = datum else { return None };
-        Some(Self { latitude, longitude })
-    }
-
     pub(super) fn metres_to(self, other: Self) -> f64 {
         let [east, north] = self.way_to(other);
         east.hypot(north)
@@ -34,11 +27,5 @@ impl Place {
         let east = (other.longitude - self.longitude + 540.0) % 360.0 - 180.0;
         [east * self.latitude.to_radians().cos(), other.latitude - self.latitude]
             .map(|degrees| degrees * METRES_PER_DEGREE)
-    }
-}
-
-impl From<Place> for Datum {
-    fn from(Place { latitude, longitude }: Place) -> Self {
-        Self::Position { latitude, longitude }
     }
 }

@@ -9,11 +9,11 @@ use xyz_core::privacy::Statement;
 use xyz_core::query::Question;
 use xyz_core::scheme::Scheme;
 use xyz_terminal::failure::Outcome;
+use xyz_terminal::output::write_item;
 use xyz_terminal::scheme::fitting;
 
 use super::Fleet;
 use super::cost::Cost;
-use super::summary::write_item;
 
 #[derive(Serialize)]
 pub(super) struct Comparison {

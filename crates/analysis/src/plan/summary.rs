@@ -12,14 +12,12 @@ use xyz_core::privacy::{Epsilon, Statement};
 use xyz_core::query::{Policy, Question};
 use xyz_core::scheme::Scheme;
 use xyz_terminal::failure::Outcome;
-use xyz_terminal::output::{Margins, wrapped};
+use xyz_terminal::output::write_item;
 
 use super::Fleet;
 use super::cost::Cost;
 use super::daily::{DEFAULT_ANSWERS, epochs_of_an_hour};
 use super::schemes::Comparison;
-
-const LINE_WIDTH: usize = 96;
 
 /// Odds that can change 22,000-fold are as good as certainty.
 const USELESS_LOCAL_EPSILON: f64 = 10.0;
@@ -274,11 +272,4 @@ fn warnings(question: &Question, privacy: &Statement, fleet: Fleet) -> Vec<Strin
 pub(crate) fn write_statement(out: &mut impl Write, statement: &Statement) -> io::Result<()> {
     writeln!(out, "\nPrivacy")?;
     statement.lines.iter().try_for_each(|line| write_item(out, 2, line))
-}
-
-/// Writes a paragraph with a hanging indent, and each equation on one line.
-pub(super) fn write_item(out: &mut impl Write, indent: usize, text: &str) -> io::Result<()> {
-    let margins = Margins { first: indent, later: indent + 4, width: LINE_WIDTH };
-    let lines = wrapped(&text.replace(" = ", "\u{a0}=\u{a0}"), margins);
-    writeln!(out, "{}", lines.replace('\u{a0}', " "))
 }
