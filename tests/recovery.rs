@@ -138,8 +138,11 @@ fn a_backup_of_a_running_aggregator_brings_back_its_vehicles_and_results() {
     }
     for name in ["a", "b"] {
         scene.cluster.run(&format!("restore --config {name}/aggregator.toml {name}.backup")).ok();
-        scene.cluster.start_daemon(name);
     }
+    // This spares the wait for an epoch that the lost stores cannot have taken uploads for.
+    scene.cluster.env.insert("XYZ_AGGREGATOR_CLOCK_TOLERANCE".into(), "1h".into());
+    scene.cluster.start_daemon("a");
+    scene.cluster.start_daemon("b");
     scene.assert_counted(0, 0..5);
     if databases.is_some() {
         let mut stale =
@@ -148,10 +151,21 @@ fn a_backup_of_a_running_aggregator_brings_back_its_vehicles_and_results() {
             .fails(2, "runs on a postgres store");
     }
 
-    let id = scene.cluster.publish(&exact_query(5, "min_participants = 3"));
-    let scene = Scene::published(scene.cluster, id);
-    scene.upload(0, 0..5);
-    scene.close_and_assert_counted(0, 0..5);
+    let id = scene.cluster.publish(&exact_query(5, "min_participants = 3\nepoch = \"5m\""));
+    let mut scene = Scene::published(scene.cluster, id);
+    for epoch in [0, 1] {
+        let refusal = scene.attempt(0, &scene.report(epoch, 0)).unwrap_err();
+        assert!(refusal.to_string().contains("a was restored"), "{refusal}");
+    }
+    scene.upload(2, 0..5);
+    scene.close_and_assert_counted(2, 0..5);
+
+    scene.cluster.kill("a");
+    scene.cluster.env.insert("XYZ_AGGREGATOR_STORE".into(), "empty.db".into());
+    let restore = "restore --config a/aggregator.toml";
+    scene.cluster.run(restore).fails(2, "BACKUP");
+    assert!(scene.cluster.run(&format!("{restore} --empty")).ok().contains("0 vehicle(s)"));
+    scene.cluster.run(&format!("{restore} --empty")).fails(1, "is in use");
 }
 
 #[test]

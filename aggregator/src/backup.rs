@@ -7,12 +7,14 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::Path;
+use std::time::Duration;
 
 use prost::Message;
-use xyz_core::PartyName;
+use xyz_core::{PartyName, Timestamp};
 
 use crate::Config;
-use crate::store::{Cell, KINDS, Lock, Store, StoreError, StoreLocation};
+use crate::node::Settings;
+use crate::store::{Cell, KINDS, Lock, Store, StoreError, StoreLocation, Transaction};
 
 const MAGIC: &str = "xyz aggregator backup ";
 const VERSION: &str = "1";
@@ -73,9 +75,27 @@ pub fn back_up(config: &Config, out: impl Write) -> Result<Contents> {
     write(&store, out)
 }
 
-/// Makes the aggregator's store from a backup. It must have none.
-pub fn restore(config: &Config, backup: &Path) -> Result<Contents> {
-    restore_to(&config.store, &config.name, || File::open(backup))
+/// What a restore made.
+#[derive(Debug)]
+pub struct Restored {
+    /// What it took from the backup.
+    pub contents: Contents,
+    /// Only epochs that open after this time take uploads.
+    pub uploads_after: Timestamp,
+}
+
+/// Makes a store in the place of a lost one, from a backup or empty. The old daemon must have stopped.
+///
+/// `old_tolerance` is a `clock_tolerance` that the old daemon had, if neither the backup nor the
+/// config has one as great.
+pub fn restore(
+    config: &Config,
+    backup: Option<&Path>,
+    old_tolerance: Duration,
+) -> Result<Restored> {
+    let tolerance = old_tolerance.max(config.settings.clock_tolerance);
+    let open = backup.map(|backup| move || File::open(backup));
+    restore_to(&config.store, &config.name, open, xyz_net::now(), tolerance)
 }
 
 pub(crate) fn write(store: &Store, out: impl Write) -> Result<Contents> {
@@ -104,11 +124,36 @@ pub(crate) fn write(store: &Store, out: impl Write) -> Result<Contents> {
 pub(crate) fn restore_to<R: Read>(
     location: &StoreLocation,
     name: &PartyName,
-    open: impl Fn() -> io::Result<R>,
-) -> Result<Contents> {
+    backup: Option<impl Fn() -> io::Result<R>>,
+    now: Timestamp,
+    tolerance: Duration,
+) -> Result<Restored> {
     // Read twice, so that a bad file creates no store.
+    backup.iter().try_for_each(|open| check_owner(open()?, name))?;
+    let store = Store::open(location)?;
+    let mut transaction = store.write()?;
+    transaction.lock(Lock::Registry)?;
+    if transaction.is_claimed()? {
+        let problem = "is in use, and a restore makes a new one: stop the daemon, and move the store away or name another";
+        return Err(StoreError::Unsuitable(problem.into()).into());
+    }
+    let contents = match backup {
+        Some(open) => import(open()?, &mut transaction)?,
+        None => Contents::default(),
+    };
+    transaction.finish_import(now)?;
+    // Older backups do not record their daemon's tolerance.
+    let tolerance = tolerance.max(Settings::DEFAULT_CLOCK_TOLERANCE);
+    transaction.record_restore(now, tolerance)?;
+    let uploads_after = transaction.lost_until(tolerance)?.unwrap_or(now);
+    transaction.commit()?;
+    crate::token::claim(&store, name)?;
+    Ok(Restored { contents, uploads_after })
+}
+
+fn check_owner(backup: impl Read, name: &PartyName) -> Result<()> {
     let mut owner = Vec::new();
-    read(open()?, |kind, cells, _| {
+    read(backup, |kind, cells, _| {
         if let (0, [Cell::Text(setting), Cell::Bytes(value)]) = (kind, &cells[..])
             && setting == "aggregator"
         {
@@ -120,16 +165,12 @@ pub(crate) fn restore_to<R: Read>(
         let owner = String::from_utf8_lossy(&owner);
         return Err(BackupError::Unfit(format!("is a backup of aggregator {owner:?}, not {name}")));
     }
+    Ok(())
+}
 
-    let store = Store::open(location)?;
-    let mut transaction = store.write()?;
-    transaction.lock(Lock::Registry)?;
-    if transaction.is_claimed()? {
-        let problem = "is in use, and a restore makes a new one: stop the daemon, and move the store away or name another";
-        return Err(StoreError::Unsuitable(problem.into()).into());
-    }
+fn import(backup: impl Read, transaction: &mut Transaction<'_>) -> Result<Contents> {
     let (mut batch, mut batch_kind, mut batch_bytes) = (Vec::new(), 0, 0);
-    let contents = read(open()?, |kind, cells, bytes| {
+    let contents = read(backup, |kind, cells, bytes| {
         if kind != batch_kind || batch_bytes > BATCH_BYTES {
             transaction.import(&KINDS[batch_kind], &std::mem::take(&mut batch))?;
             (batch_kind, batch_bytes) = (kind, 0);
@@ -139,8 +180,6 @@ pub(crate) fn restore_to<R: Read>(
         Ok(())
     })?;
     transaction.import(&KINDS[batch_kind], &batch)?;
-    transaction.finish_import(xyz_net::now())?;
-    transaction.commit()?;
     Ok(contents)
 }
 

@@ -24,7 +24,7 @@ mod simulation;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use backup::{BackupError, Contents, back_up, restore};
+pub use backup::{BackupError, Contents, Restored, back_up, restore};
 pub use config::Config;
 pub use daemon::{check, run};
 pub use enrolment::Enrolment;

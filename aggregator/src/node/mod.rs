@@ -40,7 +40,7 @@ pub(crate) use results::Published;
 pub(crate) use upload::Upload;
 
 use crate::metrics::Metrics;
-use crate::store::{self, QueryNumber, Slot, Store};
+use crate::store::{self, Lock, QueryNumber, Slot, Store};
 use crate::token::{Bearer, TokenKey};
 
 /// The most epochs in one transaction or message. Each takes two of PostgreSQL's locks.
@@ -82,6 +82,8 @@ pub(crate) struct Node {
     clock: Clock,
     entropy: Entropy,
     token_key: TokenKey,
+    /// After a restore, an epoch whose uploads were due to open by this time takes none.
+    lost_until: Option<Timestamp>,
     pub(crate) metrics: Metrics,
     queries: Mutex<HashMap<QueryNumber, Arc<Admitted>>>,
     memos: Mutex<memos::Memos>,
@@ -107,12 +109,16 @@ impl Node {
         entropy: Entropy,
     ) -> store::Result<Self> {
         let token_key = crate::token::claim(&store, &name)?;
+        let mut transaction = store.write()?;
+        transaction.lock(Lock::Registry)?;
+        transaction.note_clock_tolerance(settings.clock_tolerance)?;
+        let lost_until = transaction
+            .lost_until(settings.clock_tolerance.max(Settings::DEFAULT_CLOCK_TOLERANCE))?;
         if !store.is_shared() {
             // With no replicas, any lease was this aggregator's own before it stopped.
-            let mut transaction = store.write()?;
             transaction.end_leases()?;
-            transaction.commit()?;
         }
+        transaction.commit()?;
         let node = Self {
             name,
             pinned,
@@ -122,6 +128,7 @@ impl Node {
             clock,
             entropy,
             token_key,
+            lost_until,
             metrics: Metrics::default(),
             queries: Mutex::default(),
             memos: Mutex::default(),

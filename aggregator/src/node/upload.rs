@@ -70,6 +70,13 @@ impl Node {
             let message = format!("epoch {epoch} ended at {}", schedule.end_of(epoch));
             return Err(Refusal::new(Reason::EpochClosed, message).at(now));
         }
+        if let Some(until) = self.lost_until.filter(|&until| schedule.start_of(epoch) <= until) {
+            let message = format!(
+                "{} was restored, and takes uploads only for epochs that open after {until}",
+                self.name
+            );
+            return Err(Refusal::new(Reason::EpochClosed, message).at(now));
+        }
         self.require_started(&context)?;
         context.admitted.halted().map_or(Ok(context), Err)
     }

@@ -1,5 +1,8 @@
 //! An aggregator that goes back to a backup.
 
+use std::time::Duration;
+
+use xyz_core::privacy::Epsilon;
 use xyz_core::{Epoch, Timestamp};
 use xyz_proto::{Reason, v1};
 
@@ -17,8 +20,99 @@ fn backup(store: &Scratch) -> Vec<u8> {
 }
 
 fn restore(store: &Scratch, party: usize, backup: &[u8]) -> Result<String, String> {
-    let restored = restore_to(&store.location(), &names(party + 1)[party], || Ok(backup));
-    restored.map(|contents| contents.to_string()).map_err(|error| error.to_string())
+    restore_at(store, party, Some(backup), xyz_net::now())
+}
+
+fn restore_at(
+    store: &Scratch,
+    party: usize,
+    backup: Option<&[u8]>,
+    now: Timestamp,
+) -> Result<String, String> {
+    let (name, open) = (&names(party + 1)[party], backup.map(|backup| move || Ok(backup)));
+    let restored = restore_to(&store.location(), name, open, now, Duration::ZERO);
+    restored.map(|restored| restored.contents.to_string()).map_err(|error| error.to_string())
+}
+
+/// The honest aggregator goes back to a backup from before the query. The others cheat: they forget
+/// the query too, with no record of a restore that would bar anything, and offer it again.
+fn forget_the_query(world: &World, honest: usize, backups: &[Vec<u8>]) {
+    for party in world.parties() {
+        world.crash(party);
+        world.stores[party].empty();
+        let now = if party == honest { world.state().now } else { Timestamp::from_millis(0) };
+        restore_at(&world.stores[party], party, Some(&backups[party]), now).unwrap();
+        world.revive(party);
+    }
+    assert!((0..2).any(|_| world.offer_to_all()));
+}
+
+/// Replays the reports at every aggregator, and lets them work. The world itself checks that no
+/// share is audited under two keys.
+#[track_caller]
+fn assert_replay_fails(world: &World, honest: usize, reports: &[xyz_core::report::Report]) {
+    let replayed: Vec<_> = reports.iter().enumerate().collect();
+    let outcomes: Vec<_> = world.parties().map(|party| world.upload(party, &replayed)).collect();
+    world.settle();
+    for (party, outcomes) in outcomes.into_iter().enumerate() {
+        let expected = if party == honest { Err(Reason::EpochClosed) } else { Ok(()) };
+        assert!(outcomes.into_iter().all(|it| it.map_err(|refusal| refusal.reason()) == expected));
+    }
+}
+
+#[test]
+fn a_share_replayed_after_a_restore_gets_no_second_audit_and_no_second_noise() {
+    under_each_scheme(|setup| {
+        for honest in [0, 1] {
+            let setup = Setup { epochs: 4, epsilon: Epsilon::Finite(1.0), ..setup };
+            let world = World::before_admission(setup);
+            let backups: Vec<_> = world.stores.iter().map(backup).collect();
+            assert!((0..2).any(|_| world.offer_to_all()));
+            let reports = world.upload_all(0..5, |vehicle| world.report(0, vehicle));
+            assert!(world.finish(0).is_some());
+            assert_eq!(world.state().audited.len(), 5 * setup.aggregators);
+            let (key, draws) = (world.audit_key(honest).to_bytes(), world.state().draws[honest]);
+
+            forget_the_query(&world, honest, &backups);
+            assert_ne!(world.audit_key(honest).to_bytes(), key);
+            assert_replay_fails(&world, honest, &reports);
+            assert_eq!(world.finish(0), None);
+            assert_eq!(world.state().draws[honest], draws);
+
+            world.wait(2 * EPOCH);
+            world.upload_all(0..5, |vehicle| world.report(2, vehicle));
+            assert!(world.finish(2).is_some());
+        }
+    });
+}
+
+#[test]
+fn a_restore_allows_for_the_old_daemons_tolerance_and_for_its_clock() {
+    let world = World::before_admission(Setup { epochs: 7, ..Setup::default() });
+    world.state().clock_tolerance = 4 * EPOCH;
+    world.state().skew = vec![240; 3];
+    world.parties().for_each(|party| world.restart(party));
+    let backups: Vec<_> = world.stores.iter().map(backup).collect();
+    assert!((0..2).any(|_| world.offer_to_all()));
+    world.wait(EPOCH / 5);
+    let early = world.upload_all(0..5, |vehicle| world.report(5, vehicle));
+    world.settle();
+
+    world.state().clock_tolerance = Duration::ZERO;
+    forget_the_query(&world, 1, &backups);
+    world.wait(4 * EPOCH);
+    assert_replay_fails(&world, 1, &early);
+    world.wait(EPOCH);
+    world.upload_all(0..5, |vehicle| world.report(6, vehicle));
+}
+
+#[test]
+fn an_empty_store_in_the_place_of_a_lost_one_bars_the_same_epochs() {
+    let (store, now) = (Scratch::new(), Timestamp::from_millis(1_800_000_000_000));
+    assert!(restore_at(&store, 0, None, now).unwrap().starts_with("0 vehicle(s)"));
+    let store = Store::open_existing(&store.location()).unwrap();
+    let lost_until = store.read().unwrap().lost_until(Duration::ZERO).unwrap();
+    assert_eq!(lost_until, Some(now + Duration::from_secs(150 + 300)));
 }
 
 #[test]

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use xyz_core::audit::AuditKey;
+use xyz_core::closing::Job;
 use xyz_core::dpf::Kernel;
 use xyz_core::estimate::Release;
 use xyz_core::noise::NoiseSeed;
@@ -16,7 +17,7 @@ use xyz_core::privacy::Epsilon;
 use xyz_core::query::{Policy, Query};
 use xyz_core::report::Report;
 use xyz_core::scheme::Scheme;
-use xyz_core::{Epoch, PartyName, Response, Timestamp, Value, ValueSet};
+use xyz_core::{Epoch, PartyName, ReportId, Response, Timestamp, Value, ValueSet};
 use xyz_net::Token;
 use xyz_proto::v1::peer_reply::Reply;
 use xyz_proto::v1::peer_request::Step;
@@ -81,6 +82,8 @@ pub(super) struct State {
     /// Each aggregator's clock minus the true time, in seconds.
     pub(super) skew: Vec<i64>,
     pub(super) faults: Faults,
+    /// Every aggregator's, from its next start.
+    pub(super) clock_tolerance: Duration,
     /// Each aggregator's policy, from its next start.
     pub(super) least_participants: Vec<u32>,
     /// The aggregator that the others no longer pin, from their next start.
@@ -92,6 +95,8 @@ pub(super) struct State {
     pub(super) delayed: Vec<(usize, usize, v1::PeerRequest)>,
     /// The hash of every handover that left, by aggregator, epoch and group.
     pub(super) handed_over: BTreeMap<(usize, u32, u32), blake3::Hash>,
+    /// The fingerprint of the key under which each aggregator has audited each report.
+    pub(super) audited: BTreeMap<(usize, ReportId), Vec<u8>>,
     /// How often each aggregator has drawn noise of its own.
     pub(super) draws: Vec<u32>,
     /// Once it is `Some`, every call that was answered.
@@ -139,12 +144,14 @@ impl World {
             now,
             skew: vec![0; setup.aggregators],
             faults: Faults::default(),
+            clock_tolerance: Settings::DEFAULT_CLOCK_TOLERANCE,
             least_participants: vec![setup.k; setup.aggregators],
             unpinned: None,
             first_release: None,
             processes: vec![vec![None; setup.replicas]; setup.aggregators],
             delayed: Vec::new(),
             handed_over: BTreeMap::new(),
+            audited: BTreeMap::new(),
             draws: vec![0; setup.aggregators],
             recording: None,
             dies_after_commit: None,
@@ -228,11 +235,12 @@ impl World {
             life: life.clone(),
             shared: self.setup.replicas > 1,
         });
+        let clock_tolerance = self.state().clock_tolerance;
         let settings = Settings {
             kernel: Kernel::best(),
             policy: Policy::new(self.state().least_participants[party], Epsilon::None).unwrap(),
             grace: Settings::DEFAULT_GRACE,
-            clock_tolerance: Settings::DEFAULT_CLOCK_TOLERANCE,
+            clock_tolerance,
             retention: RETENTION,
             max_backlog_bytes: self.setup.max_backlog_bytes,
         };
@@ -318,6 +326,15 @@ impl World {
                     earlier.is_none_or(|earlier| earlier == hash),
                     "a group's handover changed"
                 );
+            }
+            (Some(Step::Audit(audit)), Some(Reply::AuditShares(_))) => {
+                let (job, key) = (Job::try_from(&audit.job.unwrap()), audit.key_fingerprint);
+                for &report in job.unwrap().reports() {
+                    for party in [from, to] {
+                        let earlier = self.state().audited.insert((party, report), key.to_vec());
+                        assert!(earlier.is_none_or(|it| it == key), "audited under two keys");
+                    }
+                }
             }
             (Some(Step::Commit(_)), _)
                 if self.state().dies_after_commit.take_if(|party| *party == to).is_some() =>

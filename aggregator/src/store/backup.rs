@@ -147,10 +147,9 @@ impl Transaction<'_> {
             .map(drop)
     }
 
-    /// Ends the queries that were running, and sets aside what the lost store may have given out.
+    /// Ends the queries that were running.
     pub(crate) fn finish_import(&mut self, now: Timestamp) -> Result<()> {
         self.execute("UPDATE queries SET retired = $1 WHERE retired > $1", params![now])?;
-        self.execute("UPDATE queries SET retired = NULL WHERE retired = ends", params![])?;
-        self.skip_lost_numbers(now)
+        self.execute("UPDATE queries SET retired = NULL WHERE retired = ends", params![]).map(drop)
     }
 }

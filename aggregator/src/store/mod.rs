@@ -13,6 +13,7 @@ mod jobs;
 mod postgres;
 mod queries;
 mod relays;
+mod restores;
 mod sqlite;
 mod vehicles;
 mod waiting;

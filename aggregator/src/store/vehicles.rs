@@ -88,6 +88,13 @@ impl Transaction<'_> {
         .map(drop)
     }
 
+    /// When the store was last restored, or a moment later: the numbers passed over tell the time.
+    pub(super) fn restored_at(&mut self) -> Result<Option<Timestamp>> {
+        let VehicleId(end) =
+            self.row("SELECT coalesce(max(end_lost), 0) FROM restores", params![])?.next()?;
+        Ok((end > 0).then(|| Timestamp::from_millis((end / NUMBERS_PER_MILLISECOND) as u64)))
+    }
+
     /// Ends every token issued so far. Tells which of the names are enrolled.
     pub(crate) fn revoke(&mut self, names: &[String]) -> Result<Vec<bool>> {
         let runs = || names.iter().map(|name| params![name.as_str()]);

@@ -2,9 +2,10 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::Context;
-use xyz_aggregator::{BackupError, Config};
+use xyz_aggregator::{BackupError, Config, Restored};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 
 use crate::client::load_for_store;
@@ -26,20 +27,29 @@ pub struct BackupArgs {
     output: PathBuf,
 }
 
-/// Make an aggregator's store from a backup, in SQLite or PostgreSQL
+/// Replace an aggregator's lost store, from a backup or with an empty one
 #[derive(clap::Args)]
 #[command(
-    after_help = "The config's store must not exist yet. Queries that were running do not go on: retire them.
+    after_help = "Stop the old daemon first. The config's store must not exist yet. Queries that were running do not go on: retire them. \
+The new store takes no uploads for epochs that the old one could have taken any for.
 
 Examples:
-  xyz restore --config aggregator.toml city.backup"
+  xyz restore --config aggregator.toml city.backup
+  xyz restore --config aggregator.toml --empty"
 )]
 pub struct RestoreArgs {
     /// The aggregator's config file
     #[arg(long, value_name = "FILE", default_value = "aggregator.toml")]
     config: PathBuf,
     /// A file from `xyz backup`
-    backup: PathBuf,
+    #[arg(required_unless_present = "empty")]
+    backup: Option<PathBuf>,
+    /// There is no backup: start again with no vehicles and no results
+    #[arg(long, conflicts_with = "backup")]
+    empty: bool,
+    /// The old daemon's clock_tolerance, if it was ever greater than the config's and the backup's
+    #[arg(long, value_name = "DURATION", value_parser = xyz_core::duration::parse)]
+    old_clock_tolerance: Option<Duration>,
 }
 
 /// Carries out `xyz backup`.
@@ -59,14 +69,23 @@ pub fn back_up(BackupArgs { config, output }: BackupArgs) -> Outcome {
 }
 
 /// Carries out `xyz restore`.
-pub fn restore(RestoreArgs { config, backup }: RestoreArgs) -> Outcome {
+pub fn restore(RestoreArgs { config, backup, old_clock_tolerance, .. }: RestoreArgs) -> Outcome {
     let config = Config::load(&config).bad_input()?;
-    let contents = xyz_aggregator::restore(&config, &backup).map_err(|error| match error {
-        BackupError::Store(error) => error.into(),
-        error => Failure::input(format!("{}: {error}", backup.display())),
-    })?;
+    let tolerance = old_clock_tolerance.unwrap_or_default();
+    let restored = xyz_aggregator::restore(&config, backup.as_deref(), tolerance);
+    let Restored { contents, uploads_after } =
+        restored.map_err(|error| match (error, &backup) {
+            (BackupError::Store(error), _) => error.into(),
+            (error, Some(backup)) => Failure::input(format!("{}: {error}", backup.display())),
+            (error, None) => error.into(),
+        })?;
+    let next = match backup {
+        Some(_) => "repeat the enrolments and revocations made since the backup",
+        None => "enrol every vehicle and relay again",
+    };
     eprintln!(
-        "Now retire any running query, and repeat the enrolments and revocations made since the backup."
+        "Now retire any running query, and {next}.\nOnly epochs that open after {uploads_after} \
+         will take uploads, so start new queries later than that."
     );
     Ok(writeln!(std::io::stdout(), "Restored {contents}")?)
 }

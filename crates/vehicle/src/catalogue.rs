@@ -51,11 +51,6 @@ impl Listing {
     pub(super) fn is_approved(&self) -> bool {
         matches!(self.verdict, Verdict::Approved { .. })
     }
-
-    /// Whether it was declined for needing a newer release.
-    pub(super) fn was_too_new(&self) -> bool {
-        matches!(&self.verdict, Verdict::Declined { reason } if xyz_proto::is_too_new(reason))
-    }
 }
 
 /// An approved query, and the moment drawn for its current epoch.

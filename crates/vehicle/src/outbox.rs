@@ -1,5 +1,10 @@
 //! Reports that some aggregator has yet to acknowledge.
+//!
+//! An aggregator that issues new credentials may have lost its store. It would then audit a share a
+//! second time, under a new key, which shows the answer. So a share that may have been accepted is
+//! never sent under other credentials.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -13,6 +18,7 @@ use super::clock::{Moment, Timer};
 use super::ledger::Charge;
 use super::repeats::GivenAnswers;
 use super::store::{Attachment, Store};
+use super::tokens::Origins;
 use crate::{ReportShares, StorageError};
 
 const MAX_CONCURRENT_UPLOADS: usize = 4;
@@ -47,6 +53,14 @@ struct Parcel {
     at_rest: Option<Refund>,
     #[serde(skip)]
     lacks_token: bool,
+    /// The credentials under which each share may have been accepted. While the engine is open this
+    /// names every aggregator, since a share could leave just before a power cut. `None` is from a
+    /// release that did not keep them.
+    #[serde(default)]
+    sent_under: Option<Origins>,
+    /// The aggregators that are known not to have accepted their share.
+    #[serde(skip)]
+    unreached: BTreeSet<PartyName>,
 }
 
 /// What a report took, and gives back if it never leaves.
@@ -82,6 +96,7 @@ impl Outbox {
         end: Timestamp,
         first_attempt: Timer,
         refund: Refund,
+        origins: Origins,
     ) -> Result<(), StorageError> {
         let (aggregators, shares): (Vec<_>, Vec<_>) =
             report.shares.iter().map(|(name, share)| (name.clone(), &share[..])).unzip();
@@ -94,6 +109,8 @@ impl Outbox {
                 lengths if lengths.iter().all(|it| *it == lengths[0]) => Lengths::Equal(lengths[0]),
                 lengths => Lengths::Each(lengths),
             },
+            unreached: aggregators.iter().cloned().collect(),
+            sent_under: Some(origins),
             aggregators,
             hash: blake3::hash(&content).to_string(),
             acknowledged: 0,
@@ -143,6 +160,11 @@ impl Outbox {
         if parcel.acknowledged.saturating_add(sent.max(acknowledged)) >= parcel.aggregators.len() {
             parcel.refund = None;
         }
+        let turned_away = refusal.as_ref().filter(|it| is_about_token(it)).map(|_| acknowledged);
+        let addressed = parcel.aggregators.iter().skip(parcel.acknowledged).take(sent);
+        for (_, name) in addressed.enumerate().filter(|(at, _)| Some(*at) != turned_away) {
+            parcel.unreached.remove(name);
+        }
         parcel.acknowledged = parcel.acknowledged.saturating_add(acknowledged);
         let Some(refusal) = refusal else {
             self.0.remove(at);
@@ -176,14 +198,32 @@ impl Outbox {
         self.0.iter_mut().filter(|it| it.lacks_token).for_each(|parcel| parcel.timer.make_due());
     }
 
-    /// Lets the refunds be stored. No attempt may start afterwards.
+    /// Lets what is known of the attempts be stored. No attempt may start afterwards.
     pub(super) fn rest(&mut self) {
-        self.0.iter_mut().for_each(|parcel| parcel.at_rest = parcel.take_refund());
+        for parcel in &mut self.0 {
+            parcel.at_rest = parcel.take_refund();
+            if let Some(origins) = &mut parcel.sent_under
+                && !parcel.timer.is_under_way()
+            {
+                origins.retain(|name, _| !parcel.unreached.contains(name));
+            }
+        }
     }
 
-    /// Undoes [`Self::rest`]. It must be committed before an attempt starts.
-    pub(super) fn wake(&mut self) {
-        self.0.iter_mut().for_each(|parcel| parcel.refund = parcel.at_rest.take());
+    /// Undoes [`Self::rest`]. It must be committed before an attempt starts. It drops the reports
+    /// that may not be sent under these credentials, and gives each one's refund, if any.
+    pub(super) fn wake(&mut self, origins: &Origins) -> Vec<Option<Refund>> {
+        let is_barred = |parcel: &mut Parcel| {
+            parcel.refund = parcel.at_rest.take();
+            let earlier = parcel.sent_under.replace(origins.clone());
+            let Some(earlier) = earlier else { return false };
+            let waiting = parcel.aggregators.iter().skip(parcel.acknowledged);
+            parcel.unreached =
+                waiting.clone().filter(|name| !earlier.contains_key(name)).cloned().collect();
+            { waiting }
+                .any(|name| earlier.get(name).is_some_and(|it| Some(it) != origins.get(name)))
+        };
+        self.0.extract_if(.., is_barred).map(|parcel| parcel.refund).collect()
     }
 
     /// Checks every report's file.

@@ -20,9 +20,9 @@ use crate::{Storage, StorageError};
 /// The name of the record that is written first and never erased. Without it, the engine starts afresh.
 pub const STATE_RECORD: &str = "state";
 const MAGIC: &str = "xyz-vehicle-state";
-const VERSION: &str = "3";
+const VERSION: &str = "4";
 /// Each later version only adds what has a default, or reads the earlier form too.
-const READABLE: [&str; 3] = ["1", "2", VERSION];
+const READABLE: [&str; 4] = ["1", "2", "3", VERSION];
 const TOKENS_RECORD: &str = "tokens";
 const TOKENS_HEADER: &str = "xyz-vehicle-tokens 1";
 

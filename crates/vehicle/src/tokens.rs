@@ -14,6 +14,9 @@ use crate::store::Store;
 #[derive(Clone, Default)]
 pub struct Tokens(BTreeMap<PartyName, Zeroizing<String>>);
 
+/// For each aggregator, a hash of the token that its operator issued.
+pub(super) type Origins = BTreeMap<PartyName, String>;
+
 /// The given tokens, with a renewed one in the place of each that has one.
 pub(super) struct TokenSet {
     given: Tokens,
@@ -57,6 +60,11 @@ impl TokenSet {
         let given = self.given.get(aggregator)?;
         let renewed = self.renewed.get(aggregator).filter(|it| it.origin == origin(given));
         Some(renewed.map_or(given, |it| &it.token))
+    }
+
+    /// What tells each given token from a newly issued one. A renewal does not change it.
+    pub(super) fn origins(&self) -> Origins {
+        self.given.0.iter().map(|(name, given)| (name.clone(), origin(given))).collect()
     }
 
     pub(super) fn tokens(&self) -> Tokens {

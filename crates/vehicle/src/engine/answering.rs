@@ -180,6 +180,7 @@ impl Engine {
             end,
             Timer::at(now.steady + subscription.pause()),
             Refund { charge, telling: telling.flatten() },
+            self.token_set.origins(),
         )?;
         let until_ran = stamp.ran.saturating_add(length.as_millis() as u64);
         self.state.rolls.push(Roll { query: id, epoch, end, until_ran });

@@ -101,7 +101,12 @@ impl Engine {
         let terms = serde_json::to_vec(&(&settings.policy, &settings.pinned))
             .map_err(|error| store.unwritable(error))?;
         let terms = blake3::hash(&terms).to_string();
-        state.outbox.wake();
+        for refund in state.outbox.wake(&token_set.origins()) {
+            tracing::warn!(
+                "dropped a report that may have been accepted under the old credentials"
+            );
+            state.count_dropped(refund);
+        }
         if state.terms != terms {
             // The owner may have just taken back what these reports say.
             state.drop_reports_ended_by(Timestamp::MAX);
@@ -109,8 +114,6 @@ impl Engine {
         if state.terms != terms || state.release != RELEASE {
             state.queries.clear();
         }
-        // A build from the repository can read more than the last, and have the same version.
-        state.queries.retain(|_, listing| !listing.was_too_new());
         (state.terms, state.release) = (terms, RELEASE.to_owned());
         state.daily_epsilon = settings.policy.daily_epsilon.get();
         state.daily_megabytes = settings.policy.daily_megabytes.get();

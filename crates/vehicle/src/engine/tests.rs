@@ -76,6 +76,8 @@ struct World {
     agent: Option<Engine>,
     storage: Memory,
     policy: OwnerPolicy,
+    /// The tokens of the credentials, for each aggregator.
+    tokens: [&'static str; 2],
     instruments: Instruments,
     timebox: FakeTimebox,
     rng: StdRng,
@@ -116,6 +118,7 @@ impl World {
             storage: Memory::default(),
             instruments: Instruments::new(Duration::from_secs(10), &policy),
             policy,
+            tokens: ["first at a", "first at b"],
             timebox: FakeTimebox::default(),
             rng: StdRng::seed_from_u64(seed),
             step: 1,
@@ -146,7 +149,8 @@ impl World {
 
     fn open(&self) -> Result<Engine, StorageError> {
         let (poll, retry_for) = (Duration::from_secs(10), Duration::from_secs(150));
-        let (policy, tokens, renews) = (self.policy.clone(), Default::default(), false);
+        let (policy, renews) = (self.policy.clone(), false);
+        let tokens = pinned().into_iter().zip(self.tokens).collect();
         let settings = Settings { policy, pinned: pinned(), tokens, renews, poll, retry_for };
         Engine::open(Box::new(self.storage.clone()), settings, self.now())
     }
@@ -160,6 +164,18 @@ impl World {
     /// A clean stop and a new start, as when a file changes.
     fn reopen(&mut self) {
         self.agent.take().unwrap().close(self.now()).unwrap();
+        self.restart();
+    }
+
+    /// A clean stop, and a new start on the state as an earlier release would have left it.
+    fn rewrite_state(&mut self, version: u32, change: impl FnOnce(&mut Json)) {
+        self.agent.take().unwrap().close(self.now()).unwrap();
+        let text = String::from_utf8(self.files().remove("state").unwrap()).unwrap();
+        let mut state: Json = serde_json::from_str(text.split_once('\n').unwrap().1).unwrap();
+        change(&mut state);
+        let json = state.to_string();
+        let text = format!("xyz-vehicle-state {version} {}\n{json}", blake3::hash(json.as_bytes()));
+        self.storage.write("state", text.as_bytes()).unwrap();
         self.restart();
     }
 

@@ -103,15 +103,17 @@ fn without_any_map_a_rule_by_id_admits_that_document_alone() {
 }
 
 #[test]
-fn only_a_query_that_was_too_new_is_read_again_at_the_next_start() {
-    for (document, fetches) in [(r#"{"version":1,"later":1}"#, 2), ("{", 1)] {
+fn a_query_that_cannot_be_read_is_fetched_again_only_by_another_release() {
+    for document in [r#"{"version":1,"later":1}"#, "{"] {
         let mut world = World::new("", []);
         world.document = Some(document);
         world.run(2 * MINUTE);
-        assert_eq!((world.status().queries[0].state, world.fetches), ("declined", 1));
         world.restart();
         world.run(10);
-        assert_eq!((world.status().queries[0].state, world.fetches), ("declined", fetches));
+        assert_eq!((world.status().queries[0].state, world.fetches), ("declined", 1));
+        world.rewrite_state(3, |state| state["release"] = json!("0.1.0"));
+        world.run(10);
+        assert_eq!((world.status().queries[0].state, world.fetches), ("declined", 2));
     }
 }
 

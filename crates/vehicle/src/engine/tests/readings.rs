@@ -212,19 +212,14 @@ fn a_state_of_the_second_version_keeps_its_repeats_and_its_refund() {
     say(&mut world, &[WORK]);
     world.online = false;
     say(&mut world, &[HOME]);
-    world.agent.take().unwrap().close(world.now()).unwrap();
 
     // That version had no trips, and one answer to a report.
-    let text = String::from_utf8(world.files().remove("state").unwrap()).unwrap();
-    let mut state: Json = serde_json::from_str(text.split_once('\n').unwrap().1).unwrap();
-    state.as_object_mut().unwrap().remove("trips").unwrap();
-    let telling = state.pointer_mut("/outbox/0/at_rest/telling").unwrap();
-    *telling = telling[0].take();
-    let json = state.to_string();
-    let text = format!("xyz-vehicle-state 2 {}\n{json}", blake3::hash(json.as_bytes()));
-    world.storage.write("state", text.as_bytes()).unwrap();
-
-    world.restart();
+    world.rewrite_state(2, |state| {
+        state.as_object_mut().unwrap().remove("trips").unwrap();
+        state["outbox"][0].as_object_mut().unwrap().remove("sent_under").unwrap();
+        let telling = state.pointer_mut("/outbox/0/at_rest/telling").unwrap();
+        *telling = telling[0].take();
+    });
     say(&mut world, &[""; 4]);
     world.online = true;
     say(&mut world, &[WORK, HOME]);

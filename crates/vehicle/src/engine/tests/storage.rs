@@ -1,6 +1,7 @@
 //! The outbox and the stored state, through tunnels and power cuts.
 
 use super::*;
+use crate::Counts;
 
 /// One report made and not delivered.
 fn in_a_tunnel() -> World {
@@ -67,6 +68,47 @@ fn a_report_refused_for_good_is_erased_and_the_cause_is_shown() {
 }
 
 #[test]
+fn a_share_that_may_have_been_accepted_is_never_sent_under_new_credentials_or_made_again() {
+    type Step = fn(&mut World);
+    let offline: Step = |world| world.online = false;
+    let reply_lost: Step = |world| (world.online, world.leaks) = (false, true);
+    let revoked: Step = |world| world.refusal = Some(Reason::TokenRevoked);
+    let busy: Step = |world| world.refusal = Some(Reason::Busy);
+    let (clean_stop, power_cut): (Step, Step) = (World::reopen, World::restart);
+    for (case, (attempts, stop, renamed, is_sent)) in [
+        (&[offline][..], clean_stop, 1, true),
+        (&[revoked], clean_stop, 1, true),
+        (&[busy], clean_stop, 0, true),
+        (&[busy], clean_stop, 1, false),
+        (&[reply_lost], clean_stop, 0, false),
+        (&[busy, revoked], clean_stop, 1, false),
+        (&[offline], power_cut, 1, false),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let mut spec = map();
+        spec["epoch"] = json!("10m");
+        let mut world = World::new("", [spec]);
+        for attempt in attempts {
+            attempt(&mut world);
+            let before = world.attempts.len();
+            while world.attempts.len() == before {
+                world.run(1);
+            }
+            world.reopen();
+        }
+        (world.online, world.refusal, world.tokens[renamed]) = (true, None, "newly issued");
+        stop(&mut world);
+        let before = world.attempts.len();
+        world.run(START + 10 * MINUTE - world.real);
+        let Counts { made, delivered, dropped, .. } = world.status().reports;
+        assert_eq!(world.attempts.len() - before, usize::from(is_sent), "case {case}");
+        assert_eq!((made, delivered, dropped), (1, is_sent.into(), (!is_sent).into()));
+    }
+}
+
+#[test]
 fn withdrawing_and_listing_a_query_again_gets_no_second_roll() {
     let mut spec = map();
     spec["epoch"] = json!("10m");
@@ -128,7 +170,7 @@ fn a_damaged_missing_or_newer_file_is_refused_by_name_and_nothing_is_touched() {
     for (name, content, words) in [
         ("state", edit("state", "\"made\":1", "\"made\":0"), "is damaged"),
         ("state", Some(Vec::new()), "is damaged"),
-        ("state", edit("state", "state 3 ", "state 4 "), "has version 4"),
+        ("state", edit("state", "state 4 ", "state 5 "), "has version 5"),
         (&query, edit(&query, "Map", "Mop"), "is damaged"),
         (&report, Some(flipped), "is damaged"),
         (&report, None, "is missing"),
