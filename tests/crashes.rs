@@ -60,7 +60,7 @@ fn kill_in_every_phase(scheme: Scheme, victim: &str, mut cluster: Cluster) {
 
 /// With three aggregators where the scheme allows it. The victim is chosen among their names.
 fn kill_on_each_store(scheme: Scheme, victim: fn(&[String]) -> &str) {
-    on_each_store(scheme.max_aggregators().min(3), |cluster| {
+    on_each_store(scheme.most_aggregators().min(3), |cluster| {
         let victim = victim(&cluster.aggregators).to_owned();
         kill_in_every_phase(scheme, &victim, cluster)
     });

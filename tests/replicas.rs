@@ -53,7 +53,7 @@ fn counts_are_exact_while_a_leaders_and_a_helpers_replica_die_and_connections_ar
 fn lose_replicas(scheme: Scheme) {
     const VEHICLES: usize = 300;
     let Some(mut databases) = Databases::connect() else { return };
-    let mut cluster = Cluster::init(scheme.max_aggregators().min(3));
+    let mut cluster = Cluster::init(scheme.most_aggregators().min(3));
     databases.attach(&cluster);
     let relay = Relay::insert(&mut cluster);
     let mut balancers = Vec::new();

@@ -41,7 +41,7 @@ fn history(scheme: Scheme, seed: u64) -> Reached {
     let world = World::before_admission(Setup {
         seed,
         scheme,
-        aggregators: scheme.max_aggregators().min(2 + turn % 3),
+        aggregators: scheme.most_aggregators().min(2 + turn % 3),
         replicas: 1 + turn / 3 % 2,
         vehicles: 36,
         // Noise hides the counts, but only with it would a second draw change a handover.

@@ -44,7 +44,7 @@ fn test_spec(k: u32, cohort_size: u32) -> QuerySpec {
 fn under_each_scheme(test: impl Fn(Setup)) {
     for &scheme in Scheme::ALL {
         println!("under {scheme}");
-        test(Setup { scheme, aggregators: scheme.max_aggregators().min(3), ..Setup::default() });
+        test(Setup { scheme, aggregators: scheme.most_aggregators().min(3), ..Setup::default() });
     }
 }
 

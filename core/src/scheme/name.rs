@@ -32,7 +32,7 @@ impl Scheme {
     }
 
     /// The most aggregators that it works with. Every scheme works with two.
-    pub fn max_aggregators(self) -> usize {
+    pub fn most_aggregators(self) -> usize {
         match self {
             Self::Tree => 2,
             Self::Tables | Self::Prio3 => Parties::MAX,
@@ -40,7 +40,7 @@ impl Scheme {
     }
 
     /// The most values that its domain can have.
-    pub fn max_values(self) -> usize {
+    pub fn most_values(self) -> usize {
         match self {
             Self::Prio3 => 16_384,
             Self::Tables | Self::Tree => DomainSize::MAX,
@@ -48,11 +48,11 @@ impl Scheme {
     }
 
     pub(crate) fn check_parties(self, parties: Parties) -> Result<(), ParameterError> {
-        self.check("aggregators", parties.get(), Self::max_aggregators)
+        self.check("aggregators", parties.get(), Self::most_aggregators)
     }
 
     pub(crate) fn check_size(self, size: DomainSize) -> Result<(), ParameterError> {
-        self.check("values", size.get(), Self::max_values)
+        self.check("values", size.get(), Self::most_values)
     }
 
     fn check(

@@ -26,7 +26,7 @@ impl SchemeArgs {
         if let Some(scheme) = self.scheme {
             question = Question::from_terms(question.terms().clone().under(scheme)).bad_input()?;
         }
-        let usual = DEFAULT_AGGREGATORS.min(question.scheme().max_aggregators());
+        let usual = DEFAULT_AGGREGATORS.min(question.scheme().most_aggregators());
         let parties = Parties::new(self.aggregators.unwrap_or(usual))
             .map_err(|error| Failure::input(format!("--{error}")))?;
         Ok((question.among(parties).bad_input()?, parties))
@@ -38,8 +38,8 @@ impl SchemeArgs {
 pub fn fitting(question: &Question, parties: Parties) -> impl Iterator<Item = Scheme> + use<> {
     let (values, is_daily) = (question.domain().size().get(), question.daily().is_some());
     [Scheme::Tree, Scheme::Prio3, Scheme::Tables].into_iter().filter(move |scheme| {
-        parties.get() <= scheme.max_aggregators()
-            && values <= scheme.max_values()
+        parties.get() <= scheme.most_aggregators()
+            && values <= scheme.most_values()
             && (scheme.adds_shares() || !is_daily)
     })
 }

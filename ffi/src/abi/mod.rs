@@ -228,7 +228,7 @@ impl From<Option<&Lent>> for XyzRequest {
             envelope: envelope.map_or(ptr::null(), <[u8]>::as_ptr),
             envelope_length: envelope.map_or(0, <[u8]>::len),
             if_none_match: pointer(lent.and_then(|it| it.if_none_match.as_deref())),
-            max_bytes: lent.map_or(0, |it| it.request.max_bytes),
+            most_bytes: lent.map_or(0, |it| it.request.max_bytes),
             lifetime_ms: lent.map_or(0, |it| it.request.lifetime.as_millis() as u64),
         }
     }

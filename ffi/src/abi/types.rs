@@ -86,7 +86,7 @@ pub struct XyzRequest {
     /// The value for the header `If-None-Match`, or NULL.
     pub if_none_match: *const c_char,
     /// Break the call off if the response's body passes this.
-    pub max_bytes: usize,
+    pub most_bytes: usize,
     /// After this long it counts as failed, and its response is ignored.
     pub lifetime_ms: u64,
 }

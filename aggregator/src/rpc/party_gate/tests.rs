@@ -13,7 +13,7 @@ fn every_transcript_is_within_the_limit() {
         let spec =
             QuerySpec { min_participants: 2, cohort_size: 4, ..QuerySpec::new("Test", domain) };
         let question = Question::from_terms(QueryTerms::from(spec).under(scheme)).unwrap();
-        for parties in 2..=scheme.max_aggregators() {
+        for parties in 2..=scheme.most_aggregators() {
             let protocol =
                 Protocol::new(&question, Parties::new(parties).unwrap(), QueryId([0; 32])).unwrap();
             let each = 16 + parties * (protocol.audit_share_bytes() + 3);

@@ -144,7 +144,7 @@ impl QueryArgs {
             return Err(Failure::input(format!(
                 "--target-daily-epsilon needs scheme \"tree\", which takes 2 aggregators, or \
                  \"prio3\", which takes up to {} values",
-                Scheme::Prio3.max_values()
+                Scheme::Prio3.most_values()
             )));
         }
         Ok((question, parties))
