@@ -1,13 +1,25 @@
-# shellcheck shell=bash disable=SC2154 # `run` sets old, new, aggregators and release.
+# shellcheck shell=bash disable=SC2154 # `run` sets number, old, new, aggregators, relay and release.
 # Fleets and agents of both releases, and the checks on their counts.
 #
 # The fleets answer three queries. `whole` has one epoch that stays open through every upgrade.
 # `exact` and `noisy` have an epoch for each. The agents answer `map`, which has short epochs.
+# If the old release has other schemes, the fleets also answer `exact-SCHEME` and the agents `map-SCHEME`.
 
 FLEET=40
 
+# `tree` takes exactly two aggregators.
+schemes() { if ((${#aggregators[@]} == 2)); then echo prio3 tree; else echo prio3; fi; }
+
+common_schemes() { if ((number > 1)); then schemes; fi; }
+
 begin_counting() {
+    local scheme
     stage=0
+    for scheme in $(common_schemes); do
+        publish_file "$old" "exact-$scheme" "scheme = \"$scheme\"" 'epoch = "1s"' 'epsilon = "none"' \
+            'mechanism = { kind = "xyz", sampling = 0.45 }' "$(categories 5)"
+        publish_file "$old" "map-$scheme" "scheme = \"$scheme\"" 'epoch = "2s"' 'epsilon = "none"' "$CELLS"
+    done
     publish_file "$old" whole 'epoch = "1h"' 'epsilon = "none"' "$(categories 100)"
     publish_file "$old" exact 'epoch = "1s"' 'epsilon = "none"' "$(categories 5)"
     publish_file "$old" noisy 'epoch = "1s"' 'epsilon = 1' "$(categories 5)"
@@ -27,9 +39,9 @@ write_query() {
     printf '%s\n' "name = \"$1\"" 'min_participants = 2' "${@:2}" >"$1.toml"
 }
 
-# publish_file BINARY NAME LINE...: its epoch 0 begins now, and its cohorts fill many times.
+# publish_file BINARY NAME LINE...: its epoch 0 begins now, and any cohorts fill many times.
 publish_file() {
-    write_query "${@:2}" 'cohort_size = 16'
+    if [[ $3 == scheme* ]]; then write_query "${@:2}"; else write_query "${@:2}" 'cohort_size = 16'; fi
     eventually shows '.state == "active"' \
         "$1" query publish "$2.toml" --start "$(date --utc +%FT%TZ)"
 }
@@ -53,6 +65,7 @@ equip() {
 credentials = "$1.tokens"
 state = "$1"
 poll = "1s"
+$(if [[ $relay ]]; then echo "relay = '$relay'"; fi)
 source = { path = "$1.jsonl", stale_after = "1h" }
 [policy]
 least_participants = 2
@@ -70,17 +83,23 @@ agent_shows() { shows "$2" "${release[$1]}" vehicle status --config "$1.toml"; }
 
 # upload GROUP BINARY: new vehicles answer the fleets' queries, and note what their dice sampled.
 upload() {
-    local target
+    local target scheme
     seq $FLEET | awk 'BEGIN { print "answer" } { print "v" $1 * $1 % 7 % 5 + 1 }' >"$1.answers"
-    for target in whole:0 "exact:$stage" "noisy:$stage"; do
-        "$2" fleet --query "${target%:*}" --epoch "${target#*:}" --tokens "$1".*.csv \
-            --input "$1.answers" --format json >"$target.$1.sent" 2>>commands.log
+    for target in whole:0 "exact:$stage" "noisy:$stage"; do send "$1" "$2" "$target"; done
+    for scheme in $(common_schemes); do
+        send "$1" "$2" "exact-$scheme:$stage" ${relay:+--connections relay --relay "$relay"}
     done
+}
+
+# send GROUP BINARY QUERY:EPOCH FLAG...
+send() {
+    "$2" fleet --query "${3%:*}" --epoch "${3#*:}" --tokens "$1".*.csv --input "$1.answers" --format json \
+        "${@:4}" >"$3.$1.sent" 2>>commands.log
 }
 
 # Runs a command in the middle of an epoch: after some reports, during others, and before the rest.
 count_across() {
-    local group
+    local group scheme
     for group in before-{old,new} during-{old,new} after-{old,new}; do enrol "$stage-$group" $FLEET; done
     upload "$stage-before-old" "$old"
     upload "$stage-before-new" "$new"
@@ -98,6 +117,10 @@ count_across() {
     # A client gives a result only if every aggregator drew the same noise.
     conclude noisy "$stage" $((6 * FLEET))
     agents_are_counted map
+    for scheme in $(common_schemes); do
+        is_exact "exact-$scheme" "$stage"
+        agents_are_counted "map-$scheme"
+    done
     stage=$((stage + 1))
 }
 

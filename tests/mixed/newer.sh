@@ -1,10 +1,7 @@
 # shellcheck shell=bash disable=SC2154 # `run` sets old, new, aggregators and release.
-# Queries that need the new release: those with a `scheme`.
+# Queries that the first release does not know: those with a `scheme`.
 
 UNKNOWN="unknown field \`scheme\`"
-
-# `tree` takes exactly two aggregators.
-schemes() { if ((${#aggregators[@]} == 2)); then echo prio3 tree; else echo prio3; fi; }
 
 # Each attempt has the same start, and so the same ID.
 publish_newer() {
