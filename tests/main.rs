@@ -2,11 +2,11 @@
 
 mod analysts;
 mod cheating_coordinator;
+mod client_api_2;
 mod crashes;
 mod demo;
 #[cfg(target_os = "linux")]
 mod demo_faults;
-mod first_release;
 mod harness;
 mod limits;
 mod listeners;
@@ -18,6 +18,7 @@ mod questions;
 mod readings;
 mod recovery;
 mod relays;
+mod releases;
 mod replicas;
 mod results;
 mod schemes;

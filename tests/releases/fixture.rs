@@ -1,5 +1,6 @@
-//! A working copy of the first release's files.
+//! A working copy of a release's files.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -9,17 +10,20 @@ use serde_json::Value;
 
 use crate::harness::{Cluster, Ran};
 
-pub(super) fn path(relative: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/release-1").join(relative)
+pub(super) const RELEASES: [u8; 2] = [1, 2];
+
+pub(super) fn path(release: u8, folder: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join(format!("../tests/fixtures/release-{release}/{folder}"))
 }
 
-/// The parties with these folders laid over them, on free ports and with nothing running.
-pub(super) fn restore(folders: &[&str]) -> Cluster {
+/// A release's parties with these folders laid over them, on free ports and with nothing running.
+pub(super) fn restore(release: u8, folders: &[&str]) -> Cluster {
+    println!("from release {release}: {folders:?}");
     let mut cluster = Cluster::empty(2);
-    let mut files = copy(&path("parties"), cluster.root());
-    for folder in folders {
-        files.extend(copy(&path(folder), cluster.root()));
-    }
+    let parties = (1..=release).map(|earlier| path(earlier, "parties"));
+    let layers = parties.chain(folders.iter().map(|folder| path(release, folder)));
+    let mut files: BTreeSet<_> = layers.flat_map(|layer| copy(&layer, cluster.root())).collect();
     files.retain(|file| file.extension().is_some_and(|extension| extension == "toml"));
     move_ports(&mut cluster, &files);
     cluster
@@ -48,7 +52,7 @@ fn copy(from: &Path, to: &Path) -> Vec<PathBuf> {
     files
 }
 
-fn move_ports(cluster: &mut Cluster, files: &[PathBuf]) {
+fn move_ports(cluster: &mut Cluster, files: &BTreeSet<PathBuf>) {
     let mut moved = std::collections::HashMap::new();
     for file in files {
         let text = fs::read_to_string(file).unwrap();
@@ -63,8 +67,8 @@ fn move_ports(cluster: &mut Cluster, files: &[PathBuf]) {
 
 /// Uploads one vehicle in each of the cells named, with a group's tokens.
 pub(super) fn answer(cluster: &Cluster, query: &str, epoch: u32, group: &str, cells: &[u8]) -> Ran {
-    let rows: String = cells.iter().map(|cell| format!("10.5,2{cell}.5\n")).collect();
-    cluster.write("fleet.csv", format!("lat,lon\n{rows}"));
+    let rows: String = cells.iter().map(|cell| format!("10.5,2{cell}.5,50\n")).collect();
+    cluster.write("fleet.csv", format!("lat,lon,speed_kmh\n{rows}"));
     let tokens = format!("tokens/{group}.a.csv tokens/{group}.b.csv");
     cluster
         .run(&format!("fleet --query {query} --epoch {epoch} --input fleet.csv --tokens {tokens}"))
@@ -79,7 +83,7 @@ pub(super) fn count(cluster: &Cluster, query: &str, epoch: u32) -> Vec<i64> {
     cluster.release(id, epoch).expect("the epoch was withheld").counts
 }
 
-/// What the first release printed.
+/// What the release printed.
 pub(super) fn printed(cluster: &Cluster, name: &str) -> Value {
     serde_json::from_slice(&fs::read(cluster.path(&format!("printed/{name}.json"))).unwrap())
         .unwrap()
