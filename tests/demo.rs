@@ -3,11 +3,11 @@
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::harness::{Ran, exact_query, fleet_csv, xyz};
+use crate::harness::{Ran, exact_query, fleet_csv, folder, slow_tests, xyz};
 
 /// A folder with a query and a fleet, and the command that runs them with JSON output.
 pub(crate) fn demo(query: &str, fleet: &str, flags: &str) -> (TempDir, std::process::Command) {
-    let folder = TempDir::new().unwrap();
+    let folder = folder();
     std::fs::write(folder.path().join("query.toml"), query).unwrap();
     std::fs::write(folder.path().join("fleet.csv"), fleet).unwrap();
     std::fs::create_dir(folder.path().join("tmp")).unwrap();
@@ -41,26 +41,32 @@ pub(crate) fn assert_exact(result: &Value, vehicles: u64, sampling: f64) {
     assert!(sampled_in_all > 0.0);
 }
 
+/// A fleet's size, and the key that lets it be released.
+fn crowd(full: usize) -> (usize, &'static str) {
+    if slow_tests() { (full, "") } else { (30, "min_participants = 20\n") }
+}
+
 #[test]
 fn estimates_equal_the_sampled_counts_for_two_three_and_five_aggregators_over_several_cohorts() {
     // Three full cohorts, and a fourth too short to open alone.
-    let query = exact_query(7, "cohort_size = 200");
+    let (k, vehicles) = if slow_tests() { (100, 630) } else { (10, 63) };
+    let query = exact_query(7, &format!("min_participants = {k}\ncohort_size = {}", 2 * k));
     for aggregators in [2, 3, 5] {
-        let result = run(&query, &fleet_csv(630, 7), &format!("--aggregators {aggregators}"));
-        assert_exact(&result, 630, 0.45);
+        let result = run(&query, &fleet_csv(vehicles, 7), &format!("--aggregators {aggregators}"));
+        assert_exact(&result, vehicles as u64, 0.45);
         assert_eq!(result["estimates"].as_array().unwrap().len(), 7);
     }
 }
 
 #[test]
 fn every_kernel_and_every_check_gives_exact_estimates() {
-    let kernels = xyz_core::dpf::Kernel::available();
+    let (kernels, (vehicles, k)) = (xyz_core::dpf::Kernel::available(), crowd(150));
     for (check, kernel) in ["product", "square", "inverse"].into_iter().zip(kernels.iter().cycle())
     {
-        let query = exact_query(100, &format!("cohort_size = 200\ncheck = \"{check}\""));
+        let query = exact_query(100, &format!("{k}cohort_size = 200\ncheck = \"{check}\""));
         let result =
-            run(&query, &fleet_csv(150, 100), &format!("--kernel {kernel} --aggregators 2"));
-        assert_exact(&result, 150, 0.45);
+            run(&query, &fleet_csv(vehicles, 100), &format!("--kernel {kernel} --aggregators 2"));
+        assert_exact(&result, vehicles as u64, 0.45);
         assert_eq!(result["kernel"], kernel.to_string());
     }
 }
@@ -69,17 +75,19 @@ fn every_kernel_and_every_check_gives_exact_estimates() {
 fn the_calibrated_mechanism_is_exact_through_the_daemons() {
     let mechanism =
         "[mechanism]\nkind = \"calibrated\"\nyes_round1 = 0.45\nyes_round2 = 0.05\nno = 0.01";
-    let result = run(&(exact_query(3, "cohort_size = 400") + mechanism), &fleet_csv(300, 3), "");
-    assert_exact(&result, 300, 0.4);
+    let (vehicles, k) = crowd(300);
+    let query = exact_query(3, &format!("{k}cohort_size = 400")) + mechanism;
+    assert_exact(&run(&query, &fleet_csv(vehicles, 3), ""), vehicles as u64, 0.4);
 }
 
 #[test]
 fn randomized_response_subtracts_the_noisy_population_and_not_the_exact_one() {
     let mechanism = "[mechanism]\nkind = \"randomized-response\"\ntruthful = 0.8\nrandom_yes = 0.2";
-    let query = exact_query(3, "cohort_size = 400\npopulation_epsilon = 0.0001") + mechanism;
-    let result = run(&query, &fleet_csv(300, 3), "");
+    let (vehicles, k) = crowd(300);
+    let query = exact_query(3, &format!("{k}cohort_size = 400\npopulation_epsilon = 0.0001"));
+    let result = run(&(query + mechanism), &fleet_csv(vehicles, 3), "");
     let population = result["population"].as_f64().unwrap();
-    assert_ne!(population, 300.0);
+    assert_ne!(population, vehicles as f64);
     for entry in result["estimates"].as_array().unwrap() {
         let expected = (entry["sampled"].as_f64().unwrap() - 0.2 * 0.2 * population) / 0.8;
         let slack = result["undecoded_cells"].as_f64().unwrap() + 1e-6;
@@ -97,12 +105,12 @@ fn one_vehicle_short_of_k_is_withheld() {
 
 #[test]
 fn the_built_in_fleet_is_called_synthetic_and_drawn_as_bars() {
-    let folder = TempDir::new().unwrap();
-    let table = Ran::of(&mut xyz(folder.path(), "demo --population 2000")).ok();
+    let (folder, vehicles) = (folder(), if slow_tests() { 2000 } else { 300 });
+    let table = Ran::of(&mut xyz(folder.path(), &format!("demo --population {vehicles}"))).ok();
     assert!(
         table.contains("(synthetic fleet)")
             && table.contains('█')
-            && table.contains("2000 accepted"),
+            && table.contains(&format!("{vehicles} accepted")),
         "{table}"
     );
 }
@@ -121,12 +129,10 @@ fn bad_input_exits_with_2_and_names_the_cause() {
 
 #[test]
 fn every_way_of_connecting_gives_exact_estimates() {
+    let (vehicles, k) = crowd(110);
+    let query = exact_query(5, &format!("{k}cohort_size = 200"));
     for connections in ["pooled", "own"] {
         let flags = format!("--aggregators 2 --connections {connections}");
-        assert_exact(
-            &run(&exact_query(5, "cohort_size = 200"), &fleet_csv(110, 5), &flags),
-            110,
-            0.45,
-        );
+        assert_exact(&run(&query, &fleet_csv(vehicles, 5), &flags), vehicles as u64, 0.45);
     }
 }

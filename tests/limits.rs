@@ -39,7 +39,10 @@ fn run_large(aggregators: usize, domain: &str) -> Scene {
 }
 
 #[test]
-fn a_document_table_shares_and_estimates_past_4_mib_work() {
+fn slow_a_document_table_shares_and_estimates_past_4_mib_work() {
+    if !slow_tests() {
+        return;
+    }
     let labels: Vec<_> = (0..21_000).map(|value| format!("{value:x>200}")).collect();
     let scene = run_large(2, &format!("kind = \"categories\"\nvalues = {labels:?}"));
     assert!(scene.query.document().len() > GRPC_DEFAULT);

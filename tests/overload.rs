@@ -134,7 +134,10 @@ fn while_the_store_is_stuck_readers_peers_and_even_abandoned_uploads_are_bounded
 }
 
 #[test]
-fn readers_that_never_read_hold_a_bounded_amount_of_memory() {
+fn slow_readers_that_never_read_hold_a_bounded_amount_of_memory() {
+    if !slow_tests() {
+        return;
+    }
     let labels: Vec<_> = (0..5000).map(|value| format!("{value:x>200}")).collect();
     let query = format!("name = \"Test\"\n[domain]\nkind = \"categories\"\nvalues = {labels:?}");
     let scene = Scene::with_query(Cluster::start(2), 1, &query);

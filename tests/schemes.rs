@@ -41,17 +41,20 @@ fn assert_exact_at(scheme: &str, aggregators: usize, sizes: &[(usize, usize)]) {
 #[test]
 fn tree_counts_equal_the_truth_at_one_value_and_each_side_of_a_rows_edge() {
     // With "none", 15 values fill a row, and 255 fill the last domain whose rows are 16 wide.
-    assert_exact_at("tree", 2, &[(1, 1), (1, 15), (1, 16), (1, 17), (1, 255), (1, 256)]);
+    let sizes = [(1, 1), (1, 15), (1, 16), (1, 17), (1, 255), (1, 256)];
+    assert_exact_at("tree", 2, if slow_tests() { &sizes } else { &sizes[..3] });
 }
 
 #[test]
-fn tree_counts_equal_the_truth_in_the_largest_domain() {
-    assert_exact_at("tree", 2, &[(1024, 1024)]);
+fn slow_tree_counts_equal_the_truth_in_the_largest_domain() {
+    if slow_tests() {
+        assert_exact_at("tree", 2, &[(1024, 1024)]);
+    }
 }
 
 #[test]
-fn prio3_counts_equal_the_truth_for_two_three_and_five_aggregators() {
-    for aggregators in [2, 3, 5] {
+fn prio3_counts_equal_the_truth_for_several_aggregators() {
+    for aggregators in [2, 3, 5].into_iter().filter(|&it| it == 3 || slow_tests()) {
         assert_exact_at("prio3", aggregators, &[(1, 37)]);
     }
 }

@@ -13,7 +13,7 @@ use tempfile::TempDir;
 use tokio::net::TcpSocket;
 use xyz_client::{Analyst, Deployment, Epoch, EpochResult, Release};
 
-use super::{Ran, Running, eventually, xyz};
+use super::{Ran, Running, eventually, folder, xyz};
 
 pub(crate) struct Cluster {
     daemons: BTreeMap<String, Running>,
@@ -40,7 +40,7 @@ impl Cluster {
             aggregators: ('a'..).take(aggregators).map(String::from).collect(),
             env: BTreeMap::new(),
             ports: Vec::new(),
-            folder: TempDir::new().unwrap(),
+            folder: folder(),
         }
     }
 

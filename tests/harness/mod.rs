@@ -10,9 +10,11 @@ mod relay;
 mod scene;
 mod throttle;
 
+use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
+use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
 pub(crate) use cluster::Cluster;
@@ -38,12 +40,25 @@ pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> T {
     runtime().block_on(async { tokio::time::timeout(GIVE_UP, work).await }).expect("gave up")
 }
 
-/// Whether to run the tests that take long, as `.ci/steps/slow` does.
+/// Whether to run the tests that take long, and the others at their full sizes, as `.ci/steps/slow` does.
 pub(crate) fn slow_tests() -> bool {
     std::env::var_os("XYZ_TEST_SLOW").is_some()
 }
 
-/// Asks until there is an answer.
+/// Where the tests' files go. The quick tests keep them in memory if there is plenty of room: they kill
+/// processes and not machines, so syncing a disk would only cost time.
+fn scratch() -> PathBuf {
+    let free = rustix::fs::statvfs("/dev/shm").map_or(0, |it| it.f_bavail * it.f_frsize);
+    if free > 1 << 30 && !slow_tests() { "/dev/shm".into() } else { std::env::temp_dir() }
+}
+
+/// A folder that is removed when it is dropped.
+pub(crate) fn folder() -> TempDir {
+    TempDir::new_in(scratch()).unwrap()
+}
+
+/// Asks until there is an answer: often at first, as most come at once, and then less often, as asking
+/// may start a process.
 #[track_caller]
 pub(crate) fn eventually<T>(what: &str, mut ask: impl FnMut() -> Option<T>) -> T {
     let started = Instant::now();
@@ -52,7 +67,9 @@ pub(crate) fn eventually<T>(what: &str, mut ask: impl FnMut() -> Option<T>) -> T
             return answer;
         }
         assert!(started.elapsed() < GIVE_UP, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(50));
+        std::thread::sleep(
+            Duration::from_millis(2) + started.elapsed().min(Duration::from_secs(1)) / 8,
+        );
     }
 }
 

@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::NamedTempFile;
 
-use super::eventually;
+use super::{eventually, scratch};
 
 /// The binary, in a folder, with arguments split at spaces.
 pub(crate) fn xyz(folder: &Path, args: &str) -> Command {
@@ -33,7 +33,7 @@ pub(crate) struct Ran {
 
 impl Running {
     pub(crate) fn start(command: &mut Command) -> Self {
-        let (stdout, stderr) = (NamedTempFile::new().unwrap(), NamedTempFile::new().unwrap());
+        let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new_in(scratch()).unwrap());
         command
             .stdin(Stdio::piped())
             .stdout(stdout.reopen().unwrap())

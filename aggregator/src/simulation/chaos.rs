@@ -233,7 +233,7 @@ fn every_acknowledged_report_counts_once_whatever_happens() {
 }
 
 fn histories(scheme: Scheme) {
-    let seeds = std::env::var("XYZ_SEEDS").unwrap_or("0..36".into());
+    let seeds = std::env::var("XYZ_SEEDS").unwrap_or("0..14".into());
     let (first, end) = seeds
         .split_once("..")
         .and_then(|(first, end)| first.parse::<u64>().ok().zip(end.parse().ok()))

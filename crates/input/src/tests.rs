@@ -425,7 +425,8 @@ fn mangled_files_never_panic_or_give_more_vehicles_than_lines() {
     let mut rng = ChaCha8Rng::seed_from_u64(2);
     let (dialect, selection, domains) =
         (Dialect::default(), Selection::default(), [grid(), kinds(), speeds()]);
-    for domain in domains.iter().cycle().take(1500) {
+    let files = if std::env::var_os("XYZ_TEST_SLOW").is_some() { 1500 } else { 300 };
+    for domain in domains.iter().cycle().take(files) {
         let mut file = sample.as_bytes().to_vec();
         for _ in 0..rng.random_range(1..6) {
             let start = rng.random_range(0..=file.len());
