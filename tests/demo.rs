@@ -105,7 +105,7 @@ fn one_vehicle_short_of_k_is_withheld() {
 
 #[test]
 fn the_built_in_fleet_is_called_synthetic_and_drawn_as_bars() {
-    let (folder, vehicles) = (folder(), if slow_tests() { 2000 } else { 300 });
+    let (folder, vehicles) = (folder(), if slow_tests() { 2000 } else { 1000 });
     let table = Ran::of(&mut xyz(folder.path(), &format!("demo --population {vehicles}"))).ok();
     assert!(
         table.contains("(synthetic fleet)")
