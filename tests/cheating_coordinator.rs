@@ -182,10 +182,12 @@ fn a_bad_query_is_refused_by_the_coordinator_each_aggregator_and_the_vehicle_wit
             assert!(!refusal.is_retryable(), "{refusal}");
             names(&refusal, words);
         }
-        let id = Query::parse(document.clone()).map_or(query.id(), |query| query.id());
-        let offers = cheat.show(&cluster, id, document).unwrap();
+        let offers = cheat.show(&cluster, id_of(document), document).unwrap();
         assert!(offers.approved.is_empty());
         names(&offers.declined[0].reason, words);
+        // Under the honest query's ID it must not get that query declined.
+        let swapped = cheat.show(&cluster, query.id(), document).unwrap_err();
+        assert_eq!(refusal(swapped).reason(), Reason::Violation);
     }
     for aggregator in &cluster.aggregators {
         assert_eq!(cluster.status(aggregator)["queries"], json!([]));

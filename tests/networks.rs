@@ -78,9 +78,7 @@ fn slow_lines_carry_every_kind_of_transfer_whole() {
     scene.upload(0, 0..2);
     cluster.close(&scene.id, 0);
     cluster.release(&scene.id, 0).unwrap();
-    eventually("the relay has the query", || {
-        block_on(cluster.carrier("relay").document(id, u64::MAX)).ok()
-    });
+    eventually("the relay has the query", || block_on(cluster.carrier("relay").document(id)).ok());
 
     let slowly = |address: &mut String| *address = throttled(address, SLOW).to_string();
     cluster.edit_deployment(".", |file| {
@@ -104,7 +102,7 @@ fn slow_lines_carry_every_kind_of_transfer_whole() {
         assert!(reply.into_inner().document == scene.query.document());
     };
     let relayed_document =
-        async { assert!(relay.document(id, u64::MAX).await.unwrap() == scene.query.document()) };
+        async { assert!(relay.document(id).await.unwrap() == scene.query.document()) };
     let estimates = async {
         let analyst = Analyst::new(&deployment).with_patience(Duration::ZERO);
         assert!(matches!(

@@ -249,3 +249,20 @@ fn each_upload_in_a_batch_needs_its_own_token() {
     }
     scene.close_and_assert_counted(0, 1..4);
 }
+
+/// An agent gets a report's ε back only if no share has left.
+#[test]
+fn a_share_counts_as_sent_only_if_its_aggregator_was_reached() {
+    let mut scene = Scene::new(Cluster::start(2), 3, 2, "");
+    scene.cluster.kill("b");
+    let upload = |report| {
+        let (deployment, shares) = (scene.cluster.deployment(), ReportShares::of(&report));
+        let uploaded = block_on(async {
+            let aggregators = xyz_net::direct::AggregatorClients::new(&deployment);
+            aggregators.upload(&shares.shares, &scene.credentials[0], Duration::ZERO).await
+        });
+        (uploaded.sent, uploaded.acknowledged, uploaded.error.unwrap().is_retryable())
+    };
+    assert_eq!(upload(scene.report(0, 0)), (1, 1, true));
+    assert_eq!(upload(scene.report(0, 1)), (1, 0, false));
+}

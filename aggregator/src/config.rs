@@ -12,8 +12,9 @@ use xyz_core::privacy::Epsilon;
 use xyz_core::query::Policy;
 use xyz_core::scheme::Schemes;
 use xyz_net::{Error, file};
-use xyz_server::config::{TlsConfig, anchor};
-use xyz_server::logging::LogConfig;
+use xyz_process::config::anchor;
+use xyz_process::logging::LogConfig;
+use xyz_server::tls::TlsConfig;
 
 use crate::node::Settings;
 use crate::store::StoreLocation;
@@ -174,7 +175,7 @@ impl Config {
 
 impl File {
     fn load(path: &Path) -> Result<Self, Error> {
-        let mut file: Self = xyz_server::config::load(path, "XYZ_AGGREGATOR")?;
+        let mut file: Self = xyz_process::config::load(path, "XYZ_AGGREGATOR")?;
         let Self { deployment, operator_token, envelope_key, tls, store_ca, .. } = &mut file;
         let paths = [deployment, operator_token, envelope_key, &mut tls.certificate, &mut tls.key];
         paths.into_iter().chain(store_ca).for_each(|relative| anchor(relative, path));

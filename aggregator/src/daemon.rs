@@ -86,14 +86,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut metrics);
     let metrics = xyz_server::metrics::router(metrics, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, metrics)?;
-    if let Some(address) = config.health_listen {
-        servers.listen(
-            "health_listen",
-            address,
-            None,
-            xyz_server::health::router(health.clone()),
-        )?;
-    }
+    servers.listen_for_health(config.health_listen, &health)?;
     servers.listen(
         "peer_listen",
         config.peer_listen,

@@ -2,27 +2,26 @@
 
 #![forbid(unsafe_code)]
 
-mod daemons;
-mod estimate;
-mod query;
-mod upgrade;
+#[cfg(feature = "full")]
+mod full;
 mod vehicle;
+#[cfg(not(feature = "full"))]
+mod vehicle_build;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use xyz_analysis::{evaluation, plan, simulate};
-use xyz_fleet::{command as fleet, demo};
-use xyz_operator::{abandon, backup, close, enroll, init, status};
 use xyz_terminal::failure;
+
+#[cfg(feature = "full")]
+use self::full as others;
+#[cfg(not(feature = "full"))]
+use self::vehicle_build as others;
 
 /// Count where vehicles are without anyone learning where a vehicle is.
 #[derive(Parser)]
-#[command(name = "xyz", version, max_term_width = 110)]
-#[command(after_help = "Examples:
-  xyz demo            a whole deployment on this machine
-  xyz help plan       any command's flags and examples")]
+#[command(name = "xyz", version, max_term_width = 110, after_help = others::HELP)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -30,36 +29,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Demo(demo::Args),
-    Plan(plan::Args),
-    Simulate(simulate::Args),
-    Query(query::Args),
-    Estimate(estimate::Args),
+    #[command(flatten)]
+    Others(Box<others::Command>),
     Vehicle(vehicle::Args),
-    Fleet(fleet::Args),
-    Init(init::Args),
-    Enroll(enroll::Args),
-    /// Run an aggregator
-    #[command(after_help = "Examples:
-  xyz aggregator --config aggregator.toml --check
-  XYZ_AGGREGATOR_LOG__FORMAT=json xyz aggregator --config aggregator.toml")]
-    Aggregator(daemons::Args),
-    /// Run the coordinator
-    #[command(after_help = "Examples:
-  xyz coordinator --config coordinator.toml --check
-  xyz coordinator --config coordinator.toml")]
-    Coordinator(daemons::Args),
-    /// Run a relay, which carries vehicles' sealed envelopes to the aggregators
-    #[command(after_help = "Examples:
-  xyz relay --config relay.toml --check
-  xyz relay --config relay.toml")]
-    Relay(daemons::Args),
-    Status(status::Args),
-    Close(close::Args),
-    Abandon(abandon::Args),
-    Backup(backup::BackupArgs),
-    Restore(backup::RestoreArgs),
-    Evaluate(evaluation::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Examples:
   xyz completions bash > ~/.local/share/bash-completion/completions/xyz
@@ -68,28 +40,17 @@ enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+    #[cfg(not(feature = "full"))]
+    #[command(external_subcommand)]
+    LeftOut(Vec<String>),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
-        Command::Demo(args) => demo::run(args),
-        Command::Plan(args) => plan::run(args),
-        Command::Simulate(args) => simulate::run(args),
-        Command::Query(args) => query::run(args),
-        Command::Estimate(args) => estimate::run(args),
+        Command::Others(command) => others::run(*command),
         Command::Vehicle(args) => vehicle::run(args),
-        Command::Fleet(args) => fleet::run(args),
-        Command::Init(args) => init::run(args),
-        Command::Enroll(args) => enroll::run(args),
-        Command::Aggregator(args) => daemons::aggregator(args),
-        Command::Coordinator(args) => daemons::coordinator(args),
-        Command::Relay(args) => daemons::relay(args),
-        Command::Status(args) => status::run(args),
-        Command::Close(args) => close::run(args),
-        Command::Abandon(args) => abandon::run(args),
-        Command::Backup(args) => backup::back_up(args),
-        Command::Restore(args) => backup::restore(args),
-        Command::Evaluate(args) => evaluation::run(args),
+        #[cfg(not(feature = "full"))]
+        Command::LeftOut(words) => vehicle_build::left_out("xyz", &words),
         Command::Completions { shell } => completions(shell),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)

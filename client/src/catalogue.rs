@@ -1,12 +1,11 @@
 //! Where a vehicle gets its queries.
 
-use std::time::Duration;
-
-use xyz_core::query::{contained, id_of};
+use xyz_core::query::parse_with_id;
 use xyz_net::{Registry, RelayClient};
 use xyz_proto::{MAX_KEPT_QUERY_BYTES, MAX_RUNNING_QUERIES};
+use xyz_vehicle::ActiveQuery;
 
-use crate::{Error, ParameterError, Query, QueryId, QueryState, Reason, Refusal};
+use crate::{Error, ParameterError, Query, QueryId, Reason, Refusal};
 
 pub(crate) enum Catalogue {
     Coordinator(Registry),
@@ -14,25 +13,17 @@ pub(crate) enum Catalogue {
 }
 
 impl Catalogue {
-    /// Each active query's ID and name.
-    pub(crate) async fn active(&self) -> Result<Vec<(QueryId, String)>, Error> {
-        Ok(match self {
-            Self::Coordinator(registry) => {
-                let listed = registry.list().await?.into_iter();
-                let active = listed.filter(|summary| summary.state == QueryState::Active);
-                active.map(|summary| (summary.id, summary.name)).collect()
-            }
-            Self::Relay(relay) => {
-                let listed = relay.queries(Duration::ZERO, u64::MAX).await?;
-                listed.into_iter().map(|listed| (listed.id, listed.name)).collect()
-            }
-        })
+    pub(crate) async fn active(&self) -> Result<Vec<ActiveQuery>, Refusal> {
+        match self {
+            Self::Coordinator(registry) => registry.active().await,
+            Self::Relay(relay) => relay.queries().await,
+        }
     }
 
     pub(crate) async fn get(&self, id: QueryId) -> Result<Query, Error> {
         match self {
             Self::Coordinator(registry) => registry.get(id).await,
-            Self::Relay(relay) => checked(id, relay.document(id, u64::MAX).await?),
+            Self::Relay(relay) => checked(id, relay.document(id).await?),
         }
     }
 }
@@ -47,13 +38,10 @@ pub(crate) fn check_room(kept: impl Iterator<Item = usize>) -> Result<(), Parame
     Ok(())
 }
 
-/// The ID comes first, so that junk from a relay cannot get a real query declined.
+/// A relay's word is never final, so another document is a failure to retry.
 fn checked(id: QueryId, document: Vec<u8>) -> Result<Query, Error> {
-    if id_of(&document) != id {
-        let problem = format!("the relay sent a document that is not query {id:.12}");
-        return Err(Refusal::new(Reason::Unreachable, problem).into());
-    }
-    Ok(contained(|| Query::parse(document))?)
+    let problem = format!("the relay sent a document that is not query {id:.12}");
+    Ok(parse_with_id(id, document).ok_or_else(|| Refusal::new(Reason::Unreachable, problem))??)
 }
 
 #[cfg(test)]

@@ -1,19 +1,16 @@
 //! Sending a report's shares to their aggregators.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use xyz_core::{ParameterError, PartyName, Timestamp};
+use xyz_config::credentials::renewed;
+use xyz_config::unsealable;
+use xyz_core::{PartyName, Timestamp};
 use xyz_net::RelayClient;
-use xyz_net::connection::{self, Channel, authorised};
-use xyz_net::credentials::{renew, renewed, sender, unsealable};
+use xyz_net::deployment::pinned;
+use xyz_net::direct::{AggregatorClients, unpinned};
 use xyz_net::relay::Outgoing;
-use xyz_net::retry::retry;
-use xyz_proto::v1;
-use xyz_proto::v1::results_client::ResultsClient;
-use xyz_proto::v1::uploads_client::UploadsClient;
 use xyz_vehicle::ReportShares;
 
 use crate::{Credentials, Deployment, Error, Reason, Refusal, Relay, SealedReport, Token};
@@ -29,7 +26,7 @@ pub struct Uplink {
 
 #[derive(Clone)]
 enum Route {
-    Direct(Arc<BTreeMap<PartyName, Channel>>),
+    Direct(AggregatorClients),
     Relay(RelayClient),
 }
 
@@ -47,11 +44,7 @@ pub struct Renewal {
 impl Uplink {
     /// Connects on first use.
     pub fn new(deployment: &Deployment) -> Self {
-        let channels = deployment
-            .aggregators()
-            .iter()
-            .map(|party| (party.name().clone(), connection::public(party)));
-        Self::by(Route::Direct(Arc::new(channels.collect())), deployment)
+        Self::by(Route::Direct(AggregatorClients::new(deployment)), deployment)
     }
 
     /// Calls the relay alone. Every aggregator needs an envelope key in the deployment file.
@@ -83,41 +76,32 @@ impl Uplink {
         for (name, _) in &report.shares {
             credentials.token(name)?;
         }
-        let channels = match &self.route {
-            Route::Direct(channels) => channels,
-            Route::Relay(relay) => {
-                let sender = sender(credentials, &self.deployment)?;
-                return relay
-                    .upload(Outgoing::seal(sender, report.shares.clone())?, self.patience)
-                    .await;
+        match &self.route {
+            Route::Direct(aggregators) => {
+                let uploaded = aggregators.upload(&report.shares, credentials, self.patience).await;
+                uploaded.error.map_or(Ok(()), Err)
             }
-        };
-        // One after another, in the same order for every query. Otherwise overloaded aggregators could
-        // each fill up with reports that another turned away, and none could be audited.
-        for (name, share) in &report.shares {
-            let (channel, token) = (pinned(channels.get(name), name)?, credentials.token(name)?);
-            let request = || authorised(v1::UploadRequest { share: share.clone() }, token);
-            retry(name, self.patience, || async {
-                UploadsClient::new(channel.clone()).upload(request()).await
-            })
-            .await?;
+            Route::Relay(relay) => {
+                let sender = pinned(&self.deployment).sender(credentials)?;
+                relay.upload(Outgoing::seal(sender, report.shares.clone())?, self.patience).await
+            }
         }
-        Ok(())
     }
 
     /// Asks each aggregator once for a new token, which it gives for one that is still valid.
     pub async fn renew_tokens(&self, credentials: &Credentials) -> Result<Renewal, Error> {
         let outcomes = match &self.route {
-            Route::Direct(_) => {
+            Route::Direct(aggregators) => {
                 let mut calls = Vec::new();
-                for party in self.deployment.aggregators() {
-                    let token = credentials.token(party.name())?;
-                    calls.push(async move { (party.name().clone(), renew(party, token).await) });
+                for client in aggregators.iter() {
+                    let token = credentials.token(&client.name)?;
+                    calls.push(async move { (client.name.clone(), client.renew(token).await) });
                 }
                 join_all(calls).await
             }
             Route::Relay(relay) => {
-                let sealed = sender(credentials, &self.deployment)?.renewal(&mut rand::rng());
+                let sealed =
+                    pinned(&self.deployment).sender(credentials)?.renewal(&mut rand::rng());
                 let receipts = relay.send(sealed.map_err(unsealable)?).await?;
                 let token = |text: &str| {
                     Token::try_from(text.to_owned())
@@ -129,7 +113,10 @@ impl Uplink {
         };
         let refusals = outcomes.iter().filter_map(|(_, it)| it.as_ref().err()).cloned().collect();
         let tokens = outcomes.into_iter().filter_map(|(name, token)| Some((name, token.ok()?)));
-        Ok(Renewal { credentials: renewed(credentials, &self.deployment, tokens), refusals })
+        Ok(Renewal {
+            credentials: renewed(credentials, &self.deployment.aggregator_names(), tokens),
+            refusals,
+        })
     }
 
     /// An aggregator's clock.
@@ -138,24 +125,13 @@ impl Uplink {
         aggregator: &PartyName,
         credentials: &Credentials,
     ) -> Result<Timestamp, Error> {
-        let channel = match &self.route {
-            Route::Direct(channels) => pinned(channels.get(aggregator), aggregator)?,
+        Ok(match &self.route {
+            Route::Direct(aggregators) => aggregators.get(aggregator)?.time(self.patience).await?,
             Route::Relay(relay) => {
-                let sealed = sender(credentials, &self.deployment)?.time(&mut rand::rng());
+                let sealed = pinned(&self.deployment).sender(credentials)?.time(&mut rand::rng());
                 let receipts = relay.send(sealed.map_err(unsealable)?).await?;
-                return Ok(pinned(receipts.time_of(aggregator), aggregator)??);
+                receipts.time_of(aggregator).ok_or_else(|| unpinned(aggregator))??
             }
-        };
-        let call =
-            || async { ResultsClient::new(channel.clone()).get_time(v1::GetTimeRequest {}).await };
-        Ok(Timestamp::from_millis(
-            retry(aggregator, self.patience, call).await?.into_inner().time_ms,
-        ))
+        })
     }
-}
-
-fn pinned<T>(found: Option<T>, name: &PartyName) -> Result<T, ParameterError> {
-    let unpinned =
-        || ParameterError::new("aggregators", format!("name {name}, which is not pinned"));
-    found.ok_or_else(unpinned)
 }

@@ -1,17 +1,18 @@
 //! One vehicle: which queries it takes, and its one report an epoch.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Arc, Mutex, Once};
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
+use xyz_config::credentials::daily_secret;
 use xyz_core::domain::Observation;
 use xyz_core::query::{DailySecret, Policy, Query, contained};
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp, Value};
-use xyz_net::credentials::{daily_secret, sender};
-use xyz_net::{Registry, RelayClient};
+use xyz_net::deployment::pinned;
+use xyz_net::{Registry, RelayClient, lock};
 use xyz_proto::MAX_KEPT_QUERIES;
-use xyz_vehicle::{Readings, ReportShares, SharedReadings, TIMEBOX};
+use xyz_vehicle::{ActiveQuery, Readings, ReportShares, SharedReadings, TIMEBOX};
 
 use crate::catalogue::{Catalogue, check_room};
 use crate::rolls::Rolls;
@@ -140,7 +141,7 @@ impl Vehicle {
         credentials: Credentials,
         policy: Policy,
     ) -> Result<Self, Error> {
-        sender(&credentials, deployment)?;
+        pinned(deployment).sender(&credentials)?;
         let relay = RelayClient::new(&relay.0);
         let uplink = Uplink::relayed(relay.clone(), deployment);
         Ok(Self::with(Catalogue::Relay(relay), uplink, deployment, credentials, policy))
@@ -195,11 +196,11 @@ impl Vehicle {
     pub async fn queries(&self) -> Result<Offers, Error> {
         let mut active = self.catalogue.active().await?;
         let mut listed = HashSet::new();
-        active.retain(|(id, _)| listed.len() < MAX_KEPT_QUERIES && listed.insert(*id));
+        active.retain(|query| listed.len() < MAX_KEPT_QUERIES && listed.insert(query.id));
         lock(&self.judged).retain(|id, _| listed.contains(id));
 
         let mut offers = Offers::default();
-        for (id, name) in active {
+        for ActiveQuery { id, name } in active {
             match self.judge(id).await? {
                 Ok(query) => offers.approved.push(query),
                 Err(reason) => offers.declined.push(Declined { id, name, reason }),
@@ -325,10 +326,6 @@ async fn padded<T>(work: impl FnOnce() -> T) -> T {
     }
     sleep_until(deadline).await;
     result
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

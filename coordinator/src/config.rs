@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use xyz_net::{Error, file};
-use xyz_server::config::{TlsConfig, anchor};
-use xyz_server::logging::LogConfig;
+use xyz_process::config::anchor;
+use xyz_process::logging::LogConfig;
+use xyz_server::tls::TlsConfig;
 
 use crate::web::TileUrl;
 
@@ -60,7 +61,7 @@ impl Default for Config {
 impl Config {
     /// Reads a config file, with overrides from `XYZ_COORDINATOR_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let mut config: Self = xyz_server::config::load(path, "XYZ_COORDINATOR")?;
+        let mut config: Self = xyz_process::config::load(path, "XYZ_COORDINATOR")?;
         if config.store.to_string_lossy().contains("://") {
             return Err(file::error(
                 path,

@@ -57,14 +57,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         None,
         xyz_server::metrics::router(metrics, identity.clone()),
     )?;
-    if let Some(address) = config.health_listen {
-        servers.listen(
-            "health_listen",
-            address,
-            None,
-            xyz_server::health::router(health.clone()),
-        )?;
-    }
+    servers.listen_for_health(config.health_listen, &health)?;
     servers.listen(
         "web_listen",
         config.web_listen,

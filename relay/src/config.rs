@@ -8,8 +8,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xyz_core::PartyName;
 use xyz_net::{Error, file};
-use xyz_server::config::{TlsConfig, anchor};
-use xyz_server::logging::LogConfig;
+use xyz_process::config::anchor;
+use xyz_process::logging::LogConfig;
+use xyz_server::tls::TlsConfig;
 
 /// A relay's config.
 #[derive(Serialize, Deserialize)]
@@ -54,7 +55,7 @@ impl Default for Config {
 impl Config {
     /// Reads a config file, with overrides from `XYZ_RELAY_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let mut config: Self = xyz_server::config::load(path, "XYZ_RELAY")?;
+        let mut config: Self = xyz_process::config::load(path, "XYZ_RELAY")?;
         let Self { deployment, descriptor, tls, tokens, .. } = &mut config;
         for relative in [deployment, descriptor, &mut tls.certificate, &mut tls.key, tokens] {
             anchor(relative, path);

@@ -13,9 +13,9 @@ use xyz_server::tls::{Identity, Tls};
 
 use crate::Config;
 use crate::lane::Lane;
+use crate::memory::MemoryLimit;
 use crate::metrics::Metrics;
 use crate::queries::QueryCache;
-use crate::room::MemoryLimit;
 use crate::routes::{self, Relay};
 
 /// The files that a config names.
@@ -57,8 +57,8 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
 
     let mut registry = metrics.registry(config.memory_bytes());
     let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut registry);
-    let room = MemoryLimit::new(config.memory_bytes(), metrics.memory_bytes.clone());
-    let relay = Relay { lanes, queries, room, envelope_bytes: config.envelope_bytes(), metrics };
+    let memory = MemoryLimit::new(config.memory_bytes(), metrics.memory_bytes.clone());
+    let relay = Relay { lanes, queries, memory, envelope_bytes: config.envelope_bytes(), metrics };
     let scrape = xyz_server::metrics::router(registry, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, scrape)?;
     let tls = Tls::public(identity.clone());

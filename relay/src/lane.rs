@@ -11,14 +11,13 @@ use xyz_core::PartyName;
 use xyz_envelope::RECEIPT_BYTES;
 use xyz_net::connection::{self, Channel, authorised};
 use xyz_net::retry::{DEADLINE, backoff, once};
-use xyz_net::{Party, Token};
+use xyz_net::{Party, Token, lock};
 use xyz_proto::v1::parcels_client::ParcelsClient;
 use xyz_proto::{MAX_DELIVERY_BYTES, MAX_DELIVERY_PARCELS, Reason, Refusal, v1};
 
-use crate::lock;
+use crate::fair_queue::FairQueue;
 use crate::metrics::{Metrics, Upstream};
 use crate::source::Source;
-use crate::turns::FairQueue;
 
 /// So that an aggregator can open one batch while it writes another.
 const MAX_CONCURRENT_CALLS: usize = 4;
@@ -92,9 +91,9 @@ impl Lane {
     }
 
     async fn carry(self: Arc<Self>) {
-        let (mut most, mut failures) = (MAX_DELIVERY_PARCELS, 0);
+        let (mut max_parcels, mut failures) = (MAX_DELIVERY_PARCELS, 0);
         loop {
-            let (batch, parcels) = self.take(most);
+            let (batch, parcels) = self.take(max_parcels);
             if batch.is_empty() {
                 self.arrived.notified().await;
                 continue;
@@ -117,16 +116,16 @@ impl Lane {
             failures = 0;
             let opened = outcomes.len();
             if self.settle(batch, outcomes) {
-                most = (2 * most).min(MAX_DELIVERY_PARCELS);
+                max_parcels = (2 * max_parcels).min(MAX_DELIVERY_PARCELS);
             } else {
                 // Sending more than the rate allows would only waste the line.
-                most = opened.max(most / 2).max(1);
+                max_parcels = opened.max(max_parcels / 2).max(1);
                 tokio::time::sleep(PAUSE).await;
             }
         }
     }
 
-    fn take(&self, most: usize) -> (Vec<Waiting>, Vec<Bytes>) {
+    fn take(&self, max_parcels: usize) -> (Vec<Waiting>, Vec<Bytes>) {
         let (mut waiting, mut bytes) = (lock(&self.waiting), 0);
         let next = std::iter::from_fn(|| {
             // A copy, since a small parcel would keep its whole envelope past its request's end.
@@ -137,7 +136,7 @@ impl Lane {
             bytes += next.1.len();
             Some(next)
         });
-        next.take(most).unzip()
+        next.take(max_parcels).unzip()
     }
 
     /// Hands out the outcomes, and queues again the parcels that have none. True if all had one.

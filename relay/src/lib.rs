@@ -2,7 +2,7 @@
 //!
 //! A relay keeps no state and can read no parcel. `routes` takes requests, `queries` mirrors the
 //! coordinator, and a `lane` carries parcels to each aggregator. Its callers are anonymous, so
-//! `room` shares out its memory among them, and `turns` each lane's rate.
+//! `memory` shares out its memory among them, and `fair_queue` each lane's rate.
 //!
 //! This crate serves the `xyz` command and has no interface of its own.
 
@@ -10,20 +10,13 @@
 
 mod config;
 mod daemon;
+mod fair_queue;
 mod lane;
+mod memory;
 mod metrics;
 mod queries;
-mod room;
 mod routes;
 mod source;
-mod turns;
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use config::Config;
 pub use daemon::{check, run};
-
-/// What these mutexes guard is still usable after a panic elsewhere.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

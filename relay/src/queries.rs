@@ -9,11 +9,10 @@ use bytes::Bytes;
 use http::HeaderValue;
 use xyz_core::QueryId;
 use xyz_envelope::listing;
-use xyz_net::{Deployment, Error, QueryState, Registry, gzip};
+use xyz_net::{Deployment, Registry, gzip, lock};
 use xyz_proto::Refusal;
 use xyz_server::server::blocking;
 
-use crate::lock;
 use crate::metrics::{Metrics, Upstream};
 
 pub(crate) struct QueryCache {
@@ -59,18 +58,17 @@ impl QueryCache {
         }
     }
 
-    async fn refresh(&self) -> Result<(), Error> {
-        let mut active = self.registry.list().await?;
-        active.retain(|summary| summary.state == QueryState::Active);
+    async fn refresh(&self) -> Result<(), Refusal> {
+        let active = self.registry.active().await?;
         let (before, mut documents, mut outcome) = (self.current(), HashMap::new(), Ok(()));
-        for id in active.iter().map(|summary| summary.id) {
+        for id in active.iter().map(|query| query.id) {
             let page = match before.as_ref().and_then(|it| it.documents.get(&id)?.clone()) {
                 Some(kept) => Ok(kept),
                 None => async { Page::new(self.registry.document(id).await?).await }.await,
             };
-            documents.insert(id, page.map_err(|refusal| outcome = Err(refusal.into())).ok());
+            documents.insert(id, page.map_err(|refusal| outcome = Err(refusal)).ok());
         }
-        let list = listing::write(active.into_iter().map(|summary| (summary.id, summary.name)));
+        let list = listing::write(active.into_iter().map(|query| (query.id, query.name)));
         let list = Page::new(list).await?;
         *lock(&self.current) = Some(Arc::new(Queries { list, documents }));
         outcome

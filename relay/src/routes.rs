@@ -14,15 +14,15 @@ use http::StatusCode;
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http_body_util::BodyExt;
 use tokio::time::{Instant, timeout_at};
+use xyz_envelope::http::{ENVELOPES_PATH, QUERIES_HEADER, QUERIES_PATH};
 use xyz_envelope::{Delivery, Envelope, write_reply};
-use xyz_net::relay::QUERIES_HEADER;
 use xyz_proto::{Reason, Refusal};
 use xyz_server::server::{Origin, while_moving};
 
 use crate::lane::{Lane, Outcome};
+use crate::memory::{MemoryLimit, Reservation};
 use crate::metrics::Metrics;
 use crate::queries::{Page, Queries, QueryCache};
-use crate::room::{MemoryLimit, Place};
 use crate::source::Source;
 
 /// What a request is charged beside its body, so that tiny ones are bounded too.
@@ -34,7 +34,7 @@ const DELIVERY_DEADLINE: Duration = Duration::from_secs(25);
 pub(crate) struct Relay {
     pub(crate) lanes: Vec<Arc<Lane>>,
     pub(crate) queries: Arc<QueryCache>,
-    pub(crate) room: Arc<MemoryLimit>,
+    pub(crate) memory: Arc<MemoryLimit>,
     pub(crate) envelope_bytes: usize,
     pub(crate) metrics: Metrics,
 }
@@ -46,9 +46,9 @@ type Reply = Result<Response, Refused>;
 
 pub(crate) fn router(relay: Relay) -> Router {
     Router::new()
-        .route("/v1/queries", get(list))
-        .route("/v1/queries/{id}", get(document))
-        .route("/v1/envelopes", post(envelope))
+        .route(QUERIES_PATH, get(list))
+        .route(&format!("{QUERIES_PATH}/{{id}}"), get(document))
+        .route(ENVELOPES_PATH, post(envelope))
         .route("/health", get(health))
         .with_state(Arc::new(relay))
 }
@@ -82,14 +82,14 @@ async fn envelope(
     request: Request,
 ) -> Reply {
     let (source, relay) = (Source::from(origin), &*relay);
-    let place = &relay.room.enter(source);
-    place.grow(OVERHEAD_BYTES);
+    let reservation = &relay.memory.enter(source);
+    reservation.grow(OVERHEAD_BYTES);
     let answer = async {
-        let read = |request: Request| relay.read(request.into_body(), place);
+        let read = |request: Request| relay.read(request.into_body(), reservation);
         relay.forward(source, while_moving(BODY_DEADLINE, request, read).await??).await
     };
     let full = || Err(Refusal::new(Reason::Busy, "the relay is full: back off"));
-    let answer = place.evicted.run_until_cancelled(answer).await.unwrap_or_else(full);
+    let answer = reservation.evicted.run_until_cancelled(answer).await.unwrap_or_else(full);
     let outcome = answer.as_ref().map_or_else(|refusal| refusal.reason().name(), |_| "answered");
     relay.metrics.envelopes.get_or_create(&[("outcome", outcome)]).inc();
     let etag = relay.queries.current().map(|it| [(QUERIES_HEADER, it.list.etag.clone())]);
@@ -101,7 +101,7 @@ impl Relay {
         Ok(self.queries.current().ok_or_else(not_ready)?)
     }
 
-    async fn read(&self, mut body: Body, place: &Place) -> Result<Bytes, Refusal> {
+    async fn read(&self, mut body: Body, reservation: &Reservation) -> Result<Bytes, Refusal> {
         let mut bytes = Vec::new();
         loop {
             let stated = axum::body::HttpBody::size_hint(&body).lower();
@@ -115,7 +115,7 @@ impl Relay {
             let before = bytes.capacity();
             bytes.extend_from_slice(&frame.into_data().unwrap_or_default());
             if bytes.capacity() > before {
-                place.grow(bytes.capacity() - before);
+                reservation.grow(bytes.capacity() - before);
             }
         }
     }
@@ -124,28 +124,28 @@ impl Relay {
         let malformed = |problem: String| Refusal::new(Reason::Malformed, problem);
         let envelope = Envelope::parse(&bytes).map_err(|error| malformed(error.to_string()))?;
         let deadline = Instant::now() + DELIVERY_DEADLINE;
-        let mut journeys = Vec::new();
+        let mut deliveries = Vec::new();
         for (name, parcel) in &envelope.parcels {
             let lane = self.lanes.iter().find(|lane| lane.aggregator == *name);
             let lane =
                 lane.ok_or_else(|| malformed(format!("this relay knows no aggregator {name}")))?;
-            let journey = lane.pass_on(source, bytes.slice_ref(parcel));
-            journeys.push(async move { timeout_at(deadline, journey).await.unwrap_or_default() });
+            let passed = lane.pass_on(source, bytes.slice_ref(parcel));
+            deliveries.push(async move { timeout_at(deadline, passed).await.unwrap_or_default() });
         }
         let outcomes = match envelope.delivery {
-            Delivery::ToEach => join_all(journeys).await,
-            Delivery::InOrder => in_order(journeys).await,
+            Delivery::ToEach => join_all(deliveries).await,
+            Delivery::InOrder => in_order(deliveries).await,
         };
         Ok(write_reply(&outcomes.iter().map(|outcome| outcome.receipt).collect::<Vec<_>>()))
     }
 }
 
 /// Otherwise overloaded aggregators could each fill up with reports that another turned away.
-async fn in_order(journeys: Vec<impl Future<Output = Outcome>>) -> Vec<Outcome> {
+async fn in_order(deliveries: Vec<impl Future<Output = Outcome>>) -> Vec<Outcome> {
     let mut outcomes: Vec<Outcome> = Vec::new();
-    for journey in journeys {
+    for delivery in deliveries {
         let goes_on = outcomes.last().is_none_or(|last| last.accepted);
-        outcomes.push(if goes_on { journey.await } else { Outcome::default() });
+        outcomes.push(if goes_on { delivery.await } else { Outcome::default() });
     }
     outcomes
 }

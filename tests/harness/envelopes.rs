@@ -6,6 +6,7 @@ use std::time::Duration;
 use xyz_client::SealedReport;
 use xyz_envelope::{Sealed, Sender};
 use xyz_net::RelayClient;
+use xyz_net::deployment::pinned;
 use xyz_vehicle::ReportShares;
 
 use super::{Cluster, Scene, block_on, runtime};
@@ -42,8 +43,7 @@ impl Cluster {
 
 impl Scene {
     pub(crate) fn sender(&self, vehicle: usize) -> Sender {
-        xyz_net::credentials::sender(&self.credentials[vehicle], &self.cluster.deployment())
-            .unwrap()
+        pinned(&self.cluster.deployment()).sender(&self.credentials[vehicle]).unwrap()
     }
 
     /// One attempt's envelope.
@@ -60,8 +60,7 @@ impl Scene {
     ) -> tokio::task::JoinSet<()> {
         let (_entered, deployment) = (runtime().enter(), self.cluster.deployment());
         let send = |(vehicle, report): (usize, SealedReport)| {
-            let sender =
-                xyz_net::credentials::sender(&self.credentials[vehicle], &deployment).unwrap();
+            let sender = pinned(&deployment).sender(&self.credentials[vehicle]).unwrap();
             let (relays, mut shares) = (relays.to_vec(), ReportShares::of(&report).shares.clone());
             async move {
                 for relay in relays.iter().cycle().skip(vehicle) {

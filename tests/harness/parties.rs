@@ -11,9 +11,8 @@ use xyz_net::connection::Channel;
 use xyz_net::{DeploymentFile, connection};
 use xyz_proto::v1;
 use xyz_proto::v1::peer_client::PeerClient;
-use xyz_server::config::TlsConfig;
 use xyz_server::server::Servers;
-use xyz_server::tls::{Identity, Tls};
+use xyz_server::tls::{Identity, Tls, TlsConfig};
 
 use super::{Cluster, Ran, block_on, runtime};
 

@@ -1,14 +1,11 @@
 //! The usual work of a relay, and its death in mid-flight.
 
 use std::process::Command;
-use std::time::Duration;
 
 use xyz_client::Reason;
 use xyz_net::RelayClient;
 
 use crate::harness::{Cluster, Ran, Scene, block_on, eventually};
-
-const ANY_SIZE: u64 = u64::MAX;
 
 fn killed_in_mid_flight(scheme: &str, aggregators: usize) {
     const VEHICLES: usize = 40;
@@ -49,15 +46,16 @@ fn counts_of_prio3_stay_exact_when_relays_are_killed() {
 fn a_vehicle_needs_only_the_relay_and_few_bytes() {
     let mut scene = Scene::new(Cluster::with_relay(2, 1000), 600, 2, "scheme = \"tree\"");
     let (relay, id) = (RelayClient::new(&scene.cluster.party("relay")), scene.query.id());
-    let list = |max_age| block_on(relay.queries(max_age, ANY_SIZE));
-    let listed = eventually("the query is listed", || list(Duration::ZERO).ok()?.pop());
+    let list = || block_on(relay.queries());
+    let listed = eventually("the query is listed", || list().ok()?.pop());
     assert_eq!((listed.id, &*listed.name), (id, "Test"));
     relay.take_bytes();
-    assert_eq!(block_on(relay.document(id, ANY_SIZE)).unwrap(), scene.query.document());
+    assert_eq!(block_on(relay.document(id)).unwrap(), scene.query.document());
     assert!(relay.take_bytes() < scene.query.document().len() as u64, "it was not compressed");
     let fresh = RelayClient::new(&scene.cluster.party("relay"));
     assert!(!fresh.has_connected());
-    assert_eq!(block_on(fresh.document(id, 100)).unwrap_err().reason(), Reason::TooLarge);
+    let too_large = block_on(fresh.exchange(&format!("/v1/queries/{id}"), None, None, 100));
+    assert_eq!(too_large.err().unwrap().reason(), Reason::TooLarge);
     assert!(fresh.has_connected(), "a request that left would be taken for unsent");
 
     let before = xyz_net::now();
@@ -69,14 +67,12 @@ fn a_vehicle_needs_only_the_relay_and_few_bytes() {
     );
 
     relay.take_bytes();
-    assert_eq!(list(Duration::ZERO).unwrap(), std::slice::from_ref(&listed));
+    assert_eq!(list().unwrap(), std::slice::from_ref(&listed));
     assert!(relay.take_bytes() < 1800);
     let sealed = scene.seal(0, &scene.report(0, 0));
     let envelope_bytes = sealed.envelope.len() as u64;
     assert_eq!(block_on(relay.send(sealed)).unwrap().delivery(), (2, None));
     assert!(relay.take_bytes() < envelope_bytes + 4500);
-    let hour = Duration::from_secs(3600);
-    assert_eq!((list(hour).unwrap().len(), relay.take_bytes()), (1, 0));
 
     // A refusal by the first aggregator keeps the report from the second.
     let (acknowledged, refusal) =
@@ -88,17 +84,20 @@ fn a_vehicle_needs_only_the_relay_and_few_bytes() {
     );
 
     // The reply to an envelope tells of a change, and a dead coordinator hides no query.
+    let list_etag = || {
+        let envelope = scene.sender(0).time(&mut rand::rng()).unwrap().envelope;
+        block_on(relay.exchange("/v1/envelopes", None, Some(envelope), 4096)).unwrap().etag.unwrap()
+    };
+    let before = list_etag();
     let other = scene.cluster.publish(&crate::harness::exact_query(3, "min_participants = 2"));
-    eventually("the change is seen", || {
-        block_on(relay.send(scene.sender(0).time(&mut rand::rng()).unwrap())).unwrap();
-        list(hour).unwrap().iter().find(|listed| listed.id.to_string() == other).map(drop)
-    });
+    eventually("the change is seen", || (list_etag() != before).then_some(()));
+    assert!(list().unwrap().iter().any(|listed| listed.id.to_string() == other));
     scene.cluster.kill("coordinator");
     eventually("the relay notices", || {
         (scene.cluster.metric("relay", r#"xyz_relay_upstream_up{party="coordinator"}"#) == 0.0)
             .then_some(())
     });
-    assert_eq!(list(Duration::ZERO).unwrap().len(), 2);
+    assert_eq!(list().unwrap().len(), 2);
 }
 
 #[test]

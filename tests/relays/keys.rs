@@ -24,7 +24,7 @@ fn a_key_is_added_rotated_and_retired_while_its_aggregator_runs() {
     cluster.start_daemon("relay");
     let scene = Scene::new(cluster, 2, 2, "");
     let (cluster, relay) = (&scene.cluster, scene.cluster.carrier("relay"));
-    let keyless = xyz_net::credentials::sender(&scene.credentials[0], &cluster.deployment());
+    let keyless = xyz_net::deployment::pinned(&cluster.deployment()).sender(&scene.credentials[0]);
     assert!(keyless.err().unwrap().to_string().contains("none for a"));
     let check = Ran::of(cluster.daemon_command("relay").arg("--check"));
     assert!(

@@ -68,7 +68,7 @@ impl Liar {
 
 async fn page(State(line): State<Arc<Line>>, uri: Uri) -> (StatusCode, Vec<u8>) {
     let reply = line.relay.exchange(uri.path(), None, None, 1 << 20).await.unwrap();
-    (reply.status(), reply.into_body())
+    (StatusCode::from_u16(reply.status).unwrap(), reply.body)
 }
 
 async fn envelope(State(line): State<Arc<Line>>, envelope: Bytes) -> (StatusCode, Vec<u8>) {

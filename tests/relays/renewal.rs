@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use xyz_client::{Reason, Token};
 use xyz_envelope::token_expiry;
-use xyz_net::credentials::{renew, sender};
+use xyz_net::deployment::pinned;
+use xyz_net::direct::AggregatorClient;
 
 use crate::harness::{Cluster, Scene, block_on, eventually};
 
@@ -13,9 +14,13 @@ fn a_vehicle_renews_its_tokens_until_it_is_revoked_or_renewal_is_off() {
     let mut scene = Scene::new(Cluster::with_relay(2, 1000), 3, 2, "scheme = \"tree\"");
     let (relay, deployment) = (scene.cluster.carrier("relay"), scene.cluster.deployment());
     let a = &deployment.aggregators()[0];
-    let directly = |token: &Token| block_on(renew(a, token)).map_err(|refusal| refusal.reason());
+    let directly = |token: &Token| {
+        block_on(async { AggregatorClient::new(a).renew(token).await })
+            .map_err(|refusal| refusal.reason())
+    };
     let relayed = |credentials: &_| {
-        let sealed = sender(credentials, &deployment).unwrap().renewal(&mut rand::rng()).unwrap();
+        let sealed =
+            pinned(&deployment).sender(credentials).unwrap().renewal(&mut rand::rng()).unwrap();
         let receipts = block_on(relay.send(sealed)).unwrap();
         let token =
             receipts.tokens().remove(0).1.map(|token| Token::try_from(token.to_owned()).unwrap());

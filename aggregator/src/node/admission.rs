@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use xyz_core::audit::{AuditKey, Contribution};
 use xyz_core::closing::Crowd;
-use xyz_core::query::Query;
+use xyz_core::query::{Query, parse_with_id};
 use xyz_core::scheme::Protocol;
 use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Timestamp};
 use xyz_proto::v1::peer_reply::Reply;
@@ -205,10 +205,8 @@ impl Node {
         let document = self.store.read()?.document(record.number)?;
         let damaged =
             || StoreError::Damaged(format!("the document of query {:.12} has changed", record.id));
-        let query = Query::parse(document)
-            .ok()
-            .filter(|query| query.id() == record.id)
-            .ok_or_else(damaged)?;
+        let query =
+            parse_with_id(record.id, document).and_then(|it| it.ok()).ok_or_else(damaged)?;
         let party =
             query.aggregators().iter().position(|name| *name == self.name).ok_or_else(damaged)?;
         let breach = self.settings.policy.check(&query, query.aggregators()).err();

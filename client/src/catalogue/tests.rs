@@ -8,7 +8,7 @@ fn eight_of_the_largest_documents_leave_no_room() {
 
 #[test]
 fn a_relays_junk_is_retried_and_only_the_real_document_can_be_declined() {
-    let id = id_of(b"{}");
+    let id = xyz_core::query::id_of(b"{}");
     assert!(checked(id, b"junk".into()).unwrap_err().is_retryable());
     assert!(matches!(checked(id, b"{}".into()), Err(Error::Query(_))));
 }

@@ -10,7 +10,7 @@ mod terms;
 
 use serde::{Deserialize, Serialize};
 
-pub use containment::contained;
+pub use containment::{contained, parse_with_id};
 pub use daily::{Daily, DailySecret};
 pub use policy::Policy;
 pub use question::Question;

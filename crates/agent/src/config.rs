@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-use xyz_server::config::{anchor, load};
-use xyz_server::logging::LogConfig;
-use xyz_terminal::failure::{BadInput, Failure, Outcome};
-use xyz_vehicle::{Courier, Instruments, OwnerPolicy, Settings};
+use xyz_process::config::{anchor, load};
+use xyz_process::logging::LogConfig;
+use xyz_terminal::failure::{BadInput, Outcome};
+use xyz_vehicle::{Courier, Instruments, OwnerPolicy, Settings, check_config};
 
 use crate::gpsd;
 
@@ -96,14 +96,8 @@ impl Config {
         let file = if is_absent { Path::new("/dev/null") } else { path };
         let mut config: Self = load(file, "XYZ_VEHICLE").bad_input()?;
 
-        let refuse = |problem: String| Failure::input(format!("{}: {problem}", path.display()));
-        config.policy.check().map_err(|error| refuse(format!("policy.{error}")))?;
-        if !Settings::POLLS.contains(&config.poll()) {
-            return Err(refuse("poll must be from \"1s\" to \"1d\"".into()));
-        }
-        if config.source.stale_after.is_zero() {
-            return Err(refuse("source.stale_after must be above zero".into()));
-        }
+        check_config(&config.policy, config.poll(), config.source.stale_after)
+            .map_err(|problem| xyz_text::about(path, problem))?;
         let paths = [&mut config.deployment, &mut config.credentials, &mut config.state];
         for relative in paths.into_iter().chain(&mut config.relay) {
             anchor(relative, path);

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rand::CryptoRng;
 use tokio::task::JoinSet;
-use xyz_net::deployment::envelope_key;
+use xyz_net::deployment::pinned;
 use xyz_net::{Deployment, Party};
 use xyz_terminal::failure::{BadInput, Failure};
 use xyz_vehicle::{Courier, Engine, Moment, Outcome, Reply, RequestId, StorageError};
 
-use crate::direct::Direct;
+use crate::direct;
 use crate::relayed::carry;
 use crate::setup::Setup;
 
@@ -34,11 +34,10 @@ pub(super) enum Finished {
 
 impl Network {
     pub(super) fn new(setup: &Setup, engine: &Engine) -> Result<Self, Failure> {
-        let key = |party: &Party| Some((party.name().clone(), envelope_key(party)?.clone()));
         let route = match &setup.relay {
             None => Route::Direct(Arc::new(setup.deployment.clone())),
             Some(relay) => {
-                let keys = setup.deployment.aggregators().iter().filter_map(key);
+                let keys = pinned(&setup.deployment).keys().bad_input()?;
                 Route::Relay(Arc::new(relay.clone()), Courier::new(engine, keys).bad_input()?)
             }
         };
@@ -57,8 +56,10 @@ impl Network {
             Route::Direct(deployment) => {
                 for errand in engine.errands(now)? {
                     let (deployment, bytes) = (deployment.clone(), self.bytes.clone());
-                    let direct = Direct { deployment, tokens: engine.tokens(), bytes };
-                    self.calls.spawn(async { Finished::Direct(direct.run(errand).await) });
+                    let tokens = engine.tokens();
+                    self.calls.spawn(async move {
+                        Finished::Direct(direct::run(errand, &deployment, &tokens, &bytes).await)
+                    });
                 }
             }
             Route::Relay(relay, courier) => {

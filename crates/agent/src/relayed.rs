@@ -1,10 +1,8 @@
 //! The agent's calls to a relay: one connection each, with every byte of its TLS counted.
 
-use http::header::ETAG;
-use xyz_net::relay::QUERIES_HEADER;
 use xyz_net::{Party, RelayClient};
 use xyz_proto::Reason;
-use xyz_vehicle::{Outcome, Request, Response};
+use xyz_vehicle::{Outcome, Request};
 
 /// Also gives the bytes that the call took.
 pub(super) async fn carry(relay: &Party, request: Request) -> (Outcome, u64) {
@@ -16,12 +14,7 @@ pub(super) async fn carry(relay: &Party, request: Request) -> (Outcome, u64) {
         false => Outcome::NotSent(cause),
     };
     let outcome = match tokio::time::timeout(lifetime, call).await {
-        Ok(Ok(reply)) => {
-            let etag = reply.headers().get(ETAG).or(reply.headers().get(QUERIES_HEADER));
-            let etag = etag.and_then(|etag| etag.to_str().ok()).map(str::to_owned);
-            let status = reply.status().as_u16();
-            Outcome::Answered(Response { status, etag, body: reply.into_body() })
-        }
+        Ok(Ok(response)) => Outcome::Answered(response),
         Ok(Err(cause)) if cause.reason() == Reason::TooLarge => {
             failed(format!("{cause}: it is too large, or daily_megabytes is used up"))
         }

@@ -25,17 +25,16 @@ pub fn run(config: Option<PathBuf>, source: Option<PathBuf>) -> Outcome {
     let mut files = Files::new(config);
     let setup = files.load()?;
     let config = &setup.config;
-    xyz_server::logging::init(&config.log);
+    xyz_process::logging::init(&config.log);
     let instruments = Instruments::new(config.source.stale_after, &config.policy);
     let mut source_config = config.source.clone();
     source_config.path = source.unwrap_or(source_config.path);
     let source = Source::open(&source_config, instruments.clone())?;
     block_on(async {
-        let signal = xyz_server::shutdown::on_signal()?;
-        setup.check()?;
+        let signal = xyz_process::shutdown::on_signal()?;
+        let settings = setup.settings()?;
         let folder = Folder::open(&config.state).bad_input()?;
-        let mut engine =
-            Engine::open(Box::new(folder), setup.settings(), clock::now()).bad_input()?;
+        let mut engine = Engine::open(Box::new(folder), settings, clock::now()).bad_input()?;
         let mut network = Network::new(&setup, &engine)?;
         source.start();
         tracing::info!(state = %config.state.display(), "started");
@@ -45,7 +44,7 @@ pub fn run(config: Option<PathBuf>, source: Option<PathBuf>) -> Outcome {
             let storage = engine.close(clock::now())?;
             let Some(changed) = next else { return Ok(()) };
             instruments.configure(changed.config.source.stale_after, &changed.config.policy);
-            engine = Engine::open(storage, changed.settings(), clock::now())?;
+            engine = Engine::open(storage, changed.settings()?, clock::now())?;
             network = Network::new(&changed, &engine)?;
             tracing::info!("took up the changed files");
             if changed.config.fixed_keys() != config.fixed_keys() {
@@ -100,7 +99,7 @@ fn reload(files: &mut Files, engine: &mut Engine) -> Option<Setup> {
     if !files.have_changed() {
         return None;
     }
-    let loaded = files.load().and_then(|setup| setup.check().map(|()| setup));
+    let loaded = files.load().and_then(|setup| setup.settings().map(|_| setup));
     let failed = |(Failure::Input(cause) | Failure::Other(cause))| {
         files.reject();
         engine.set_settings_problem(Some(format!("still running on the earlier files: {cause:#}")));

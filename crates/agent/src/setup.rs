@@ -3,8 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use xyz_net::credentials::sender;
-use xyz_net::deployment::load_relay;
+use xyz_net::deployment::{load_relay, pinned};
 use xyz_net::{Credentials, Deployment, Party};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_vehicle::Settings;
@@ -44,28 +43,20 @@ enum FileStamp {
 
 impl Setup {
     /// Every aggregator needs a token, and behind a relay an envelope key.
-    pub(super) fn check(&self) -> Outcome {
-        for party in self.deployment.aggregators() {
-            self.credentials.token(party.name()).bad_input()?;
-        }
+    pub(super) fn settings(&self) -> Outcome<Settings> {
+        let pinned = pinned(&self.deployment);
+        let tokens = pinned.tokens(&self.credentials).bad_input()?.into_iter().collect();
         if self.relay.is_some() {
-            sender(&self.credentials, &self.deployment).bad_input()?;
+            pinned.keys().bad_input()?;
         }
-        Ok(())
-    }
-
-    pub(super) fn settings(&self) -> Settings {
-        let token = |party: &Party| {
-            Some((party.name().clone(), self.credentials.token(party.name()).ok()?.expose()))
-        };
-        Settings {
+        Ok(Settings {
             policy: self.config.policy.clone(),
-            pinned: self.deployment.aggregator_names(),
-            tokens: self.deployment.aggregators().iter().filter_map(token).collect(),
+            pinned: pinned.names(),
+            tokens,
             renews: self.config.renew_tokens,
             poll: self.config.poll(),
             retry_for: self.config.retry_for,
-        }
+        })
     }
 }
 
@@ -76,33 +67,34 @@ impl Files {
 
     pub(super) fn load(&mut self) -> Outcome<Setup> {
         let path = self.named.clone().unwrap_or(DEFAULT_FILE.into());
-        let first = look(&path);
+        let first = stamp(&path);
         if first != FileStamp::Absent {
             self.named = Some(path.clone());
         }
         let config = Config::load(self.named.as_deref())?;
         self.paths = vec![path, config.deployment.clone(), config.credentials.clone()];
         self.paths.extend(config.relay.clone());
-        let looks = [first].into_iter().chain(self.paths[1..].iter().map(|it| look(it))).collect();
+        let stamps =
+            [first].into_iter().chain(self.paths[1..].iter().map(|it| stamp(it))).collect();
         let deployment = Deployment::load(&config.deployment).bad_input()?;
         let credentials = Credentials::load(&config.credentials).map_err(|error| {
             Failure::input(format!("{error}; `xyz enroll gather` writes this file"))
         })?;
         let relay = config.relay.as_deref().map(load_relay).transpose().bad_input()?;
-        self.taken = Some(looks);
+        self.taken = Some(stamps);
         Ok(Setup { config, deployment, credentials, relay })
     }
 
     /// Whether to load them again. They must look as they did at the last call, since a file that
     /// is half written could be a laxer policy.
     pub(super) fn have_changed(&mut self) -> bool {
-        let looks: Vec<_> = self.paths.iter().map(|path| look(path)).collect();
-        let is_settled = std::mem::replace(&mut self.seen, looks) == self.seen;
+        let stamps: Vec<_> = self.paths.iter().map(|path| stamp(path)).collect();
+        let is_settled = std::mem::replace(&mut self.seen, stamps) == self.seen;
         // A file is empty from when its writer opens it, and an empty config is the default policy.
-        let is_unfit = |look: &FileStamp| {
-            matches!(look, FileStamp::Special | FileStamp::Regular { length: 0, .. })
+        let is_unusable = |stamp: &FileStamp| {
+            matches!(stamp, FileStamp::Special | FileStamp::Regular { length: 0, .. })
         };
-        is_settled && !self.seen.iter().any(is_unfit) && self.taken.as_ref() != Some(&self.seen)
+        is_settled && !self.seen.iter().any(is_unusable) && self.taken.as_ref() != Some(&self.seen)
     }
 
     /// Has them loaded again even if they stay as they are.
@@ -111,7 +103,7 @@ impl Files {
     }
 }
 
-fn look(path: &Path) -> FileStamp {
+fn stamp(path: &Path) -> FileStamp {
     match path.metadata() {
         Ok(it) if it.is_file() => FileStamp::Regular {
             inode: it.ino(),

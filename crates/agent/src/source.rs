@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use rustix::fs::{Mode, OFlags};
 use rustix::termios::{self, ControlModes, OptionalActions};
-use xyz_input::{read_text, text};
-use xyz_terminal::failure::{Failure, Outcome};
+use xyz_terminal::failure::Outcome;
+use xyz_text::{MAX_BYTES, about, read_text};
 use xyz_vehicle::{Feed, Instruments, Update};
 
 use super::config::SourceConfig;
@@ -32,7 +32,7 @@ impl Source {
     /// Reads a recording whole. A device, a pipe or gpsd may come later.
     pub(super) fn open(config: &SourceConfig, instruments: Instruments) -> Outcome<Self> {
         let (path, mut feed) = (&config.path, Feed::new(instruments.clone()));
-        let refuse = |problem: String| Failure::input(format!("{}: {problem}", path.display()));
+        let refuse = |problem: String| about(path, problem);
         let gpsd = gpsd::Address::of(path).transpose().map_err(|problem| refuse(problem.into()))?;
         let kind =
             if config.is_standard_input() { Path::new("/dev/stdin") } else { path }.metadata();
@@ -126,7 +126,7 @@ impl Source {
 
     fn play_stream(&mut self, stream: impl Read) -> io::Result<()> {
         let mut bytes = Vec::new();
-        stream.take(text::MAX_BYTES as u64).read_to_end(&mut bytes)?;
+        stream.take(MAX_BYTES as u64).read_to_end(&mut bytes)?;
         let recording = record(&mut self.feed, &String::from_utf8_lossy(&bytes));
         self.play(recording.map_err(io::Error::other)?);
         Ok(())

@@ -7,5 +7,6 @@
 
 pub mod evaluation;
 pub mod follow;
+pub mod lookup;
 pub mod plan;
 pub mod simulate;

@@ -8,6 +8,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod http;
 pub mod listing;
 
 mod frame;
@@ -26,7 +27,7 @@ pub use keys::{KeyId, Keyring, PublicKey, SecretKey};
 pub use parcel::{OpenError, Opened, Request};
 pub use receipt::{RECEIPT_BYTES, Receipt, ReceiptKey};
 pub use sender::{Awaited, Receipts, SealError, Sealed, Sender};
-pub use token::{is_renewal_of, token_expiry};
+pub use token::{MIN_TOKEN_BYTES, is_renewal_of, is_well_formed_token, token_expiry};
 
 /// The first byte of an envelope, of a parcel and of a reply.
 const VERSION: u8 = 1;

@@ -9,8 +9,7 @@ const MAX_NAME_CHARS: usize = 1000;
 
 /// One active query. A later release may add keys, which a reader skips.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Listed {
+pub struct ActiveQuery {
     /// Its ID.
     pub id: QueryId,
     /// What the coordinator calls it.
@@ -19,17 +18,17 @@ pub struct Listed {
 
 #[derive(Serialize, Deserialize)]
 struct Listing {
-    queries: Vec<Listed>,
+    queries: Vec<ActiveQuery>,
 }
 
 /// The body of `GET /v1/queries`.
 pub fn write(queries: impl IntoIterator<Item = (QueryId, String)>) -> Vec<u8> {
-    let queries = queries.into_iter().map(|(id, name)| Listed { id, name }).collect();
+    let queries = queries.into_iter().map(|(id, name)| ActiveQuery { id, name }).collect();
     serde_json::to_vec(&Listing { queries }).expect("IDs and names are text")
 }
 
 /// Reads it. What cannot be read is a failure to retry.
-pub fn parse(body: &[u8]) -> Result<Vec<Listed>, Refusal> {
+pub fn parse(body: &[u8]) -> Result<Vec<ActiveQuery>, Refusal> {
     let Listing { mut queries } = serde_json::from_slice(body).map_err(|error| {
         Refusal::new(Reason::Unreachable, format!("the list of queries cannot be read: {error}"))
     })?;

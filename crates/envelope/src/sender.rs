@@ -53,18 +53,12 @@ impl Sender {
         aggregators: impl IntoIterator<Item = (PartyName, PublicKey, &'a str)>,
     ) -> Result<Self, SealError> {
         let checked = |(name, key, token): (PartyName, _, &str)| {
-            let token = checked_token(&name, token)?;
-            Ok((name, (key, token)))
+            if !token::is_well_formed_token(token) {
+                return Err(SealError::Token(name));
+            }
+            Ok((name, (key, token.to_owned().into())))
         };
         aggregators.into_iter().map(checked).collect::<Result<_, _>>().map(Self)
-    }
-
-    /// Uses a renewed token from now on.
-    pub fn set_token(&mut self, aggregator: &PartyName, token: &str) -> Result<(), SealError> {
-        let entry = self.0.get_mut(aggregator);
-        let (_, held) = entry.ok_or_else(|| SealError::NotPinned(aggregator.clone()))?;
-        *held = checked_token(aggregator, token)?;
-        Ok(())
     }
 
     /// A report's shares that are not yet acknowledged, in the upload order. Read the reply with
@@ -116,14 +110,6 @@ impl Sender {
     }
 }
 
-fn checked_token(aggregator: &PartyName, token: &str) -> Result<Zeroizing<String>, SealError> {
-    if token::is_well_formed(token) {
-        Ok(token.to_owned().into())
-    } else {
-        Err(SealError::Token(aggregator.clone()))
-    }
-}
-
 impl Awaited {
     /// Reads whatever came back. It cannot fail.
     pub fn open(self, reply: &[u8]) -> Receipts {
@@ -168,7 +154,9 @@ impl Receipts {
     pub fn tokens(&self) -> Vec<(&PartyName, Result<&str, Refusal>)> {
         let none = || Refusal::new(Reason::Violation, "sent no token");
         self.each(move |receipt| {
-            Some(receipt.result()?).filter(|token| token::is_well_formed(token)).ok_or_else(none)
+            Some(receipt.result()?)
+                .filter(|token| token::is_well_formed_token(token))
+                .ok_or_else(none)
         })
         .collect()
     }

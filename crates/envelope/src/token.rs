@@ -2,6 +2,9 @@
 
 use xyz_core::Timestamp;
 
+/// The length of the shortest token.
+pub const MIN_TOKEN_BYTES: usize = 16;
+
 /// When a vehicle's token expires, so that it can ask for a new one in time. `None` for a token of
 /// another version.
 pub fn token_expiry(token: &str) -> Option<Timestamp> {
@@ -13,9 +16,11 @@ pub fn token_expiry(token: &str) -> Option<Timestamp> {
 /// Whether to use `new` in the place of `held`: it is a token, and not known to end as soon.
 pub fn is_renewal_of(held: &str, new: &str) -> bool {
     let ends = token_expiry(held).zip(token_expiry(new));
-    is_well_formed(new) && ends.map_or(held != new, |(held, new)| new > held)
+    is_well_formed_token(new) && ends.map_or(held != new, |(held, new)| new > held)
 }
 
-pub(crate) fn is_well_formed(token: &str) -> bool {
-    (16..=256).contains(&token.len()) && token.bytes().all(|byte| byte.is_ascii_graphic())
+/// Whether a text can be a token.
+pub fn is_well_formed_token(token: &str) -> bool {
+    (MIN_TOKEN_BYTES..=256).contains(&token.len())
+        && token.bytes().all(|byte| byte.is_ascii_graphic())
 }

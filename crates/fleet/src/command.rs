@@ -5,15 +5,16 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use xyz_client::{Analyst, Approved, Epoch, Epsilon, Policy, Query, Timestamp};
+use xyz_analysis::lookup::find_query;
+use xyz_client::{Analyst, Approved, Deployment, Epoch, Epsilon, Policy, Query, Timestamp};
 use xyz_input::{InputArgs, truth};
 use xyz_net::deployment::load_relay;
 use xyz_net::now;
-use xyz_operator::enroll::FleetTokens;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::output::{Format, print_json};
 use xyz_terminal::runtime::block_on;
-use xyz_terminal::target::{DeploymentArgs, find_query};
+use xyz_terminal::target::DeploymentArgs;
+use xyz_tokens::token_file::FleetTokens;
 
 use crate::{Connections, Options, ReplayArgs, Turnout, Uploader, progress_bar};
 
@@ -62,14 +63,14 @@ pub struct Args {
 
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
-    let deployment = args.deployment.load()?;
+    let deployment = Deployment::load(args.deployment.path()?).bad_input()?;
     if args.relay.is_some() && args.connections != Connections::Relay {
         return Err(Failure::input("--relay needs --connections relay"));
     }
     let relay = args.relay.as_deref().map(load_relay).transpose().bad_input()?;
     let tokens = FleetTokens::read(&args.tokens, &deployment)?;
     if relay.is_some() && tokens.vehicles() > 0 {
-        xyz_net::credentials::sender(&tokens.credentials(0), &deployment).bad_input()?;
+        xyz_net::deployment::pinned(&deployment).sender(&tokens.credentials(0)).bad_input()?;
     }
     block_on(async {
         let (_, query) = find_query(&Analyst::new(&deployment), &args.query).await?;

@@ -1,13 +1,11 @@
 //! Several vehicles' reports in one call to each aggregator, as a gateway sends them.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::Instant;
-use xyz_core::{ParameterError, PartyName};
-use xyz_net::connection::{self, Channel, authorised};
-use xyz_net::retry::{DEADLINE, backoff, once};
+use xyz_core::PartyName;
+use xyz_net::connection::authorised;
+use xyz_net::direct::AggregatorClients;
+use xyz_net::retry::{DEADLINE, Retries, once};
 use xyz_net::{Credentials, Deployment, Error};
 use xyz_proto::v1::uploads_client::UploadsClient;
 use xyz_proto::{MAX_BATCH_UPLOADS, MAX_UPLOAD_BYTES, Reason, Refusal, v1};
@@ -21,18 +19,14 @@ pub(crate) type Entry = (ReportShares, Credentials);
 /// One connection to each aggregator, for batches.
 #[derive(Clone)]
 pub struct Gateway {
-    channels: Arc<BTreeMap<PartyName, Channel>>,
+    aggregators: AggregatorClients,
     patience: Duration,
 }
 
 impl Gateway {
     /// Connects on first use, and retries a batch until none of it has moved for `patience`.
     pub fn new(deployment: &Deployment, patience: Duration) -> Self {
-        let channels = deployment
-            .aggregators()
-            .iter()
-            .map(|party| (party.name().clone(), connection::public(party)));
-        Self { channels: Arc::new(channels.collect()), patience }
+        Self { aggregators: AggregatorClients::new(deployment), patience }
     }
 
     /// The most reports in one batch, for shares of this size.
@@ -47,7 +41,7 @@ impl Gateway {
         // the rest of its batch: it holds a place in the backlog until every aggregator has it.
         let mut waiting: Vec<Vec<&Entry>> = vec![Vec::new(); first.shares.len() + 1];
         waiting[0].extend(batch);
-        let (mut moved_at, mut failures) = (Instant::now(), 0);
+        let mut retries = Retries::new(self.patience);
         loop {
             let mut obstacle = None;
             for (party, (name, _)) in first.shares.iter().enumerate() {
@@ -56,7 +50,7 @@ impl Gateway {
                 for (entry, outcome) in entries.into_iter().zip(outcomes) {
                     match outcome.map_err(|refusal| refusal.from_party(name)) {
                         Ok(()) => {
-                            moved_at = Instant::now();
+                            retries.progress();
                             waiting[party + 1].push(entry);
                         }
                         Err(refusal) if refusal.is_retryable() => {
@@ -68,12 +62,7 @@ impl Gateway {
                 }
             }
             let Some(refusal) = obstacle else { return Ok(()) };
-            let wait = backoff(failures);
-            if moved_at.elapsed() + wait > self.patience {
-                return Err(refusal.into());
-            }
-            tokio::time::sleep(wait).await;
-            failures += 1;
+            retries.wait(refusal).await?;
         }
     }
 
@@ -92,10 +81,8 @@ impl Gateway {
         };
         let uploads = entries.iter().map(upload).collect::<Result<_, Error>>()?;
         let request = authorised(v1::UploadBatchRequest { uploads }, credentials.token(name)?);
-        let unpinned =
-            || ParameterError::new("aggregators", format!("name {name}, which is not pinned"));
-        let channel = self.channels.get(name).ok_or_else(unpinned)?;
-        let reply = once(DEADLINE, UploadsClient::new(channel.clone()).upload_batch(request)).await;
+        let mut client = UploadsClient::new(self.aggregators.get(name)?.channel.clone());
+        let reply = once(DEADLINE, client.upload_batch(request)).await;
         Ok(match reply.map(|reply| reply.into_inner().outcomes) {
             Ok(outcomes) if outcomes.len() == entries.len() => {
                 outcomes.into_iter().map(Into::into).collect()

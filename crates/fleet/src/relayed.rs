@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use futures_util::stream::FuturesUnordered;
-use xyz_net::credentials::sender;
+use xyz_net::deployment::pinned;
 use xyz_net::relay::Outgoing;
 use xyz_net::{Deployment, Error, Party, RelayClient};
 
@@ -45,7 +45,8 @@ impl Carrier {
 
     /// A vehicle's own work on its envelope, which is too much for an async thread.
     pub(crate) fn seal(&self, (report, credentials): Entry) -> Result<Outgoing, Error> {
-        let report = Outgoing::seal(sender(&credentials, &self.0.deployment)?, report.shares)?;
+        let report =
+            Outgoing::seal(pinned(&self.0.deployment).sender(&credentials)?, report.shares)?;
         self.0.longest.fetch_max(report.bytes(), Ordering::Relaxed);
         Ok(report)
     }

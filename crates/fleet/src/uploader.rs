@@ -14,8 +14,8 @@ use xyz_core::Response;
 use xyz_core::estimate::Tally;
 use xyz_core::query::DailySecret;
 use xyz_net::relay::Outgoing;
-use xyz_operator::enroll::FleetTokens;
 use xyz_terminal::failure::{Failure, Outcome};
+use xyz_tokens::token_file::FleetTokens;
 use xyz_vehicle::ReportShares;
 
 use crate::Gateway;

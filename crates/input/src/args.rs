@@ -1,7 +1,5 @@
 //! The flags that name a data file and say how to read it.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -10,12 +8,11 @@ use jiff::tz::TimeZone;
 use xyz_core::Value;
 use xyz_core::domain::{Domain, Position};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_text::{about, with_bytes};
 
 use super::answers::Account;
 use super::dialect::{DateOrder, Decimal, Delimiter, Header, RepeatedHour, TimeFormat};
-use super::{
-    Dialect, Fleet, Identity, Result, Selection, Table, Trace, locating, query_file, text,
-};
+use super::{Dialect, Fleet, Identity, Result, Selection, Table, Trace, locating, query_file};
 
 const INPUT: &str = "Input";
 const DIALECT: &str = "Input, when the file is ambiguous";
@@ -87,7 +84,7 @@ pub struct InputArgs {
     repeated_hour: Option<RepeatedHour>,
 
     /// The zone of times that name none, such as America/Chicago or -05:00 [default: UTC]
-    #[arg(long, value_name = "ZONE", value_parser = xyz_results::zone, allow_hyphen_values = true)]
+    #[arg(long, value_name = "ZONE", value_parser = super::time::parse_zone, allow_hyphen_values = true)]
     #[arg(requires = "input", help_heading = DIALECT)]
     pub time_zone: Option<TimeZone>,
 
@@ -211,32 +208,6 @@ pub fn read_table<T>(
     read: impl FnOnce(&Table) -> Result<T>,
 ) -> Outcome<T> {
     with_bytes(path, |bytes| read(&Table::parse(bytes, &Dialect::default(), columns)?))
-}
-
-/// A whole file as text, in whatever encoding it was saved.
-pub fn read_text(path: &Path) -> Outcome<String> {
-    with_bytes(path, |bytes| Ok(text::decode(bytes, None)?.content))
-}
-
-/// A file, or standard input for `-`. It stops just past the size that [`text::decode`] refuses.
-pub fn read_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
-    let source: Box<dyn Read> = if path == Path::new("-") {
-        Box::new(std::io::stdin())
-    } else {
-        Box::new(File::open(path)?)
-    };
-    let mut bytes = Vec::new();
-    source.take(text::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-fn with_bytes<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Outcome<T> {
-    parse(&read_bytes(path).map_err(|error| about(path, error))?)
-        .map_err(|error| about(path, error))
-}
-
-fn about(path: &Path, problem: impl std::fmt::Display) -> Failure {
-    Failure::input(format!("{}: {problem}", path.display()))
 }
 
 fn encoding(label: &str) -> std::result::Result<&'static Encoding, &'static str> {

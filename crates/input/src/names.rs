@@ -1,5 +1,8 @@
 //! The names that columns usually go by.
 
+use xyz_text::has_word;
+pub(super) use xyz_text::words;
+
 /// The columns of GPX and NMEA in their order, each with the keys that JSON has for it, the
 /// likeliest first.
 pub(super) const COMMON_NAMES: [&[&str]; 8] = [
@@ -270,30 +273,4 @@ pub(super) fn is_heading(name: &str) -> bool {
     let words = words(name);
     key(name) == "column1"
         || !name.contains(char::is_numeric) && !words.is_empty() && words.iter().all(is_one)
-}
-
-/// Of a file that tells about the data beside it.
-pub(super) fn is_about_data(stem: &str) -> bool {
-    let words =
-        ["readme", "license", "licence", "metadata", "dictionary", "datapackage", "codebook"];
-    has_word(stem, &words)
-}
-
-fn has_word(name: &str, usual: &[&str]) -> bool {
-    words(name).iter().any(|word| usual.contains(&word.trim_end_matches(char::is_numeric)))
-}
-
-/// Splits at punctuation and at the capitals of `camelCase`.
-pub(super) fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    let mut after_lower = false;
-    for character in name.chars() {
-        if after_lower && character.is_uppercase() {
-            spaced.push(' ');
-        }
-        after_lower = character.is_lowercase();
-        spaced.extend(character.to_lowercase());
-    }
-    let words = spaced.split(|character: char| !character.is_alphanumeric());
-    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
 }

@@ -1,15 +1,18 @@
 //! An HTTP/2 connection whose calls report their progress to the attempt that makes them.
 
 use std::cell::RefCell;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
+use http_body_util::BodyExt;
 use tonic::body::Body;
 use tonic::transport;
 use tower::{Service, ServiceExt};
 
+use crate::lock;
 use crate::progress::Progress;
 
 tokio::task_local! {
@@ -25,7 +28,10 @@ struct Attempt {
 /// A connection to one party, shared by its clones and closed with the last of them. It is made on
 /// first use, and again after a failure.
 #[derive(Clone)]
-pub struct Channel(Arc<Shared>);
+pub struct Channel {
+    shared: Arc<Shared>,
+    meter: Option<Arc<AtomicU64>>,
+}
 
 struct Shared {
     current: Mutex<transport::Channel>,
@@ -34,7 +40,22 @@ struct Shared {
 
 impl Channel {
     pub(crate) fn new(make: impl Fn() -> transport::Channel + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Shared { current: Mutex::new(make()), make: Box::new(make) }))
+        let shared = Shared { current: Mutex::new(make()), make: Box::new(make) };
+        Self { shared: shared.into(), meter: None }
+    }
+
+    /// Adds each body to `bytes` as it moves, so a call that never connects is free, and one that
+    /// breaks off half-way is not.
+    pub(crate) fn metered(self, bytes: &Arc<AtomicU64>) -> Self {
+        Self { meter: Some(bytes.clone()), ..self }
+    }
+
+    fn counted(&self, body: Body) -> Body {
+        let Some(bytes) = self.meter.clone() else { return body };
+        Body::new(body.map_frame(move |frame| {
+            bytes.fetch_add(frame.data_ref().map_or(0, |it| it.len() as u64), Ordering::Relaxed);
+            frame
+        }))
     }
 }
 
@@ -46,8 +67,8 @@ pub(crate) async fn attempt<T>(patience: Duration, call: impl Future<Output = T>
     let watched = async {
         let outcome = progress.within(patience, call).await;
         let used = ATTEMPT.with(|attempt| attempt.used.take());
-        if let Some(Channel(shared)) = used.filter(|_| outcome.is_none()) {
-            *shared.current.lock().unwrap_or_else(PoisonError::into_inner) = (shared.make)();
+        if let Some(Channel { shared, .. }) = used.filter(|_| outcome.is_none()) {
+            *lock(&shared.current) = (shared.make)();
         }
         outcome
     };
@@ -64,15 +85,15 @@ impl Service<http::Request<Body>> for Channel {
     }
 
     fn call(&mut self, request: http::Request<Body>) -> Self::Future {
-        let channel = self.0.current.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let (this, channel) = (self.clone(), lock(&self.shared.current).clone());
         let progress = ATTEMPT.try_with(|attempt| {
             attempt.used.replace(Some(self.clone()));
             attempt.progress.clone()
         });
         let progress = progress.unwrap_or_else(|_| Progress::start());
         Box::pin(async move {
-            let reply = channel.oneshot(request.map(|body| progress.outgoing(body))).await?;
-            Ok(reply.map(|body| progress.incoming(body)))
+            let request = request.map(|body| progress.outgoing(this.counted(body)));
+            Ok(channel.oneshot(request).await?.map(|body| progress.incoming(this.counted(body))))
         })
     }
 }

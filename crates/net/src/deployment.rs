@@ -8,7 +8,8 @@ use rustls::RootCertStore;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use serde::{Deserialize, Serialize};
-use xyz_core::{Parties, PartyName};
+use xyz_config::{DEPLOYMENT_VERSION, PinnedAggregators, PinnedKey};
+use xyz_core::PartyName;
 use xyz_envelope::PublicKey;
 
 use crate::{Error, file};
@@ -18,6 +19,7 @@ use crate::{Error, file};
 pub struct Deployment {
     coordinator: Party,
     aggregators: Vec<Party>,
+    pinned: PinnedAggregators,
 }
 
 /// One pinned server. It is whoever holds a certificate for its TLS name under its own CA.
@@ -82,7 +84,7 @@ impl Deployment {
 
     /// The aggregators' names, in the file's order.
     pub fn aggregator_names(&self) -> Vec<PartyName> {
-        self.aggregators.iter().map(|party| party.name.clone()).collect()
+        self.pinned.names()
     }
 
     /// The coordinator, then the aggregators.
@@ -106,6 +108,11 @@ impl Party {
         self.tls_name == other.tls_name
             && self.roots.roots.iter().any(|root| other.roots.roots.contains(root))
     }
+}
+
+/// The aggregators' names and envelope keys.
+pub fn pinned(deployment: &Deployment) -> &PinnedAggregators {
+    &deployment.pinned
 }
 
 /// Where the other parties reach a party, as `host:port`.
@@ -136,11 +143,9 @@ pub fn load_relay(path: &Path) -> Result<Party, Error> {
 }
 
 impl DeploymentFile {
-    const VERSION: u32 = 1;
-
     /// A file with these parties.
     pub fn new(coordinator: Option<PartyEntry>, aggregators: Vec<PartyEntry>) -> Self {
-        Self { version: Self::VERSION, coordinator, aggregators, relay: None }
+        Self { version: DEPLOYMENT_VERSION, coordinator, aggregators, relay: None }
     }
 
     /// Every party in it.
@@ -155,7 +160,7 @@ impl DeploymentFile {
 
     /// Parses a deployment file or a descriptor.
     pub fn parse(text: &str) -> Result<Self, String> {
-        file::parse_versioned(text, Self::VERSION)
+        file::parse_versioned(text, DEPLOYMENT_VERSION)
     }
 
     /// Writes it under a comment.
@@ -170,31 +175,26 @@ impl DeploymentFile {
         if self.relay.is_some() {
             return Err("holds a [relay], which belongs in a descriptor of its own".into());
         }
-        Parties::new(self.aggregators.len()).map_err(|error| error.to_string())?;
+        let key = |it: &PartyEntry| PinnedKey {
+            name: it.name.clone(),
+            envelope_key: it.envelope_key.clone(),
+        };
+        let pinned = PinnedAggregators::new(
+            self.coordinator.as_ref().map(key),
+            self.aggregators.iter().map(key).collect(),
+        )?;
         if let Some(entry) = self.aggregators.iter().find(|entry| entry.peer_address.is_none()) {
             return Err(format!("aggregator {} has no peer_address", entry.name));
         }
         let aggregators =
             self.aggregators.iter().map(PartyEntry::check).collect::<Result<_, _>>()?;
-        let deployment = Deployment { coordinator, aggregators };
+        let deployment = Deployment { coordinator, aggregators, pinned };
         for (at, party) in deployment.parties().enumerate() {
-            for earlier in deployment.parties().take(at) {
-                if earlier.name == party.name {
-                    return Err(format!("names {} twice", party.name));
-                }
-                let key = |party: &Party| party.envelope_key.as_ref().map(PublicKey::bytes);
-                if key(party).is_some() && key(party) == key(earlier) {
-                    return Err(format!(
-                        "{} and {} share an envelope_key, so one of them could read whole reports",
-                        earlier.name, party.name
-                    ));
-                }
-                if earlier.is_same_as(party) {
-                    return Err(format!(
-                        "{} and {} share a tls_name and a ca, so either could speak as the other",
-                        earlier.name, party.name
-                    ));
-                }
+            if let Some(earlier) = deployment.parties().take(at).find(|it| it.is_same_as(party)) {
+                return Err(format!(
+                    "{} and {} share a tls_name and a ca, so either could speak as the other",
+                    earlier.name, party.name
+                ));
             }
         }
         Ok(deployment)

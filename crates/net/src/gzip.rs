@@ -20,14 +20,15 @@ pub fn pack(bytes: &[u8]) -> Option<Vec<u8>> {
         .filter(|packed| (packed.len() + 1..=packed.len() * MAX_RATIO).contains(&bytes.len()))
 }
 
-/// The bytes that were packed, which may number `most`.
-pub(crate) fn unpack(packed: &[u8], most: usize) -> Result<Vec<u8>, Refusal> {
-    let (mut bytes, most) = (Vec::new(), most.min(packed.len().saturating_mul(MAX_RATIO)));
-    GzDecoder::new(packed).take(most as u64 + 1).read_to_end(&mut bytes).map_err(|error| {
+/// The bytes that were packed, unless there are more than `max_bytes`.
+pub(crate) fn unpack(packed: &[u8], max_bytes: usize) -> Result<Vec<u8>, Refusal> {
+    let (mut bytes, max_bytes) =
+        (Vec::new(), max_bytes.min(packed.len().saturating_mul(MAX_RATIO)));
+    GzDecoder::new(packed).take(max_bytes as u64 + 1).read_to_end(&mut bytes).map_err(|error| {
         Refusal::new(Reason::Unreachable, format!("sent gzip that cannot be read: {error}"))
     })?;
-    if bytes.len() > most {
-        return Err(Refusal::new(Reason::TooLarge, format!("sent gzip of over {most} bytes")));
+    if bytes.len() > max_bytes {
+        return Err(Refusal::new(Reason::TooLarge, format!("sent gzip of over {max_bytes} bytes")));
     }
     Ok(bytes)
 }

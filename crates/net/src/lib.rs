@@ -1,5 +1,5 @@
-//! All that every party needs to reach the others: the deployment file, credentials, connections,
-//! retries, and the calls that read queries and results.
+//! All that every party needs to reach the others: the deployment file, connections, retries,
+//! and the calls that read queries and results.
 //!
 //! `xyz-client` re-exports several of these types, and their public methods are promised with them.
 //! What only the other `xyz-*` crates need of such a type is therefore a free function.
@@ -7,31 +7,33 @@
 #![forbid(unsafe_code)]
 
 pub mod connection;
-pub mod credentials;
 pub mod deployment;
-pub mod file;
+pub mod direct;
 pub mod gzip;
 pub mod meter;
 pub mod progress;
 pub mod relay;
 pub mod retry;
 pub mod socket;
-pub mod token;
 
 mod analyst;
 mod channel;
-mod error;
 mod registry;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 pub use analyst::{Analyst, EpochResult, Estimates};
-pub use credentials::Credentials;
 pub use deployment::{Deployment, DeploymentFile, Party, PartyEntry};
-pub use error::Error;
 pub use registry::{QueryState, QuerySummary, Registry, document_in};
 pub use relay::RelayClient;
-pub use token::Token;
+pub use xyz_config::{Credentials, Error, Token, credentials, file, token};
 
 /// The system clock.
 pub fn now() -> xyz_core::Timestamp {
     std::time::SystemTime::now().into()
+}
+
+/// Locks a mutex whose content is still usable after a panic elsewhere.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,7 +1,7 @@
-//! Deadlines that a moving transfer never meets.
+//! Idle timeouts: a call fails only if no data moves for a while.
 
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -9,6 +9,8 @@ use bytes::Bytes;
 use http_body::{Frame, SizeHint};
 use tokio::time::Instant;
 use tonic::body::Body;
+
+use crate::lock;
 
 /// The largest HTTP/2 frame. Progress shows only when a frame is whole.
 pub const FRAME_BYTES: u32 = 32 << 10;
@@ -76,20 +78,16 @@ impl Progress {
     }
 
     fn note(&self, bytes: usize, sent: bool) {
-        let mut state = self.state();
+        let mut state = lock(&self.0);
         state.moved = Instant::now();
         state.bytes += bytes;
         state.unseen = if sent { state.unseen + bytes } else { 0 };
     }
 
     fn deadline(&self, patience: Duration) -> Instant {
-        let state = self.state();
+        let state = lock(&self.0);
         let earned = Duration::from_secs_f64(state.bytes as f64 / MIN_BYTES_PER_SECOND);
         (state.moved + time_in_buffers(state.unseen)).min(state.began + earned) + patience
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -117,8 +115,8 @@ impl http_body::Body for Watched {
             }
         }
         // A connection takes a piece of any size at once, so only small ones show its pace.
-        let most = if self.sent { FRAME_BYTES as usize } else { usize::MAX };
-        let length = self.rest.len().min(most);
+        let max_bytes = if self.sent { FRAME_BYTES as usize } else { usize::MAX };
+        let length = self.rest.len().min(max_bytes);
         self.progress.note(length, self.sent);
         Poll::Ready(Some(Ok(Frame::data(self.rest.split_to(length)))))
     }

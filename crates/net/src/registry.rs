@@ -1,11 +1,14 @@
 //! Calls to the coordinator.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use serde::Serialize;
 use xyz_core::domain::Properties;
-use xyz_core::query::{Query, contained};
+use xyz_core::query::{Query, parse_with_id};
 use xyz_core::{PartyName, QueryId, Timestamp, printable};
+use xyz_envelope::listing::ActiveQuery;
 use xyz_proto::v1::coordinator_client::CoordinatorClient;
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal, v1};
 
@@ -97,6 +100,7 @@ pub fn document_in(reply: v1::GetQueryResponse) -> Result<Vec<u8>, Refusal> {
 pub struct Registry {
     name: PartyName,
     channel: Channel,
+    max_reply_bytes: usize,
     pub(crate) patience: Duration,
 }
 
@@ -104,32 +108,44 @@ impl Registry {
     /// Connects on first use, and retries each call for up to `patience`.
     pub fn new(deployment: &Deployment, patience: Duration) -> Self {
         let party = deployment.coordinator();
-        Self { name: party.name().clone(), channel: connection::public(party), patience }
+        let (name, channel) = (party.name().clone(), connection::public(party));
+        Self { name, channel, max_reply_bytes: MAX_MESSAGE_BYTES, patience }
+    }
+
+    /// Adds the bytes of every message to `bytes`, and refuses a reply of more than `max_bytes`.
+    pub fn metered(self, bytes: &Arc<AtomicU64>, max_bytes: u64) -> Self {
+        let max_reply_bytes = max_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
+        Self { channel: self.channel.metered(bytes), max_reply_bytes, ..self }
     }
 
     fn client(&self) -> CoordinatorClient<Channel> {
-        CoordinatorClient::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+        CoordinatorClient::new(self.channel.clone()).max_decoding_message_size(self.max_reply_bytes)
     }
 
     /// Every query, oldest first.
     pub async fn list(&self) -> Result<Vec<QuerySummary>, Error> {
+        Ok(self.summaries().await?.collect::<Result<_, _>>()?)
+    }
+
+    /// The queries that vehicles may answer. An entry that cannot be read does not hide the others.
+    pub async fn active(&self) -> Result<Vec<ActiveQuery>, Refusal> {
+        let active = self.summaries().await?.flatten().filter(|it| it.state == QueryState::Active);
+        Ok(active.map(|summary| ActiveQuery { id: summary.id, name: summary.name }).collect())
+    }
+
+    async fn summaries(
+        &self,
+    ) -> Result<impl Iterator<Item = Result<QuerySummary, Refusal>>, Refusal> {
         let call = || async { self.client().list_queries(v1::ListQueriesRequest {}).await };
         let queries = retry(&self.name, self.patience, call).await?.into_inner().queries;
-        Ok(queries.into_iter().map(QuerySummary::try_from).collect::<Result<_, _>>()?)
+        Ok(queries.into_iter().map(QuerySummary::try_from))
     }
 
     /// Fetches a document and checks it against its ID.
     pub async fn get(&self, id: QueryId) -> Result<Query, Error> {
-        let document = self.document(id).await?;
-        let query = contained(|| Query::parse(document))?;
-        if query.id() != id {
-            let refusal = Refusal::new(
-                Reason::Violation,
-                format!("sent a document that is not query {id:.12}"),
-            );
-            return Err(refusal.from_party(&self.name).into());
-        }
-        Ok(query)
+        let problem = format!("{}: sent a document that is not query {id:.12}", self.name);
+        let query = parse_with_id(id, self.document(id).await?);
+        Ok(query.ok_or_else(|| Refusal::new(Reason::Violation, problem))??)
     }
 
     /// Fetches a document, unread and unchecked.

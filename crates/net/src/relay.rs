@@ -1,12 +1,12 @@
 //! A vehicle's calls to a relay, made for a metered line.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, ETAG, HOST, IF_NONE_MATCH};
-use http::{HeaderValue, Method, Request, Response, StatusCode};
+use http::{Method, Request};
 use http_body_util::{BodyExt, Full};
 use hyper_util::rt::TokioIo;
 use rustls::crypto::{CryptoProvider, aws_lc_rs::kx_group};
@@ -14,21 +14,19 @@ use tokio_rustls::TlsConnector;
 use tonic::Status;
 use tonic::body::Body;
 use tower::{BoxError, ServiceExt};
+use xyz_config::unsealable;
 use xyz_core::{PartyName, QueryId};
-use xyz_envelope::listing::{self, Listed};
+use xyz_envelope::http::{ENVELOPES_PATH, ListCache, QUERIES_HEADER, QUERIES_PATH, Response};
+use xyz_envelope::listing::ActiveQuery;
 use xyz_envelope::{Delivery, Envelope, MAX_REPLY_BYTES, Receipts, Sealed, Sender};
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal};
 
 use crate::connection::{self, Channel};
-use crate::credentials::unsealable;
 use crate::deployment::tls_name;
 use crate::meter::Metered;
 use crate::progress::Progress;
-use crate::retry::{DEADLINE, backoff, once, silence};
-use crate::{Error, Party, gzip, socket};
-
-/// The header in which the reply to an envelope gives the ETag of the list of queries.
-pub const QUERIES_HEADER: &str = "xyz-queries";
+use crate::retry::{DEADLINE, Retries, once, timed_out};
+use crate::{Error, Party, gzip, lock, socket};
 
 /// Room for the handshake and the headers. Only the body has a stated limit, and a relay could pad the rest.
 const OVERHEAD_BYTES: usize = 24 << 10;
@@ -43,14 +41,7 @@ struct Shared {
     held: Option<Channel>,
     bytes: Arc<AtomicU64>,
     has_connected: AtomicBool,
-    list: Mutex<Option<CachedListing>>,
-}
-
-#[derive(Clone)]
-struct CachedListing {
-    etag: HeaderValue,
-    confirmed: Instant,
-    queries: Vec<Listed>,
+    list: Mutex<ListCache>,
 }
 
 /// The post-quantum key exchange adds 2.3 KB to a handshake, so only shares get it.
@@ -125,7 +116,7 @@ impl RelayClient {
         if_none_match: Option<&str>,
         envelope: Option<Vec<u8>>,
         max_bytes: usize,
-    ) -> Result<Response<Vec<u8>>, Refusal> {
+    ) -> Result<Response, Refusal> {
         let mut request = Request::builder().uri(path);
         if let Some(etag) = if_none_match {
             request = request.header(IF_NONE_MATCH, etag);
@@ -138,52 +129,46 @@ impl RelayClient {
             ),
             None => (request.header(ACCEPT_ENCODING, "gzip"), KeyExchange::Ordinary, Body::empty()),
         };
-        let mut reply = self.call(request, body, key_exchange, max_bytes).await?;
-        if reply.headers().get(CONTENT_ENCODING).is_some_and(|encoding| encoding == "gzip") {
-            let unpacked = gzip::unpack(reply.body(), MAX_MESSAGE_BYTES);
-            *reply.body_mut() = unpacked.map_err(|refusal| self.named(refusal))?;
-        }
-        Ok(reply)
-    }
-
-    /// The active queries, in a reply of at most `max_bytes`. No call is made if the relay has
-    /// confirmed the list within `max_age`, which it does with every reply to an envelope.
-    pub async fn queries(&self, max_age: Duration, max_bytes: u64) -> Result<Vec<Listed>, Refusal> {
-        let known = self.list().clone();
-        if let Some(known) = known.as_ref().filter(|known| known.confirmed.elapsed() < max_age) {
-            return Ok(known.queries.clone());
-        }
-        let etag = known.as_ref().and_then(|known| known.etag.to_str().ok());
-        let reply = self.get("/v1/queries", etag, max_bytes).await?;
-        let (etag, queries) = match known {
-            Some(known) if reply.status() == StatusCode::NOT_MODIFIED => {
-                (Some(known.etag), known.queries)
+        let request = request.body(body).map_err(|error| Refusal::new(Reason::Malformed, error))?;
+        let reply = match self.0.held.clone() {
+            Some(channel) => {
+                let call = async {
+                    read_reply(channel.oneshot(request).await.map_err(broken)?, max_bytes).await
+                };
+                once(DEADLINE, call).await
             }
-            _ => {
-                let etag = reply.headers().get(ETAG).cloned();
-                let queries = content(reply).and_then(|body| listing::parse(&body));
-                (etag, queries.map_err(|refusal| self.named(refusal))?)
+            None => {
+                let progress = Progress::start();
+                let call = self.send_on_new_connection(request, key_exchange, &progress, max_bytes);
+                let reply = progress.within(DEADLINE, Box::pin(call)).await;
+                reply.map_or_else(|| Err(timed_out(DEADLINE)), |reply| Ok(reply?))
             }
         };
-        *self.list() = etag.map(|etag| CachedListing {
-            etag,
-            confirmed: Instant::now(),
-            queries: queries.clone(),
-        });
-        Ok(queries)
+        reply.map_err(|refusal| self.named(refusal))
     }
 
-    /// A query's document, in a reply of at most `max_bytes`. The caller checks it against its ID.
-    pub async fn document(&self, id: QueryId, max_bytes: u64) -> Result<Vec<u8>, Refusal> {
-        let reply = self.get(&format!("/v1/queries/{id}"), None, max_bytes).await?;
-        content(reply).map_err(|refusal| self.named(refusal))
+    /// The active queries. The relay sends them only if they have changed since the last call.
+    pub async fn queries(&self) -> Result<Vec<ActiveQuery>, Refusal> {
+        let mut list = lock(&self.0.list).clone();
+        let etag = list.get().map(|(etag, _)| etag.as_str());
+        let reply = self.exchange(QUERIES_PATH, etag, None, MAX_MESSAGE_BYTES).await?;
+        let queries = list.read(reply);
+        *lock(&self.0.list) = list;
+        queries.map_err(|refusal| self.named(refusal))
+    }
+
+    /// A query's document. The caller checks it against its ID.
+    pub async fn document(&self, id: QueryId) -> Result<Vec<u8>, Refusal> {
+        let path = format!("{QUERIES_PATH}/{id}");
+        let reply = self.exchange(&path, None, None, MAX_MESSAGE_BYTES).await?;
+        reply.content().map_err(|refusal| self.named(refusal))
     }
 
     /// Offers a report, in a new envelope each time, until every aggregator's receipt has accepted
     /// it, one has refused it, or no share has got in for `patience`.
     pub async fn upload(&self, report: Outgoing, patience: Duration) -> Result<(), Error> {
         let Outgoing { sender, shares, first: mut sealed } = report;
-        let (mut shares, mut moved_at, mut failures) = (&shares[..], Instant::now(), 0);
+        let (mut shares, mut retries) = (&shares[..], Retries::new(patience));
         loop {
             let (acknowledged, refusal) = match self.send(sealed).await {
                 Ok(receipts) => receipts.delivery(),
@@ -191,14 +176,10 @@ impl RelayClient {
             };
             let Some(refusal) = refusal else { return Ok(()) };
             if acknowledged > 0 {
-                (shares, moved_at) = (&shares[acknowledged..], Instant::now());
+                shares = &shares[acknowledged..];
+                retries.progress();
             }
-            let wait = backoff(failures);
-            if !refusal.is_retryable() || moved_at.elapsed() + wait > patience {
-                return Err(refusal.into());
-            }
-            tokio::time::sleep(wait).await;
-            failures += 1;
+            retries.wait(refusal).await?;
             sealed = sender.report(shares, &mut rand::rng()).map_err(unsealable)?;
         }
     }
@@ -210,55 +191,9 @@ impl RelayClient {
 
     /// Sends an envelope, and gives the reply unopened. An error is always retryable.
     pub async fn post(&self, envelope: Vec<u8>) -> Result<Vec<u8>, Refusal> {
-        let untrusted = |refusal| Refusal::new(Reason::Unreachable, refusal);
-        let reply = self.exchange("/v1/envelopes", None, Some(envelope), MAX_REPLY_BYTES).await;
-        let reply = reply.map_err(untrusted)?;
-        if let Some(etag) = reply.headers().get(QUERIES_HEADER) {
-            let mut list = self.list();
-            *list = (list.take().filter(|known| known.etag == etag))
-                .map(|known| CachedListing { confirmed: Instant::now(), ..known });
-        }
-        content(reply).map_err(|refusal| untrusted(self.named(refusal)))
-    }
-
-    async fn get(
-        &self,
-        path: &str,
-        etag: Option<&str>,
-        max_bytes: u64,
-    ) -> Result<Response<Vec<u8>>, Refusal> {
-        let max_bytes = max_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
-        self.exchange(path, etag, None, max_bytes).await
-    }
-
-    async fn call(
-        &self,
-        request: http::request::Builder,
-        body: Body,
-        key_exchange: KeyExchange,
-        max_bytes: usize,
-    ) -> Result<Response<Vec<u8>>, Refusal> {
-        let request = request.body(body).map_err(|error| Refusal::new(Reason::Malformed, error))?;
-        let reply = match self.0.held.clone() {
-            Some(channel) => {
-                let call = async {
-                    read_body(channel.oneshot(request).await.map_err(broken)?, max_bytes).await
-                };
-                once(DEADLINE, call).await
-            }
-            None => {
-                let progress = Progress::start();
-                let call = Box::pin(self.send_on_new_connection(
-                    request,
-                    key_exchange,
-                    &progress,
-                    max_bytes,
-                ));
-                let reply = progress.within(DEADLINE, call).await;
-                reply.map_or_else(|| Err(silence(DEADLINE)), |reply| Ok(reply?))
-            }
-        };
-        reply.map_err(|refusal| self.named(refusal))
+        let reply = self.exchange(ENVELOPES_PATH, None, Some(envelope), MAX_REPLY_BYTES).await;
+        let body = reply.and_then(|reply| reply.content().map_err(|refusal| self.named(refusal)));
+        body.map_err(|refusal| Refusal::new(Reason::Unreachable, refusal))
     }
 
     /// One request over HTTP/1.1, on a connection that ends with it.
@@ -268,7 +203,7 @@ impl RelayClient {
         key_exchange: KeyExchange,
         progress: &Progress,
         max_bytes: usize,
-    ) -> Result<Response<Vec<u8>>, Status> {
+    ) -> Result<Response, Status> {
         let (relay, bytes) = (&self.0.relay, self.0.bytes.clone());
         let mut provider = CryptoProvider::clone(&connection::provider());
         if matches!(key_exchange, KeyExchange::Ordinary) {
@@ -288,7 +223,7 @@ impl RelayClient {
         request.headers_mut().insert(HOST, relay.address().parse().map_err(broken)?);
         let call = async {
             let reply = sender.send_request(request.map(|body| progress.outgoing(body))).await;
-            read_body(reply.map_err(broken)?.map(|body| progress.incoming(body)), max_bytes).await
+            read_reply(reply.map_err(broken)?.map(|body| progress.incoming(body)), max_bytes).await
         };
         // The connection hands its failures to the call. One that comes after the reply's last byte,
         // as when a proxy hangs up without ending TLS, is none.
@@ -302,10 +237,6 @@ impl RelayClient {
     fn named(&self, refusal: Refusal) -> Refusal {
         refusal.from_party(self.0.relay.name())
     }
-
-    fn list(&self) -> MutexGuard<'_, Option<CachedListing>> {
-        self.0.list.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 fn broken(error: impl Into<BoxError>) -> Status {
@@ -313,29 +244,21 @@ fn broken(error: impl Into<BoxError>) -> Status {
 }
 
 /// Gives up as soon as the stated length, or what has come, passes the limit.
-async fn read_body(reply: Response<Body>, max_bytes: usize) -> Result<Response<Vec<u8>>, Status> {
-    let (head, mut body) = reply.into_parts();
-    let mut bytes = Vec::new();
+async fn read_reply(reply: http::Response<Body>, max_bytes: usize) -> Result<Response, Status> {
+    let (http::response::Parts { status, headers, .. }, mut frames) = reply.into_parts();
+    let mut body = Vec::new();
     loop {
-        let stated = http_body::Body::size_hint(&body).lower();
-        if stated.saturating_add(bytes.len() as u64) > max_bytes as u64 {
+        let stated = http_body::Body::size_hint(&frames).lower();
+        if stated.saturating_add(body.len() as u64) > max_bytes as u64 {
             return Err(Status::out_of_range(format!("the reply passes {max_bytes} bytes")));
         }
-        let Some(frame) = body.frame().await else { return Ok(Response::from_parts(head, bytes)) };
-        bytes.extend(frame?.data_ref().into_iter().flatten());
+        let Some(frame) = frames.frame().await else { break };
+        body.extend(frame?.data_ref().into_iter().flatten());
     }
-}
-
-fn content(reply: Response<Vec<u8>>) -> Result<Vec<u8>, Refusal> {
-    let status = reply.status();
-    if status != StatusCode::OK {
-        let words = String::from_utf8_lossy(reply.body());
-        let reason = if status == StatusCode::NOT_FOUND {
-            Reason::UnknownQuery
-        } else {
-            Reason::Unreachable
-        };
-        return Err(Refusal::new(reason, format!("{status}: {}", words.trim())));
+    if headers.get(CONTENT_ENCODING).is_some_and(|encoding| encoding == "gzip") {
+        body = gzip::unpack(&body, MAX_MESSAGE_BYTES)?;
     }
-    Ok(reply.into_body())
+    let etag = headers.get(ETAG).or(headers.get(QUERIES_HEADER));
+    let etag = etag.and_then(|etag| etag.to_str().ok()).map(str::to_owned);
+    Ok(Response { status: status.as_u16(), etag, body })
 }

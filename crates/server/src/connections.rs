@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -19,6 +19,7 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
+use xyz_net::lock;
 use xyz_net::progress::time_in_buffers;
 
 /// A connection moves when so many more bytes have passed. Pings alone take minutes to add up.
@@ -50,7 +51,7 @@ pub(crate) struct Gauges {
 
 pub(crate) struct Connections {
     listener: &'static str,
-    most: usize,
+    limit: usize,
     next: AtomicU64,
     admitted: Mutex<HashMap<u64, Arc<Activity>>>,
     warned: Mutex<Option<Instant>>,
@@ -81,21 +82,21 @@ pub(crate) struct Call {
 }
 
 impl Gauges {
-    pub(crate) fn register(&self, registry: &mut Registry, most: NonZeroU32) {
+    pub(crate) fn register(&self, registry: &mut Registry, limit: NonZeroU32) {
         registry.register("connections", "Open connections, by listener", self.open.clone());
-        let most = ConstGauge::new(i64::from(most.get()));
-        registry.register("max_connections", "The most that each listener holds", most);
+        let limit = ConstGauge::new(i64::from(limit.get()));
+        registry.register("max_connections", "The most that each listener holds", limit);
         let help = "Idle connections closed to make room for new ones";
         registry.register("connections_shed", help, self.shed.clone());
     }
 }
 
 impl Connections {
-    pub(crate) fn new(listener: &'static str, most: NonZeroU32, gauges: &Gauges) -> Arc<Self> {
+    pub(crate) fn new(listener: &'static str, limit: NonZeroU32, gauges: &Gauges) -> Arc<Self> {
         let label = [("listener", listener)];
         Arc::new(Self {
             listener,
-            most: most.get() as usize,
+            limit: limit.get() as usize,
             next: AtomicU64::new(0),
             admitted: Mutex::default(),
             warned: Mutex::default(),
@@ -106,7 +107,7 @@ impl Connections {
 
     /// Waits only while every connection is at work.
     pub(crate) async fn admit(self: &Arc<Self>, address: IpAddr) -> ConnectionPermit {
-        while lock(&self.admitted).len() >= self.most {
+        while lock(&self.admitted).len() >= self.limit {
             self.make_room(&"max_connections is reached").await;
         }
         let connection = self.next.fetch_add(1, Ordering::Relaxed);
@@ -230,10 +231,6 @@ impl Drop for Call {
         self.activity.busy_for(time_in_buffers(self.bytes));
         self.activity.calls.fetch_sub(1, Ordering::Relaxed);
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

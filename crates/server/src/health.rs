@@ -11,7 +11,7 @@ use tonic_health::pb::health_server::Health;
 use tonic_health::server::{HealthReporter, HealthService};
 
 /// Serves `/health`, which says what gRPC health does, and nothing else.
-pub fn router(reporter: HealthReporter) -> Router {
+pub(crate) fn router(reporter: HealthReporter) -> Router {
     let service = Arc::new(HealthService::from_health_reporter(reporter));
     let answer = move || async move {
         match service.check(tonic::Request::new(HealthCheckRequest::default())).await {

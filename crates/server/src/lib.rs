@@ -1,4 +1,4 @@
-//! What the servers of XYZ Privacy share: config, TLS, health, metrics and shutdown.
+//! What the servers of XYZ Privacy share: listeners, TLS, health, metrics and SQLite.
 //!
 //! This crate serves the other `xyz-*` crates and has no interface of its own.
 
@@ -6,17 +6,14 @@
 
 pub mod certificates;
 pub mod check;
-pub mod config;
-pub mod health;
-pub mod logging;
 pub mod metrics;
 pub mod server;
-pub mod shutdown;
 pub mod sqlite;
 pub mod tls;
 
 mod connections;
 mod error;
+mod health;
 mod replies;
 
 pub use error::StartError;

@@ -26,9 +26,8 @@ use xyz_proto::{Reason, Refusal};
 
 pub use crate::connections::Origin;
 use crate::connections::{Activity, Connections, Gauges};
-use crate::shutdown::DRAIN;
 use crate::tls::{Caller, Tls};
-use crate::{StartError, replies};
+use crate::{StartError, health, replies};
 
 /// The size of a request that needs no token.
 pub const MAX_REQUEST_BYTES: usize = 1024;
@@ -36,6 +35,8 @@ pub const MAX_REQUEST_BYTES: usize = 1024;
 /// The default of `max_connections`.
 pub const MAX_CONNECTIONS: NonZeroU32 = NonZeroU32::new(8192).unwrap();
 
+/// How long calls under way get to finish. Whatever is cut off then is safe to repeat.
+const DRAIN: Duration = Duration::from_secs(5);
 const MAX_STREAMS: u32 = 1024;
 const HANDSHAKE_DEADLINE: Duration = Duration::from_secs(10);
 /// A connection on which nothing has moved for this long is asked to leave, and as long after that is cut.
@@ -93,7 +94,18 @@ impl Servers {
         Ok(())
     }
 
-    /// Waits for the order to stop, then for calls under way, for at most [`DRAIN`].
+    /// Serves `/health` over plain HTTP, if the config gives `health_listen`.
+    pub fn listen_for_health(
+        &self,
+        address: Option<SocketAddr>,
+        reporter: &HealthReporter,
+    ) -> Result<(), StartError> {
+        let listen =
+            |address| self.listen("health_listen", address, None, health::router(reporter.clone()));
+        address.map_or(Ok(()), listen)
+    }
+
+    /// Waits for the order to stop, then for calls under way, for at most five seconds.
     pub async fn stopped(self) {
         self.stop.cancelled().await;
         tracing::info!("stopping");

@@ -4,7 +4,7 @@ use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 use zeroize::Zeroizing;
 
-use crate::ReportShares;
+use crate::{ActiveQuery, ReportShares};
 
 /// One attempt at a call. Each must get its [`Reply`], even if that is a failure.
 pub enum Errand {
@@ -60,12 +60,4 @@ pub struct Renewal {
     pub time: Result<Timestamp, Refusal>,
     /// The new token.
     pub token: Result<Zeroizing<String>, Refusal>,
-}
-
-/// A query that the coordinator lists as active.
-pub struct ActiveQuery {
-    /// Its ID.
-    pub id: QueryId,
-    /// What the coordinator calls it.
-    pub name: String,
 }

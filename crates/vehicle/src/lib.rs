@@ -11,6 +11,7 @@ pub mod source;
 
 mod catalogue;
 mod clock;
+mod config;
 mod courier;
 mod days;
 mod engine;
@@ -35,9 +36,10 @@ mod tokens;
 mod trips;
 
 pub use clock::Moment;
-pub use courier::{Courier, Outcome, Request, RequestId, Response};
+pub use config::check_config;
+pub use courier::{Courier, Outcome, Request, RequestId};
 pub use engine::{Engine, Settings, TIMEBOX, Timebox};
-pub use errand::{ActiveQuery, Errand, Renewal, Reply};
+pub use errand::{Errand, Renewal, Reply};
 pub use feed::{Feed, Update};
 pub use instruments::Instruments;
 pub use ledger::Counts;
@@ -49,3 +51,5 @@ pub use status::{PromiseStatus, QueryStatus, Status};
 pub use storage::{Storage, StorageError};
 pub use store::STATE_RECORD;
 pub use tokens::Tokens;
+pub use xyz_envelope::http::Response;
+pub use xyz_envelope::listing::ActiveQuery;

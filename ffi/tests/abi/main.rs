@@ -107,7 +107,7 @@ fn a_mistake_in_the_setup_is_named_and_nothing_is_stored() {
         (|it| it.config += "daily_epsilom = 1", "config: line 2: unknown field `daily_epsilom`"),
         (|it| it.config += "greatest_repeats = 1.5", "config: policy.greatest_repeats"),
         (|it| it.config = "poll = \"0s\"".into(), "config: poll"),
-        (|it| it.deployment = it.deployment.replace("envelope_key", "k"), "a has no envelope_key"),
+        (|it| it.deployment = it.deployment.replace("envelope_key", "k"), "has none for a"),
         (|it| it.deployment = it.deployment.replace("\"b\"", "\"a\""), "names a twice"),
         (|it| it.deployment = "version = 2".into(), "deployment: version = 2 is unknown"),
         (|it| it.deployment.truncate(it.deployment.rfind("[[").unwrap()), "2 to 8"),
@@ -118,8 +118,8 @@ fn a_mistake_in_the_setup_is_named_and_nothing_is_stored() {
             },
             "b and c share an envelope_key",
         ),
-        (|it| it.credentials = it.credentials.replace("b =", "c ="), "has no token for b"),
-        (|it| it.credentials = it.credentials.replace(TOKEN, "short"), "the token for a must"),
+        (|it| it.credentials = it.credentials.replace("b =", "c ="), "hold no token for b"),
+        (|it| it.credentials = it.credentials.replace(TOKEN, "short"), "line 3: a token is 16 to"),
         (|it| it.credentials = format!("version = 1\ntokens = \"{TOKEN}\""), "credentials: line 2"),
     ];
     for (edit, words) in edits {

@@ -41,7 +41,7 @@ pub(super) fn read_population(path: &Path) -> Outcome<u64> {
 
 fn population(json: &[u8]) -> anyhow::Result<u64> {
     // PowerShell saves a command's output as UTF-16.
-    let json = xyz_input::text::decode(json, None)?.content;
+    let json = xyz_text::decode(json, None)?.content;
     let results = serde_json::Deserializer::from_str(&json)
         .into_iter()
         .collect::<Result<Vec<Json>, _>>()

@@ -18,9 +18,9 @@ use xyz_net::deployment::load_relay;
 use xyz_net::file::write_private;
 use xyz_net::now;
 use xyz_operator::Operator;
-use xyz_operator::enroll::FleetTokens;
 use xyz_operator::init::{self, NewParty, Role};
 use xyz_terminal::failure::{Failure, Outcome};
+use xyz_tokens::token_file::FleetTokens;
 
 use crate::Connections;
 

@@ -114,7 +114,7 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
 
     let finished = block_on(async {
         // Signals are caught before there is anything to leave behind.
-        let signal = xyz_server::shutdown::on_signal()?;
+        let signal = xyz_process::shutdown::on_signal()?;
         let cluster = Cluster::create(parties, args.connections)?;
         let work = async {
             let mut session = Session::begin(

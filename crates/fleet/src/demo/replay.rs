@@ -65,7 +65,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
     let backdated = Backdated::new(question, replay)?;
     let Backdated { question, start } = &backdated;
     let finished = block_on(async {
-        let signal = xyz_server::shutdown::on_signal()?;
+        let signal = xyz_process::shutdown::on_signal()?;
         let cluster = Cluster::create(parties, args.connections)?;
         let work = async {
             let options = args.fleet_options();

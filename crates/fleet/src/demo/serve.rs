@@ -64,7 +64,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome
     let scene = Scene::new(args, question, parties)?;
     let question = paced(question, args.serve.pace, &scene)?;
     block_on(async {
-        let signal = xyz_server::shutdown::on_signal()?;
+        let signal = xyz_process::shutdown::on_signal()?;
         let cluster = Cluster::create(parties, args.connections)?;
         cluster
             .run(args.overrides(&question), &signal, play(args, &cluster, &question, &scene))

@@ -14,7 +14,8 @@ use super::dialect::{Delimiter, Dialect};
 use super::header::Hints;
 use super::layout::Layout;
 use super::rows::Rows;
-use super::text::{self, MAX_BYTES};
+use xyz_text::MAX_BYTES;
+
 use super::{InputError, Result, archive, refuse};
 
 /// What a table was made from.
@@ -55,7 +56,7 @@ pub(super) fn open(
         let table = || parquet::read(bytes.into_owned(), MAX_BYTES);
         return guarded("Parquet file", table).map(Content::Records);
     }
-    let text = text::decode_unpacked(&bytes, dialect.encoding)?;
+    let text = xyz_text::decode_unpacked(&bytes, dialect.encoding)?;
     let guess = text.guessed_at.map(|line| {
         format!("line {line} is not UTF-8 and was read as Windows-1252; --encoding names another")
     });

@@ -23,7 +23,7 @@ pub(super) fn is_parquet(bytes: &[u8]) -> bool {
 
 /// `limit` holds for the pages once they are unpacked, and for the table as text.
 pub(crate) fn read(bytes: Vec<u8>, limit: usize) -> Result<Layout> {
-    let file = SerializedFileReader::new(Bytes::from(bytes))?;
+    let file = SerializedFileReader::new(Bytes::from(bytes)).map_err(unreadable)?;
     let (schema, groups) =
         (file.metadata().file_metadata().schema_descr(), file.metadata().row_groups());
     if groups.iter().map(|it| i128::from(it.num_rows())).sum::<i128>() > MAX_VEHICLES as i128 {
@@ -37,9 +37,10 @@ pub(crate) fn read(bytes: Vec<u8>, limit: usize) -> Result<Layout> {
         schema.columns().iter().enumerate().filter(|(_, it)| it.max_rep_level() == 0).collect();
     let mut rows = Rows::default();
     for (index, stated) in groups.iter().enumerate() {
-        let (group, start) = (file.get_row_group(index)?, rows.list.len());
+        let (group, start) = (file.get_row_group(index).map_err(unreadable)?, rows.list.len());
         let readers = columns.iter().map(|(index, _)| group.get_column_reader(*index));
-        let mut readers = readers.collect::<std::result::Result<Vec<_>, _>>()?;
+        let mut readers =
+            readers.collect::<std::result::Result<Vec<_>, _>>().map_err(unreadable)?;
         loop {
             let mut batch = Batch { room: rows.room(limit), limit, columns: Vec::new() };
             for (reader, (_, column)) in readers.iter_mut().zip(&columns) {
@@ -101,7 +102,9 @@ impl Batch {
         text: impl Fn(&T::T) -> String,
     ) -> Result<()> {
         let (mut levels, mut values) = (Vec::new(), Vec::new());
-        let (count, ..) = reader.read_records(BATCH_ROWS, Some(&mut levels), None, &mut values)?;
+        let (count, ..) = reader
+            .read_records(BATCH_ROWS, Some(&mut levels), None, &mut values)
+            .map_err(unreadable)?;
         let (mut values, mut cells) = (values.iter(), Vec::new());
         for row in 0..count {
             let is_null = levels.get(row).is_some_and(|&level| level < column.max_def_level());
@@ -171,11 +174,9 @@ fn binary(bytes: &[u8], column: &ColumnDescriptor) -> String {
     }
 }
 
-impl From<ParquetError> for InputError {
-    fn from(error: ParquetError) -> Self {
-        Self(format!(
-            "is a Parquet file that cannot be read ({}); fetch it again, or save it with Snappy, zstd, gzip or LZ4",
-            printable(&error.to_string())
-        ))
-    }
+fn unreadable(error: ParquetError) -> InputError {
+    InputError(format!(
+        "is a Parquet file that cannot be read ({}); fetch it again, or save it with Snappy, zstd, gzip or LZ4",
+        printable(&error.to_string())
+    ))
 }

@@ -19,7 +19,7 @@ use xyz_terminal::failure::{BadInput, Failure, Outcome};
 
 pub use self::fitted::fitted_grid;
 pub use self::written::to_files;
-use crate::{InputError, printable, text};
+use crate::{InputError, printable};
 
 /// Gives the bytes of a file that a query names.
 pub type Open<'a> = &'a dyn Fn(&str) -> std::io::Result<Vec<u8>>;
@@ -121,7 +121,7 @@ fn read(bytes: &[u8], open: Open, notes: &mut Vec<String>) -> Result<Question, Q
 
 /// Labels are published, so a guessed encoding is worth a warning.
 fn decode(bytes: &[u8], notes: &mut Vec<String>) -> Result<String, InputError> {
-    let text = text::decode(bytes, None)?;
+    let text = xyz_text::decode(bytes, None)?;
     if let Some(line) = text.guessed_at {
         let shown = crate::quoted(text.content.lines().nth(line - 1).unwrap_or_default());
         notes.push(format!(

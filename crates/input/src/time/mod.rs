@@ -12,6 +12,7 @@ use jiff::tz::TimeZone;
 pub(super) use self::choice::choose;
 pub(super) use self::column::Times;
 use self::zone::Zone;
+pub(crate) use self::zone::parse_zone;
 use super::dialect::DateOrder;
 use super::number;
 

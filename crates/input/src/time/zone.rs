@@ -38,12 +38,9 @@ impl Zone {
                 // Go and JavaScript put the zone's name after its offset.
                 let offset = offset.split(' ').next()?;
                 let padded = || format!("{}0{}", &offset[..1], &offset[1..]);
-                xyz_results::zone(offset)
-                    .or_else(|_| xyz_results::zone(&padded()))
-                    .ok()
-                    .map(Self::Known)
+                parse_zone(offset).or_else(|_| parse_zone(&padded())).ok().map(Self::Known)
             }
-            _ if text.contains('/') => xyz_results::zone(text).ok().map(Self::Known),
+            _ if text.contains('/') => parse_zone(text).ok().map(Self::Known),
             _ => {
                 let name = text.trim_matches(['(', ')']);
                 is_abbreviation(name).then(|| Self::Abbreviated(name.into()))
@@ -91,4 +88,10 @@ fn abbreviated(name: &str, local: DateTime, zone: &TimeZone) -> Result<Option<Of
         is_named |= own.starts_with(char::is_alphabetic) && zone.to_fixed_offset().is_err();
     }
     if is_named { Err(Fault::OtherZone) } else { Ok(None) }
+}
+
+/// `UTC`, an offset such as `-05:00`, or a name such as `America/Chicago`.
+pub(crate) fn parse_zone(name: &str) -> Result<TimeZone, &'static str> {
+    let zone = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(name);
+    zone.map_err(|_| "use a name such as America/Chicago, or an offset such as -05:00")
 }

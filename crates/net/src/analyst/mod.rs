@@ -17,7 +17,7 @@ use self::panel::{Answer, Panel};
 use crate::connection::Channel;
 use crate::registry::Registry;
 use crate::retry::retry;
-use crate::{Deployment, Error, QuerySummary, Token, connection};
+use crate::{Deployment, Error, Party, QuerySummary, Token, connection};
 
 /// An analyst's client. Every result is asked of all the pinned aggregators that its query names,
 /// and returned only if they agree.
@@ -56,18 +56,12 @@ pub struct Estimates {
 impl Analyst {
     /// Connects on first use.
     pub fn new(deployment: &Deployment) -> Self {
-        let client = |party| {
-            ResultsClient::new(connection::public(party))
-                .max_decoding_message_size(MAX_MESSAGE_BYTES)
+        let client = |party: &Party| {
+            let client = ResultsClient::new(connection::public(party));
+            (party.name().clone(), client.max_decoding_message_size(MAX_MESSAGE_BYTES))
         };
-        Self {
-            registry: Registry::new(deployment, Duration::from_secs(10)),
-            aggregators: deployment
-                .aggregators()
-                .iter()
-                .map(|party| (party.name().clone(), client(party)))
-                .collect(),
-        }
+        let aggregators = deployment.aggregators().iter().map(client).collect();
+        Self { registry: Registry::new(deployment, Duration::from_secs(10)), aggregators }
     }
 
     /// How long to keep retrying a server that is down or busy. The default is ten seconds.

@@ -31,7 +31,7 @@ async fn what_was_sent_gets_time_to_leave_the_buffers_until_an_answer_comes() {
     let progress = Progress::start();
     let body = Body::new(Full::new(Bytes::from(vec![0; 800_000])));
     assert_eq!(progress.outgoing(body).collect().await.unwrap().to_bytes().len(), 800_000);
-    let allowed = || progress.deadline(TIMEOUT) - progress.state().moved;
+    let allowed = || progress.deadline(TIMEOUT) - lock(&progress.0).moved;
     assert_eq!(allowed(), TIMEOUT + Duration::from_secs(100));
     drop(progress.incoming(Body::empty()));
     assert_eq!(allowed(), TIMEOUT);

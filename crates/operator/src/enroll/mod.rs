@@ -1,24 +1,20 @@
 //! `xyz enroll`: vehicle tokens, for operators and for the vehicles that gather them.
 
-mod gather;
-mod issued;
 mod names;
 mod relays;
-mod token_file;
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::Serialize;
 use xyz_aggregator::{Config, Enrolment};
-use xyz_net::now;
-
-pub use token_file::FleetTokens;
-
 use xyz_input::quoted;
+use xyz_net::now;
 use xyz_terminal::failure::{Failure, Outcome};
 use xyz_terminal::output::{Format, print_json};
+use xyz_tokens::gather;
+use xyz_tokens::token_file::{self, check_output};
 
 use self::names::Vehicles;
 
@@ -136,18 +132,6 @@ pub fn run(args: Args) -> Outcome {
         }
         Action::Gather(args) => gather::run(args),
     }
-}
-
-/// Found out afterwards, a bad file would leave tokens issued that nobody has.
-fn check_output(path: &Path) -> Outcome {
-    let shown = path.display();
-    if path.exists() {
-        return Err(Failure::input(format!(
-            "{shown} exists, and may hold tokens: choose another --output"
-        )));
-    }
-    let trial = tempfile::tempfile_in(path.with_file_name("."));
-    trial.map(drop).map_err(|error| Failure::input(format!("{shown}: {}", error.kind())))
 }
 
 fn list(enrolment: &Enrolment, format: Format) -> Outcome {

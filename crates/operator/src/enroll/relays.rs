@@ -7,8 +7,9 @@ use xyz_aggregator::Enrolment;
 use xyz_core::PartyName;
 use xyz_terminal::failure::{Failure, Outcome};
 use xyz_terminal::output::{Format, print_json};
+use xyz_tokens::token_file::check_output;
 
-use super::{Aggregator, check_output};
+use super::Aggregator;
 
 /// Enrol, list and revoke relays. A running aggregator follows within a second
 #[derive(clap::Args)]

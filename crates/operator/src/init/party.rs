@@ -10,8 +10,7 @@ use xyz_envelope::{KeyId, SecretKey};
 use xyz_net::file::{read_text, write_private, write_public};
 use xyz_net::{DeploymentFile, PartyEntry, Token, token};
 use xyz_server::certificates::{self, Pem};
-use xyz_server::config::TlsConfig;
-use xyz_server::tls::Identity;
+use xyz_server::tls::{Identity, TlsConfig};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 
 pub(super) const CERTIFICATE_DAYS: u16 = 365;

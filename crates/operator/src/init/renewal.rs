@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use xyz_net::DeploymentFile;
 use xyz_net::file::{read_text, write_private, write_public};
 use xyz_server::certificates::{self, Pem};
-use xyz_server::config::TlsConfig;
+use xyz_server::tls::TlsConfig;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 
 use super::party::{CA_CERTIFICATE, CA_KEY, CERTIFICATE_DAYS};

@@ -1,5 +1,6 @@
 //! This party's certificate and key, reloaded when their files change.
 
+use std::path::PathBuf;
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
@@ -11,14 +12,29 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
+use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use xyz_core::Timestamp;
 use xyz_net::deployment::{roots, tls_name};
 use xyz_net::{Error, Party, connection, file};
 
-use crate::config::TlsConfig;
-
 const RELOAD_EVERY: Duration = Duration::from_secs(2);
+
+/// The `[tls]` table.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct TlsConfig {
+    /// The certificate chain, in PEM, this party's own first.
+    pub certificate: PathBuf,
+    /// Its private key, in PEM.
+    pub key: PathBuf,
+}
+
+impl Default for TlsConfig {
+    fn default() -> Self {
+        Self { certificate: "tls.crt".into(), key: "tls.key".into() }
+    }
+}
 
 /// What this party presents, as a server and as a client.
 #[derive(Debug)]

@@ -12,7 +12,7 @@ use xyz_net::{Deployment, connection};
 
 pub use callers::Caller;
 pub(crate) use callers::Callers;
-pub use identity::Identity;
+pub use identity::{Identity, TlsConfig};
 
 /// How a listener shakes hands.
 #[derive(Clone)]

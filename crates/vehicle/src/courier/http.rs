@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use xyz_envelope::http::Response;
+
 /// Names one request of one courier. They count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RequestId(pub u64);
@@ -32,15 +34,4 @@ pub enum Outcome {
     NotSent(String),
     /// No whole reply came.
     Broken(String),
-}
-
-/// A relay's reply. Nothing in it is trusted.
-pub struct Response {
-    /// The HTTP status.
-    pub status: u16,
-    /// The header `ETag`, or in the reply to an envelope `xyz-queries`. Without it, every poll
-    /// fetches the whole list.
-    pub etag: Option<String>,
-    /// The body, with any `Content-Encoding` undone.
-    pub body: Vec<u8>,
 }

@@ -9,12 +9,12 @@ use std::time::Duration;
 
 use rand::CryptoRng;
 use xyz_core::{Epoch, PartyName, QueryId, printable};
-use xyz_envelope::listing::{self, Listed};
+use xyz_envelope::http::{ENVELOPES_PATH, ListCache, QUERIES_PATH, Response};
 use xyz_envelope::{Awaited, MAX_REPLY_BYTES, PublicKey, Receipts, SealError, Sealed, Sender};
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal};
 
-pub use self::http::{Outcome, Request, RequestId, Response};
-use crate::{ActiveQuery, Engine, Errand, Moment, Renewal, Reply, StorageError};
+pub use self::http::{Outcome, Request, RequestId};
+use crate::{Engine, Errand, Moment, Renewal, Reply, StorageError};
 
 /// A relay can hold a true clock back until it is false, so this is within the clock's tolerance.
 const TIME_LIFETIME: Duration = Duration::from_secs(40);
@@ -22,7 +22,6 @@ const TIME_LIFETIME: Duration = Duration::from_secs(40);
 const REPORT_LIFETIME: Duration = Duration::from_secs(60);
 const LIST_LIFETIME: Duration = Duration::from_secs(300);
 const DOCUMENT_LIFETIME: Duration = Duration::from_secs(3600);
-const MAX_ETAG: usize = 128;
 
 /// Turns an [`Engine`]'s errands into HTTP requests for a relay, and their outcomes into its replies.
 /// It believes only receipts. It stores nothing: make a new one whenever the engine is opened.
@@ -31,8 +30,7 @@ const MAX_ETAG: usize = 128;
 /// request, and give what comes of it to [`take_outcome`](Self::take_outcome), in any order.
 pub struct Courier {
     keys: BTreeMap<PartyName, PublicKey>,
-    /// The last list, under its ETag.
-    list: Option<(String, Vec<Listed>)>,
+    list: ListCache,
     under_way: BTreeMap<RequestId, Call>,
     made: u64,
 }
@@ -62,7 +60,8 @@ impl Courier {
         keys: impl IntoIterator<Item = (PartyName, PublicKey)>,
     ) -> Result<Self, SealError> {
         let keys = keys.into_iter().collect();
-        let courier = Self { keys, list: None, under_way: BTreeMap::new(), made: 0 };
+        let courier =
+            Self { keys, list: ListCache::default(), under_way: BTreeMap::new(), made: 0 };
         courier.sender(engine)?;
         Ok(courier)
     }
@@ -150,17 +149,17 @@ impl Courier {
         now: Moment,
     ) -> Request {
         let sent_bytes = envelope.as_ref().map_or(0, Vec::len);
-        let posted = |lifetime| ("/v1/envelopes".to_owned(), MAX_REPLY_BYTES as u64, lifetime);
+        let posted = |lifetime| (ENVELOPES_PATH.to_owned(), MAX_REPLY_BYTES as u64, lifetime);
         let (path, max_bytes, lifetime) = match *errand {
-            Errand::List { max_bytes } => ("/v1/queries".to_owned(), max_bytes, LIST_LIFETIME),
+            Errand::List { max_bytes } => (QUERIES_PATH.to_owned(), max_bytes, LIST_LIFETIME),
             Errand::Fetch { id, max_bytes } => {
-                (format!("/v1/queries/{id}"), max_bytes, DOCUMENT_LIFETIME)
+                (format!("{QUERIES_PATH}/{id}"), max_bytes, DOCUMENT_LIFETIME)
             }
             Errand::Time | Errand::Renewal => posted(TIME_LIFETIME),
             Errand::Upload(_) => posted(REPORT_LIFETIME + Duration::from_millis(sent_bytes as u64)),
         };
         let max_bytes = max_bytes.min(MAX_MESSAGE_BYTES as u64) as usize;
-        let known = self.list.as_ref().filter(|_| matches!(purpose, Purpose::List));
+        let known = self.list.get().filter(|_| matches!(purpose, Purpose::List));
         let if_none_match = known.map(|(etag, _)| etag.clone());
         self.made += 1;
         let id = RequestId(self.made);
@@ -194,30 +193,28 @@ impl Courier {
         let has_left = !matches!(outcome, Outcome::NotSent(_));
         let response = match outcome {
             Outcome::Answered(response) => Ok(response),
-            Outcome::NotSent(cause) | Outcome::Broken(cause) => Err(unverified_refusal(&cause)),
+            Outcome::NotSent(cause) | Outcome::Broken(cause) => {
+                Err(Refusal::new(Reason::Unreachable, printable(&cause, 300, "")))
+            }
         };
-        let etag = response.as_ref().ok().and_then(|it| it.etag.clone()).filter(|it| is_etag(it));
-        let is_unchanged = response.as_ref().is_ok_and(|response| response.status == 304);
-        let body = response.and_then(content);
-        let open = |awaited: Awaited| match &body {
-            Ok(body) => awaited.open(body),
+        let etag = response.as_ref().ok().and_then(Response::safe_etag);
+        let content = |response: Result<Response, Refusal>| response?.content();
+        let open = |awaited: Awaited, response| match content(response) {
+            Ok(body) => awaited.open(&body),
             Err(cause) => awaited.lost(cause),
         };
         let reply = match call.purpose {
             Purpose::List => {
-                let listed = match &self.list {
-                    Some((_, listed)) if is_unchanged => Ok(listed.clone()),
-                    _ => body.and_then(|body| listing::parse(&body)).inspect(|listed| {
-                        self.list = etag.map(|etag| (etag, listed.clone()));
-                    }),
-                };
-                return engine.take_reply(Reply::List(listed.map(|it| active(&it))), now, rng);
+                let listed = response.and_then(|response| self.list.read(response));
+                return engine.take_reply(Reply::List(listed), now, rng);
             }
-            Purpose::Fetch(id) => return engine.take_reply(Reply::Fetch(id, body), now, rng),
-            Purpose::Time(awaited) => Reply::Time(open(awaited).times()),
-            Purpose::Renewal(awaited) => Reply::Renewal(renewals(&open(awaited))),
+            Purpose::Fetch(id) => {
+                return engine.take_reply(Reply::Fetch(id, content(response)), now, rng);
+            }
+            Purpose::Time(awaited) => Reply::Time(open(awaited, response).times()),
+            Purpose::Renewal(awaited) => Reply::Renewal(renewals(&open(awaited, response))),
             Purpose::Upload { report, shares, awaited } => {
-                let (acknowledged, refusal) = open(awaited).delivery();
+                let (acknowledged, refusal) = open(awaited, response).delivery();
                 // Whatever the receipts say, the relay has every parcel and can still pass it on.
                 let sent = if has_left { shares } else { 0 };
                 Reply::Upload { report, sent, acknowledged, refusal }
@@ -235,42 +232,16 @@ impl Courier {
         now: Moment,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
-        match &self.list {
+        match self.list.get() {
             _ if engine.is_polling() => {}
             Some((known, listed)) if known == etag => {
-                engine.take_reply(Reply::List(Ok(active(listed))), now, rng)?;
+                engine.take_reply(Reply::List(Ok(listed.clone())), now, rng)?;
             }
             Some(_) => engine.make_poll_due(),
             None => {}
         }
         Ok(())
     }
-}
-
-/// The word of a relay or a carrier is never final.
-fn unverified_refusal(words: &str) -> Refusal {
-    Refusal::new(Reason::Unreachable, printable(words, 300, ""))
-}
-
-fn content(response: Response) -> Result<Vec<u8>, Refusal> {
-    let Response { status, body, .. } = response;
-    if status != 200 {
-        let words = String::from_utf8_lossy(&body[..body.len().min(1000)]);
-        return Err(unverified_refusal(&format!("the relay says {status}: {}", words.trim())));
-    }
-    if body.len() > MAX_MESSAGE_BYTES {
-        return Err(unverified_refusal("the relay's reply is too large"));
-    }
-    Ok(body)
-}
-
-/// It goes back out in a header, which a carrier may write as it is.
-fn is_etag(text: &str) -> bool {
-    (1..=MAX_ETAG).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic())
-}
-
-fn active(listed: &[Listed]) -> Vec<ActiveQuery> {
-    listed.iter().map(|it| ActiveQuery { id: it.id, name: it.name.clone() }).collect()
 }
 
 fn renewals(receipts: &Receipts) -> Vec<Renewal> {

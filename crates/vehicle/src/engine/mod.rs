@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::Rng;
-use xyz_core::query::{Query, contained, id_of};
+use xyz_core::query::parse_with_id;
 use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 
@@ -52,8 +52,6 @@ pub struct Settings {
 impl Settings {
     /// The default of `retry_for`.
     pub const DEFAULT_RETRY_FOR: Duration = Duration::from_secs(600);
-    /// What `poll` may be.
-    pub const POLLS: std::ops::RangeInclusive<Duration> = Duration::from_secs(1)..=crate::days::DAY;
 }
 
 /// One vehicle's decisions. After an error it must be dropped: its memory may be ahead of its storage.
@@ -89,9 +87,7 @@ impl Engine {
         let token_set = TokenSet::open(&store, settings.tokens.clone())?;
         let mut remembered = Vec::new();
         for (&id, listing) in state.queries.iter_mut().filter(|(_, it)| it.is_approved()) {
-            let check = |document: Vec<u8>| (id_of(&document) == id).then_some(document);
-            let document = store.read(Attachment::Query(id), check)?;
-            match contained(|| Query::parse(document)) {
+            match store.read(Attachment::Query(id), |document| parse_with_id(id, document))? {
                 Ok(query) => remembered.push(query),
                 // Another release took it. It is fetched again, and then declined with the reason.
                 Err(_) => listing.verdict = crate::catalogue::Verdict::Unread,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use rand::Rng;
-use xyz_core::query::{Query, contained, id_of};
+use xyz_core::query::{Query, contained, parse_with_id};
 use xyz_core::{ParameterError, QueryId, printable};
 use xyz_proto::{Reason, Refusal};
 
@@ -95,10 +95,8 @@ impl Engine {
     ) {
         self.is_fetching = false;
         let what = format!("query {id:.12}");
-        // Junk under a real ID must not get that query declined.
         let another = || Refusal::new(Reason::Violation, "the coordinator sent another document");
-        let document = document.and_then(|it| (id_of(&it) == id).then_some(it).ok_or_else(another));
-        match document.map(|document| contained(|| Query::parse(document))) {
+        match document.and_then(|document| parse_with_id(id, document).ok_or_else(another)) {
             Ok(Ok(query)) => {
                 self.judge(query, now);
                 self.keep_document(id);

@@ -10,8 +10,8 @@ use crate::layout::Layout;
 use crate::names::{self, COMMON_NAMES, SPEED, SPEED_UNITS};
 use crate::rows::Rows;
 use crate::skipped::Reason;
-use crate::text::MAX_BYTES;
 use crate::{Result, refuse};
+use xyz_text::MAX_BYTES;
 
 const MAX_KEYS: usize = 4096;
 

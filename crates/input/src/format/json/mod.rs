@@ -15,8 +15,8 @@ use crate::format::{Content, Format};
 use crate::header::Hints;
 use crate::rows::Rows;
 use crate::skipped::{Lines, Reason};
-use crate::text::MAX_BYTES;
 use crate::{Result, names};
+use xyz_text::MAX_BYTES;
 
 pub(super) fn read(text: &str, hints: Hints) -> Result<Content> {
     let repaired = without_nan(text);

@@ -7,7 +7,7 @@ use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::{InputError, Result, listed, names, printable, quoted, refuse};
+use super::{InputError, Result, has_word, listed, printable, quoted, refuse};
 
 /// A gzipped table in a zip is common enough. An archive can also hold itself.
 const MAX_LAYERS: usize = 3;
@@ -17,18 +17,22 @@ const TABLES: [&str; 12] = [
 ];
 /// These may be a table, or words about one.
 const TEXTS: [&str; 4] = ["txt", "log", "dat", "data"];
+/// In the name of a file that tells about the data beside it.
+const ABOUT_DATA: [&str; 7] =
+    ["readme", "license", "licence", "metadata", "dictionary", "datapackage", "codebook"];
 
 type Zip<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
 /// A file without its wrapping.
-pub(super) struct Unpacked<'a> {
-    pub(super) bytes: Cow<'a, [u8]>,
+pub struct Unpacked<'a> {
+    /// Its content.
+    pub bytes: Cow<'a, [u8]>,
     /// Which file of an archive it is, if there were others.
-    pub(super) notes: Vec<String>,
+    pub notes: Vec<String>,
 }
 
 /// No layer may be larger than `limit`. A workbook is a zip too, and is left whole.
-pub(super) fn unpack(bytes: &[u8], limit: usize) -> Result<Unpacked<'_>> {
+pub fn unpack(bytes: &[u8], limit: usize) -> Result<Unpacked<'_>> {
     let (mut bytes, mut notes) = (Cow::Borrowed(bytes), Vec::new());
     for _ in 0..=MAX_LAYERS {
         if bytes.len() > limit {
@@ -56,11 +60,13 @@ pub(super) fn unpack(bytes: &[u8], limit: usize) -> Result<Unpacked<'_>> {
     refuse(format!("is compressed more than {MAX_LAYERS} times over; unpack it first"))
 }
 
-pub(super) fn is_zip(bytes: &[u8]) -> bool {
+/// Whether the bytes start like a zip archive.
+pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06")
 }
 
-pub(super) fn too_large(limit: usize) -> InputError {
+/// The error for a file that holds more than `limit` bytes.
+pub fn too_large(limit: usize) -> InputError {
     InputError(format!("holds more than {} MiB; take a sample of it", limit >> 20))
 }
 
@@ -96,7 +102,7 @@ fn only_table(zip: &Zip, notes: &mut Vec<String>) -> Result<usize> {
     let ending_in = |endings: &[&str]| -> Vec<_> {
         let fits = |name: &str| {
             let (stem, ending) = name.rsplit_once('.').unwrap_or_default();
-            endings.contains(&ending) && !names::is_about_data(stem)
+            endings.contains(&ending) && !has_word(stem, &ABOUT_DATA)
         };
         files.iter().filter(|(.., name)| fits(name)).collect()
     };

@@ -1,20 +1,15 @@
-//! The file in which a vehicle keeps a token from each aggregator, and what it does with them.
+//! The file in which a vehicle keeps a token from each aggregator.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use xyz_core::query::DailySecret;
-use xyz_core::{ParameterError, PartyName, Timestamp};
-use xyz_envelope::{SealError, Sender, is_renewal_of, token_expiry};
-use xyz_proto::v1::uploads_client::UploadsClient;
-use xyz_proto::{Reason, Refusal, v1};
+use xyz_core::{PartyName, Timestamp};
+use xyz_envelope::{MIN_TOKEN_BYTES, is_renewal_of, token_expiry};
 use zeroize::Zeroizing;
 
-use crate::connection::{self, authorised};
-use crate::deployment::envelope_key;
-use crate::retry::{DEADLINE, once};
-use crate::{Deployment, Error, Party, Token, file};
+use crate::{Error, Token, file};
 
 const CREDENTIALS_VERSION: u32 = 1;
 
@@ -41,17 +36,7 @@ impl Credentials {
     /// Reads a credentials file, as `xyz enroll gather` writes it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let file: CredentialsFile =
-            file::parse_versioned(&file::read_text(path)?, CREDENTIALS_VERSION)
-                .map_err(|problem| file::error(path, problem))?;
-        let secret = |text: Token| {
-            let mut bytes = Zeroizing::new([0; 32]);
-            hex::decode_to_slice(text.expose(), &mut *bytes)
-                .map(|()| DailySecret::from_bytes(*bytes))
-                .map_err(|_| file::error(path, "daily_secret must be 64 hexadecimal digits"))
-        };
-        let daily_secret = file.daily_secret.map(secret).transpose()?;
-        Ok(Self { vehicle: file.vehicle, daily_secret, tokens: file.tokens })
+        parse(&file::read_text(path)?).map_err(|problem| file::error(path, problem))
     }
 
     /// Writes a credentials file with mode 0600.
@@ -82,6 +67,27 @@ impl FromIterator<(PartyName, Token)> for Credentials {
     }
 }
 
+/// Reads the content of a credentials file.
+pub fn parse(text: &str) -> Result<Credentials, String> {
+    let file: CredentialsFile =
+        file::parse_versioned(text, CREDENTIALS_VERSION).map_err(without_tokens)?;
+    let secret = |text: Token| {
+        let mut bytes = Zeroizing::new([0; 32]);
+        hex::decode_to_slice(text.expose(), &mut *bytes)
+            .map(|()| DailySecret::from_bytes(*bytes))
+            .map_err(|_| "daily_secret must be 64 hexadecimal digits")
+    };
+    let daily_secret = file.daily_secret.map(secret).transpose()?;
+    Ok(Credentials { vehicle: file.vehicle, daily_secret, tokens: file.tokens })
+}
+
+/// The parser quotes a value that is in the wrong place, so each word as long as a token is left out.
+fn without_tokens(problem: String) -> String {
+    let words =
+        problem.split(' ').map(|word| if word.len() < MIN_TOKEN_BYTES { word } else { "…" });
+    words.collect::<Vec<_>>().join(" ")
+}
+
 /// The content of a credentials file.
 pub fn to_text(credentials: &Credentials) -> Zeroizing<String> {
     let Credentials { vehicle, daily_secret, tokens } = credentials.clone();
@@ -98,7 +104,7 @@ pub fn named(credentials: Credentials, vehicle: String) -> Credentials {
 /// With each new token that outlasts the old one in its place, and the same [`daily_secret`].
 pub fn renewed(
     credentials: &Credentials,
-    deployment: &Deployment,
+    aggregators: &[PartyName],
     tokens: impl IntoIterator<Item = (PartyName, Token)>,
 ) -> Credentials {
     let mut renewed = credentials.clone();
@@ -106,7 +112,7 @@ pub fn renewed(
         let held = renewed.tokens.get_mut(&aggregator);
         if let Some(held) = held.filter(|held| is_renewal_of(held.expose(), token.expose())) {
             *held = token;
-            renewed.daily_secret = Some(daily_secret(credentials, deployment.aggregator_names()));
+            renewed.daily_secret = Some(daily_secret(credentials, aggregators.to_vec()));
         }
     }
     renewed
@@ -124,37 +130,6 @@ pub fn daily_secret(credentials: &Credentials, mut aggregators: Vec<PartyName>) 
         hasher.update(token.expose().as_bytes()).update(b"\n");
     }
     DailySecret::from_bytes(hasher.finalize().into())
-}
-
-/// What seals this vehicle's envelopes. Every aggregator needs a key and a token.
-pub fn sender(credentials: &Credentials, deployment: &Deployment) -> Result<Sender, Error> {
-    let mut pinned = Vec::new();
-    for party in deployment.aggregators() {
-        let name = party.name();
-        let key = envelope_key(party).ok_or_else(|| {
-            ParameterError::new("aggregators", format!(
-                "need an envelope_key each to be reached through a relay, and the deployment file has none for {name}: its operator makes one with `xyz init envelope-key`"
-            ))
-        })?;
-        pinned.push((name.clone(), key.clone(), credentials.token(name)?.expose()));
-    }
-    Sender::new(pinned).map_err(unsealable)
-}
-
-/// The error for an envelope that cannot be made.
-pub fn unsealable(error: SealError) -> Error {
-    ParameterError::new("aggregators", format!("cannot be sealed to: {error}")).into()
-}
-
-/// One attempt to get a new token from an aggregator directly, for one that is still valid.
-pub async fn renew(aggregator: &Party, token: &Token) -> Result<Token, Refusal> {
-    let mut client =
-        UploadsClient::new(connection::public(aggregator)).max_decoding_message_size(1024);
-    let reply = once(DEADLINE, client.renew_token(authorised(v1::RenewTokenRequest {}, token)));
-    let token = reply.await.and_then(|reply| {
-        Token::try_from(reply.into_inner().token).map_err(|it| Refusal::new(Reason::Violation, it))
-    });
-    token.map_err(|refusal| refusal.from_party(aggregator.name()))
 }
 
 #[cfg(test)]

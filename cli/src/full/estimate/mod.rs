@@ -12,14 +12,15 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use futures_util::StreamExt;
 use jiff::tz::TimeZone;
 use xyz_analysis::follow;
-use xyz_client::{Analyst, Epoch, ParameterError, Query};
+use xyz_analysis::lookup::{check_aggregators, find_query};
+use xyz_client::{Analyst, Deployment, Epoch, ParameterError, Query};
 use xyz_core::domain::Properties;
 use xyz_net::{Registry, now};
 use xyz_results::calendar::{self, Calendar, Moment, Unit};
 use xyz_results::{Days, EpochOutcome, Hours, Layout, Request, Statistic, View};
-use xyz_terminal::failure::{Failure, Outcome};
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::runtime::block_on;
-use xyz_terminal::target::{DeploymentArgs, find_query};
+use xyz_terminal::target::DeploymentArgs;
 
 use self::printer::{Format, Printer};
 
@@ -100,11 +101,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Outcome {
-    let deployment = args.deployment.load()?;
+    let deployment = Deployment::load(args.deployment.path()?).bad_input()?;
     block_on(async {
         let analyst = Analyst::new(&deployment);
         let (summary, query) = find_query(&analyst, &args.query).await?;
-        xyz_terminal::target::check_aggregators(&summary, &query, &deployment)?;
+        check_aggregators(&summary, &query, &deployment)?;
         let properties = match args.format {
             Format::Geojson => Registry::new(&deployment, TIMEOUT).properties(&query).await?,
             _ => Properties::default(),

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
+use xyz_analysis::lookup::{failure, find_query, find_summary};
 use xyz_client::{
     Analyst, Deployment, PartyName, Query, QueryState, QuerySummary, Scheme, Timestamp, Token,
 };
@@ -15,9 +16,9 @@ use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::output::{Format, print_json, write_privacy};
 use xyz_terminal::runtime::block_on;
 use xyz_terminal::scheme::more_private;
-use xyz_terminal::target::{DeploymentArgs, failure, find_query, find_summary};
+use xyz_terminal::target::DeploymentArgs;
 
-use crate::upgrade;
+use super::upgrade;
 
 /// Publish, list, show and retire queries
 #[derive(clap::Args)]
@@ -75,7 +76,7 @@ struct Publisher {
 }
 
 pub(crate) fn run(args: Args) -> Outcome {
-    let deployment = args.deployment.load()?;
+    let deployment = Deployment::load(args.deployment.path()?).bad_input()?;
     block_on(async {
         let analyst = Analyst::new(&deployment);
         let changed = match args.action {

@@ -8,21 +8,21 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use serde::Serialize;
-use xyz_input::quoted;
-use xyz_net::Credentials;
 use xyz_net::credentials::{named, to_text};
+use xyz_net::{Credentials, Deployment};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::target::DeploymentArgs;
+use xyz_text::quoted;
 
 use super::issued::{Issued, vehicle_number};
-use super::{check_output, token_file};
+use super::token_file::{self, check_output};
 
 const MAX_FILE_NAME: usize = 255;
 const FLEET: &str = "For a whole fleet";
 
 /// Gather tokens, one from each aggregator, into a vehicle's credentials, or a whole fleet's
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub struct Args {
     /// Token files from `xyz enroll issue`
     #[arg(required = true, value_name = "TOKENS")]
     files: Vec<PathBuf>,
@@ -48,9 +48,11 @@ pub(super) struct Args {
     json_lines: Option<PathBuf>,
 }
 
-pub(super) fn run(args: Args) -> Outcome {
+/// Carries out the command.
+pub fn run(args: Args) -> Outcome {
     args.json_lines.as_deref().map(check_output).transpose()?;
-    let issued = token_file::read(&args.files, &args.deployment.load()?)?;
+    let issued =
+        token_file::read(&args.files, &Deployment::load(args.deployment.path()?).bad_input()?)?;
     let names = issued.vehicles();
     let fleet = || {
         let places = names.iter().enumerate();

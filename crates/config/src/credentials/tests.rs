@@ -33,11 +33,13 @@ fn the_secret_follows_from_every_token_and_not_from_their_order() {
 fn a_broken_file_is_named_without_quoting_its_token() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("credentials.toml");
-    std::fs::write(&path, "\u{feff}version = 1\r\n[tokens]\r\na = \"secret-secret-secret\r\n")
-        .unwrap();
-    let message = Credentials::load(&path).unwrap_err().to_string();
-    assert!(
-        message.contains("credentials.toml: line 3") && !message.contains("secret"),
-        "{message}"
-    );
+    for (text, line) in [
+        ("\u{feff}version = 1\r\n[tokens]\r\na = \"secret-secret-secret\r\n", 3),
+        ("version = 1\ntokens = \"secret-secret-secret\"", 2),
+    ] {
+        std::fs::write(&path, text).unwrap();
+        let message = Credentials::load(&path).unwrap_err().to_string();
+        assert!(message.contains(&format!("credentials.toml: line {line}")), "{message}");
+        assert!(!message.contains("secret"), "{message}");
+    }
 }

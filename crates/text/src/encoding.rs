@@ -20,7 +20,8 @@ pub fn decode(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Text>
     decode_unpacked(&archive::unpack(bytes, MAX_BYTES)?.bytes, encoding)
 }
 
-pub(super) fn decode_unpacked(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Text> {
+/// As [`decode`], for bytes that are already out of gzip and zip.
+pub fn decode_unpacked(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Text> {
     refuse_known_binary(bytes)?;
     let (marked, mark) = Encoding::for_bom(bytes).unzip();
     let bytes = &bytes[mark.unwrap_or(0)..];

@@ -1,9 +1,9 @@
 //! Telling which party is too old for a query.
 
+use xyz_analysis::lookup::failure;
 use xyz_client::{Deployment, Error, PartyName, Reason};
 use xyz_proto::is_too_new;
 use xyz_terminal::failure::Failure;
-use xyz_terminal::target::failure;
 
 /// Why a query was not published. This release has read the document, so a party that cannot is older.
 pub(crate) fn explain(error: Error, deployment: &Deployment) -> Failure {

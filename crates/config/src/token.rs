@@ -31,13 +31,8 @@ impl TryFrom<String> for Token {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         let token = Self(text);
-        if (16..=256).contains(&token.0.len())
-            && token.0.bytes().all(|byte| byte.is_ascii_graphic())
-        {
-            Ok(token)
-        } else {
-            Err("a token is 16 to 256 ASCII characters with no spaces")
-        }
+        let is_token = xyz_envelope::is_well_formed_token(&token.0);
+        is_token.then_some(token).ok_or("a token is 16 to 256 ASCII characters with no spaces")
     }
 }
 

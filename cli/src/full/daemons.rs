@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use tokio_util::sync::CancellationToken;
+use xyz_process::logging::{self, LogConfig};
 use xyz_server::StartError;
 use xyz_server::check::Finding;
-use xyz_server::logging::{self, LogConfig};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::runtime::{block_on, raise_file_limit};
 
@@ -100,7 +100,7 @@ impl Args {
     /// Readies the process to serve, and gives the order to stop.
     fn prepare(&self) -> Outcome<CancellationToken> {
         raise_file_limit();
-        let stop = xyz_server::shutdown::on_signal()?;
+        let stop = xyz_process::shutdown::on_signal()?;
         if self.supervised {
             let stop = stop.clone();
             std::thread::spawn(move || {

@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex};
 
 use prometheus_client::metrics::gauge::Gauge;
 use tokio_util::sync::CancellationToken;
+use xyz_net::lock;
 
-use crate::lock;
 use crate::source::Source;
 
 pub(crate) struct MemoryLimit {
-    most: usize,
+    max_bytes: usize,
     ledger: Mutex<Ledger>,
     gauge: Gauge,
 }
@@ -32,8 +32,8 @@ struct Holdings<K, V> {
 }
 
 /// One request's memory. It is charged as bytes arrive, so stating a length takes none.
-pub(crate) struct Place {
-    room: Arc<MemoryLimit>,
+pub(crate) struct Reservation {
+    memory: Arc<MemoryLimit>,
     source: Source,
     number: u64,
     /// Cancelled when the request must give way.
@@ -41,40 +41,41 @@ pub(crate) struct Place {
 }
 
 impl MemoryLimit {
-    pub(crate) fn new(most: usize, gauge: Gauge) -> Arc<Self> {
-        Arc::new(Self { most, ledger: Mutex::default(), gauge })
+    pub(crate) fn new(max_bytes: usize, gauge: Gauge) -> Arc<Self> {
+        Arc::new(Self { max_bytes, ledger: Mutex::default(), gauge })
     }
 
-    pub(crate) fn enter(self: &Arc<Self>, source: Source) -> Place {
+    pub(crate) fn enter(self: &Arc<Self>, source: Source) -> Reservation {
         let mut ledger = lock(&self.ledger);
         ledger.next += 1;
-        Place { room: self.clone(), source, number: ledger.next, evicted: CancellationToken::new() }
+        let (number, evicted) = (ledger.next, CancellationToken::new());
+        Reservation { memory: self.clone(), source, number, evicted }
     }
 }
 
-impl Place {
+impl Reservation {
     /// Takes more, which may evict this request or others.
     pub(crate) fn grow(&self, bytes: usize) {
-        let (room, mut ledger) = (&self.room, lock(&self.room.ledger));
+        let (memory, mut ledger) = (&self.memory, lock(&self.memory.ledger));
         if self.evicted.is_cancelled() {
             return;
         }
         let connections = ledger.networks.add(self.source.network, bytes);
         let requests = connections.add(self.source.connection, bytes);
         requests.entry(self.number).or_insert_with(|| (0, self.evicted.clone())).0 += bytes;
-        while ledger.networks.bytes > room.most {
+        while ledger.networks.bytes > memory.max_bytes {
             let Some((source, number)) = ledger.largest_holder() else { break };
             ledger.remove(source, number).inspect(|evicted| evicted.cancel());
         }
-        room.gauge.set(ledger.networks.bytes as i64);
+        memory.gauge.set(ledger.networks.bytes as i64);
     }
 }
 
-impl Drop for Place {
+impl Drop for Reservation {
     fn drop(&mut self) {
-        let mut ledger = lock(&self.room.ledger);
+        let mut ledger = lock(&self.memory.ledger);
         ledger.remove(self.source, self.number);
-        self.room.gauge.set(ledger.networks.bytes as i64);
+        self.memory.gauge.set(ledger.networks.bytes as i64);
     }
 }
 

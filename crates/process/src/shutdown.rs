@@ -1,12 +1,7 @@
 //! Stopping on SIGTERM, SIGINT or SIGHUP.
 
-use std::time::Duration;
-
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
-
-/// How long calls under way get to finish. Whatever is cut off then is safe to repeat.
-pub const DRAIN: Duration = Duration::from_secs(5);
 
 /// A token that the first signal cancels.
 pub fn on_signal() -> std::io::Result<CancellationToken> {

@@ -4,8 +4,7 @@ use std::path::{Path, PathBuf};
 
 use config::{Config, Environment, File, FileFormat};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use xyz_net::{Error, file};
+use xyz_config::{Error, file};
 
 /// Reads a config file. `PREFIX_KEY` in the environment overrides `key`, and `PREFIX_TABLE__KEY`
 /// overrides `key` in `[table]`.
@@ -44,20 +43,4 @@ pub fn load<T: DeserializeOwned>(path: &Path, prefix: &str) -> Result<T, Error> 
 /// Makes a path from a config file relative to that file's folder.
 pub fn anchor(path: &mut PathBuf, config: &Path) {
     *path = config.parent().unwrap_or(Path::new("")).join(&path);
-}
-
-/// The `[tls]` table.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, default)]
-pub struct TlsConfig {
-    /// The certificate chain, in PEM, this party's own first.
-    pub certificate: PathBuf,
-    /// Its private key, in PEM.
-    pub key: PathBuf,
-}
-
-impl Default for TlsConfig {
-    fn default() -> Self {
-        Self { certificate: "tls.crt".into(), key: "tls.key".into() }
-    }
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use xyz_core::PartyName;
 use xyz_net::{Credentials, Deployment, Token};
 use xyz_terminal::failure::{Failure, Outcome};
+use xyz_text::{about, read_text};
 use zeroize::Zeroizing;
 
 use super::issued::Issued;
@@ -47,7 +48,21 @@ impl FleetTokens {
     }
 }
 
-pub(super) fn write(
+/// Checks that a new file can be made. Found out afterwards, a bad path would leave tokens issued
+/// that nobody has.
+pub fn check_output(path: &Path) -> Outcome {
+    let shown = path.display();
+    if path.exists() {
+        return Err(Failure::input(format!(
+            "{shown} exists, and may hold tokens: choose another --output"
+        )));
+    }
+    let trial = tempfile::tempfile_in(path.with_file_name("."));
+    trial.map(drop).map_err(|error| Failure::input(format!("{shown}: {}", error.kind())))
+}
+
+/// The content of one aggregator's token file.
+pub fn write(
     aggregator: &PartyName,
     names: &[String],
     tokens: &[Token],
@@ -67,7 +82,7 @@ pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued
         // A file as `issue` wrote it is streamed. One that was saved in another encoding is decoded whole.
         let plain = Some(path).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
         if plain.is_none_or(|file| read_rows(path, file, &mut issued).is_err()) {
-            let text = Zeroizing::new(xyz_input::read_text(path)?);
+            let text = Zeroizing::new(read_text(path)?);
             read_rows(path, text.as_bytes(), &mut issued)?;
         }
     }
@@ -85,12 +100,13 @@ pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued
 fn read_rows(path: &Path, text: impl Read, issued: &mut Issued) -> Outcome {
     let mut rows = csv::ReaderBuilder::new().trim(csv::Trim::All).flexible(true).from_reader(text);
     if !rows.headers().is_ok_and(|header| header.iter().eq(COLUMNS)) {
-        let problem = format!(
-            "{}: is not a token file as `xyz enroll issue` writes it, with the header {}",
-            path.display(),
-            COLUMNS.join(",")
-        );
-        return Err(Failure::input(problem));
+        let header = COLUMNS.join(",");
+        return Err(about(
+            path,
+            format!(
+                "is not a token file as `xyz enroll issue` writes it, with the header {header}"
+            ),
+        ));
     }
     for row in rows.records() {
         let row = row?;
@@ -98,13 +114,8 @@ fn read_rows(path: &Path, text: impl Read, issued: &mut Issued) -> Outcome {
         if row.iter().all(str::is_empty) || row.iter().eq(COLUMNS) {
             continue;
         }
-        let at_fault = |problem: &str| {
-            Failure::input(format!(
-                "{}: line {}: {problem}",
-                path.display(),
-                row.position().map_or(0, csv::Position::line)
-            ))
-        };
+        let line = row.position().map_or(0, csv::Position::line);
+        let at_fault = |problem: &str| about(path, format!("line {line}: {problem}"));
         let [aggregator, vehicle, token] = row.iter().collect::<Vec<_>>()[..] else {
             return Err(at_fault("must have three cells"));
         };
