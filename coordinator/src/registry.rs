@@ -40,7 +40,7 @@ impl Registry {
     ) -> Result<QuerySummary, Refusal> {
         let (query, properties) = blocking(|| {
             let malformed = |error| Refusal::new(Reason::Malformed, error);
-            let query = Query::parse(document).map_err(malformed)?;
+            let query = Query::parse(document).map_err(xyz_proto::unreadable_document)?;
             Properties::parse(&properties, query.question().domain()).map_err(malformed)?;
             Ok((query, properties))
         })

@@ -8,12 +8,14 @@ use std::fmt::Display;
 pub struct ParameterError {
     key: String,
     problem: String,
+    /// Whether a query document holds something that only a newer release knows.
+    pub(crate) is_too_new: bool,
 }
 
 impl ParameterError {
     /// `problem` continues the sentence that `key` starts: `= 0.6 must be below 0.5`.
     pub fn new(key: impl Into<String>, problem: impl Display) -> Self {
-        Self { key: key.into(), problem: problem.to_string() }
+        Self { key: key.into(), problem: problem.to_string(), is_too_new: false }
     }
 
     /// The same problem, where the key's `section` goes by another name.
@@ -21,10 +23,14 @@ impl ParameterError {
         Self { key: self.key.replace(section, to), ..self }
     }
 
+    pub(crate) fn too_new(self, is_too_new: bool) -> Self {
+        Self { is_too_new, ..self }
+    }
+
     pub(crate) fn shortened(self, max_chars: usize) -> Self {
         let [key, problem] =
             [self.key, self.problem].map(|text| crate::printable(&text, max_chars, ""));
-        Self { key, problem }
+        Self { key, problem, ..self }
     }
 
     /// The key at fault, such as `mechanism.sampling`.

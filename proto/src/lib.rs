@@ -14,7 +14,7 @@ mod too_new;
 #[cfg(feature = "grpc")]
 pub use convert::{join_report_ids, query_id, split_report_ids};
 pub use refusal::{Reason, Refusal};
-pub use too_new::is_too_new;
+pub use too_new::{is_too_new, unreadable_document};
 
 /// The generated messages, clients and servers. The `.proto` files document them.
 #[cfg(feature = "grpc")]

@@ -86,8 +86,7 @@ impl Context {
 impl Node {
     /// Takes the coordinator's offer. It succeeds once every aggregator has taken it too.
     pub(crate) fn offer(&self, document: Vec<u8>) -> Result<()> {
-        let query =
-            Query::parse(document).map_err(|error| Refusal::new(Reason::Malformed, error))?;
+        let query = Query::parse(document).map_err(xyz_proto::unreadable_document)?;
         self.settings
             .policy
             .check(&query, &self.pinned)

@@ -1,7 +1,7 @@
 //! Telling which party is too old for a query.
 
 use xyz_analysis::lookup::failure;
-use xyz_client::{Deployment, Error, PartyName, Reason};
+use xyz_client::{Deployment, Error, PartyName};
 use xyz_proto::is_too_new;
 use xyz_terminal::failure::Failure;
 
@@ -21,10 +21,7 @@ pub(crate) fn explain(error: Error, deployment: &Deployment) -> Failure {
 /// A refusal starts with the coordinator's name, and then an aggregator's if it was passed on.
 fn too_old(error: &Error, coordinator: &PartyName, aggregators: &[PartyName]) -> Option<String> {
     let Error::Refused(refusal) = error else { return None };
-    let message = refusal.to_string();
-    if refusal.reason() != Reason::Malformed || !is_too_new(&message) {
-        return None;
-    }
+    let message = is_too_new(refusal).then(|| refusal.to_string())?;
     let cause = message.strip_prefix(&format!("{coordinator}: "))?;
     Some(match aggregators.iter().find(|name| cause.starts_with(&format!("{name}: "))) {
         Some(name) => format!("Aggregator {name}"),

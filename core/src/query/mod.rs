@@ -7,6 +7,7 @@ mod question;
 mod schedule;
 mod spec;
 mod terms;
+mod too_new;
 
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +18,7 @@ pub use question::Question;
 pub use schedule::Schedule;
 pub use spec::QuerySpec;
 pub use terms::QueryTerms;
+pub use too_new::is_too_new;
 
 use crate::report::Layout;
 use crate::scheme::Protocol;
@@ -90,7 +92,7 @@ impl Query {
             let problem = format!(
                 "= {version} is unknown to this release, which reads version {DOCUMENT_VERSION}"
             );
-            return Err(ParameterError::new("version", problem));
+            return Err(ParameterError::new("version", problem).too_new(true));
         }
         let Document { aggregators, start, end, question, .. } = from_json(&bytes)?;
 
@@ -189,6 +191,7 @@ fn from_json<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, ParameterErro
             printable(key),
             format!("cannot be read: {}", printable(&error.inner().to_string())),
         )
+        .too_new(too_new::is_unknown_name(error.inner()))
     })?;
     json.end().map_err(|error| ParameterError::new("query", format!("cannot be read: {error}")))?;
     Ok(value)

@@ -14,7 +14,11 @@ pub fn failure(error: Error) -> Failure {
         Error::File { .. } | Error::Query(_) | Error::MissingToken(_) => true,
         Error::Refused(refusal) => matches!(
             refusal.reason(),
-            Reason::Malformed | Reason::TooLarge | Reason::Policy | Reason::UnknownQuery
+            Reason::Malformed
+                | Reason::TooNew
+                | Reason::TooLarge
+                | Reason::Policy
+                | Reason::UnknownQuery
         ),
         _ => false,
     };

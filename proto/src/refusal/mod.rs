@@ -83,6 +83,8 @@ reasons! {
     Storage = "storage", Unavailable;
     /// No answer came: retry.
     Unreachable = "unreachable", Unavailable;
+    /// The query holds a version, a key or a kind that this party's release does not know.
+    TooNew = "too_new", InvalidArgument;
 }
 
 /// A failed call: its cause, and a message for people.

@@ -15,3 +15,10 @@ fn a_refusal_survives_the_wire() {
 fn another_partys_message_cannot_drive_a_terminal() {
     assert_eq!(Refusal::from(Status::unavailable("a\u{1b}[2Jb")).to_string(), "a [2Jb");
 }
+
+#[test]
+fn a_release_that_lacks_the_reason_too_new_takes_it_for_malformed() {
+    let mut status = Status::from(Refusal::new(Reason::TooNew, "too new"));
+    status.metadata_mut().insert(REASON_KEY, "unknown_here".parse().unwrap());
+    assert_eq!(Refusal::from(status).reason(), Reason::Malformed);
+}
