@@ -15,10 +15,8 @@ use crate::store::{Held, Lock, Slot, Stage, Transaction, VehicleId};
 
 /// Evaluations kept between a job's audit and its commit. One that is lost is made again.
 const CACHED_EVALUATIONS: usize = 16;
-/// Shares read at once: few enough to stay in the processor's cache until they are evaluated.
-const READ_BYTES: usize = 256 << 10;
-/// From a shared store a read is a round trip. These are few enough to keep it free for uploads.
-const SHARED_READ_BYTES: usize = 2 << 20;
+/// Shares read at once. From PostgreSQL each read is a round trip, and this keeps it free for uploads.
+const READ_BYTES: usize = 2 << 20;
 
 /// A job's reports, evaluated and audited.
 pub(super) struct Evaluation {
@@ -171,15 +169,11 @@ impl Node {
     ) -> Result<Vec<VehicleId>> {
         let (protocol, party) = (context.protocol(), context.admitted.party);
         let mut vehicles = Vec::with_capacity(reports.len());
-        let at_once = if self.has_replicas() { SHARED_READ_BYTES } else { READ_BYTES };
-        for reports in reports.chunks(at_once.div_ceil(protocol.share_bytes(party))) {
+        for reports in reports.chunks(READ_BYTES.div_ceil(protocol.share_bytes(party))) {
             let held = self.store.read()?.shares().read(context.slot, reports)?;
             let held: Vec<Held> = held.into_iter().collect::<Option<_>>().ok_or_else(not_held)?;
             let parsed = held.iter().map(|Held { fingerprint, share, .. }| {
-                let memo = lock(&self.memos).take(&(context.slot, *fingerprint));
-                let parse = || protocol.parse(party, share).ok();
-                let parsed = memo.map_or_else(parse, |memo| memo.recall(share));
-                parsed.filter(|it| it.fingerprint() == *fingerprint)
+                protocol.parse(party, share).ok().filter(|it| it.fingerprint() == *fingerprint)
             });
             visit(&parsed.collect::<Vec<_>>());
             vehicles.extend(held.iter().map(|held| held.vehicle));

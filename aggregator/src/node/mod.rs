@@ -11,7 +11,6 @@ mod clocks;
 mod closing;
 mod empties;
 mod leading;
-mod memos;
 mod opening;
 mod peers;
 mod renewal;
@@ -86,7 +85,6 @@ pub(crate) struct Node {
     lost_until: Option<Timestamp>,
     pub(crate) metrics: Metrics,
     queries: Mutex<HashMap<QueryNumber, Arc<Admitted>>>,
-    memos: Mutex<memos::Memos>,
     evaluations: Mutex<VecDeque<audit::Evaluation>>,
     backlog: Mutex<Option<backlog::Backlog>>,
     peer_times: Mutex<Option<clocks::PeerTimes>>,
@@ -131,7 +129,6 @@ impl Node {
             lost_until,
             metrics: Metrics::default(),
             queries: Mutex::default(),
-            memos: Mutex::default(),
             evaluations: Mutex::default(),
             backlog: Mutex::default(),
             peer_times: Mutex::default(),

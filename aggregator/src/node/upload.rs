@@ -5,13 +5,11 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use xyz_core::report::Header;
-use xyz_core::scheme::Memo;
 use xyz_core::{Epoch, QueryId, ReportId};
 use xyz_proto::{Reason, Refusal};
 
 use super::admission::{Context, ended};
 use super::{Node, Result};
-use crate::lock;
 use crate::store::{Arrival, Lock, Stage, Transaction, Waiting};
 use crate::token::Bearer;
 
@@ -30,7 +28,6 @@ struct Parsed<'a> {
     upload: &'a Upload,
     report: ReportId,
     fingerprint: [u8; 16],
-    memo: Memo,
 }
 
 impl Node {
@@ -161,8 +158,6 @@ impl Node {
         }
         transaction.commit()?;
         self.add_to_backlog(&context.admitted, added.reports.len());
-        let mut memos = lock(&self.memos);
-        added.reports.iter().for_each(|it| memos.keep((slot, it.fingerprint), it.memo));
         Ok(())
     }
 }
@@ -183,7 +178,6 @@ fn parse<'a>(
                 upload,
                 report: share.header().report,
                 fingerprint: share.fingerprint(),
-                memo: Memo::of(&share),
             })
             .map_err(|error| outcomes[at] = Err(Refusal::new(Reason::Malformed, error)))
             .ok()

@@ -16,7 +16,6 @@ mod verdict;
 
 pub use auditor::Auditor;
 pub(crate) use challenge::{Challenge, Vectors};
-pub(crate) use field::checksum;
 pub(crate) use key::OpeningKey;
 pub use key::{AuditKey, Contribution};
 pub(crate) use proof::{ProofShare, prove};

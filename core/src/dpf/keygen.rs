@@ -98,18 +98,7 @@ fn deal_row(columns: &[Cell], written: Choice, row: usize, seeds: &mut [Cells]) 
         }
         // In the order of dealing, the places of the seeds that two aggregators have in common
         // would show them the parity of the row.
-        sort(hand);
-    }
-}
-
-fn sort(hand: &mut [Cell]) {
-    match hand {
-        // The usual three aggregators. A sort would guess wrong at every other row.
-        [first, second] => {
-            let [one, other] = [*first, *second].map(u128::from_be_bytes);
-            (*first, *second) = (one.min(other).to_be_bytes(), one.max(other).to_be_bytes());
-        }
-        _ => hand.sort_unstable_by_key(|seed| u128::from_be_bytes(*seed)),
+        hand.sort_unstable_by_key(|seed| u128::from_be_bytes(*seed));
     }
 }
 

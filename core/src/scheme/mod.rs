@@ -11,7 +11,6 @@
 
 mod batch;
 mod counts;
-mod memo;
 mod name;
 mod prio3;
 mod protocol;
@@ -23,7 +22,6 @@ pub(crate) mod tests;
 mod tree;
 
 pub use batch::{Batch, Judged, Rejected, TranscriptError, Verdicts};
-pub use memo::Memo;
 pub use name::{Scheme, Schemes};
 pub(crate) use protocol::Hashes;
 pub use protocol::{Protocol, Received, Work};

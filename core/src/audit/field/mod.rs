@@ -131,14 +131,5 @@ impl Point {
     }
 }
 
-/// The bytes, padded with zeros, as a polynomial at `point`. A change that does not depend on a random
-/// point goes unseen with a chance of at most 2⁻¹²⁸ for each cell.
-pub(crate) fn checksum(point: &Cell, bytes: &[u8]) -> Cell {
-    let (cells, rest) = bytes.as_chunks();
-    let mut last = Cell::default();
-    last[..rest.len()].copy_from_slice(rest);
-    (Point::new(Element::from_cell(point)).evaluate(cells) + Element::from_cell(&last)).to_cell()
-}
-
 #[cfg(test)]
 mod tests;

@@ -45,25 +45,6 @@ fn shares_have_one_length_whatever_the_answer_and_only_their_own_aggregator_take
 }
 
 #[test]
-fn a_memo_recalls_its_share_as_parsed_and_nothing_that_differs_from_it() {
-    for mut bench in every_kind(10, json!({})) {
-        let share = bench.report(Some(1)).shares()[0].clone();
-        let parsed = bench.protocol.parse(0, &share).unwrap();
-        let memo = crate::scheme::Memo::of(&parsed);
-        let known =
-            |it: Received<'_>| (it.header, it.hashes.committed, it.digest(), it.fingerprint());
-        assert_eq!(memo.recall(&share).map(known), Some(known(parsed)));
-        for at in 0..share.len() {
-            let mut changed = share.clone();
-            changed[at] ^= 1 << (at % 8);
-            assert!(memo.recall(&changed).is_none(), "byte {at}");
-            assert!(memo.recall(&share[..at]).is_none(), "{at} bytes");
-        }
-        assert!(memo.recall(&[&share[..], &[0]].concat()).is_none());
-    }
-}
-
-#[test]
 fn any_change_to_a_share_is_refused_or_changes_its_fingerprint() {
     for mut bench in with_own_noise(10, json!({})) {
         let report = bench.report(Some(1));
