@@ -4,7 +4,7 @@ WORKDIR /source
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry \
     --mount=type=cache,target=/source/target \
-    cargo install --locked --path cli --root /out
+    cargo install --locked --profile dist --path cli --root /out
 
 FROM debian:bookworm-slim
 # A new volume takes its owner and mode from this folder.
