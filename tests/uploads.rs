@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::json;
 use xyz_client::{
     Analyst, Credentials, Epoch, Epsilon, Error, Observation, Policy, Reason, Refusal, Timestamp,
-    Token, Vehicle,
+    Token, Uplink, Vehicle,
 };
 use xyz_fleet::Gateway;
 use xyz_net::{connection, now, token};
@@ -31,6 +31,32 @@ fn one_report_on_32_connections_and_after_a_restart_counts_once_and_another_is_r
     for party in [0..1, 1..2] {
         assert_eq!(scene.refused(0, &only_to(scene.report(0, 3), party)), Reason::AlreadyReported);
     }
+    scene.upload(0, 1..3);
+    scene.close_and_assert_counted(0, 0..3);
+}
+
+#[test]
+fn a_report_goes_again_under_renewed_tokens_but_never_under_newly_issued_ones() {
+    let mut scene = Scene::new(Cluster::start(2), 3, 2, "");
+    // A renewal gives a later token once a hundredth of this has passed.
+    let issue = |name: &xyz_client::PartyName| {
+        let flags = format!("--config {name}/aggregator.toml --vehicle new --valid-for 3m");
+        let issued = scene.cluster.run(&format!("enroll issue {flags}")).ok();
+        (name.clone(), issued.trim().rsplit(',').next().unwrap().to_owned().try_into().unwrap())
+    };
+    let issued: Credentials = scene.query.aggregators().iter().map(issue).collect();
+    scene.credentials[0] = issued.clone();
+    let (report, deployment) = (scene.report(0, 0), scene.cluster.deployment());
+    scene.attempt(0, &report).unwrap();
+    scene.credentials[0] = eventually("the tokens are renewed", || {
+        let renewal = block_on(async { Uplink::new(&deployment).renew_tokens(&issued).await });
+        Some(renewal.unwrap().credentials).filter(|it| it.expiry() > issued.expiry())
+    });
+    scene.attempt(0, &report).unwrap();
+
+    let refusal = scene.attempt(1, &report.clone()).unwrap_err().to_string();
+    assert!(refusal.contains("may have been accepted under other credentials"), "{refusal}");
+    // Nothing left, so those credentials still have their turn.
     scene.upload(0, 1..3);
     scene.close_and_assert_counted(0, 0..3);
 }

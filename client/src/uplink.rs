@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use xyz_config::credentials::renewed;
+use xyz_config::credentials::{daily_secret, renewed};
 use xyz_config::unsealable;
 use xyz_core::{PartyName, Timestamp};
 use xyz_net::RelayClient;
@@ -66,16 +66,21 @@ impl Uplink {
     }
 
     /// Returns once every aggregator has its share on disk. It is safe to call again with the same
-    /// report: it counts once.
+    /// report: it counts once. The credentials must be the same, or renewed from them. With newly
+    /// issued ones this fails with [`Reason::AlreadyReported`], and the epoch must not be answered again.
     pub async fn upload(
         &self,
         report: &SealedReport,
         credentials: &Credentials,
     ) -> Result<(), Error> {
-        let report = ReportShares::of(report);
-        for (name, _) in &report.shares {
+        for (name, _) in &ReportShares::of(report).shares {
             credentials.token(name)?;
         }
+        let secret = daily_secret(credentials, self.deployment.aggregator_names());
+        let report = ReportShares::to_send(report, &secret).ok_or_else(|| {
+            let problem = "this report may have been accepted under other credentials";
+            Refusal::new(Reason::AlreadyReported, problem)
+        })?;
         match &self.route {
             Route::Direct(aggregators) => {
                 let uploaded = aggregators.upload(&report.shares, credentials, self.patience).await;

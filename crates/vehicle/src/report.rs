@@ -1,6 +1,6 @@
 //! A report on its way: its dice rolled, and a share addressed to each aggregator.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use rand::CryptoRng;
@@ -11,7 +11,11 @@ use xyz_core::{Epoch, PartyName, QueryId, Value};
 /// A report whose dice are rolled: one share for each aggregator. All the shares together show the
 /// answer, so keep it as secret as the answer.
 #[derive(Clone)]
-pub struct SealedReport(ReportShares);
+pub struct SealedReport {
+    shares: ReportShares,
+    /// Stands for the credentials of the first attempt, and is shared with every clone.
+    sender: Arc<OnceLock<blake3::Hash>>,
+}
 
 /// The inside of a [`SealedReport`], which `xyz-client` promises as an opaque type.
 #[derive(Clone)]
@@ -56,11 +60,19 @@ impl ReportShares {
 
     /// Looks inside a sealed report.
     pub fn of(report: &SealedReport) -> &Self {
-        &report.0
+        &report.shares
+    }
+
+    /// The same for an attempt to send it, by the vehicle whose credentials give this secret. `None`
+    /// if an earlier attempt was under other credentials: an aggregator that issued new ones may have
+    /// lost its store, and would audit its share a second time, which shows the answer.
+    pub fn to_send<'a>(report: &'a SealedReport, secret: &DailySecret) -> Option<&'a Self> {
+        let sender = blake3::hash(&secret.to_bytes());
+        (*report.sender.get_or_init(|| sender) == sender).then_some(&report.shares)
     }
 
     /// The form that `xyz-client` takes.
     pub fn seal(self) -> SealedReport {
-        SealedReport(self)
+        SealedReport { shares: self, sender: Arc::default() }
     }
 }
