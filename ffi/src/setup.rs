@@ -57,7 +57,7 @@ impl Setup {
         check_config(&policy, poll, source.stale_after).map_err(about("config"))?;
         let pinned = PinnedAggregators::parse(deployment).map_err(about("deployment"))?;
         let keys = pinned.keys().map_err(Failure::invalid)?;
-        let credentials = credentials::parse(credentials).map_err(about("credentials"))?;
+        let credentials = credentials::parse_tokens(credentials).map_err(about("credentials"))?;
         let tokens = pinned.tokens(&credentials).map_err(Failure::invalid)?.into_iter().collect();
         let settings = Settings { policy, pinned: pinned.names(), tokens, renews, poll, retry_for };
         Ok(Self { settings, keys, stale_after: source.stale_after })

@@ -9,7 +9,7 @@ use xyz_core::PartyName;
 use xyz_net::direct::{AggregatorClient, AggregatorClients, Uploaded};
 use xyz_net::{Credentials, Deployment, Error, Registry, Token};
 use xyz_proto::{Reason, Refusal};
-use xyz_vehicle::{Errand, Renewal, Reply, Tokens};
+use xyz_vehicle::{Errand, Renewal, Reply, Tokens, UploadProgress};
 
 /// The engine decides when to try again.
 const NO_RETRIES: Duration = Duration::ZERO;
@@ -40,7 +40,7 @@ pub(super) async fn run(
             let Uploaded { sent, acknowledged, error } =
                 aggregators().upload(&report.shares, &credentials, NO_RETRIES).await;
             let (report, refusal) = ((report.query, report.epoch), error.map(refusal));
-            Reply::Upload { report, sent, acknowledged, refusal }
+            Reply::Upload(UploadProgress { report, sent, acknowledged, refusal, is_relayed: false })
         }
     }
 }

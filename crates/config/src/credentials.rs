@@ -81,6 +81,16 @@ pub fn parse(text: &str) -> Result<Credentials, String> {
     Ok(Credentials { vehicle: file.vehicle, daily_secret, tokens: file.tokens })
 }
 
+/// Reads only the tokens of a credentials file, and passes over any other key, as the C library does.
+pub fn parse_tokens(text: &str) -> Result<Credentials, String> {
+    #[derive(Deserialize)]
+    struct File {
+        tokens: BTreeMap<PartyName, Token>,
+    }
+    let file: File = file::parse_versioned(text, CREDENTIALS_VERSION).map_err(without_tokens)?;
+    Ok(file.tokens.into_iter().collect())
+}
+
 /// The parser quotes a value that is in the wrong place, so each word as long as a token is left out.
 fn without_tokens(problem: String) -> String {
     let words =

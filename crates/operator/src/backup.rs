@@ -85,7 +85,7 @@ pub fn restore(RestoreArgs { config, backup, old_clock_tolerance, .. }: RestoreA
     };
     eprintln!(
         "Now retire any running query, and {next}.\nOnly epochs that open after {uploads_after} \
-         will take uploads, so start new queries later than that."
+         will take uploads, so publish new queries with a later --start."
     );
     Ok(writeln!(std::io::stdout(), "Restored {contents}")?)
 }

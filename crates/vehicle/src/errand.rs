@@ -39,17 +39,23 @@ pub enum Reply {
     /// The query that was asked for, and the document that came.
     Fetch(QueryId, Result<Vec<u8>, Refusal>),
     /// How far an upload got.
-    Upload {
-        /// The report's query and epoch.
-        report: (QueryId, Epoch),
-        /// How many of the errand's shares may have left the vehicle, in whole or in part. The carrier
-        /// must know this for itself, and not take another party's word.
-        sent: usize,
-        /// How many of them arrived.
-        acknowledged: usize,
-        /// Why the next did not.
-        refusal: Option<Refusal>,
-    },
+    Upload(UploadProgress),
+}
+
+/// How far one attempt at a report's upload got.
+pub struct UploadProgress {
+    /// The report's query and epoch.
+    pub report: (QueryId, Epoch),
+    /// How many of the errand's shares may have left the vehicle, in whole or in part. The carrier
+    /// must know this for itself, and not take another party's word.
+    pub sent: usize,
+    /// How many of them arrived.
+    pub acknowledged: usize,
+    /// Why the next did not.
+    pub refusal: Option<Refusal>,
+    /// A relay can have a share answered twice and choose the receipt, so there a refusal does not
+    /// show that the share was never accepted.
+    pub is_relayed: bool,
 }
 
 /// What one aggregator said to [`Errand::Renewal`].

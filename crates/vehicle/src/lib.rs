@@ -39,7 +39,7 @@ pub use clock::Moment;
 pub use config::check_config;
 pub use courier::{Courier, Outcome, Request, RequestId};
 pub use engine::{Engine, Settings, TIMEBOX, Timebox};
-pub use errand::{Errand, Renewal, Reply};
+pub use errand::{Errand, Renewal, Reply, UploadProgress};
 pub use feed::{Feed, Update};
 pub use instruments::Instruments;
 pub use ledger::Counts;

@@ -19,7 +19,7 @@ use super::ledger::Charge;
 use super::repeats::GivenAnswers;
 use super::store::{Attachment, Store};
 use super::tokens::Origins;
-use crate::{ReportShares, StorageError};
+use crate::{ReportShares, StorageError, UploadProgress};
 
 const MAX_CONCURRENT_UPLOADS: usize = 4;
 const MAX_RETRY: Duration = Duration::from_secs(20);
@@ -144,23 +144,20 @@ impl Outbox {
         Ok(started)
     }
 
-    /// Takes the result of an attempt in which `sent` shares left and `acknowledged` arrived. `None`
-    /// if the report was dropped meanwhile.
+    /// Takes the result of an attempt. `None` if the report was dropped meanwhile.
     pub(super) fn finish(
         &mut self,
-        (query, epoch): (QueryId, Epoch),
-        sent: usize,
-        acknowledged: usize,
-        refusal: Option<Refusal>,
+        UploadProgress { report, sent, acknowledged, refusal, is_relayed }: UploadProgress,
         now: Moment,
         rng: &mut impl Rng,
     ) -> Option<UploadOutcome> {
-        let at = self.0.iter().position(|parcel| (parcel.query, parcel.epoch) == (query, epoch))?;
+        let at = self.0.iter().position(|parcel| (parcel.query, parcel.epoch) == report)?;
         let parcel = &mut self.0[at];
         if parcel.acknowledged.saturating_add(sent.max(acknowledged)) >= parcel.aggregators.len() {
             parcel.refund = None;
         }
-        let turned_away = refusal.as_ref().filter(|it| is_about_token(it)).map(|_| acknowledged);
+        let turned_away =
+            (!is_relayed && refusal.as_ref().is_some_and(is_about_token)).then_some(acknowledged);
         let addressed = parcel.aggregators.iter().skip(parcel.acknowledged).take(sent);
         for (_, name) in addressed.enumerate().filter(|(at, _)| Some(*at) != turned_away) {
             parcel.unreached.remove(name);
@@ -211,12 +208,12 @@ impl Outbox {
     }
 
     /// Undoes [`Self::rest`]. It must be committed before an attempt starts. It drops the reports
-    /// that may not be sent under these credentials, and gives each one's refund, if any.
-    pub(super) fn wake(&mut self, origins: &Origins) -> Vec<Option<Refund>> {
+    /// that may not be sent under these credentials, and gives each one's refund, if any. A report
+    /// from a release that kept no record is taken to have gone out under `last_known`.
+    pub(super) fn wake(&mut self, origins: &Origins, last_known: &Origins) -> Vec<Option<Refund>> {
         let is_barred = |parcel: &mut Parcel| {
             parcel.refund = parcel.at_rest.take();
-            let earlier = parcel.sent_under.replace(origins.clone());
-            let Some(earlier) = earlier else { return false };
+            let earlier = parcel.sent_under.replace(origins.clone()).unwrap_or(last_known.clone());
             let waiting = parcel.aggregators.iter().skip(parcel.acknowledged);
             parcel.unreached =
                 waiting.clone().filter(|name| !earlier.contains_key(name)).cloned().collect();

@@ -67,6 +67,12 @@ impl TokenSet {
         self.given.0.iter().map(|(name, given)| (name.clone(), origin(given))).collect()
     }
 
+    /// The same for the credentials that were last renewed, or else for those given now.
+    pub(super) fn last_known_origins(&self) -> Origins {
+        let renewed = self.renewed.iter().map(|(name, it)| (name.clone(), it.origin.clone()));
+        self.origins().into_iter().chain(renewed).collect()
+    }
+
     pub(super) fn tokens(&self) -> Tokens {
         self.given.0.keys().filter_map(|name| Some((name.clone(), self.token(name)?))).collect()
     }

@@ -7,7 +7,7 @@ mod panics;
 
 use std::ptr::{null, null_mut};
 
-use xyz_ffi::XyzResult::{XyzInvalid, XyzStopped, XyzStorage};
+use xyz_ffi::XyzResult::{XyzInvalid, XyzOk, XyzStopped, XyzStorage};
 use xyz_ffi::*;
 
 use crate::bench::{Bench, TOKEN, last_error, ok};
@@ -129,6 +129,13 @@ fn a_mistake_in_the_setup_is_named_and_nothing_is_stored() {
         assert!(last_error().contains(words) && !last_error().contains(TOKEN), "{}", last_error());
         assert!(bench.disk.lock().unwrap().records.is_empty());
     }
+}
+
+#[test]
+fn other_keys_in_the_credentials_are_passed_over() {
+    let mut bench = Bench::new("");
+    bench.credentials.insert_str(0, "depot = 7\n");
+    assert_eq!(bench.open(), XyzOk);
 }
 
 #[test]

@@ -25,6 +25,7 @@ pub(super) const MIGRATIONS: &[&str] = &[
     include_str!("../../../migrations/postgres-1.sql"),
     include_str!("../../../migrations/postgres-2.sql"),
     include_str!("../../../migrations/postgres-3.sql"),
+    include_str!("../../../migrations/postgres-4.sql"),
 ];
 const MAX_CONNECTIONS: usize = 12;
 const DEADLINE: Duration = Duration::from_secs(60);

@@ -29,6 +29,7 @@ const SCHEMA: Schema = Schema {
         include_str!("../../../migrations/sqlite-2.sql"),
         include_str!("../../../migrations/sqlite-3.sql"),
         include_str!("../../../migrations/sqlite-4.sql"),
+        include_str!("../../../migrations/sqlite-5.sql"),
     ],
 };
 

@@ -14,7 +14,7 @@ use xyz_envelope::{Awaited, MAX_REPLY_BYTES, PublicKey, Receipts, SealError, Sea
 use xyz_proto::{MAX_MESSAGE_BYTES, Reason, Refusal};
 
 pub use self::http::{Outcome, Request, RequestId};
-use crate::{Engine, Errand, Moment, Renewal, Reply, StorageError};
+use crate::{Engine, Errand, Moment, Renewal, Reply, StorageError, UploadProgress};
 
 /// A relay can hold a true clock back until it is false, so this is within the clock's tolerance.
 const TIME_LIFETIME: Duration = Duration::from_secs(40);
@@ -217,7 +217,13 @@ impl Courier {
                 let (acknowledged, refusal) = open(awaited, response).delivery();
                 // Whatever the receipts say, the relay has every parcel and can still pass it on.
                 let sent = if has_left { shares } else { 0 };
-                Reply::Upload { report, sent, acknowledged, refusal }
+                Reply::Upload(UploadProgress {
+                    report,
+                    sent,
+                    acknowledged,
+                    refusal,
+                    is_relayed: true,
+                })
             }
         };
         engine.take_reply(reply, now, rng)?;
@@ -261,7 +267,8 @@ fn unsealable(errand: Errand, refusal: Refusal) -> Reply {
         Errand::Fetch { id, .. } => Reply::Fetch(id, Err(refusal)),
         Errand::Upload(it) => {
             let report = (it.query, it.epoch);
-            Reply::Upload { report, sent: 0, acknowledged: 0, refusal: Some(refusal) }
+            let (refusal, is_relayed) = (Some(refusal), true);
+            Reply::Upload(UploadProgress { report, sent: 0, acknowledged: 0, refusal, is_relayed })
         }
     }
 }

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use rand::Rng;
 use xyz_core::query::parse_with_id;
-use xyz_core::{Epoch, PartyName, QueryId, Timestamp};
+use xyz_core::{PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 
 pub use self::answering::{TIMEBOX, Timebox};
@@ -24,7 +24,7 @@ use super::outbox::UploadOutcome;
 use super::state::{State, Topic};
 use super::store::{self, Attachment, Store};
 use super::tokens::TokenSet;
-use crate::{Errand, Reply, Storage, StorageError, Tokens};
+use crate::{Errand, Reply, Storage, StorageError, Tokens, UploadProgress};
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const TIME_CHECK: Duration = Duration::from_secs(3600);
@@ -97,7 +97,7 @@ impl Engine {
         let terms = serde_json::to_vec(&(&settings.policy, &settings.pinned))
             .map_err(|error| store.unwritable(error))?;
         let terms = blake3::hash(&terms).to_string();
-        for refund in state.outbox.wake(&token_set.origins()) {
+        for refund in state.outbox.wake(&token_set.origins(), &token_set.last_known_origins()) {
             tracing::warn!(
                 "dropped a report that may have been accepted under the old credentials"
             );
@@ -165,9 +165,7 @@ impl Engine {
             Reply::Renewal(renewals) => self.take_renewals(renewals, now, rng)?,
             Reply::List(listed) => self.take_list(listed, now, rng),
             Reply::Fetch(id, document) => self.take_document(id, document, now),
-            Reply::Upload { report, sent, acknowledged, refusal } => {
-                self.take_receipt(report, sent, acknowledged, refusal, now, rng)
-            }
+            Reply::Upload(progress) => self.take_receipt(progress, now, rng),
         }
         self.forecast(now.wall);
         self.save_changes(now)
@@ -258,21 +256,13 @@ impl Engine {
         self.keep_time(now);
     }
 
-    fn take_receipt(
-        &mut self,
-        report: (QueryId, Epoch),
-        sent: usize,
-        acknowledged: usize,
-        refusal: Option<Refusal>,
-        now: Moment,
-        rng: &mut impl Rng,
-    ) {
-        let server_time = refusal.as_ref().and_then(Refusal::server_time);
+    fn take_receipt(&mut self, progress: UploadProgress, now: Moment, rng: &mut impl Rng) {
+        let UploadProgress { report, acknowledged, .. } = progress;
+        let server_time = progress.refusal.as_ref().and_then(Refusal::server_time);
         if server_time.is_some_and(|time| clock::apart(time, now.wall) > clock::TOLERANCE) {
             self.time_check.make_due();
         }
-        let Some(outcome) = self.state.outbox.finish(report, sent, acknowledged, refusal, now, rng)
-        else {
+        let Some(outcome) = self.state.outbox.finish(progress, now, rng) else {
             return;
         };
         self.has_changed |= acknowledged > 0

@@ -78,6 +78,7 @@ struct World {
     policy: OwnerPolicy,
     /// The tokens of the credentials, for each aggregator.
     tokens: [&'static str; 2],
+    is_relayed: bool,
     instruments: Instruments,
     timebox: FakeTimebox,
     rng: StdRng,
@@ -119,6 +120,7 @@ impl World {
             instruments: Instruments::new(Duration::from_secs(10), &policy),
             policy,
             tokens: ["first at a", "first at b"],
+            is_relayed: false,
             timebox: FakeTimebox::default(),
             rng: StdRng::seed_from_u64(seed),
             step: 1,
@@ -233,7 +235,14 @@ impl World {
                 let sent = usize::from(self.online || self.leaks) * report.shares.len();
                 let key = (report.query, report.epoch);
                 self.attempts.push(Attempt { at: self.real, report });
-                Reply::Upload { report: key, sent, acknowledged, refusal }
+                let is_relayed = self.is_relayed;
+                Reply::Upload(crate::UploadProgress {
+                    report: key,
+                    sent,
+                    acknowledged,
+                    refusal,
+                    is_relayed,
+                })
             }
         }
     }

@@ -74,6 +74,17 @@ fn a_share_that_may_have_been_accepted_is_never_sent_under_new_credentials_or_ma
     let reply_lost: Step = |world| (world.online, world.leaks) = (false, true);
     let revoked: Step = |world| world.refusal = Some(Reason::TokenRevoked);
     let busy: Step = |world| world.refusal = Some(Reason::Busy);
+    let relayed: Step =
+        |world| (world.refusal, world.is_relayed) = (Some(Reason::TokenExpired), true);
+    let upgrade: Step = |world| {
+        let origin = blake3::hash(b"first at b").to_string();
+        let renewed = json!({"b": {"origin": origin, "token": "renewed"}}).to_string();
+        let text = format!("xyz-vehicle-tokens 1 {}\n{renewed}", blake3::hash(renewed.as_bytes()));
+        world.storage.write("tokens", text.as_bytes()).unwrap();
+        world.rewrite_state(2, |state| {
+            drop(state["outbox"][0].as_object_mut().unwrap().remove("sent_under").unwrap())
+        });
+    };
     let (clean_stop, power_cut): (Step, Step) = (World::reopen, World::restart);
     for (case, (attempts, stop, renamed, is_sent)) in [
         (&[offline][..], clean_stop, 1, true),
@@ -83,6 +94,8 @@ fn a_share_that_may_have_been_accepted_is_never_sent_under_new_credentials_or_ma
         (&[reply_lost], clean_stop, 0, false),
         (&[busy, revoked], clean_stop, 1, false),
         (&[offline], power_cut, 1, false),
+        (&[relayed], clean_stop, 1, false),
+        (&[busy], upgrade, 1, false),
     ]
     .into_iter()
     .enumerate()

@@ -1,0 +1,2 @@
+-- No table changes. Earlier releases would ignore the settings that bar epochs after a restore, so
+-- this version makes them refuse the store.
