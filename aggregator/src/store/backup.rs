@@ -4,91 +4,49 @@
 
 use xyz_core::Timestamp;
 
-use super::database::{Column, Param, params};
+use super::database::{Cell, Column, Param, params};
 use super::{Result, StoreError, Transaction};
 
 /// A kind of record. Its columns, like its place in [`KINDS`], are part of the backup's format.
 pub(crate) struct Kind {
     pub(crate) table: &'static str,
     columns: &'static str,
-    /// Reads the columns.
-    select: &'static str,
+    /// Reads the columns, where that is not every row as it stands. It ends in a `WHERE` clause.
+    select: Option<&'static str>,
     /// For a table that may be large: the first column, an integer, and the rows read at a time.
     paging: Option<(&'static str, u32)>,
 }
 
 pub(crate) const KINDS: [Kind; 10] = [
-    Kind {
-        table: "settings",
-        columns: "name, value",
-        select: "SELECT name, value FROM settings",
-        paging: None,
-    },
-    Kind {
-        table: "restores",
-        columns: "first_lost, end_lost, generation",
-        select: "SELECT first_lost, end_lost, generation FROM restores",
-        paging: None,
-    },
-    Kind {
-        table: "vehicles",
-        columns: "id, name, expires, revoked, valid_for",
-        select: "SELECT id, name, expires, revoked, valid_for FROM vehicles WHERE true",
-        paging: Some(("id", 10_000)),
-    },
-    Kind {
-        table: "revocations",
-        columns: "vehicle, generation",
-        select: "SELECT vehicle, generation FROM revocations WHERE true",
-        paging: Some(("vehicle", 10_000)),
-    },
-    Kind {
-        table: "relays",
-        columns: "name, token_hash, rate",
-        select: "SELECT name, token_hash, rate FROM relays",
-        paging: None,
-    },
-    Kind {
-        table: "queries",
-        columns: "number, id, ends, retired, next_epoch, first_kept, purged",
-        select: "SELECT number, id, ends, coalesce(retired, ends), next_epoch, first_kept, purged FROM queries WHERE true",
-        paging: Some(("number", 10_000)),
-    },
-    Kind {
-        table: "documents",
-        columns: "number, document",
-        select: "SELECT number, document FROM documents WHERE true",
-        paging: Some(("number", 1)),
-    },
-    Kind {
-        table: "epochs",
-        columns: "slot, stage, accepted, rejected, released, leftover_cells, abandoned, abandoned_by",
-        select: "SELECT slot, CAST(6 AS BIGINT), accepted, rejected, released, leftover_cells, abandoned, abandoned_by FROM epochs WHERE stage >= 5",
-        paging: Some(("slot", 10_000)),
-    },
-    Kind {
-        table: "rejections",
-        columns: "slot, reason, aggregator, reports",
-        select: "SELECT slot, reason, aggregator, reports FROM rejections JOIN epochs USING (slot) WHERE stage >= 5",
-        paging: None,
-    },
-    Kind {
-        table: "releases",
-        columns: "slot, result",
-        select: "SELECT slot, result FROM releases WHERE true",
-        paging: Some(("slot", 8)),
-    },
+    Kind::new("settings", "name, value"),
+    Kind::new("restores", "first_lost, end_lost, generation"),
+    Kind::new("vehicles", "id, name, expires, revoked, valid_for").paged("id", 10_000),
+    Kind::new("revocations", "vehicle, generation").paged("vehicle", 10_000),
+    Kind::new("relays", "name, token_hash, rate"),
+    Kind::new("queries", "number, id, ends, retired, next_epoch, first_kept, purged")
+        .read_by("SELECT number, id, ends, coalesce(retired, ends), next_epoch, first_kept, purged FROM queries WHERE true")
+        .paged("number", 10_000),
+    Kind::new("documents", "number, document").paged("number", 1),
+    Kind::new("epochs", "slot, stage, accepted, rejected, released, leftover_cells, abandoned, abandoned_by")
+        .read_by("SELECT slot, CAST(6 AS BIGINT), accepted, rejected, released, leftover_cells, abandoned, abandoned_by FROM epochs WHERE stage >= 5")
+        .paged("slot", 10_000),
+    Kind::new("rejections", "slot, reason, aggregator, reports")
+        .read_by("SELECT slot, reason, aggregator, reports FROM rejections JOIN epochs USING (slot) WHERE stage >= 5"),
+    Kind::new("releases", "slot, result").paged("slot", 8),
 ];
 
-/// One value of a record.
-#[derive(Clone, PartialEq, prost::Oneof)]
-pub(crate) enum Cell {
-    #[prost(sint64, tag = "1")]
-    Integer(i64),
-    #[prost(bytes, tag = "2")]
-    Bytes(Vec<u8>),
-    #[prost(string, tag = "3")]
-    Text(String),
+impl Kind {
+    const fn new(table: &'static str, columns: &'static str) -> Self {
+        Self { table, columns, select: None, paging: None }
+    }
+
+    const fn read_by(self, select: &'static str) -> Self {
+        Self { select: Some(select), ..self }
+    }
+
+    const fn paged(self, key: &'static str, rows: u32) -> Self {
+        Self { paging: Some((key, rows)), ..self }
+    }
 }
 
 impl Transaction<'_> {
@@ -98,18 +56,16 @@ impl Transaction<'_> {
         kind: &Kind,
         mut visit: impl FnMut(Vec<Cell>) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
-        let cell = |column| match column {
-            Column::Integer(integer) => Ok(Cell::Integer(integer)),
-            Column::Bytes(bytes) => Ok(Cell::Bytes(bytes)),
-            Column::Text(text) => Ok(Cell::Text(text)),
-            Column::Null => Err(StoreError::damaged(format!("{} lacks a value", kind.table))),
-        };
+        let null = || StoreError::damaged(format!("{} lacks a value", kind.table));
+        let cell = |column: Column| column.ok_or_else(null);
+        let every_row = format!("SELECT {} FROM {} WHERE true", kind.columns, kind.table);
+        let select = kind.select.unwrap_or(&every_row);
         let mut after = -1;
         loop {
             let (sql, params) = match kind.paging {
-                None => (kind.select.to_owned(), params![]),
+                None => (select.to_owned(), params![]),
                 Some((key, rows)) => (
-                    format!("{} AND {key} > $1 ORDER BY {key} LIMIT {rows}", kind.select),
+                    format!("{select} AND {key} > $1 ORDER BY {key} LIMIT {rows}"),
                     vec![Param::Integer(after)],
                 ),
             };
@@ -150,6 +106,6 @@ impl Transaction<'_> {
     /// Ends the queries that were running.
     pub(crate) fn finish_import(&mut self, now: Timestamp) -> Result<()> {
         self.execute("UPDATE queries SET retired = $1 WHERE retired > $1", params![now])?;
-        self.execute("UPDATE queries SET retired = NULL WHERE retired = ends", params![]).map(drop)
+        self.execute("UPDATE queries SET retired = NULL WHERE retired = ends", params![])
     }
 }

@@ -31,7 +31,6 @@ impl Transaction<'_> {
             "INSERT INTO cohorts VALUES ($1, $2, $3, $4) ON CONFLICT (slot, id) DO UPDATE SET reports = $3, digest = $4",
             params![slot, cohort.id, cohort.reports, &cohort.set.0],
         )
-        .map(drop)
     }
 
     /// The sum of a group's cohorts. It is the only way out of the store for an accumulator.
@@ -79,6 +78,5 @@ impl Transaction<'_> {
             "INSERT INTO table_shares VALUES ($1, $2, $3) ON CONFLICT (slot, cohort) DO UPDATE SET share = excluded.share",
             params![slot, cohort, bytes],
         )
-        .map(drop)
     }
 }

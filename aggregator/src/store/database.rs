@@ -41,12 +41,19 @@ pub(crate) enum Param<'a> {
     Text(&'a str),
 }
 
-pub(super) enum Column {
-    Null,
+/// A value that is not NULL. Backups hold it in this form.
+#[derive(Clone, PartialEq, prost::Oneof)]
+pub(crate) enum Cell {
+    #[prost(sint64, tag = "1")]
     Integer(i64),
+    #[prost(bytes, tag = "2")]
     Bytes(Vec<u8>),
+    #[prost(string, tag = "3")]
     Text(String),
 }
+
+/// `None` is NULL.
+pub(super) type Column = Option<Cell>;
 
 /// A row's columns, taken from the left.
 pub(crate) struct Row(pub(super) std::vec::IntoIter<Column>);
@@ -65,8 +72,13 @@ macro_rules! params {
 pub(super) use params;
 
 impl Transaction<'_> {
-    pub(super) fn execute(&mut self, sql: &str, params: Vec<Param<'_>>) -> Result<u64> {
-        Ok(self.0.execute(sql, &[params])?.iter().sum())
+    pub(super) fn execute(&mut self, sql: &str, params: Vec<Param<'_>>) -> Result<()> {
+        self.changes(sql, params).map(drop)
+    }
+
+    /// Whether the statement changed a row.
+    pub(super) fn changes(&mut self, sql: &str, params: Vec<Param<'_>>) -> Result<bool> {
+        Ok(self.0.execute(sql, &[params])?.iter().any(|&changed| changed > 0))
     }
 
     /// Whether each run changed a row.
@@ -136,7 +148,7 @@ macro_rules! integers {
 
         impl FromColumn for $type {
             fn from_column(column: Column) -> Option<Self> {
-                let Column::Integer($integer) = column else { return None };
+                let Cell::Integer($integer) = column? else { return None };
                 $load
             }
         }
@@ -177,7 +189,7 @@ impl<'a> From<&'a str> for Param<'a> {
 
 impl FromColumn for Vec<u8> {
     fn from_column(column: Column) -> Option<Self> {
-        let Column::Bytes(bytes) = column else { return None };
+        let Cell::Bytes(bytes) = column? else { return None };
         Some(bytes)
     }
 }
@@ -202,7 +214,7 @@ impl FromColumn for ReportId {
 
 impl FromColumn for String {
     fn from_column(column: Column) -> Option<Self> {
-        let Column::Text(text) = column else { return None };
+        let Cell::Text(text) = column? else { return None };
         Some(text)
     }
 }
@@ -210,7 +222,7 @@ impl FromColumn for String {
 impl<T: FromColumn> FromColumn for Option<T> {
     fn from_column(column: Column) -> Option<Self> {
         match column {
-            Column::Null => Some(None),
+            None => Some(None),
             column => T::from_column(column).map(Some),
         }
     }

@@ -7,7 +7,7 @@ use xyz_core::estimate::Release;
 use xyz_core::{Epoch, PartyName};
 use xyz_proto::v1;
 
-use super::database::{Row, message, params};
+use super::database::{Param, Row, message, params};
 use super::{QueryNumber, Result, Slot, StoreError, Transaction};
 
 const COLUMNS: &str =
@@ -66,12 +66,16 @@ impl EpochRecord {
 }
 
 impl Transaction<'_> {
-    pub(crate) fn epoch(&mut self, slot: Slot) -> Result<Option<EpochRecord>> {
-        self.optional(
-            &format!("SELECT {COLUMNS} FROM epochs WHERE slot = $1"),
-            params![slot],
+    fn epochs_where(&mut self, clause: &str, params: Vec<Param<'_>>) -> Result<Vec<EpochRecord>> {
+        self.rows(
+            &format!("SELECT {COLUMNS} FROM epochs WHERE {clause}"),
+            params,
             EpochRecord::read,
         )
+    }
+
+    pub(crate) fn epoch(&mut self, slot: Slot) -> Result<Option<EpochRecord>> {
+        Ok(self.epochs_where("slot = $1", params![slot])?.pop())
     }
 
     /// An epoch with no record is open.
@@ -81,24 +85,14 @@ impl Transaction<'_> {
 
     /// Every epoch that is not erased, oldest first.
     pub(crate) fn unfinished_epochs(&mut self) -> Result<Vec<EpochRecord>> {
-        self.rows(
-            &format!("SELECT {COLUMNS} FROM epochs WHERE stage < 6 ORDER BY slot"),
-            params![],
-            EpochRecord::read,
-        )
+        self.epochs_where("stage < 6 ORDER BY slot", params![])
     }
 
     /// A query's epochs that have a record and are not finished, oldest first.
     pub(crate) fn epochs_without_result(&mut self, query: QueryNumber) -> Result<Vec<EpochRecord>> {
         // The first test of the stage is the index's own.
-        let sql = format!(
-            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 AND stage < 6 AND stage < 5 ORDER BY slot"
-        );
-        self.rows(
-            &sql,
-            params![query.slot(Epoch(0)), query.slot(Epoch(u32::MAX))],
-            EpochRecord::read,
-        )
+        let clause = "slot BETWEEN $1 AND $2 AND stage < 6 AND stage < 5 ORDER BY slot";
+        self.epochs_where(clause, params![query.slot(Epoch(0)), query.slot(Epoch(u32::MAX))])
     }
 
     /// On the leader: the epochs with a report that waits or a job under way, oldest first.
@@ -119,10 +113,8 @@ impl Transaction<'_> {
 
     /// A query's abandoned epochs before one, newest first.
     pub(crate) fn abandoned_before(&mut self, end: Slot, limit: usize) -> Result<Vec<EpochRecord>> {
-        let sql = format!(
-            "SELECT {COLUMNS} FROM epochs WHERE slot >= $1 AND slot < $2 AND abandoned > 0 ORDER BY slot DESC LIMIT $3"
-        );
-        self.rows(&sql, params![end.query.slot(Epoch(0)), end, limit as u64], EpochRecord::read)
+        let clause = "slot >= $1 AND slot < $2 AND abandoned > 0 ORDER BY slot DESC LIMIT $3";
+        self.epochs_where(clause, params![end.query.slot(Epoch(0)), end, limit as u64])
     }
 
     /// Takes an epoch to its last stage with no result, unless it has one, and tells whether it did.
@@ -130,7 +122,7 @@ impl Transaction<'_> {
         // Zero would mean that it is not abandoned.
         let cause = if why.cause > 0 { why.cause } else { i32::MAX } as u32;
         let sql = "UPDATE epochs SET stage = 6, abandoned = $2, abandoned_by = $3 WHERE slot = $1 AND stage < 5";
-        Ok(self.execute(sql, params![slot, cause, why.party])? > 0)
+        self.changes(sql, params![slot, cause, why.party])
     }
 
     /// Open epochs are left out: that one has a record shows that some vehicle took part.
@@ -139,10 +131,8 @@ impl Transaction<'_> {
         first: Slot,
         limit: u32,
     ) -> Result<Vec<EpochRecord>> {
-        let sql = format!(
-            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 AND stage > 0 ORDER BY slot LIMIT $3"
-        );
-        self.rows(&sql, params![first, first.query.slot(Epoch(u32::MAX)), limit], EpochRecord::read)
+        let clause = "slot BETWEEN $1 AND $2 AND stage > 0 ORDER BY slot LIMIT $3";
+        self.epochs_where(clause, params![first, first.query.slot(Epoch(u32::MAX)), limit])
     }
 
     /// The latest epochs that have reached a stage, newest first.
@@ -152,33 +142,29 @@ impl Transaction<'_> {
         reached: Stage,
         limit: u32,
     ) -> Result<Vec<EpochRecord>> {
-        let sql = format!(
-            "SELECT {COLUMNS} FROM epochs WHERE slot BETWEEN $1 AND $2 AND stage >= $3 ORDER BY slot DESC LIMIT $4"
-        );
-        self.rows(
-            &sql,
+        let clause = "slot BETWEEN $1 AND $2 AND stage >= $3 ORDER BY slot DESC LIMIT $4";
+        self.epochs_where(
+            clause,
             params![query.slot(Epoch(0)), query.slot(Epoch(u32::MAX)), reached as u32, limit],
-            EpochRecord::read,
         )
     }
 
     pub(crate) fn ensure_epoch(&mut self, slot: Slot) -> Result<()> {
         self.execute("INSERT INTO epochs (slot) VALUES ($1) ON CONFLICT DO NOTHING", params![slot])
-            .map(drop)
     }
 
     /// Whether the epoch moved: it does not if it is there already, or beyond.
     pub(crate) fn advance(&mut self, slot: Slot, stage: Stage) -> Result<bool> {
-        Ok(self.execute(
+        self.changes(
             "UPDATE epochs SET stage = $2 WHERE slot = $1 AND stage < $2",
             params![slot, stage as u32],
-        )? > 0)
+        )
     }
 
     pub(crate) fn count_reports(&mut self, slot: Slot, accepted: u64, rejected: u64) -> Result<()> {
         let sql =
             "UPDATE epochs SET accepted = accepted + $2, rejected = rejected + $3 WHERE slot = $1";
-        self.execute(sql, params![slot, accepted, rejected]).map(drop)
+        self.execute(sql, params![slot, accepted, rejected])
     }
 
     pub(crate) fn count_rejections(
@@ -191,7 +177,6 @@ impl Transaction<'_> {
         let sql = "INSERT INTO rejections VALUES ($1, $2, $3, $4)
                    ON CONFLICT (slot, reason, aggregator) DO UPDATE SET reports = rejections.reports + $4";
         self.execute(sql, params![slot, reason, blamed.map_or("", PartyName::as_str), reports])
-            .map(drop)
     }
 
     pub(crate) fn rejections(&mut self, slot: Slot) -> Result<Vec<v1::Rejection>> {
@@ -210,7 +195,6 @@ impl Transaction<'_> {
     pub(crate) fn record_grouping(&mut self, slot: Slot, freeze: &v1::Freeze) -> Result<()> {
         let bytes = freeze.encode_to_vec();
         self.execute("INSERT INTO groupings VALUES ($1, $2)", params![slot, bytes.as_slice()])
-            .map(drop)
     }
 
     pub(crate) fn release(&mut self, slot: Slot) -> Result<Release> {
@@ -233,7 +217,6 @@ impl Transaction<'_> {
             "UPDATE epochs SET released = 1, leftover_cells = $2 WHERE slot = $1",
             params![slot, leftover_cells],
         )
-        .map(drop)
     }
 
     pub(crate) fn erase(&mut self, slot: Slot) -> Result<()> {

@@ -20,7 +20,6 @@ impl Transaction<'_> {
             "INSERT INTO jobs VALUES ($1, $2, $3, $4)",
             params![slot, job.id(), leased_until, bytes.as_slice()],
         )
-        .map(drop)
     }
 
     pub(crate) fn jobs(&mut self, slot: Slot) -> Result<Vec<Job>> {
@@ -45,17 +44,17 @@ impl Transaction<'_> {
         to: Timestamp,
     ) -> Result<bool> {
         let sql = "UPDATE jobs SET lease = $4 WHERE slot = $1 AND id = $2 AND lease = $3";
-        Ok(self.execute(sql, params![slot, job, from, to])? > 0)
+        self.changes(sql, params![slot, job, from, to])
     }
 
     pub(crate) fn end_leases(&mut self) -> Result<()> {
-        self.execute("UPDATE jobs SET lease = 0", params![]).map(drop)
+        self.execute("UPDATE jobs SET lease = 0", params![])
     }
 
     /// Tells whether the job was there.
     pub(crate) fn remove_job(&mut self, slot: Slot, job: JobId) -> Result<bool> {
         self.execute("DELETE FROM decisions WHERE slot = $1 AND job = $2", params![slot, job])?;
-        Ok(self.execute("DELETE FROM jobs WHERE slot = $1 AND id = $2", params![slot, job])? > 0)
+        self.changes("DELETE FROM jobs WHERE slot = $1 AND id = $2", params![slot, job])
     }
 
     pub(crate) fn decision(&mut self, slot: Slot, job: JobId) -> Result<Option<v1::Commit>> {
@@ -70,7 +69,7 @@ impl Transaction<'_> {
     pub(crate) fn decide(&mut self, slot: Slot, job: JobId, decision: &v1::Commit) -> Result<bool> {
         let bytes = decision.encode_to_vec();
         let sql = "INSERT INTO decisions SELECT slot, id, $3 FROM jobs WHERE slot = $1 AND id = $2 ON CONFLICT DO NOTHING";
-        Ok(self.execute(sql, params![slot, job, bytes.as_slice()])? > 0)
+        self.changes(sql, params![slot, job, bytes.as_slice()])
     }
 
     /// The hash of what was committed under a job's number.
@@ -89,6 +88,5 @@ impl Transaction<'_> {
         digest: &[u8; 32],
     ) -> Result<()> {
         self.execute("INSERT INTO commits VALUES ($1, $2, $3)", params![slot, job, digest])
-            .map(drop)
     }
 }

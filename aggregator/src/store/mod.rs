@@ -28,9 +28,9 @@ use std::path::PathBuf;
 use xyz_core::Epoch;
 use xyz_proto::{Reason, Refusal};
 
-pub(crate) use backup::{Cell, KINDS};
+pub(crate) use backup::KINDS;
 use database::params;
-pub(crate) use database::{Access, Database, Param, Row, Session};
+pub(crate) use database::{Access, Cell, Database, Param, Row, Session};
 pub(crate) use epochs::{EpochRecord, Stage};
 pub(crate) use inbox::{Arrival, Held, Receipts, Shares};
 pub(crate) use queries::QueryRecord;

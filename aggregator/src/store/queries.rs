@@ -98,14 +98,13 @@ impl Transaction<'_> {
             params![number, &id.0, &contribution.0, query.schedule().end()],
         )?;
         self.execute("INSERT INTO documents VALUES ($1, $2)", params![number, query.document()])
-            .map(drop)
     }
 
     /// Does nothing if the query has a key: a share audited under two keys would be unmasked.
     pub(crate) fn set_audit_key(&mut self, query: QueryNumber, key: &AuditKey) -> Result<()> {
         let key = Zeroizing::new(key.to_bytes());
         let sql = "UPDATE queries SET audit_key = $2 WHERE number = $1 AND audit_key IS NULL AND purged = 0";
-        self.execute(sql, params![query, &*key]).map(drop)
+        self.execute(sql, params![query, &*key])
     }
 
     pub(crate) fn retire(&mut self, query: QueryNumber, now: Timestamp) -> Result<()> {
@@ -113,7 +112,6 @@ impl Transaction<'_> {
             "UPDATE queries SET retired = $2 WHERE number = $1 AND retired IS NULL",
             params![query, now],
         )
-        .map(drop)
     }
 
     /// Remembers that a query was withdrawn before it was admitted. Needs the registry lock.
@@ -125,7 +123,7 @@ impl Transaction<'_> {
             params![number, &id.0],
         )?;
         let oldest = number.saturating_sub(WITHDRAWALS_KEPT.into());
-        self.execute("DELETE FROM withdrawals WHERE number < $1", params![oldest]).map(drop)
+        self.execute("DELETE FROM withdrawals WHERE number < $1", params![oldest])
     }
 
     pub(crate) fn is_withdrawn(&mut self, id: QueryId) -> Result<bool> {
@@ -137,7 +135,6 @@ impl Transaction<'_> {
             "UPDATE queries SET next_epoch = $2 WHERE number = $1 AND next_epoch < $2",
             params![query, next],
         )
-        .map(drop)
     }
 
     /// Deletes everything about the epochs before `first_kept`.
@@ -156,6 +153,6 @@ impl Transaction<'_> {
     pub(crate) fn purge_query(&mut self, query: QueryNumber) -> Result<()> {
         self.purge_epochs(query, Epoch(u32::MAX))?;
         self.execute("UPDATE queries SET purged = 1, contribution = NULL, audit_key = NULL WHERE number = $1", params![query])?;
-        self.execute("DELETE FROM documents WHERE number = $1", params![query]).map(drop)
+        self.execute("DELETE FROM documents WHERE number = $1", params![query])
     }
 }

@@ -20,17 +20,16 @@ impl Transaction<'_> {
             "INSERT INTO relays VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET token_hash = $2, rate = $3",
             params![relay.name.as_str(), &relay.token_hash, relay.rate],
         )
-        .map(drop)
     }
 
     /// Tells whether it is enrolled.
     pub(crate) fn set_relay_rate(&mut self, name: &str, rate: u32) -> Result<bool> {
-        Ok(self.execute("UPDATE relays SET rate = $2 WHERE name = $1", params![name, rate])? > 0)
+        self.changes("UPDATE relays SET rate = $2 WHERE name = $1", params![name, rate])
     }
 
     /// Tells whether it was enrolled.
     pub(crate) fn remove_relay(&mut self, name: &str) -> Result<bool> {
-        Ok(self.execute("DELETE FROM relays WHERE name = $1", params![name])? > 0)
+        self.changes("DELETE FROM relays WHERE name = $1", params![name])
     }
 
     /// By name.

@@ -43,7 +43,7 @@ impl Transaction<'_> {
 
     fn duration(&mut self, name: &str) -> Result<Option<Duration>> {
         let sql = "SELECT value FROM settings WHERE name = $1";
-        let stored = self.rows(sql, params![name], |row| row.next::<Vec<u8>>())?.pop();
+        let stored = self.optional(sql, params![name], |row| row.next::<Vec<u8>>())?;
         let read = |bytes: Vec<u8>| {
             let millis = bytes.try_into().map_err(|_| StoreError::damaged(name))?;
             Ok(Duration::from_millis(u64::from_be_bytes(millis)))
@@ -55,6 +55,6 @@ impl Transaction<'_> {
         let millis = u64::try_from(duration.as_millis()).unwrap_or(u64::MAX).to_be_bytes();
         let sql =
             "INSERT INTO settings VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2";
-        self.execute(sql, params![name, &millis[..]]).map(drop)
+        self.execute(sql, params![name, &millis[..]])
     }
 }

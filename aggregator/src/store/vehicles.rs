@@ -85,7 +85,6 @@ impl Transaction<'_> {
             "INSERT INTO restores VALUES ($1, $2, $3)",
             params![VehicleId(first), VehicleId(end), generation],
         )
-        .map(drop)
     }
 
     /// When the store was last restored, or a moment later: the numbers passed over tell the time.

@@ -16,7 +16,7 @@ use tokio_postgres::{Client, Config, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::database::{Column, Param, Row};
+use super::database::{Cell, Param, Row};
 use super::{Access, Database, Receipts, Result, Session, Shares, StoreError};
 use crate::lock;
 
@@ -54,6 +54,8 @@ static DRIVER: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
         .build()
 });
 
+type DriverResult<T> = std::result::Result<T, tokio_postgres::Error>;
+
 pub(super) struct Postgres {
     config: Config,
     tls: MakeRustlsConnect,
@@ -71,7 +73,7 @@ struct Connection {
     client: Client,
     statements: HashMap<String, Statement>,
     /// Left alone, it would keep a dead connection open while it waited for an answer.
-    _socket: AbortOnDropHandle<std::result::Result<(), tokio_postgres::Error>>,
+    _socket: AbortOnDropHandle<DriverResult<()>>,
 }
 
 impl Postgres {
@@ -149,7 +151,7 @@ impl Postgres {
         Ok(session)
     }
 
-    async fn connect(&self) -> std::result::Result<Connection, tokio_postgres::Error> {
+    async fn connect(&self) -> DriverResult<Connection> {
         let (client, socket) = self.config.connect(self.tls.clone()).await?;
         let _socket = AbortOnDropHandle::new(tokio::spawn(socket));
         client.batch_execute(SESSION_SETTINGS).await?;
@@ -170,10 +172,7 @@ fn failure(error: tokio_postgres::Error) -> StoreError {
     })
 }
 
-fn wait<T>(
-    deadline: Duration,
-    work: impl Future<Output = std::result::Result<T, tokio_postgres::Error>>,
-) -> Result<T> {
+fn wait<T>(deadline: Duration, work: impl Future<Output = DriverResult<T>>) -> Result<T> {
     let driver = DRIVER.as_ref().map_err(|error| StoreError::Postgres(error.to_string()))?;
     match driver.block_on(async { tokio::time::timeout(deadline, work).await }) {
         Ok(result) => result.map_err(failure),
@@ -204,10 +203,7 @@ struct PostgresSession<'a> {
 }
 
 impl PostgresSession<'_> {
-    fn with<T>(
-        &mut self,
-        work: impl AsyncFnOnce(&mut Connection) -> std::result::Result<T, tokio_postgres::Error>,
-    ) -> Result<T> {
+    fn with<T>(&mut self, work: impl AsyncFnOnce(&mut Connection) -> DriverResult<T>) -> Result<T> {
         let mut connection = self
             .connection
             .take()
@@ -223,11 +219,7 @@ impl PostgresSession<'_> {
 }
 
 impl Connection {
-    async fn prepare(
-        &mut self,
-        sql: &str,
-        params: &[Param<'_>],
-    ) -> std::result::Result<Statement, tokio_postgres::Error> {
+    async fn prepare(&mut self, sql: &str, params: &[Param<'_>]) -> DriverResult<Statement> {
         if let Some(statement) = self.statements.get(sql) {
             return Ok(statement.clone());
         }
@@ -254,22 +246,14 @@ fn bind<'a>(params: &'a [Param<'a>]) -> Vec<&'a (dyn ToSql + Sync)> {
     params.iter().map(one).collect()
 }
 
-fn row(row: tokio_postgres::Row) -> std::result::Result<Row, tokio_postgres::Error> {
-    let column = |(at, column): (usize, &tokio_postgres::Column)| {
-        let value = match *column.type_() {
-            Type::BYTEA => row.try_get::<_, Option<_>>(at)?.map(Column::Bytes),
-            Type::TEXT => row.try_get::<_, Option<_>>(at)?.map(Column::Text),
-            _ => row.try_get::<_, Option<_>>(at)?.map(Column::Integer),
-        };
-        Ok(value.unwrap_or(Column::Null))
+fn row(row: tokio_postgres::Row) -> DriverResult<Row> {
+    let column = |(at, column): (usize, &tokio_postgres::Column)| match *column.type_() {
+        Type::BYTEA => Ok(row.try_get::<_, Option<_>>(at)?.map(Cell::Bytes)),
+        Type::TEXT => Ok(row.try_get::<_, Option<_>>(at)?.map(Cell::Text)),
+        _ => Ok(row.try_get::<_, Option<_>>(at)?.map(Cell::Integer)),
     };
-    Ok(Row(row
-        .columns()
-        .iter()
-        .enumerate()
-        .map(column)
-        .collect::<std::result::Result<Vec<_>, _>>()?
-        .into_iter()))
+    let columns: DriverResult<Vec<_>> = row.columns().iter().enumerate().map(column).collect();
+    Ok(Row(columns?.into_iter()))
 }
 
 impl Session for PostgresSession<'_> {

@@ -15,7 +15,7 @@ use xyz_server::sqlite::Schema;
 use self::receipts::Log;
 use self::shares::Index;
 use self::spool::Spool;
-use super::database::{Column, Param, Row};
+use super::database::{Cell, Column, Param, Row};
 use super::{Access, Database, Receipts, Result, Session, Shares, StoreError};
 use crate::lock;
 
@@ -139,10 +139,10 @@ fn bind(statement: &mut CachedStatement<'_>, params: &[Param<'_>]) -> rusqlite::
 
 fn column(value: ValueRef<'_>) -> Result<Column> {
     Ok(match value {
-        ValueRef::Null => Column::Null,
-        ValueRef::Integer(integer) => Column::Integer(integer),
-        ValueRef::Blob(bytes) => Column::Bytes(bytes.to_vec()),
-        ValueRef::Text(text) => Column::Text(String::from_utf8_lossy(text).into_owned()),
+        ValueRef::Null => None,
+        ValueRef::Integer(integer) => Some(Cell::Integer(integer)),
+        ValueRef::Blob(bytes) => Some(Cell::Bytes(bytes.to_vec())),
+        ValueRef::Text(text) => Some(Cell::Text(String::from_utf8_lossy(text).into_owned())),
         ValueRef::Real(_) => return Err(StoreError::damaged("a column holds a fraction")),
     })
 }
