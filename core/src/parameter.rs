@@ -38,3 +38,8 @@ impl ParameterError {
         &self.key
     }
 }
+
+/// Fails with [`ParameterError::new`].
+pub(crate) fn refuse<T>(key: &str, problem: impl Display) -> Result<T, ParameterError> {
+    Err(ParameterError::new(key, problem))
+}

@@ -1,6 +1,7 @@
 //! What an aggregator or a vehicle demands of a query before taking part.
 
 use super::Query;
+use crate::parameter::refuse;
 use crate::privacy::Epsilon;
 use crate::scheme::{Scheme, Schemes};
 use crate::{ParameterError, PartyName};
@@ -23,10 +24,9 @@ impl Policy {
     /// `greatest_epsilon` bounds both `epsilon` and `population_epsilon`; "none" lifts the bound.
     pub fn new(least_participants: u32, greatest_epsilon: Epsilon) -> Result<Self, ParameterError> {
         match greatest_epsilon.get() {
-            Some(value) if !(value.is_finite() && value > 0.0) => Err(ParameterError::new(
-                "greatest_epsilon",
-                format!("= {value} must be above 0, or \"none\""),
-            )),
+            Some(value) if !(value.is_finite() && value > 0.0) => {
+                refuse("greatest_epsilon", format!("= {value} must be above 0, or \"none\""))
+            }
             _ => Ok(Self { least_participants, greatest_epsilon, ..Self::default() }),
         }
     }
@@ -43,16 +43,10 @@ impl Policy {
     /// the honest one could be any of them.
     pub fn check(&self, query: &Query, pinned: &[PartyName]) -> Result<(), ParameterError> {
         if let Some(stranger) = query.aggregators().iter().find(|name| !pinned.contains(name)) {
-            return Err(ParameterError::new(
-                "aggregators",
-                format!("name {stranger}, which is not pinned"),
-            ));
+            return refuse("aggregators", format!("name {stranger}, which is not pinned"));
         }
         if let Some(missing) = pinned.iter().find(|name| !query.aggregators().contains(name)) {
-            return Err(ParameterError::new(
-                "aggregators",
-                format!("leave out {missing}, which is pinned"),
-            ));
+            return refuse("aggregators", format!("leave out {missing}, which is pinned"));
         }
         self.schemes.require(query.question().scheme())?;
         let spec = query.question().spec();
@@ -61,7 +55,7 @@ impl Policy {
                 "= {} is below the least allowed, {}",
                 spec.min_participants, self.least_participants
             );
-            return Err(ParameterError::new("min_participants", problem));
+            return refuse("min_participants", problem);
         }
         let Some(greatest) = self.greatest_epsilon.get() else { return Ok(()) };
         for (key, value) in
@@ -69,10 +63,7 @@ impl Policy {
         {
             if value.is_none_or(|value| value > greatest) {
                 let shown = value.map_or("\"none\"".to_owned(), |value| value.to_string());
-                return Err(ParameterError::new(
-                    key,
-                    format!("= {shown} is above the greatest allowed, {greatest}"),
-                ));
+                return refuse(key, format!("= {shown} is above the greatest allowed, {greatest}"));
             }
         }
         Ok(())

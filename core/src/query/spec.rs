@@ -8,6 +8,7 @@ use crate::ParameterError;
 use crate::audit::Check;
 use crate::domain::DomainSpec;
 use crate::mechanism::MechanismSpec;
+use crate::parameter::refuse;
 use crate::privacy::Epsilon;
 
 const MAX_COHORT: u32 = 131_072;
@@ -88,13 +89,10 @@ impl QuerySpec {
 
     pub(super) fn check_name(&self) -> Result<(), ParameterError> {
         if self.name.trim().is_empty() || self.name.chars().count() > MAX_NAME_CHARS {
-            return Err(ParameterError::new(
-                "name",
-                format!("must have 1 to {MAX_NAME_CHARS} characters"),
-            ));
+            return refuse("name", format!("must have 1 to {MAX_NAME_CHARS} characters"));
         }
         if self.name.chars().any(char::is_control) {
-            return Err(ParameterError::new("name", "must not hold control characters"));
+            return refuse("name", "must not hold control characters");
         }
         Ok(())
     }
@@ -103,22 +101,16 @@ impl QuerySpec {
         let (epoch, expires) =
             (humantime::format_duration(self.epoch), humantime::format_duration(self.expires));
         if self.epoch.is_zero() || self.epoch.subsec_nanos() != 0 {
-            return Err(ParameterError::new(
-                "epoch",
-                format!("= \"{epoch}\" must be whole seconds, at least one"),
-            ));
+            return refuse("epoch", format!("= \"{epoch}\" must be whole seconds, at least one"));
         }
         if self.expires < self.epoch {
-            return Err(ParameterError::new(
+            return refuse(
                 "expires",
                 format!("= \"{expires}\" must be at least epoch = \"{epoch}\""),
-            ));
+            );
         }
         if self.expires > MAX_LIFE {
-            return Err(ParameterError::new(
-                "expires",
-                format!("= \"{expires}\" must be at most ten years"),
-            ));
+            return refuse("expires", format!("= \"{expires}\" must be at most ten years"));
         }
         Ok(())
     }
@@ -126,10 +118,7 @@ impl QuerySpec {
     pub(super) fn check_threshold(&self) -> Result<(), ParameterError> {
         let k = self.min_participants;
         if !(2..=MAX_COHORT / 2).contains(&k) {
-            return Err(ParameterError::new(
-                "min_participants",
-                format!("= {k} must be 2 to {}", MAX_COHORT / 2),
-            ));
+            return refuse("min_participants", format!("= {k} must be 2 to {}", MAX_COHORT / 2));
         }
         Ok(())
     }
@@ -139,7 +128,7 @@ impl QuerySpec {
         if !(2 * k..=MAX_COHORT).contains(&cohort) {
             let problem =
                 format!("= {cohort} must be {} (twice min_participants) to {MAX_COHORT}", 2 * k);
-            return Err(ParameterError::new("cohort_size", problem));
+            return refuse("cohort_size", problem);
         }
         Ok(())
     }
