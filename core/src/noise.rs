@@ -13,11 +13,7 @@ use zeroize::{Zeroize, ZeroizeOnDrop};
 #[derive(Clone, Zeroize, ZeroizeOnDrop)]
 pub struct NoiseSeed(pub [u8; 32]);
 
-impl std::fmt::Debug for NoiseSeed {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("NoiseSeed(..)")
-    }
-}
+crate::hidden_debug!(NoiseSeed, "NoiseSeed");
 
 impl NoiseSeed {
     pub(crate) fn for_counts(&self) -> Stream {

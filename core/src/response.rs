@@ -173,11 +173,7 @@ impl ValueSet {
     }
 }
 
-impl std::fmt::Debug for ValueSet {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("ValueSet(..)")
-    }
-}
+crate::hidden_debug!(ValueSet, "ValueSet");
 
 /// A vehicle's randomised answer: the ⟨round 1, round 2⟩ tuple.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

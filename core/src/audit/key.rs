@@ -85,11 +85,7 @@ macro_rules! secret {
 
         impl Eq for $name {}
 
-        impl std::fmt::Debug for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str(concat!(stringify!($name), "(..)"))
-            }
-        }
+        crate::hidden_debug!($name, stringify!($name));
     };
 }
 

@@ -37,11 +37,7 @@ impl Position {
     }
 }
 
-impl std::fmt::Debug for Position {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Position(..)")
-    }
-}
+crate::hidden_debug!(Position, "Position");
 
 /// A box of latitudes and longitudes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

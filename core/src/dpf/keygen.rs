@@ -61,11 +61,7 @@ impl Keys {
     }
 }
 
-impl std::fmt::Debug for Keys {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Keys(..)")
-    }
-}
+crate::hidden_debug!(Keys, "Keys");
 
 /// The XOR of the keystreams of all a row's seeds. They are twice an aggregator's, so it is the fold of
 /// a key of two rows that corrects nothing.

@@ -41,8 +41,4 @@ impl Key<'_> {
     }
 }
 
-impl std::fmt::Debug for Key<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Key(..)")
-    }
-}
+crate::hidden_debug!(Key<'_>, "Key");

@@ -33,11 +33,7 @@ impl DailySecret {
     }
 }
 
-impl std::fmt::Debug for DailySecret {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("DailySecret(..)")
-    }
-}
+crate::hidden_debug!(DailySecret, "DailySecret");
 
 impl Daily {
     const DAY_SECONDS: u64 = 86_400;

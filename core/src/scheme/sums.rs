@@ -71,11 +71,7 @@ macro_rules! secret_bytes {
             }
         }
 
-        impl std::fmt::Debug for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str(concat!(stringify!($name), "(..)"))
-            }
-        }
+        crate::hidden_debug!($name, stringify!($name));
     };
 }
 

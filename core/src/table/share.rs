@@ -87,11 +87,7 @@ impl PartialEq for TableShare {
 
 impl Eq for TableShare {}
 
-impl std::fmt::Debug for TableShare {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("TableShare(..)")
-    }
-}
+crate::hidden_debug!(TableShare, "TableShare");
 
 /// Bytes that are not a table share of the expected shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

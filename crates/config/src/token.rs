@@ -36,11 +36,7 @@ impl TryFrom<String> for Token {
     }
 }
 
-impl std::fmt::Debug for Token {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Token(..)")
-    }
-}
+xyz_core::hidden_debug!(Token, "Token");
 
 /// A fresh token with 256 random bits.
 pub fn generate(prefix: &str) -> Token {

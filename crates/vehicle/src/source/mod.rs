@@ -25,11 +25,7 @@ pub struct Sample {
     pub value: Option<Observation>,
 }
 
-impl std::fmt::Debug for Sample {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Reading(..)")
-    }
-}
+xyz_core::hidden_debug!(Sample, "Reading");
 
 /// One reading of a recorded file, or the reason that there is none.
 #[derive(Clone, Debug, PartialEq)]
