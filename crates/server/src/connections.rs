@@ -4,15 +4,13 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::net::IpAddr;
 use std::num::NonZeroU32;
-use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use axum::body::Body;
 use bytes::Bytes;
-use hyper::body::{Frame, SizeHint};
+use http_body_util::BodyExt;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
@@ -77,7 +75,6 @@ pub(crate) struct Activity {
 /// A call under way, from its request to the end of its reply.
 pub(crate) struct Call {
     activity: Arc<Activity>,
-    reply: Body,
     bytes: usize,
 }
 
@@ -176,7 +173,7 @@ impl Activity {
     pub(crate) fn call(self: &Arc<Self>) -> Call {
         self.calls.fetch_add(1, Ordering::Relaxed);
         self.busy_for(Duration::ZERO);
-        Call { activity: self.clone(), reply: Body::empty(), bytes: 0 }
+        Call { activity: self.clone(), bytes: 0 }
     }
 
     /// Returns once no call has begun or ended, and nothing has moved, for so long.
@@ -197,32 +194,13 @@ impl Activity {
 }
 
 impl Call {
-    pub(crate) fn until_sent(mut self, reply: Body) -> Self {
-        self.reply = reply;
-        self
-    }
-}
-
-impl hyper::body::Body for Call {
-    type Data = Bytes;
-    type Error = axum::Error;
-
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
-        let frame = ready!(Pin::new(&mut self.reply).poll_frame(context));
-        self.bytes +=
-            frame.iter().flatten().filter_map(Frame::data_ref).map(Bytes::len).sum::<usize>();
-        Poll::Ready(frame)
+    /// The reply, which keeps the call under way until it is dropped.
+    pub(crate) fn until_sent(mut self, reply: Body) -> Body {
+        Body::new(reply.inspect_frame(move |frame| self.count(frame.data_ref())))
     }
 
-    fn is_end_stream(&self) -> bool {
-        self.reply.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.reply.size_hint()
+    fn count(&mut self, data: Option<&Bytes>) {
+        self.bytes += data.map_or(0, Bytes::len);
     }
 }
 

@@ -5,12 +5,11 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
 use rustls::SignatureScheme;
-use rustls::client::{
-    ResolvesClientCert, verify_server_cert_signed_by_trust_anchor, verify_server_name,
-};
+use rustls::client::danger::ServerCertVerifier;
+use rustls::client::{ResolvesClientCert, WebPkiServerVerifier};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
-use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
+use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
@@ -105,16 +104,10 @@ impl Identity {
 
 fn check_for_serving(party: &Party, chain: &[CertificateDer<'_>]) -> Result<(), rustls::Error> {
     let (leaf, rest) = chain.split_first().ok_or(rustls::Error::NoCertificatesPresented)?;
-    let leaf = ParsedCertificate::try_from(leaf)?;
-    let algorithms = connection::provider().signature_verification_algorithms.all;
-    verify_server_cert_signed_by_trust_anchor(
-        &leaf,
-        roots(party),
-        rest,
-        UnixTime::now(),
-        algorithms,
-    )?;
-    verify_server_name(&leaf, tls_name(party))
+    let verifier =
+        WebPkiServerVerifier::builder_with_provider(roots(party).clone(), connection::provider());
+    let verifier = verifier.build().map_err(|error| rustls::Error::General(error.to_string()))?;
+    verifier.verify_server_cert(leaf, rest, tls_name(party), &[], UnixTime::now()).map(drop)
 }
 
 fn read(files: &TlsConfig, party: &Party, check: Check) -> Result<CertifiedKey, Error> {
