@@ -82,32 +82,25 @@ impl Metrics {
             "Peer requests refused for breaking the protocol",
             self.violations.clone(),
         );
-        registry.register(
-            "backlog_bytes",
-            "Shares on disk that wait for the audit",
-            self.backlog_bytes.clone(),
-        );
-        registry.register(
-            "max_backlog_bytes",
-            "The backlog at which uploads are told to back off",
-            self.max_backlog_bytes.clone(),
-        );
-        registry.register(
-            "close_delay_seconds",
-            "How long the oldest result is overdue",
-            self.close_delay.clone(),
-        );
-        registry.register(
-            "halted_queries",
-            "Running queries that take no uploads",
-            self.halted_queries.clone(),
-        );
-        registry.register(
-            "erasure_pending",
-            "Whether erased shares are still in the store's files",
-            self.erasure_pending.clone(),
-        );
-        registry.register("store_up", "Whether the store answers", self.store_up.clone());
+        let gauges = [
+            (&self.backlog_bytes, "backlog_bytes", "Shares on disk that wait for the audit"),
+            (
+                &self.max_backlog_bytes,
+                "max_backlog_bytes",
+                "The backlog at which uploads are told to back off",
+            ),
+            (&self.close_delay, "close_delay_seconds", "How long the oldest result is overdue"),
+            (&self.halted_queries, "halted_queries", "Running queries that take no uploads"),
+            (
+                &self.erasure_pending,
+                "erasure_pending",
+                "Whether erased shares are still in the store's files",
+            ),
+            (&self.store_up, "store_up", "Whether the store answers"),
+        ];
+        for (gauge, name, help) in gauges {
+            registry.register(name, help, gauge.clone());
+        }
         registry.register("peer_up", "Whether a peer answers", self.peer_up.clone());
         registry.register(
             "peer_clock_offset_seconds",

@@ -17,7 +17,8 @@ impl Node {
         id: QueryId,
         epoch: Option<Epoch>,
     ) -> Result<v1::AbandonEpochsResponse> {
-        let context = self.context(id, epoch.map_or_else(|| self.first_kept(id), Ok)?)?;
+        let first_kept = || self.find(id).map(|(_, record)| record.first_kept);
+        let context = self.context(id, epoch.map_or_else(first_kept, Ok)?)?;
         let Context { admitted, record, slot, .. } = &context;
         let why = Abandonment::new(AbandonCause::Operator, admitted.party);
         let (epochs, more) = match epoch {
@@ -33,10 +34,6 @@ impl Node {
             }
         };
         Ok(v1::AbandonEpochsResponse { epochs: epochs.iter().map(|it| it.0).collect(), more })
-    }
-
-    fn first_kept(&self, id: QueryId) -> Result<Epoch> {
-        Ok(self.find(id)?.1.first_kept)
     }
 
     /// Abandons a batch of the epochs that take no more uploads, and tells whether more may be left.

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::runtime::Handle;
-use tokio::sync::oneshot;
 use xyz_core::PartyName;
 use xyz_net::connection::Channel;
 use xyz_net::{Deployment, connection, retry};
@@ -51,21 +50,11 @@ impl Peers for Network {
         } else {
             retry::DEADLINE
         };
-        let (sender, reply) = oneshot::channel();
-        self.runtime.spawn(async move {
-            sender
-                .send(
-                    retry::once(deadline, client.exchange(request))
-                        .await
-                        .map(tonic::Response::into_inner),
-                )
-                .is_ok()
-        });
-        Box::new(|| {
-            reply.blocking_recv().unwrap_or_else(|_| {
-                Err(Refusal::new(Reason::Unreachable, "this aggregator is stopping"))
-            })
-        })
+        let runtime = self.runtime.clone();
+        let call =
+            runtime.spawn(async move { retry::once(deadline, client.exchange(request)).await });
+        let stopping = |_| Refusal::new(Reason::Unreachable, "this aggregator is stopping");
+        Box::new(move || Ok(runtime.block_on(call).map_err(stopping)??.into_inner()))
     }
 
     fn backoff(&self, failures: u32) -> Duration {

@@ -4,20 +4,18 @@ use serde::{Deserialize, Serialize};
 
 /// A template such as `https://tiles.example/{z}/{x}/{y}.png`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub(crate) struct TileUrl {
-    template: String,
-    origin: String,
-}
+#[serde(try_from = "String")]
+pub(crate) struct TileUrl(String);
 
 impl TileUrl {
     pub(super) fn template(&self) -> &str {
-        &self.template
+        &self.0
     }
 
     /// The scheme, host and port, with nothing that could add to a content security policy.
     pub(super) fn origin(&self) -> &str {
-        &self.origin
+        let path = self.0.match_indices('/').nth(2);
+        path.map_or("", |(at, _)| &self.0[..at])
     }
 }
 
@@ -34,14 +32,7 @@ impl TryFrom<String> for TileUrl {
             && !host.is_empty()
             && host.bytes().all(is_plain)
             && ["{z}", "{x}", "{y}"].iter().all(|part| path.contains(part));
-        let origin = format!("{scheme}://{host}");
-        is_usable.then_some(Self { template, origin }).ok_or(FORM)
-    }
-}
-
-impl From<TileUrl> for String {
-    fn from(url: TileUrl) -> Self {
-        url.template
+        is_usable.then_some(Self(template)).ok_or(FORM)
     }
 }
 

@@ -6,40 +6,33 @@ use std::fmt;
 use super::counted;
 
 /// Why a row was left out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[allow(missing_docs, reason = "each is put in words below")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[allow(missing_docs, reason = "each is put in words")]
 pub enum Reason {
+    #[error("a missing value")]
     Missing,
+    #[error("an unreadable number")]
     NotANumber,
+    #[error("something other than yes/no, true/false or 1/0")]
     NotAFlag,
+    #[error("an unreadable time")]
     NotATime,
+    #[error("a local time that the clocks skip")]
     SkippedTime,
+    #[error("something other than a point")]
     NotAPoint,
+    #[error("the position 0,0")]
     ZeroPosition,
+    #[error("impossible coordinates")]
     ImpossiblePosition,
+    #[error("a heading beyond 360 degrees")]
     ImpossibleHeading,
+    #[error("no fix")]
     NoFix,
+    #[error("the wrong number of cells")]
     WrongWidth,
+    #[error("damaged data")]
     Damaged,
-}
-
-impl fmt::Display for Reason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Missing => "a missing value",
-            Self::NotANumber => "an unreadable number",
-            Self::NotAFlag => "something other than yes/no, true/false or 1/0",
-            Self::NotATime => "an unreadable time",
-            Self::SkippedTime => "a local time that the clocks skip",
-            Self::NotAPoint => "something other than a point",
-            Self::ZeroPosition => "the position 0,0",
-            Self::ImpossiblePosition => "impossible coordinates",
-            Self::ImpossibleHeading => "a heading beyond 360 degrees",
-            Self::NoFix => "no fix",
-            Self::WrongWidth => "the wrong number of cells",
-            Self::Damaged => "damaged data",
-        })
-    }
 }
 
 impl Reason {

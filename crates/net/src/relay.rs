@@ -45,19 +45,8 @@ struct Shared {
 }
 
 /// The post-quantum key exchange adds 2.3 KB to a handshake, so only shares get it.
-#[derive(Clone, Copy)]
-enum KeyExchange {
-    Shares,
-    Ordinary,
-}
-
-impl KeyExchange {
-    fn of(envelope: &[u8]) -> Self {
-        match Envelope::parse(envelope).map(|envelope| envelope.delivery) {
-            Ok(Delivery::ToEach) => Self::Ordinary,
-            _ => Self::Shares,
-        }
-    }
+fn needs_post_quantum(envelope: &[u8]) -> bool {
+    !Envelope::parse(envelope).is_ok_and(|envelope| envelope.delivery == Delivery::ToEach)
 }
 
 /// A report with its first envelope, which a caller with many can seal off the async threads.
@@ -121,13 +110,10 @@ impl RelayClient {
         if let Some(etag) = if_none_match {
             request = request.header(IF_NONE_MATCH, etag);
         }
-        let (request, key_exchange, body) = match envelope {
-            Some(envelope) => (
-                request.method(Method::POST),
-                KeyExchange::of(&envelope),
-                Body::new(Full::new(Bytes::from(envelope))),
-            ),
-            None => (request.header(ACCEPT_ENCODING, "gzip"), KeyExchange::Ordinary, Body::empty()),
+        let post_quantum = envelope.as_deref().is_some_and(needs_post_quantum);
+        let (request, body) = match envelope {
+            Some(bytes) => (request.method(Method::POST), Body::new(Full::new(Bytes::from(bytes)))),
+            None => (request.header(ACCEPT_ENCODING, "gzip"), Body::empty()),
         };
         let request = request.body(body).map_err(|error| Refusal::new(Reason::Malformed, error))?;
         let reply = match self.0.held.clone() {
@@ -139,7 +125,7 @@ impl RelayClient {
             }
             None => {
                 let progress = Progress::start();
-                let call = self.send_on_new_connection(request, key_exchange, &progress, max_bytes);
+                let call = self.send_on_new_connection(request, post_quantum, &progress, max_bytes);
                 let reply = progress.within(DEADLINE, Box::pin(call)).await;
                 reply.map_or_else(|| Err(timed_out(DEADLINE)), |reply| Ok(reply?))
             }
@@ -200,13 +186,13 @@ impl RelayClient {
     async fn send_on_new_connection(
         &self,
         mut request: Request<Body>,
-        key_exchange: KeyExchange,
+        post_quantum: bool,
         progress: &Progress,
         max_bytes: usize,
     ) -> Result<Response, Status> {
         let (relay, bytes) = (&self.0.relay, self.0.bytes.clone());
         let mut provider = CryptoProvider::clone(&connection::provider());
-        if matches!(key_exchange, KeyExchange::Ordinary) {
+        if !post_quantum {
             provider.kx_groups = vec![kx_group::X25519, kx_group::SECP256R1];
         }
         let tls = TlsConnector::from(connection::tls(relay, provider.into(), None, b"http/1.1"));

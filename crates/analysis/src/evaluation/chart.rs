@@ -43,13 +43,13 @@ impl Figure {
         self.text((LEFT, top - 10.0), r#"font-weight="bold""#, title);
         let (across, up) = (x.scale(LEFT, RIGHT), y.scale(bottom, top));
         for (tick, label) in &y.ticks {
-            let level = up.place(*tick);
+            let level = up(*tick);
             self.rectangle((LEFT, level - 0.5), (RIGHT, level + 0.5), "#e4e4e4");
             self.text((LEFT - 6.0, level + 4.0), r#"text-anchor="end""#, label);
         }
         let centred = r#"text-anchor="middle""#;
         for (tick, label) in &x.ticks {
-            let place = across.place(*tick);
+            let place = across(*tick);
             self.rectangle((place - 0.5, bottom), (place + 0.5, bottom + 4.0), GREY);
             self.text((place, bottom + 17.0), centred, label);
         }
@@ -119,7 +119,7 @@ impl Panel<'_> {
     }
 
     fn place(&self, (x, y): (f64, f64)) -> (f64, f64) {
-        (self.across.place(x), self.up.place(y))
+        ((self.across)(x), (self.up)(y))
     }
 }
 
@@ -171,23 +171,16 @@ impl Axis {
     }
 
     fn scale(&self, from: f64, to: f64) -> Scale {
-        Scale { range: self.range, logarithmic: self.logarithmic, from, to }
+        let ((low, high), logarithmic) = (self.range, self.logarithmic);
+        Box::new(move |figure| {
+            let figure = if logarithmic { figure.log10() } else { figure };
+            from + (to - from) * (figure - low) / (high - low)
+        })
     }
 }
 
-struct Scale {
-    range: (f64, f64),
-    logarithmic: bool,
-    from: f64,
-    to: f64,
-}
-
-impl Scale {
-    fn place(&self, figure: f64) -> f64 {
-        let figure = if self.logarithmic { figure.log10() } else { figure };
-        self.from + (self.to - self.from) * (figure - self.range.0) / (self.range.1 - self.range.0)
-    }
-}
+/// From the units of an axis to those of the figure.
+type Scale = Box<dyn Fn(f64) -> f64>;
 
 #[cfg(test)]
 mod tests;

@@ -1,12 +1,12 @@
 //! The paper's three data sets and a city's positions, from the files that the user names.
 
-use std::fmt::Display;
 use std::path::Path;
 
 use xyz_core::domain::{Domain, DomainSpec};
 use xyz_core::estimate::Census;
 use xyz_input::{Dialect, Fleet, Selection, Table, read_bytes, read_table};
-use xyz_terminal::failure::{Failure, Outcome};
+use xyz_terminal::failure::Outcome;
+use xyz_text::about;
 
 use super::accuracy::{Histogram, STATION_FLEET};
 use crate::simulate;
@@ -92,8 +92,4 @@ fn census(path: &Path, bytes: &[u8], columns: &[&str], domain: &Domain) -> Outco
 
 fn read(path: &Path) -> Outcome<Vec<u8>> {
     read_bytes(path).map_err(|error| about(path, error))
-}
-
-fn about(path: &Path, problem: impl Display) -> Failure {
-    Failure::input(format!("{}: {problem}", path.display()))
 }

@@ -47,9 +47,9 @@ impl Session {
         let query = Query::new(question, deployment.aggregator_names(), start).bad_input()?;
         let tokens = cluster.enrol(vehicles).await?;
         let analyst = Analyst::new(deployment).with_patience(TIMEOUT);
-        let published = || async {
+        let published = async || {
             let summary = analyst.publish(&query, &cluster.publisher_token).await?;
-            Ok((summary.state != QueryState::Pending).then_some(()))
+            Ok(summary.state != QueryState::Pending)
         };
         poll("the query was not admitted", TIMEOUT, published).await?;
         // As vehicles do, the fleet takes the query from the coordinator.
@@ -82,9 +82,8 @@ impl Session {
     /// Waits for a closed epoch's estimates, from all the aggregators. `None` means withheld.
     pub(super) async fn estimates(&self, epoch: Epoch) -> Outcome<Option<Estimates>> {
         let query = self.query.query();
-        let finished = || async {
-            Ok((self.analyst.release(query, epoch).await? != EpochResult::Pending).then_some(()))
-        };
+        let finished =
+            async || Ok(self.analyst.release(query, epoch).await? != EpochResult::Pending);
         poll("the epoch did not close", 10 * TIMEOUT, finished).await?;
         match self.analyst.estimates(query, epoch).await? {
             EpochResult::Released(estimates) => Ok(Some(estimates)),
@@ -113,19 +112,13 @@ impl Session {
     }
 }
 
-async fn poll<T, F: Future<Output = Outcome<Option<T>>>>(
-    failure: &str,
-    limit: Duration,
-    ask: impl Fn() -> F,
-) -> Outcome<T> {
+async fn poll(failure: &str, limit: Duration, is_done: impl AsyncFn() -> Outcome<bool>) -> Outcome {
     let started = Instant::now();
-    loop {
-        if let Some(answer) = ask().await? {
-            return Ok(answer);
-        }
+    while !is_done().await? {
         if started.elapsed() > limit {
             return Err(Failure::other(format!("{failure} within {} s", limit.as_secs())));
         }
         tokio::time::sleep(POLL).await;
     }
+    Ok(())
 }

@@ -20,17 +20,13 @@ const SPEEDS: [(&str, f64); 4] =
 
 /// One line.
 pub fn read_line(line: &str) -> Result<Sample, SourceError> {
-    Object::parse(line)?.reading()
+    let line = line.trim_start_matches('\u{feff}');
+    Object(serde_json::from_str(line).map_err(|_| SourceError::NotAnObject)?).reading()
 }
 
 struct Object(Map<String, Json>);
 
 impl Object {
-    fn parse(line: &str) -> Result<Self, SourceError> {
-        let line = line.trim_start_matches('\u{feff}');
-        serde_json::from_str(line).map(Self).map_err(|_| SourceError::NotAnObject)
-    }
-
     fn reading(&self) -> Result<Sample, SourceError> {
         if let Some(Report::Flawed(_) | Report::Other) = Report::of(&self.0) {
             let time = self.get(TIME).and_then(|json| time(json).ok());
