@@ -1,9 +1,11 @@
 //! A cache with a bound on its bytes and on the age of what it holds.
 
-use std::collections::{BTreeMap, HashMap};
-use std::hash::Hash;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::hash::{Hash, RandomState};
+use std::sync::Mutex;
 use std::time::Instant;
+
+use hashlink::LinkedHashMap;
+use xyz_net::lock;
 
 /// What an entry costs beside its value's own heap.
 const ENTRY_BYTES: usize = 1024;
@@ -14,10 +16,8 @@ pub(super) struct Cache<K, V> {
 }
 
 struct Entries<K, V> {
-    entries: HashMap<K, Entry<V>>,
-    /// Keys by when they were last used.
-    order: BTreeMap<u64, K>,
-    uses: u64,
+    /// The least recently used first.
+    entries: LinkedHashMap<K, Entry<V>, RandomState>,
     bytes: usize,
 }
 
@@ -25,17 +25,16 @@ struct Entry<V> {
     value: V,
     bytes: usize,
     expires: Instant,
-    used: u64,
 }
 
 impl<K: Copy + Eq + Hash, V: Clone> Cache<K, V> {
     pub(super) fn new(budget: usize) -> Self {
-        let shelf = Entries { entries: HashMap::new(), order: BTreeMap::new(), uses: 0, bytes: 0 };
+        let shelf = Entries { entries: LinkedHashMap::default(), bytes: 0 };
         Self { budget, shelf: Mutex::new(shelf) }
     }
 
     pub(super) fn get(&self, key: K, now: Instant) -> Option<V> {
-        let mut shelf = self.lock();
+        let mut shelf = lock(&self.shelf);
         let entry = shelf.remove(key).filter(|entry| now < entry.expires)?;
         let value = entry.value.clone();
         shelf.insert(key, entry);
@@ -44,34 +43,27 @@ impl<K: Copy + Eq + Hash, V: Clone> Cache<K, V> {
 
     /// Drops the least recently used until the value fits, or is alone.
     pub(super) fn put(&self, key: K, value: V, bytes: usize, expires: Instant) {
-        let (mut shelf, bytes) = (self.lock(), bytes + ENTRY_BYTES);
+        let (mut shelf, bytes) = (lock(&self.shelf), bytes + ENTRY_BYTES);
         shelf.remove(key);
         while shelf.bytes + bytes > self.budget
-            && let Some((_, &oldest)) = shelf.order.first_key_value()
+            && let Some((&oldest, _)) = shelf.entries.front()
         {
             shelf.remove(oldest);
         }
-        shelf.insert(key, Entry { value, bytes, expires, used: 0 });
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Entries<K, V>> {
-        self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
+        shelf.insert(key, Entry { value, bytes, expires });
     }
 }
 
 impl<K: Copy + Eq + Hash, V> Entries<K, V> {
     fn remove(&mut self, key: K) -> Option<Entry<V>> {
         let entry = self.entries.remove(&key)?;
-        self.order.remove(&entry.used);
         self.bytes -= entry.bytes;
         Some(entry)
     }
 
     fn insert(&mut self, key: K, entry: Entry<V>) {
-        self.uses += 1;
         self.bytes += entry.bytes;
-        self.order.insert(self.uses, key);
-        self.entries.insert(key, Entry { used: self.uses, ..entry });
+        self.entries.insert(key, entry);
     }
 }
 
