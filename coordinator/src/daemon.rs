@@ -86,7 +86,7 @@ pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
     ];
     let aggregators = Aggregators::new(&deployment, &identity);
     for (party, (name, probe)) in deployment.aggregators().iter().zip(aggregators.probe().await) {
-        let offset = async { probe.map(|()| clock_offset(party))?.await };
+        let offset = async { probe.map(|_| clock_offset(party))?.await };
         findings.push(Finding::peer(name, offset.await));
     }
     Ok(findings)

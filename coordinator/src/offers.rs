@@ -1,14 +1,14 @@
-//! Calls to the aggregators, over mutual TLS.
+//! Calls to the aggregators, all at once. Offers go over mutual TLS.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use tonic::Status;
+use tonic::{Response, Status};
 use xyz_core::{PartyName, QueryId};
 use xyz_net::connection::Channel;
 use xyz_net::retry::once;
-use xyz_net::{Deployment, connection};
+use xyz_net::{Deployment, Party, connection};
 use xyz_proto::v1::admission_client::AdmissionClient;
 use xyz_proto::{Refusal, v1};
 use xyz_server::tls::Identity;
@@ -16,24 +16,43 @@ use xyz_server::tls::Identity;
 /// Two rounds of offers must fit in the publisher's own deadline.
 const DEADLINE: Duration = Duration::from_secs(12);
 
-pub(crate) struct Aggregators(Vec<(PartyName, AdmissionClient<Channel>)>);
+/// A client for each aggregator.
+pub(crate) struct Aggregators<C = AdmissionClient<Channel>>(Vec<(PartyName, C)>);
+
+type Replies<'a, T> = Vec<(&'a PartyName, Result<Response<T>, Refusal>)>;
+
+impl<C: Clone> Aggregators<C> {
+    pub(crate) fn connect(deployment: &Deployment, client: impl Fn(&Party) -> C) -> Self {
+        Self(deployment.aggregators().iter().map(|it| (it.name().clone(), client(it))).collect())
+    }
+
+    /// One attempt at each.
+    pub(crate) async fn ask_all<T, F>(
+        &self,
+        deadline: Duration,
+        call: impl Fn(C) -> F,
+    ) -> Replies<'_, T>
+    where
+        F: Future<Output = Result<Response<T>, Status>>,
+    {
+        let mut calls = Vec::new();
+        for (name, client) in &self.0 {
+            let call = call(client.clone());
+            calls.push(async move { (name, once(deadline, call).await) });
+        }
+        join_all(calls).await
+    }
+}
 
 impl Aggregators {
     pub(crate) fn new(deployment: &Deployment, identity: &Arc<Identity>) -> Self {
-        let client = |party| AdmissionClient::new(connection::peer(party, identity.clone()));
-        Self(
-            deployment
-                .aggregators()
-                .iter()
-                .map(|party| (party.name().clone(), client(party)))
-                .collect(),
-        )
+        Self::connect(deployment, |it| AdmissionClient::new(connection::peer(it, identity.clone())))
     }
 
     /// Succeeds when every aggregator is ready for uploads.
     pub(crate) async fn offer(&self, document: &[u8]) -> Result<(), Refusal> {
         let round = || {
-            self.ask_all(|mut client| async move {
+            self.ask_all(DEADLINE, |mut client| async move {
                 client.offer(v1::OfferRequest { document: document.into() }).await
             })
         };
@@ -49,36 +68,21 @@ impl Aggregators {
     }
 
     /// Whether each aggregator takes our certificate. It withdraws an ID that no document has.
-    pub(crate) async fn probe(&self) -> Vec<(&PartyName, Result<(), Refusal>)> {
+    pub(crate) async fn probe(&self) -> Replies<'_, v1::WithdrawResponse> {
         self.withdraw_from_each(QueryId([0; 32])).await
     }
 
-    async fn withdraw_from_each(&self, id: QueryId) -> Vec<(&PartyName, Result<(), Refusal>)> {
-        self.ask_all(|mut client| async move {
+    async fn withdraw_from_each(&self, id: QueryId) -> Replies<'_, v1::WithdrawResponse> {
+        self.ask_all(DEADLINE, |mut client| async move {
             client.withdraw(v1::WithdrawRequest { query_id: id.0.into() }).await
         })
         .await
-    }
-
-    async fn ask_all<T, F>(
-        &self,
-        call: impl Fn(AdmissionClient<Channel>) -> F,
-    ) -> Vec<(&PartyName, Result<(), Refusal>)>
-    where
-        F: Future<Output = Result<T, Status>>,
-    {
-        let mut calls = Vec::new();
-        for (name, client) in &self.0 {
-            let call = call(client.clone());
-            calls.push(async move { (name, once(DEADLINE, call).await.map(drop)) });
-        }
-        join_all(calls).await
     }
 }
 
 /// A refusal for good says more than one that may pass, and an aggregator's own more than one that
 /// it passes on.
-fn worst(outcomes: Vec<(&PartyName, Result<(), Refusal>)>) -> Result<(), Refusal> {
+fn worst<T>(outcomes: Replies<'_, T>) -> Result<(), Refusal> {
     let refusals =
         outcomes.into_iter().filter_map(|(name, outcome)| Some(outcome.err()?.from_party(name)));
     refusals
