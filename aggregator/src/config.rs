@@ -11,7 +11,7 @@ use xyz_core::dpf::Kernel;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::Policy;
 use xyz_core::scheme::Schemes;
-use xyz_net::{Error, file};
+use xyz_net::{Deployment, Error, Party, file};
 use xyz_process::config::anchor;
 use xyz_process::logging::LogConfig;
 use xyz_server::tls::TlsConfig;
@@ -23,40 +23,30 @@ use crate::store::StoreLocation;
 pub struct Config {
     /// Its name in the deployment.
     pub name: PartyName,
-    /// The deployment file.
-    pub deployment: PathBuf,
-    /// The address for vehicles, analysts and the operator.
-    pub listen: SocketAddr,
-    /// The file that holds the operator's token.
-    pub operator_token: PathBuf,
-    /// The file that holds its keys for parcels.
-    pub envelope_key: PathBuf,
-    /// Its certificate and key.
-    pub tls: TlsConfig,
-    /// How it logs.
-    pub log: LogConfig,
-    pub(crate) peer_listen: SocketAddr,
-    pub(crate) metrics_listen: SocketAddr,
-    pub(crate) health_listen: Option<SocketAddr>,
-    pub(crate) max_connections: NonZeroU32,
-    pub(crate) token_renewal: bool,
+    /// Its other keys.
+    pub file: ConfigFile,
     pub(crate) store: StoreLocation,
     pub(crate) settings: Settings,
 }
 
+/// The keys as they are written, with paths made relative to the file.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
-struct File {
+pub struct ConfigFile {
     name: Option<PartyName>,
-    deployment: PathBuf,
-    listen: SocketAddr,
-    peer_listen: SocketAddr,
-    metrics_listen: SocketAddr,
-    health_listen: Option<SocketAddr>,
-    operator_token: PathBuf,
-    envelope_key: PathBuf,
-    token_renewal: bool,
-    max_connections: NonZeroU32,
+    /// The deployment file.
+    pub deployment: PathBuf,
+    /// The address for vehicles, analysts and the operator.
+    pub listen: SocketAddr,
+    pub(crate) peer_listen: SocketAddr,
+    pub(crate) metrics_listen: SocketAddr,
+    pub(crate) health_listen: Option<SocketAddr>,
+    /// The file that holds the operator's token.
+    pub operator_token: PathBuf,
+    /// The file that holds its keys for parcels.
+    pub envelope_key: PathBuf,
+    pub(crate) token_renewal: bool,
+    pub(crate) max_connections: NonZeroU32,
     store: String,
     store_ca: Option<PathBuf>,
     kernel: String,
@@ -68,8 +58,10 @@ struct File {
     retention: Duration,
     max_backlog_mb: u32,
     policy: PolicyTable,
-    tls: TlsConfig,
-    log: LogConfig,
+    /// Its certificate and key.
+    pub tls: TlsConfig,
+    /// How it logs.
+    pub log: LogConfig,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -80,7 +72,7 @@ struct PolicyTable {
     schemes: Schemes,
 }
 
-impl Default for File {
+impl Default for ConfigFile {
     fn default() -> Self {
         Self {
             name: None,
@@ -120,11 +112,11 @@ impl Default for PolicyTable {
 impl Config {
     /// Reads a config file, with overrides from `XYZ_AGGREGATOR_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let file = File::load(path)?;
+        let file = ConfigFile::load(path)?;
         let settings = file.settings().map_err(|problem| file::error(path, problem))?;
         let store = match file.store.split_once("://") {
             Some(("postgres" | "postgresql", _)) => {
-                StoreLocation::Postgres { url: file.store, ca: file.store_ca }
+                StoreLocation::Postgres { url: file.store.clone(), ca: file.store_ca.clone() }
             }
             Some(_) => {
                 return Err(file::error(path, "store must be a file's path or a postgres:// URL"));
@@ -135,27 +127,20 @@ impl Config {
             }
             None if file.store.is_empty() => return Err(file::error(path, "store is empty")),
             None => {
-                let mut store = file.store.into();
+                let mut store = PathBuf::from(&file.store);
                 anchor(&mut store, path);
                 StoreLocation::Sqlite(store)
             }
         };
-        Ok(Self {
-            name: file.name.ok_or_else(|| file::error(path, "name is missing"))?,
-            deployment: file.deployment,
-            listen: file.listen,
-            operator_token: file.operator_token,
-            envelope_key: file.envelope_key,
-            token_renewal: file.token_renewal,
-            max_connections: file.max_connections,
-            tls: file.tls,
-            log: file.log,
-            peer_listen: file.peer_listen,
-            metrics_listen: file.metrics_listen,
-            health_listen: file.health_listen,
-            store,
-            settings,
-        })
+        let name = file.name.clone().ok_or_else(|| file::error(path, "name is missing"))?;
+        Ok(Self { name, file, store, settings })
+    }
+
+    /// Its own entry in the deployment.
+    pub fn party<'a>(&self, deployment: &'a Deployment) -> Result<&'a Party, Error> {
+        let missing = format!("has no aggregator named {}", self.name);
+        let party = deployment.aggregators().iter().find(|party| *party.name() == self.name);
+        party.ok_or_else(|| file::error(&self.file.deployment, missing))
     }
 
     /// The kind of its store, as `xyz status` names it.
@@ -164,16 +149,16 @@ impl Config {
     }
 
     /// Every key with its value in effect, to show the operator. A URL may hold a password, and is hidden.
-    pub fn in_effect(path: &Path) -> Result<impl Serialize, Error> {
-        let store = match Self::load(path)?.store {
+    pub fn in_effect(self) -> ConfigFile {
+        let store = match self.store {
             StoreLocation::Sqlite(store) => store.display().to_string(),
             StoreLocation::Postgres { .. } => "postgres://(hidden)".into(),
         };
-        Ok(File { store, ..File::load(path)? })
+        ConfigFile { store, ..self.file }
     }
 }
 
-impl File {
+impl ConfigFile {
     fn load(path: &Path) -> Result<Self, Error> {
         let mut file: Self = xyz_process::config::load(path, "XYZ_AGGREGATOR")?;
         let Self { deployment, operator_token, envelope_key, tls, store_ca, .. } = &mut file;

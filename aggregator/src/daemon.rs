@@ -8,7 +8,7 @@ use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 use xyz_core::noise::NoiseSeed;
 use xyz_envelope::Keyring;
-use xyz_net::{Deployment, Error, Token, file, now};
+use xyz_net::{Deployment, Error, Token, now};
 use xyz_proto::{Reason, Refusal};
 use xyz_server::StartError;
 use xyz_server::check::Finding;
@@ -31,22 +31,20 @@ struct Files {
 
 impl Files {
     fn load(config: &Config) -> Result<Self, Error> {
-        let deployment = Deployment::load(&config.deployment)?;
-        let party = deployment.aggregators().iter().find(|party| *party.name() == config.name);
-        let party = party.ok_or_else(|| {
-            file::error(&config.deployment, format!("has no aggregator named {}", config.name))
-        })?;
-        let identity = Identity::load(&config.tls, party)?;
-        let keyring = Keyring::new(config.name.clone(), KeyFile::load(&config.envelope_key)?.keys);
+        let deployment = Deployment::load(&config.file.deployment)?;
+        let party = config.party(&deployment)?;
+        let identity = Identity::load(&config.file.tls, party)?;
+        let keyring =
+            Keyring::new(config.name.clone(), KeyFile::load(&config.file.envelope_key)?.keys);
         let envelope_key = xyz_net::deployment::envelope_key(party).map(|key| match keyring.holds(key) {
-            true => Finding::secret(&config.envelope_key),
+            true => Finding::secret(&config.file.envelope_key),
             false => Finding::Bad(format!(
                 "{} lacks key {}, which the deployment file pins, so no parcel can be opened: restore it, or run `xyz init envelope-key --rotate`",
-                config.envelope_key.display(),
+                config.file.envelope_key.display(),
                 key.id()
             )),
         });
-        let operator_token = Token::load(&config.operator_token)?;
+        let operator_token = Token::load(&config.file.operator_token)?;
         Ok(Self { identity, operator_token, envelope_key, deployment })
     }
 }
@@ -57,46 +55,34 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     if let Some(Finding::Bad(problem)) = envelope_key {
         tracing::warn!(problem, "the envelope key needs attention");
     }
-    let public = rpc::Public {
-        name: config.name.clone(),
-        operator_token,
-        identity: identity.clone(),
-        envelope_key: config.envelope_key,
-        token_renewal: config.token_renewal,
-    };
-    let (name, kernel) = (config.name.clone(), config.settings.kernel);
+    let (name, settings, store) =
+        (config.name.clone(), config.settings.clone(), config.store.clone());
     let (pinned, peers) =
         (deployment.aggregator_names(), Box::new(Network::new(&deployment, &identity)));
     let open = move || {
-        Node::new(
-            config.name,
-            pinned,
-            config.settings,
-            Store::open(&config.store)?,
-            peers,
-            Box::new(now),
-            Box::new(system_entropy),
-        )
+        let (clock, entropy) = (Box::new(now), Box::new(system_entropy));
+        Node::new(name, pinned, settings, Store::open(&store)?, peers, clock, entropy)
     };
     let node = Arc::new(on_store(open).await?);
 
-    let (public, health) = public.router(&node)?;
+    let (public, health) = rpc::public(&node, &config, operator_token, identity.clone())?;
     let mutual = rpc::mutual(&node, &deployment);
     let mut metrics = node.metrics.registry();
-    let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut metrics);
+    let servers = Servers::new(stop.clone(), config.file.max_connections, &mut metrics);
     let metrics = xyz_server::metrics::router(metrics, identity.clone());
-    servers.listen("metrics_listen", config.metrics_listen, None, metrics)?;
-    servers.listen_for_health(config.health_listen, &health)?;
+    servers.listen("metrics_listen", config.file.metrics_listen, None, metrics)?;
+    servers.listen_for_health(config.file.health_listen, &health)?;
     servers.listen(
         "peer_listen",
-        config.peer_listen,
+        config.file.peer_listen,
         Some(Tls::mutual(identity.clone(), &deployment)),
         mutual,
     )?;
-    servers.listen("listen", config.listen, Some(Tls::public(identity.clone())), public)?;
+    servers.listen("listen", config.file.listen, Some(Tls::public(identity.clone())), public)?;
     tokio::spawn(identity.keep_fresh(stop.clone()));
     driver::start(&node, health, &stop)?;
-    tracing::info!(%name, %kernel, listen = %config.listen, "the aggregator is serving");
+    let (name, kernel) = (&config.name, config.settings.kernel);
+    tracing::info!(%name, %kernel, listen = %config.file.listen, "the aggregator is serving");
     servers.stopped().await;
     // A PostgreSQL store has nothing to do, and an SQLite one waits for one transaction at most.
     on_store(move || {
@@ -113,8 +99,8 @@ pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
     on_store(move || {
         let mut findings = vec![
             Finding::certificate(identity.expires(), now()),
-            Finding::secret(&config.tls.key),
-            Finding::secret(&config.operator_token),
+            Finding::secret(&config.file.tls.key),
+            Finding::secret(&config.file.operator_token),
         ];
         findings.extend(envelope_key);
         let open = || match Enrolment::open(&config) {

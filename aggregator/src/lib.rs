@@ -22,10 +22,10 @@ mod token;
 #[cfg(test)]
 mod simulation;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use xyz_net::lock;
 
 pub use backup::{BackupError, Contents, Restored, back_up, restore};
-pub use config::Config;
+pub use config::{Config, ConfigFile};
 pub use daemon::{check, run};
 pub use enrolment::Enrolment;
 pub use key_file::KeyFile;
@@ -36,9 +36,4 @@ fn surviving<T>(work: impl FnOnce() -> T) -> Result<T, xyz_proto::Refusal> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).map_err(|_| {
         xyz_proto::Refusal::new(xyz_proto::Reason::Storage, "the work was interrupted by a bug")
     })
-}
-
-/// What these mutexes guard is a cache or a counter, still usable after a panic elsewhere.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -50,7 +50,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     metrics.register("queries", "Queries, by state", registry.queries_by_state.clone());
 
     let (public, health) = rpc::router(registry.clone(), publisher_token);
-    let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut metrics);
+    let servers = Servers::new(stop.clone(), config.max_connections, &mut metrics);
     servers.listen(
         "metrics_listen",
         config.metrics_listen,

@@ -56,7 +56,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     tokio::spawn(stop.clone().run_until_cancelled_owned(queries.clone().keep_up(config.poll)));
 
     let mut registry = metrics.registry(config.memory_bytes());
-    let servers = Servers::new(stop.clone()).limited(config.max_connections, &mut registry);
+    let servers = Servers::new(stop.clone(), config.max_connections, &mut registry);
     let memory = MemoryLimit::new(config.memory_bytes(), metrics.memory_bytes.clone());
     let relay = Relay { lanes, queries, memory, envelope_bytes: config.envelope_bytes(), metrics };
     let scrape = xyz_server::metrics::router(registry, identity.clone());

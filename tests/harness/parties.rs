@@ -86,7 +86,11 @@ impl Cluster {
 pub(crate) fn mock(address: SocketAddr, tls: Tls, routes: Routes) -> DropGuard {
     let (_entered, stop) = (runtime().enter(), CancellationToken::new());
     let router = routes.prepare().into_axum_router();
-    Servers::new(stop.clone()).listen("mock", address, Some(tls), router).unwrap();
+    let (limit, mut metrics) =
+        (xyz_server::server::MAX_CONNECTIONS, xyz_server::metrics::registry());
+    Servers::new(stop.clone(), limit, &mut metrics)
+        .listen("mock", address, Some(tls), router)
+        .unwrap();
     stop.drop_guard()
 }
 

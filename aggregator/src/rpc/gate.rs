@@ -1,19 +1,17 @@
 //! What an upload must pass before its body is read: a valid token, a stated size within the limit,
 //! and room in memory.
 
-use std::convert::Infallible;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
+use axum::extract::{Request, State};
+use axum::middleware::Next;
+use axum::response::Response;
 use bytes::{Bytes, BytesMut};
-use futures_util::future::BoxFuture;
-use http_body_util::{BodyExt, Full};
+use http_body_util::BodyExt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 use tonic::body::Body;
-use tonic::server::NamedService;
-use tower::{Service, ServiceExt};
 use xyz_net::progress::Progress;
 use xyz_proto::{MAX_UPLOAD_BYTES, Reason, Refusal};
 
@@ -31,14 +29,7 @@ const BODY_DEADLINE: Duration = Duration::from_secs(20);
 /// A gRPC message begins with a compression flag and its length.
 const PREFIX_BYTES: usize = 5;
 
-/// The upload service behind the gate. Requests reach it with their `Bearer`.
-#[derive(Clone)]
-pub(super) struct Gated<S> {
-    gate: Arc<Gate>,
-    service: S,
-}
-
-struct Gate {
+pub(super) struct Gate {
     node: Arc<Node>,
     memory: Memory,
     traffic: Traffic,
@@ -50,64 +41,38 @@ struct Memory {
     large: Arc<Semaphore>,
 }
 
-impl<S> Gated<S> {
-    pub(super) fn new(node: Arc<Node>, traffic: Traffic, service: S) -> Self {
-        let gate = Gate { node, memory: Memory::new(MEMORY_BYTES), traffic };
-        Self { gate: Arc::new(gate), service }
+/// Requests reach the upload service with their `Bearer`.
+pub(super) async fn guard(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> Response {
+    if !request.uri().path().starts_with("/xyz.v1.Uploads/") {
+        return next.run(request).await;
     }
-}
-
-impl<S: NamedService> NamedService for Gated<S> {
-    const NAME: &'static str = S::NAME;
-}
-
-impl<S> Service<http::Request<Body>> for Gated<S>
-where
-    S: Service<
-            http::Request<Body>,
-            Response = http::Response<Body>,
-            Error = Infallible,
-            Future: Send,
-        > + Clone
-        + Send
-        + 'static,
-{
-    type Response = S::Response;
-    type Error = Infallible;
-    type Future = BoxFuture<'static, Result<S::Response, Infallible>>;
-
-    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        Poll::Ready(Ok(()))
-    }
-
-    fn call(&mut self, request: http::Request<Body>) -> Self::Future {
-        let Self { gate, service } = self.clone();
-        Box::pin(async move {
-            match gate.pass(request).await {
-                // A vehicle that hangs up leaves its share in the queue, so the call is seen through
-                // on a task of its own, and keeps its turn and its memory until then.
-                Ok((request, turn, memory)) => {
-                    let call = tokio::spawn(async move {
-                        let _held = (turn, memory);
-                        service.oneshot(request).await
-                    });
-                    let interrupted = || Status::unavailable("the server was interrupted");
-                    call.await.unwrap_or_else(|_| Ok(interrupted().into_http()))
-                }
-                Err(refusal) => {
-                    gate.node.metrics.upload(Err(&refusal));
-                    Ok(Status::from(refusal).into_http())
-                }
-            }
-        })
+    match gate.pass(request).await {
+        // A vehicle that hangs up leaves its share in the queue, so the call is seen through
+        // on a task of its own, and keeps its turn and its memory until then.
+        Ok((request, turn, memory)) => {
+            let call = tokio::spawn(async move {
+                let _held = (turn, memory);
+                next.run(request).await
+            });
+            let interrupted = |_| Status::unavailable("the server was interrupted").into_http();
+            call.await.unwrap_or_else(interrupted)
+        }
+        Err(refusal) => {
+            gate.node.metrics.upload(Err(&refusal));
+            Status::from(refusal).into_http()
+        }
     }
 }
 
 impl Gate {
+    pub(super) fn new(node: Arc<Node>, traffic: Traffic) -> Arc<Self> {
+        Arc::new(Self { node, memory: Memory::new(MEMORY_BYTES), traffic })
+    }
+
     async fn pass(
         &self,
-        request: http::Request<Body>,
-    ) -> Result<(http::Request<Body>, Turn, OwnedSemaphorePermit), Refusal> {
+        request: Request,
+    ) -> Result<(Request, Turn, OwnedSemaphorePermit), Refusal> {
         let (mut parts, body) = request.into_parts();
         let bearer = self.node.authenticate(xyz_server::server::bearer(&parts.headers))?;
         let turn = self.traffic.begin(bearer.vehicle(), Instant::now())?;
@@ -116,7 +81,7 @@ impl Gate {
         let read = progress.within(BODY_DEADLINE, read(progress.incoming(body), &self.memory));
         let (message, memory) = read.await.ok_or_else(too_slow)??;
         parts.extensions.insert(bearer);
-        Ok((http::Request::from_parts(parts, Body::new(Full::new(message))), turn, memory))
+        Ok((Request::from_parts(parts, message.into()), turn, memory))
     }
 }
 

@@ -11,14 +11,12 @@ mod results;
 mod traffic;
 mod uploads;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::middleware::from_fn_with_state;
 use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
-use xyz_core::PartyName;
 use xyz_net::{Deployment, Token};
 use xyz_proto::v1::admission_server::AdmissionServer;
 use xyz_proto::v1::operator_server::OperatorServer;
@@ -32,38 +30,35 @@ use xyz_server::tls::Identity;
 
 pub(crate) use network::Network;
 
+use crate::Config;
 use crate::node::Node;
 
 /// What vehicles, relays, analysts and the operator reach.
-pub(crate) struct Public {
-    pub(crate) name: PartyName,
-    pub(crate) operator_token: Token,
-    pub(crate) identity: Arc<Identity>,
-    pub(crate) envelope_key: PathBuf,
-    pub(crate) token_renewal: bool,
-}
-
-impl Public {
-    pub(crate) fn router(self, node: &Arc<Node>) -> std::io::Result<(Router, HealthReporter)> {
-        let Self { name, operator_token: token, identity, envelope_key, token_renewal } = self;
-        let operator = operator::OperatorService { node: node.clone(), token, identity };
-        let uploads = Arc::new(uploads::UploadsService::start(node, token_renewal)?);
-        let parcels = ParcelsServer::new(parcels::ParcelsService(uploads.clone()));
-        let routes = Routes::new(
-            ResultsServer::new(results::ResultsService::new(node.clone()))
-                .max_decoding_message_size(MAX_REQUEST_BYTES),
-        )
-        .add_service(OperatorServer::new(operator).max_decoding_message_size(MAX_REQUEST_BYTES))
-        .add_service(parcels.max_decoding_message_size(MAX_DELIVERY_BYTES))
-        .add_service(gate::Gated::new(
-            node.clone(),
-            uploads.traffic.clone(),
-            UploadsServer::from_arc(uploads),
-        ));
-        let (router, health) = xyz_server::server::with_standard_services(routes);
-        let relays = relay_gate::RelayGate::new(node.clone(), name, envelope_key);
-        Ok((router.layer(from_fn_with_state(relays, relay_gate::guard)), health))
-    }
+pub(crate) fn public(
+    node: &Arc<Node>,
+    config: &Config,
+    token: Token,
+    identity: Arc<Identity>,
+) -> std::io::Result<(Router, HealthReporter)> {
+    let operator = operator::OperatorService { node: node.clone(), token, identity };
+    let uploads = Arc::new(uploads::UploadsService::start(node, config.file.token_renewal)?);
+    let vehicles = gate::Gate::new(node.clone(), uploads.traffic.clone());
+    let parcels = ParcelsServer::new(parcels::ParcelsService(uploads.clone()));
+    let routes = Routes::new(
+        ResultsServer::new(results::ResultsService::new(node.clone()))
+            .max_decoding_message_size(MAX_REQUEST_BYTES),
+    )
+    .add_service(OperatorServer::new(operator).max_decoding_message_size(MAX_REQUEST_BYTES))
+    .add_service(parcels.max_decoding_message_size(MAX_DELIVERY_BYTES))
+    .add_service(UploadsServer::from_arc(uploads));
+    let (router, health) = xyz_server::server::with_standard_services(routes);
+    let relays = relay_gate::RelayGate::new(
+        node.clone(),
+        config.name.clone(),
+        config.file.envelope_key.clone(),
+    );
+    let router = router.layer(from_fn_with_state(vehicles, gate::guard));
+    Ok((router.layer(from_fn_with_state(relays, relay_gate::guard)), health))
 }
 
 /// What the other parties reach, over mutual TLS.

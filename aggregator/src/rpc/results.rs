@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::stream::{self, BoxStream};
+use futures_util::stream::BoxStream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 use xyz_core::Epoch;
 use xyz_proto::v1::results_server::Results;
 use xyz_proto::{Reason, Refusal, v1};
-use xyz_server::server::blocking;
+use xyz_server::server::{blocking, until_end_mark};
 
 use crate::node::{Node, Published};
 
@@ -118,18 +118,8 @@ impl Results for ResultsService {
             };
             sender.send(None).await.ok()
         });
-        // `None` marks the end, so that a stream cut short is an error and not a shorter result.
-        let next = |pages: Option<mpsc::Receiver<_>>| async {
-            let mut pages = pages?;
-            match pages.recv().await {
-                Some(page) => Some((Ok(page?), Some(pages))),
-                None => Some((
-                    Err(Refusal::new(Reason::Busy, "the estimates were read too slowly").into()),
-                    None,
-                )),
-            }
-        };
-        Ok(Response::new(Box::pin(stream::unfold(Some(pages), next))))
+        let too_slow = || Refusal::new(Reason::Busy, "the estimates were read too slowly").into();
+        Ok(Response::new(Box::pin(until_end_mark(pages, too_slow))))
     }
 
     async fn get_release(

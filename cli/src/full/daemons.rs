@@ -32,13 +32,13 @@ pub(crate) struct Args {
 pub(crate) fn aggregator(args: Args) -> Outcome {
     let config = xyz_aggregator::Config::load(&args.config).bad_input()?;
     if args.print_config {
-        return print(&xyz_aggregator::Config::in_effect(&args.config).bad_input()?);
+        return print(&config.in_effect());
     }
-    require_deployment(&config.deployment)?;
+    require_deployment(&config.file.deployment)?;
     if args.check {
         return block_on(async { report(&xyz_aggregator::check(config).await.map_err(failure)?) });
     }
-    args.serve(&config.log.clone(), |stop| xyz_aggregator::run(config, stop))
+    args.serve(&config.file.log.clone(), |stop| xyz_aggregator::run(config, stop))
 }
 
 pub(crate) fn coordinator(args: Args) -> Outcome {

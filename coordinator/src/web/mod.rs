@@ -18,10 +18,10 @@ use axum::Router;
 use axum::middleware::map_response;
 use axum::response::Response;
 use axum::routing::{MethodRouter, get};
+use http::HeaderValue;
 use http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
-use http::{HeaderValue, StatusCode};
 use xyz_net::Deployment;
 
 use self::library::ResultCache;
@@ -87,9 +87,7 @@ pub(crate) fn router(config: &Config, deployment: &Deployment, registry: Arc<Reg
         router = router.route(&format!("/assets/{name}"), file(name, text));
     }
     router
-        .fallback(async || {
-            Problem::new(StatusCode::NOT_FOUND, "not_found", "there is no such page")
-        })
+        .fallback(async || Problem::not_found("there is no such page"))
         .layer(map_response(reply::as_problem))
         .layer(map_response(move |response| std::future::ready(guarded(response, policy.clone()))))
         .with_state(Arc::new(site))

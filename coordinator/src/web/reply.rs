@@ -7,7 +7,6 @@ use std::time::Duration;
 use axum::Json;
 use axum::body::{Body, Bytes};
 use axum::response::{IntoResponse, Response};
-use futures_util::stream;
 use http::StatusCode;
 use http::header::{ALLOW, CONTENT_TYPE};
 use serde::Serialize;
@@ -18,6 +17,7 @@ use tokio::time::timeout;
 use xyz_net::Error;
 use xyz_proto::{Reason, Refusal};
 use xyz_results::VERSION;
+use xyz_server::server::until_end_mark;
 
 const CHUNK_BYTES: usize = 64 << 10;
 const PERMIT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -81,16 +81,8 @@ impl Turn {
             let (chunks, _) = out.into_parts();
             written.and_then(|()| chunks.send(None))
         });
-        // `None` marks the end, so that a reply cut short is an error and not a shorter file.
-        let next = |receiver: Option<mpsc::Receiver<_>>| async {
-            let mut receiver = receiver?;
-            match receiver.recv().await {
-                Some(chunk) => Some((Ok(chunk?), Some(receiver))),
-                None => Some((Err(io::Error::other("the reply was cut short")), None)),
-            }
-        };
-        ([(CONTENT_TYPE, kind)], Body::from_stream(stream::unfold(Some(receiver), next)))
-            .into_response()
+        let chunks = until_end_mark(receiver, || io::Error::other("the reply was cut short"));
+        ([(CONTENT_TYPE, kind)], Body::from_stream(chunks)).into_response()
     }
 }
 
@@ -131,6 +123,10 @@ impl Problem {
         Self { status, reason, message: message.to_string() }
     }
 
+    pub(super) fn not_found(message: impl ToString) -> Self {
+        Self::new(StatusCode::NOT_FOUND, "not_found", message)
+    }
+
     pub(super) fn bad_request(message: impl ToString) -> Self {
         Self::new(StatusCode::BAD_REQUEST, "bad_request", message)
     }
@@ -164,7 +160,7 @@ impl From<Problem> for io::Error {
 impl From<Refusal> for Problem {
     fn from(refusal: Refusal) -> Self {
         if matches!(refusal.reason(), Reason::UnknownQuery | Reason::NoResult) {
-            return Self::new(StatusCode::NOT_FOUND, "not_found", refusal);
+            return Self::not_found(refusal);
         }
         tracing::warn!(%refusal, "could not serve a visitor");
         Self::new(

@@ -74,7 +74,7 @@ async fn download(site: &Site, id: &str, file: &str, asked: ResultParams) -> Rep
         _ => {
             let files =
                 "the files are estimates.csv, estimates.json and, for places, estimates.geojson";
-            return Err(Problem::new(StatusCode::NOT_FOUND, "not_found", files));
+            return Err(Problem::not_found(files));
         }
     };
     let properties = match format {
@@ -185,25 +185,24 @@ async fn spans(
     query: &Query,
     asked: &ResultParams,
 ) -> Result<Vec<RangeInclusive<u32>>, Problem> {
-    let not_found = |message: String| Problem::new(StatusCode::NOT_FOUND, "not_found", message);
     let life = query.question().epochs();
     if let Some(spans) = &asked.epochs {
         if asked.from.or(asked.to).is_some() {
             return Err(Problem::bad_request("give epochs by number or by time, not both"));
         }
         return match spans.last().map(|span| *span.end()).filter(|&last| last >= life) {
-            Some(last) => Err(not_found(format!("the query ends before epoch {last}"))),
+            Some(last) => Err(Problem::not_found(format!("the query ends before epoch {last}"))),
             None => Ok(spans.clone()),
         };
     }
     let latest = site.library.latest(query).await?;
-    let Epoch(latest) = latest.ok_or_else(|| not_found("no epoch has finished yet".into()))?;
+    let Epoch(latest) = latest.ok_or_else(|| Problem::not_found("no epoch has finished yet"))?;
     let calendar = asked.calendar(query)?;
     let [from, end] = [asked.from, asked.to].map(|it| Some(calendar.first_from(it?, now())));
     let first = from.unwrap_or(if asked.is_range() { 0 } else { latest });
     match end.unwrap_or(life).min(latest.saturating_add(1)) {
         end if first < end => Ok(vec![first..=end - 1]),
-        _ => Err(not_found("no finished epoch starts between from and to".into())),
+        _ => Err(Problem::not_found("no finished epoch starts between from and to")),
     }
 }
 
@@ -228,11 +227,7 @@ fn steps(
         _ if steps.len() > most => {
             too_much(format!("a request may read {most} epochs of this query"))
         }
-        0 => Err(Problem::new(
-            StatusCode::NOT_FOUND,
-            "not_found",
-            "no epoch starts on those days and in those hours",
-        )),
+        0 => Err(Problem::not_found("no epoch starts on those days and in those hours")),
         periods if periods * rows > MAX_ROWS => {
             too_much(format!("a reply may have {MAX_ROWS} rows"))
         }

@@ -1,9 +1,8 @@
 //! `xyz abandon`.
 
-use std::io::Write;
-
 use xyz_core::Epoch;
 use xyz_terminal::failure::Outcome;
+use xyz_terminal::output::print_line;
 use xyz_terminal::runtime::block_on;
 
 use crate::client::OperatorArgs;
@@ -42,6 +41,6 @@ pub fn run(args: Args) -> Outcome {
                 epochs.len()
             ),
         };
-        Ok(writeln!(std::io::stdout(), "{outcome}")?)
+        print_line(outcome)
     })
 }

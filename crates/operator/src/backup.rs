@@ -1,12 +1,12 @@
 //! `xyz backup` and `xyz restore`.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Context;
 use xyz_aggregator::{BackupError, Config, Restored};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::print_line;
 
 use crate::client::load_for_store;
 
@@ -65,7 +65,7 @@ pub fn back_up(BackupArgs { config, output }: BackupArgs) -> Outcome {
     file.as_file().sync_all().with_context(shown)?;
     file.persist_noclobber(&output).with_context(shown)?;
     std::fs::File::open(folder)?.sync_all()?;
-    Ok(writeln!(std::io::stdout(), "Wrote {contents} to {}", shown())?)
+    print_line(format!("Wrote {contents} to {}", shown()))
 }
 
 /// Carries out `xyz restore`.
@@ -87,5 +87,5 @@ pub fn restore(RestoreArgs { config, backup, old_clock_tolerance, .. }: RestoreA
         "Now retire any running query, and {next}.\nOnly epochs that open after {uploads_after} \
          will take uploads, so publish new queries with a later --start."
     );
-    Ok(writeln!(std::io::stdout(), "Restored {contents}")?)
+    print_line(format!("Restored {contents}"))
 }

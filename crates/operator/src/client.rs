@@ -4,6 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use tonic::{Request, Response, Status};
 use xyz_core::{Epoch, PartyName, QueryId};
 use xyz_net::connection::{self, Channel, authorised};
 use xyz_net::retry::retry;
@@ -64,16 +65,9 @@ impl Operator {
     /// For the aggregator of a config file, at its own address unless another is given.
     pub fn new(config: &Path, address: Option<&str>, patience: Duration) -> Outcome<Self> {
         let config = xyz_aggregator::Config::load(config).bad_input()?;
-        let deployment = Deployment::load(&config.deployment).bad_input()?;
-        let party = deployment.aggregators().iter().find(|party| *party.name() == config.name);
-        let party = party.ok_or_else(|| {
-            Failure::input(format!(
-                "{}: has no aggregator named {}",
-                config.deployment.display(),
-                config.name
-            ))
-        })?;
-        let mut own = config.listen;
+        let deployment = Deployment::load(&config.file.deployment).bad_input()?;
+        let party = config.party(&deployment).bad_input()?;
+        let mut own = config.file.listen;
         match own.ip() {
             IpAddr::V4(ip) if ip.is_unspecified() => own.set_ip(Ipv4Addr::LOCALHOST.into()),
             IpAddr::V6(ip) if ip.is_unspecified() => own.set_ip(Ipv6Addr::LOCALHOST.into()),
@@ -83,7 +77,7 @@ impl Operator {
         let channel = connection::open(party, &address, None);
         Ok(Self {
             client: OperatorClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES),
-            token: Token::load(&config.operator_token).bad_input()?,
+            token: Token::load(&config.file.operator_token).bad_input()?,
             name: config.name,
             address,
             patience,
@@ -92,14 +86,9 @@ impl Operator {
 
     /// With each query's unfinished epochs and its `epochs` latest.
     pub async fn status(&self, epochs: u32) -> Result<v1::GetStatusResponse, Refusal> {
-        let call = || async {
-            self.client
-                .clone()
-                .get_status(authorised(v1::GetStatusRequest { epochs }, &self.token))
-                .await
-        };
-        let reply = retry(&self.name, self.patience, call).await;
-        Ok(reply.map_err(|refusal| self.explain(refusal))?.into_inner())
+        let message = v1::GetStatusRequest { epochs };
+        let reply = self.call(&message, async |mut to, it| to.get_status(it).await).await;
+        reply.map_err(|refusal| self.explain(refusal))
     }
 
     /// The query with this name, or whose ID starts like this.
@@ -119,12 +108,9 @@ impl Operator {
     ) -> Result<Vec<u32>, Refusal> {
         let request =
             v1::AbandonEpochsRequest { query_id: query.0.into(), epoch: epoch.map(|it| it.0) };
-        let call = || async {
-            self.client.clone().abandon_epochs(authorised(request.clone(), &self.token)).await
-        };
         let mut epochs = Vec::new();
         loop {
-            let batch = retry(&self.name, self.patience, call).await?.into_inner();
+            let batch = self.call(&request, async |mut to, it| to.abandon_epochs(it).await).await?;
             epochs.extend(batch.epochs);
             if !batch.more {
                 epochs.sort_unstable();
@@ -144,16 +130,17 @@ impl Operator {
 
     /// Ends an epoch early.
     pub async fn close(&self, query: QueryId, epoch: Epoch) -> Result<(), Refusal> {
-        let request = || {
-            authorised(
-                v1::CloseEpochRequest { query_id: query.0.into(), epoch: epoch.0 },
-                &self.token,
-            )
-        };
-        retry(&self.name, self.patience, || async {
-            self.client.clone().close_epoch(request()).await
-        })
-        .await
-        .map(drop)
+        let message = v1::CloseEpochRequest { query_id: query.0.into(), epoch: epoch.0 };
+        self.call(&message, async |mut to, it| to.close_epoch(it).await).await.map(drop)
+    }
+
+    /// Sends a message under the operator's token, with retries.
+    async fn call<M: Clone, T>(
+        &self,
+        message: &M,
+        send: impl AsyncFn(OperatorClient<Channel>, Request<M>) -> Result<Response<T>, Status>,
+    ) -> Result<T, Refusal> {
+        let attempt = || send(self.client.clone(), authorised(message.clone(), &self.token));
+        Ok(retry(&self.name, self.patience, attempt).await?.into_inner())
     }
 }

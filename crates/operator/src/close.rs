@@ -1,9 +1,8 @@
 //! `xyz close`.
 
-use std::io::Write;
-
 use xyz_core::Epoch;
 use xyz_terminal::failure::{Failure, Outcome};
+use xyz_terminal::output::print_line;
 use xyz_terminal::runtime::block_on;
 
 use crate::client::OperatorArgs;
@@ -36,7 +35,7 @@ pub fn run(args: Args) -> Outcome {
         }
         for epoch in epochs {
             operator.close(id, Epoch(epoch)).await?;
-            writeln!(std::io::stdout(), "Epoch {epoch} of query {id:.12} takes no more reports")?;
+            print_line(format!("Epoch {epoch} of query {id:.12} takes no more reports"))?;
         }
         Ok(())
     })

@@ -1,14 +1,12 @@
 //! `xyz status`.
 
-use std::io::Write;
-
 use serde_json::{Value, json};
 use xyz_core::Timestamp;
 use xyz_net::now;
 use xyz_proto::v1::{EpochDetail, GetStatusResponse, QueryStatus, UploadCounts};
 use xyz_server::check::{Finding, unreachable};
 use xyz_terminal::failure::Outcome;
-use xyz_terminal::output::{Format, print_json, printable};
+use xyz_terminal::output::{Format, print_json, print_line, printable};
 use xyz_terminal::runtime::block_on;
 
 use crate::client::OperatorArgs;
@@ -34,9 +32,7 @@ pub fn run(args: Args) -> Outcome {
     let status = block_on(async { Ok(args.operator.connect()?.status(args.epochs).await?) })?;
     match args.format {
         Format::Json => print_json(&to_json(&status)),
-        Format::Table => lines(&status)
-            .iter()
-            .try_for_each(|line| Ok(writeln!(std::io::stdout(), "{}", printable(line))?)),
+        Format::Table => lines(&status).iter().try_for_each(|line| print_line(printable(line))),
     }
 }
 

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use futures_util::stream::{self, Stream};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use prometheus_client::registry::Registry;
 use rustls::pki_types::UnixTime;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::mpsc::Receiver;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
@@ -51,16 +53,12 @@ pub struct Servers {
 }
 
 impl Servers {
-    /// They run until `stop` is cancelled.
-    pub fn new(stop: CancellationToken) -> Self {
-        let (tasks, gauges) = (TaskTracker::new(), Gauges::default());
-        Self { stop, tasks, max_connections: MAX_CONNECTIONS, gauges }
-    }
-
-    /// Holds each listener to so many connections, and shows their numbers in the metrics.
-    pub fn limited(self, max_connections: NonZeroU32, metrics: &mut Registry) -> Self {
-        self.gauges.register(metrics, max_connections);
-        Self { max_connections, ..self }
+    /// They run until `stop` is cancelled. Each holds at most `limit` connections, and
+    /// counts them in `metrics`.
+    pub fn new(stop: CancellationToken, limit: NonZeroU32, metrics: &mut Registry) -> Self {
+        let gauges = Gauges::default();
+        gauges.register(metrics, limit);
+        Self { stop, tasks: TaskTracker::new(), max_connections: limit, gauges }
     }
 
     /// Binds the address given by config key `key`, and serves HTTP/1.1 and HTTP/2 on it.
@@ -227,6 +225,21 @@ pub async fn while_moving<F: Future>(
     let request = request.map(|body| axum::body::Body::new(progress.incoming(body)));
     let outcome = progress.within(patience, handle(request)).await;
     outcome.ok_or_else(|| Refusal::new(Reason::Unreachable, "the request took too long"))
+}
+
+/// What a channel carries, up to the `None` that marks its end. Without that mark the stream ends in
+/// an error, so that a reply cut short does not pass for a shorter one.
+pub fn until_end_mark<T, E>(
+    items: Receiver<Option<T>>,
+    cut_short: fn() -> E,
+) -> impl Stream<Item = Result<T, E>> {
+    stream::unfold(Some(items), move |items| async move {
+        let mut items = items?;
+        match items.recv().await {
+            Some(item) => Some((Ok(item?), Some(items))),
+            None => Some((Err(cut_short()), None)),
+        }
+    })
 }
 
 /// Runs disk or CPU work off the async threads.

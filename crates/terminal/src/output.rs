@@ -25,6 +25,11 @@ pub enum Format {
     Json,
 }
 
+/// One line of text. Unlike `println!`, it does not panic when the reader has left.
+pub fn print_line(line: impl std::fmt::Display) -> Outcome {
+    Ok(writeln!(std::io::stdout(), "{line}")?)
+}
+
 /// One line of JSON.
 pub fn print_json(value: &impl Serialize) -> Outcome {
     let mut out = std::io::BufWriter::new(std::io::stdout().lock());

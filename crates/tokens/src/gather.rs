@@ -11,6 +11,7 @@ use serde::Serialize;
 use xyz_net::credentials::{named, to_text};
 use xyz_net::{Credentials, Deployment};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::print_line;
 use xyz_terminal::target::DeploymentArgs;
 use xyz_text::quoted;
 
@@ -65,14 +66,10 @@ pub fn run(args: Args) -> Outcome {
             let (name, credentials) = one(&issued, &names, args.vehicle.as_deref())?;
             args.check_place(&issued, &args.output, name, &credentials)?;
             args.labelled(name, credentials).save(&args.output)?;
-            return Ok(writeln!(std::io::stdout(), "Wrote {}", args.output.display())?);
+            return print_line(format!("Wrote {}", args.output.display()));
         }
     };
-    writeln!(
-        std::io::stdout(),
-        "Wrote the credentials of {written} vehicle(s) to {}",
-        path.display()
-    )?;
+    print_line(format!("Wrote the credentials of {written} vehicle(s) to {}", path.display()))?;
     if written < names.len()
         && let Some((name, aggregator)) = (0..names.len())
             .find_map(|place| Some((names[place], issued.credentials(place).err()?)))

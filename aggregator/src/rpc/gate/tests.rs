@@ -1,3 +1,5 @@
+use std::convert::Infallible;
+
 use xyz_core::Parties;
 use xyz_core::audit::Check;
 use xyz_core::report::Layout;

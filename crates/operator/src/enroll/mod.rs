@@ -12,7 +12,7 @@ use xyz_aggregator::{Config, Enrolment};
 use xyz_input::quoted;
 use xyz_net::now;
 use xyz_terminal::failure::{Failure, Outcome};
-use xyz_terminal::output::{Format, print_json};
+use xyz_terminal::output::{Format, print_json, print_line};
 use xyz_tokens::gather;
 use xyz_tokens::token_file::{self, check_output};
 
@@ -120,7 +120,7 @@ pub fn run(args: Args) -> Outcome {
             let found = Enrolment::open(&aggregator.load()?)?.revoke(&names)?;
             let unknown: Vec<_> =
                 names.iter().zip(found).filter(|(_, found)| !found).map(|(name, _)| name).collect();
-            writeln!(std::io::stdout(), "Revoked {} vehicle(s)", names.len() - unknown.len())?;
+            print_line(format!("Revoked {} vehicle(s)", names.len() - unknown.len()))?;
             match unknown.first() {
                 None => Ok(()),
                 Some(first) => Err(Failure::input(format!(
@@ -142,7 +142,7 @@ fn list(enrolment: &Enrolment, format: Format) -> Outcome {
         expires: String,
     }
     if format == Format::Table {
-        writeln!(std::io::stdout(), "{:8} {:20}  vehicle", "state", "expires")?;
+        print_line(format!("{:8} {:20}  vehicle", "state", "expires"))?;
     }
     let mut after = String::new();
     loop {
@@ -157,7 +157,7 @@ fn list(enrolment: &Enrolment, format: Format) -> Outcome {
             };
             match format {
                 Format::Table => {
-                    writeln!(std::io::stdout(), "{state:8} {}  {}", vehicle.expires, vehicle.name)?
+                    print_line(format!("{state:8} {}  {}", vehicle.expires, vehicle.name))?
                 }
                 Format::Json => print_json(&Line {
                     vehicle: &vehicle.name,

@@ -1,12 +1,11 @@
 //! `xyz enroll relay`: whose parcels an aggregator opens, and how many.
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use xyz_aggregator::Enrolment;
 use xyz_core::PartyName;
 use xyz_terminal::failure::{Failure, Outcome};
-use xyz_terminal::output::{Format, print_json};
+use xyz_terminal::output::{Format, print_json, print_line};
 use xyz_tokens::token_file::check_output;
 
 use super::Aggregator;
@@ -65,7 +64,6 @@ struct Relay {
 
 pub(super) fn run(args: Args) -> Outcome {
     let open = |aggregator: &Aggregator| Ok::<_, Failure>(Enrolment::open(&aggregator.load()?)?);
-    let mut out = std::io::stdout().lock();
     let (name, found, done) = match args.action {
         Action::Issue { relay: Relay { aggregator, name }, rate, output } => {
             let config = aggregator.load()?;
@@ -73,7 +71,7 @@ pub(super) fn run(args: Args) -> Outcome {
             let token = Enrolment::open(&config)?.issue_relay(&name, rate)?;
             match output {
                 Some(path) => xyz_net::file::write_private(&path, token.expose().as_bytes())?,
-                None => writeln!(out, "{}", token.expose())?,
+                None => print_line(token.expose())?,
             }
             let ours = config.name;
             eprintln!(
@@ -84,10 +82,10 @@ pub(super) fn run(args: Args) -> Outcome {
         Action::List { aggregator, format } => {
             let relays = open(&aggregator)?.relays()?;
             if format == Format::Table {
-                writeln!(out, "{:>10}  relay", "rate")?;
+                print_line(format!("{:>10}  relay", "rate"))?;
             }
             return relays.iter().try_for_each(|relay| match format {
-                Format::Table => Ok(writeln!(out, "{:10}  {}", relay.rate, relay.name)?),
+                Format::Table => print_line(format!("{:10}  {}", relay.rate, relay.name)),
                 Format::Json => {
                     print_json(&serde_json::json!({ "relay": relay.name, "rate": relay.rate }))
                 }
@@ -105,5 +103,5 @@ pub(super) fn run(args: Args) -> Outcome {
     if !found {
         return Err(Failure::input(format!("no relay named {name} is enrolled")));
     }
-    Ok(writeln!(out, "{name} {done}")?)
+    print_line(format!("{name} {done}"))
 }

@@ -1,11 +1,11 @@
 //! Putting the deployment file together from descriptors.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use xyz_net::{Deployment, DeploymentFile, PartyEntry};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
-use xyz_terminal::output::printable;
+use xyz_terminal::output::{print_line, printable};
+use xyz_text::about;
 
 const COMMENT: &str = "A deployment. Operators, vehicles and analysts pin this file.";
 
@@ -54,10 +54,9 @@ pub(super) fn run(args: Args) -> Outcome {
     }
     combined.save(&args.output, COMMENT)?;
     print_parties(&combined)?;
-    Ok(writeln!(
-        std::io::stdout(),
+    print_line(format!(
         "\nWrote {output}. Confirm each fingerprint with its party before anyone pins this file."
-    )?)
+    ))
 }
 
 pub(super) fn fingerprints(args: FingerprintArgs) -> Outcome {
@@ -68,7 +67,7 @@ fn print_parties(file: &DeploymentFile) -> Outcome {
     let width = file.entries().map(|entry| entry.name.as_str().len()).max().unwrap_or(0);
     for entry in file.entries() {
         let (name, address) = (entry.name.as_str(), printable(&entry.address));
-        writeln!(std::io::stdout(), "{}  {name:width$}  {address}", fingerprint(entry))?;
+        print_line(format!("{}  {name:width$}  {address}", fingerprint(entry)))?;
     }
     Ok(())
 }
@@ -83,28 +82,20 @@ fn combine(descriptors: &[PathBuf]) -> Outcome<DeploymentFile> {
     for path in descriptors {
         let part = DeploymentFile::load(path).bad_input()?;
         if part.relay.is_some() {
-            return Err(Failure::input(format!(
-                "{}: is a relay's, and a relay is no part of the deployment file: leave it out",
-                path.display()
-            )));
+            return Err(about(
+                path,
+                "is a relay's, and a relay is no part of the deployment file: leave it out",
+            ));
         }
         // Were more allowed, one operator could slip in aggregators of its own.
         if part.aggregators.len() + usize::from(part.coordinator.is_some()) != 1 {
-            return Err(Failure::input(format!(
-                "{}: a descriptor must hold exactly one party",
-                path.display()
-            )));
+            return Err(about(path, "a descriptor must hold exactly one party"));
         }
         if part.coordinator.is_some() && combined.coordinator.is_some() {
-            return Err(Failure::input(format!(
-                "{}: is a second coordinator, and a deployment has one",
-                path.display()
-            )));
+            return Err(about(path, "is a second coordinator, and a deployment has one"));
         }
         for entry in part.coordinator.iter().chain(&part.aggregators) {
-            entry
-                .check()
-                .map_err(|problem| Failure::input(format!("{}: {problem}", path.display())))?;
+            entry.check().map_err(|problem| about(path, problem))?;
         }
         combined.coordinator = combined.coordinator.or(part.coordinator);
         combined.aggregators.extend(part.aggregators);
@@ -128,9 +119,5 @@ pub(super) fn fingerprint(entry: &PartyEntry) -> String {
         "xyz v1 party fingerprint",
         format!("{} {} {ca}{key}", entry.name, entry.tls_name).as_bytes(),
     );
-    hash[..16]
-        .chunks(2)
-        .map(|pair| format!("{:02x}{:02x}", pair[0], pair[1]))
-        .collect::<Vec<_>>()
-        .join("-")
+    hash[..16].chunks(2).map(hex::encode).collect::<Vec<_>>().join("-")
 }

@@ -1,6 +1,5 @@
 //! Adding, rotating and retiring an aggregator's keys for parcels.
 
-use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -8,6 +7,7 @@ use xyz_aggregator::{Config, KeyFile};
 use xyz_envelope::{KeyId, SecretKey};
 use xyz_net::DeploymentFile;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::print_line;
 
 use super::deployment::fingerprint;
 use super::party::DESCRIPTOR_COMMENT;
@@ -29,9 +29,9 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Outcome {
     let config_path = args.dir.join("aggregator.toml");
     let config = Config::load(&config_path).bad_input()?;
-    let (path, mut out) = (&config.envelope_key, std::io::stdout().lock());
+    let path = &config.file.envelope_key;
     let mut file = KeyFile::load(path).bad_input()?;
-    let pinned = DeploymentFile::load(&config.deployment)
+    let pinned = DeploymentFile::load(&config.file.deployment)
         .map(|file| file.aggregators.into_iter().find(|entry| entry.name == config.name));
 
     if let Some(id) = args.retire.map(KeyId) {
@@ -42,15 +42,14 @@ pub(super) fn run(args: Args) -> Outcome {
         if at + 1 == file.keys.len() || in_use.is_some_and(|key| key.id() == id) {
             return Err(Failure::input(format!(
                 "key {id} is still in use: rotate, and put the new descriptor in {} first",
-                config.deployment.display()
+                config.file.deployment.display()
             )));
         }
         file.keys.remove(at);
         save(&file, path, &config_path)?;
-        return Ok(writeln!(
-            out,
+        return print_line(format!(
             "Deleted key {id}. Parcels sealed to it can no longer be opened."
-        )?);
+        ));
     }
 
     let descriptor = args.dir.join(format!("{}.descriptor.toml", config.name));
@@ -75,15 +74,14 @@ pub(super) fn run(args: Args) -> Outcome {
             key
         }
     };
-    writeln!(out, "Key:         {}, in {}", key.id(), path.display())?;
+    print_line(format!("Key:         {}, in {}", key.id(), path.display()))?;
     entry.envelope_key = Some(key);
-    writeln!(out, "Descriptor:  {}", descriptor.display())?;
-    writeln!(out, "Fingerprint: {}", fingerprint(&entry))?;
+    print_line(format!("Descriptor:  {}", descriptor.display()))?;
+    print_line(format!("Fingerprint: {}", fingerprint(&entry)))?;
     DeploymentFile::new(None, vec![entry]).save(&descriptor, DESCRIPTOR_COMMENT)?;
-    Ok(writeln!(
-        out,
-        "\nCopy the key's file to any replicas. Then hand out the descriptor, confirm the fingerprint, and run `xyz init deployment --replace`."
-    )?)
+    print_line(
+        "\nCopy the key's file to any replicas. Then hand out the descriptor, confirm the fingerprint, and run `xyz init deployment --replace`.",
+    )
 }
 
 /// Written by root, the file must be the daemon's, as its config is.

@@ -5,7 +5,6 @@ mod envelope_key;
 mod party;
 mod renewal;
 
-use std::io::Write;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::PathBuf;
 
@@ -15,6 +14,7 @@ pub use deployment::assemble;
 pub use party::{Existing, NewParty, PartyFiles, Role};
 
 use xyz_terminal::failure::{Failure, Outcome};
+use xyz_terminal::output::print_line;
 
 /// Set up a party, put a deployment together, or renew a certificate or a key
 #[derive(clap::Args)]
@@ -143,19 +143,16 @@ pub fn run(args: Args) -> Outcome {
     let files = NewParty { name, role, host: party.host, bind, port, metrics_port }
         .create(&party.dir, party.existing.as_ref())?;
 
-    let mut out = std::io::stdout().lock();
-    writeln!(out, "Config:      {}", files.config.display())?;
-    writeln!(out, "Descriptor:  {}", files.descriptor.display())?;
-    writeln!(out, "Fingerprint: {}", deployment::fingerprint(&files.entry))?;
+    print_line(format!("Config:      {}", files.config.display()))?;
+    print_line(format!("Descriptor:  {}", files.descriptor.display()))?;
+    print_line(format!("Fingerprint: {}", deployment::fingerprint(&files.entry)))?;
     if matches!(role, Role::Relay) {
-        return Ok(writeln!(
-            out,
-            "\nHand the descriptor to vehicles. Put the deployment file in this folder, and NAME.token from each aggregator's `xyz enroll relay issue`."
-        )?);
+        return print_line(
+            "\nHand the descriptor to vehicles. Put the deployment file in this folder, and NAME.token from each aggregator's `xyz enroll relay issue`.",
+        );
     }
-    writeln!(
-        out,
-        "\nHand the descriptor, and no other file, to the other parties, and confirm the fingerprint with them."
+    print_line(
+        "\nHand the descriptor, and no other file, to the other parties, and confirm the fingerprint with them.",
     )?;
-    Ok(writeln!(out, "With everyone's descriptors, run `xyz init deployment`.")?)
+    print_line("With everyone's descriptors, run `xyz init deployment`.")
 }

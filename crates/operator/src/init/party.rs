@@ -129,14 +129,8 @@ impl NewParty {
                         "{error}\nThe certificate must be for --host, {uses}, and be followed by any intermediates up to --ca."
                     ))
                 })?;
-                (
-                    entry,
-                    Pem {
-                        certificate: public_part(&files.certificate)?,
-                        key: read_text(&files.key)?,
-                    },
-                    None,
-                )
+                let certificate = public_part(&files.certificate)?;
+                (entry, Pem { certificate, key: read_text(&files.key)? }, None)
             }
             None => {
                 let authority = certificates::authority(self.name.as_str())?;
@@ -144,11 +138,8 @@ impl NewParty {
                 entry.check().map_err(|problem| {
                     Failure::input(format!("--host {:?} cannot be used: {problem}", self.host))
                 })?;
-                (
-                    entry,
-                    certificates::issue(&authority, &self.host, CERTIFICATE_DAYS)?,
-                    Some(authority),
-                )
+                let own = certificates::issue(&authority, &self.host, CERTIFICATE_DAYS)?;
+                (entry, own, Some(authority))
             }
         };
 
@@ -170,15 +161,12 @@ impl NewParty {
         }
         // The operator may add a database password.
         write_private(&config, self.config().as_bytes())?;
-        let file = match self.role {
-            Role::Aggregator { .. } => DeploymentFile::new(None, vec![entry.clone()]),
-            Role::Coordinator { .. } => DeploymentFile::new(Some(entry.clone()), Vec::new()),
-            Role::Relay => {
-                let mut file = DeploymentFile::new(None, Vec::new());
-                file.relay = Some(entry.clone());
-                file
-            }
-        };
+        let mut file = DeploymentFile::new(None, Vec::new());
+        match self.role {
+            Role::Aggregator { .. } => file.aggregators.push(entry.clone()),
+            Role::Coordinator { .. } => file.coordinator = Some(entry.clone()),
+            Role::Relay => file.relay = Some(entry.clone()),
+        }
         file.save(&descriptor, DESCRIPTOR_COMMENT)?;
         Ok(PartyFiles { config, descriptor, token: token.map(|(_, token)| token), entry })
     }
@@ -203,13 +191,8 @@ impl NewParty {
 
     fn config(&self) -> String {
         let bound = |port| SocketAddr::new(self.bind, port).to_string();
-        let loopback = |port| {
-            SocketAddr::new(
-                if self.bind.is_loopback() { self.bind } else { Ipv4Addr::LOCALHOST.into() },
-                port,
-            )
-            .to_string()
-        };
+        let local = if self.bind.is_loopback() { self.bind } else { Ipv4Addr::LOCALHOST.into() };
+        let loopback = |port| SocketAddr::new(local, port).to_string();
         let template = match self.role {
             Role::Aggregator { peer_port, .. } => {
                 include_str!("aggregator.toml").replace("{peer_listen}", &bound(peer_port))
@@ -236,7 +219,7 @@ fn public_part(path: &Path) -> Outcome<String> {
     const END: &str = "-----END CERTIFICATE-----";
     let text = read_text(path).bad_input()?;
     if !text.contains(END) {
-        return Err(Failure::input(format!("{}: holds no certificate in PEM", path.display())));
+        return Err(xyz_text::about(path, "holds no certificate in PEM"));
     }
     let bodies = text.split(BEGIN).skip(1).filter_map(|rest| rest.split_once(END));
     Ok(bodies.map(|(body, _)| format!("{BEGIN}{}{END}\n", body.replace('\r', ""))).collect())

@@ -1,6 +1,5 @@
 //! A new key and certificate under the party's own CA.
 
-use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
@@ -9,6 +8,8 @@ use xyz_net::file::{read_text, write_private, write_public};
 use xyz_server::certificates::{self, Pem};
 use xyz_server::tls::TlsConfig;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::print_line;
+use xyz_text::about;
 
 use super::party::{CA_CERTIFICATE, CA_KEY, CERTIFICATE_DAYS};
 
@@ -38,8 +39,9 @@ pub(super) fn run(args: Args) -> Outcome {
     }
     let (tls, pinned) = if aggregator.exists() {
         let config = xyz_aggregator::Config::load(&aggregator).bad_input()?;
-        let deployment = DeploymentFile::load(&config.deployment).bad_input()?;
-        (config.tls, deployment.aggregators.into_iter().find(|entry| entry.name == config.name))
+        let deployment = DeploymentFile::load(&config.file.deployment).bad_input()?;
+        let own = deployment.aggregators.into_iter().find(|entry| entry.name == config.name);
+        (config.file.tls, own)
     } else if !coordinator.exists() {
         let config = xyz_relay::Config::load(&relay).bad_input()?;
         (config.tls, DeploymentFile::load(&config.descriptor).bad_input()?.relay)
@@ -63,10 +65,7 @@ pub(super) fn run(args: Args) -> Outcome {
         certificate: read_text(&args.dir.join(CA_CERTIFICATE)).bad_input()?.to_string(),
     };
     let unusable = |error: &dyn std::fmt::Display| {
-        Failure::input(format!(
-            "{}: cannot issue this party's certificate: {error}",
-            ca_key.display()
-        ))
+        about(&ca_key, format!("cannot issue this party's certificate: {error}"))
     };
     let fresh = certificates::issue(&authority, &pinned.tls_name, args.days)
         .map_err(|error| unusable(&error))?;
@@ -92,10 +91,5 @@ pub(super) fn run(args: Args) -> Outcome {
         }
         std::fs::rename(staged, current)?;
     }
-    Ok(writeln!(
-        std::io::stdout(),
-        "{} is valid until {}",
-        tls.certificate.display(),
-        identity.expires()
-    )?)
+    print_line(format!("{} is valid until {}", tls.certificate.display(), identity.expires()))
 }
