@@ -29,6 +29,21 @@
 //! # Ok(()) }
 //! ```
 //!
+//! A query with a [`Journal`] records all the driving of an epoch, and takes one report after it:
+//!
+//! ```no_run
+//! use xyz_client::{Journal, Readings, Vehicle};
+//!
+//! # async fn run(vehicle: Vehicle, fixes: Vec<Readings>) -> Result<(), Box<dyn std::error::Error>> {
+//! let vehicle = vehicle.with_readings(["position"])?;
+//! let mut journal = Journal::new(&vehicle.queries().await?.journals[0])?;
+//! for fix in fixes {
+//!     journal.record(&fix);
+//!     vehicle.deliver(&mut journal).await?;
+//! }
+//! # Ok(()) }
+//! ```
+//!
 //! One that can reach only a [`Relay`] does the same through it. Either kind renews its own tokens:
 //!
 //! ```no_run
@@ -63,11 +78,13 @@
 #![forbid(unsafe_code)]
 
 mod catalogue;
+mod journal;
 mod relay;
 mod rolls;
 mod uplink;
 mod vehicle;
 
+pub use journal::Journal;
 pub use relay::Relay;
 pub use uplink::{Renewal, Uplink};
 pub use vehicle::{Approved, Declined, Offers, Vehicle};

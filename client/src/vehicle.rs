@@ -17,7 +17,7 @@ use xyz_vehicle::{ActiveQuery, Readings, ReportShares, SharedReadings, TIMEBOX};
 use crate::catalogue::{Catalogue, check_room};
 use crate::rolls::Rolls;
 use crate::{
-    Credentials, Deployment, Error, Reason, Refusal, Relay, Renewal, SealedReport, Uplink,
+    Credentials, Deployment, Error, Journal, Reason, Refusal, Relay, Renewal, SealedReport, Uplink,
 };
 
 /// A vehicle that keeps its state in memory. `xyz vehicle` adds a budget, a cap on repeats and an
@@ -45,8 +45,10 @@ type Judgement = Result<Approved, ParameterError>;
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Offers {
-    /// Those it allows.
+    /// Those it allows, of the queries that take a snapshot in each epoch.
     pub approved: Vec<Approved>,
+    /// Those it allows, of the queries that need a [`Journal`]. The program must share `position`.
+    pub journals: Vec<Approved>,
     /// The others.
     pub declined: Vec<Declined>,
 }
@@ -92,8 +94,16 @@ impl Approved {
     /// The answer that readings give, for [`Approved::seal_with`]. It is "none" if the query does not
     /// say which it wants. How long this takes depends on the answer.
     pub fn locate(&self, readings: &Readings) -> Option<Value> {
+        self.locate_at(readings, xyz_net::now())
+    }
+
+    fn locate_at(&self, readings: &Readings, now: Timestamp) -> Option<Value> {
         let domain = self.query.question().domain();
-        SharedReadings::named_by(domain).locate(domain, readings).ok()?
+        SharedReadings::named_by(domain).locate(domain, readings, now).ok()?
+    }
+
+    pub(crate) fn shared_query(&self) -> Arc<Query> {
+        self.query.clone()
     }
 
     /// Rolls the dice for an answer, where `None` is "none of these". Call it once an epoch and keep
@@ -202,6 +212,7 @@ impl Vehicle {
         let mut offers = Offers::default();
         for ActiveQuery { id, name } in active {
             match self.judge(id).await? {
+                Ok(it) if it.query().question().journal().is_some() => offers.journals.push(it),
                 Ok(query) => offers.approved.push(query),
                 Err(reason) => offers.declined.push(Declined { id, name, reason }),
             }
@@ -229,6 +240,9 @@ impl Vehicle {
         now: Timestamp,
     ) -> Result<Epoch, Error> {
         let domain = approved.query().question().domain();
+        if domain.reads() == xyz_core::domain::Reads::Time {
+            return self.answer_with_at(approved, &Readings::new(), now).await;
+        }
         check_one_observation(approved.query())?;
         self.report(approved, || observation.and_then(|it| domain.locate(it)), now).await
     }
@@ -247,7 +261,45 @@ impl Vehicle {
         now: Timestamp,
     ) -> Result<Epoch, Error> {
         self.check_shared(approved.query())?;
-        self.report(approved, || approved.locate(readings), now).await
+        self.report(approved, || approved.locate_at(readings, now), now).await
+    }
+
+    /// Sends a journal's report, if one is due, and gives its epoch. An empty journal is sent too.
+    ///
+    /// A report is due from a secret moment soon after its epoch ends. Until then this contacts
+    /// nobody, so call it as often as you like. Every attempt shows the aggregators that the
+    /// vehicle is running, so after three that fail it makes none for up to six hours.
+    pub async fn deliver(&self, journal: &mut Journal) -> Result<Option<Epoch>, Error> {
+        let Some(epoch) = journal.begin_try(&self.secret, xyz_net::now()) else { return Ok(None) };
+        let (approved, credentials) = (journal.approved().clone(), self.credentials());
+        let query = approved.query();
+        self.check_shared(query)?;
+        // A clock that is ahead would seal the epoch before its driving is done.
+        for aggregator in query.aggregators() {
+            let server = self.uplink.time(aggregator, &credentials).await?;
+            if server < query.schedule().end_of(epoch) {
+                let problem = format!("epoch {epoch} is not over by the clock of {aggregator}");
+                return Err(Refusal::new(Reason::EpochNotStarted, problem).at(server).into());
+            }
+        }
+        let report = lock(&self.rolls).report(query.id(), epoch, || journal.seal(epoch));
+        let replaced =
+            || Refusal::new(Reason::AlreadyReported, format!("epoch {epoch} was sent before"));
+        let uploaded = match report {
+            Some(report) => self.uplink.upload(&report, &credentials).await,
+            None => Err(replaced().into()),
+        };
+        let is_final = |it: &Refusal| {
+            matches!(
+                it.reason(),
+                Reason::AlreadyReported | Reason::EpochClosed | Reason::QueryEnded
+            )
+        };
+        if uploaded.as_ref().err().is_none_or(|it| matches!(it, Error::Refused(it) if is_final(it)))
+        {
+            journal.finish(epoch);
+        }
+        uploaded.map(|()| Some(epoch))
     }
 
     async fn judge(&self, id: QueryId) -> Result<Judgement, Error> {
@@ -274,6 +326,11 @@ impl Vehicle {
         now: Timestamp,
     ) -> Result<Epoch, Error> {
         let query = approved.query();
+        if query.question().journal().is_some() {
+            return Err(
+                ParameterError::new("[journal]", "needs a Journal, and Vehicle::deliver").into()
+            );
+        }
         let Some(epoch) = query.schedule().epoch_at(now) else {
             return Err(Error::NotRunning {
                 local: now,
@@ -294,7 +351,13 @@ impl Vehicle {
 
     fn check_shared(&self, query: &Query) -> Result<(), ParameterError> {
         let domain = query.question().domain();
-        if domain.names_readings() { self.shared.check(domain) } else { Ok(()) }
+        let is_journal = query.question().journal().is_some();
+        if is_journal && !self.shared.has_position() {
+            let problem =
+                "does not list \"position\", and a journal depends on where the vehicle drives";
+            return Err(ParameterError::new("readings", problem));
+        }
+        if domain.names_readings() || is_journal { self.shared.check(domain) } else { Ok(()) }
     }
 
     fn credentials(&self) -> Credentials {

@@ -50,10 +50,10 @@ impl Registry {
             .and_then(|any| any.check(&query, &self.pinned))
             .map_err(|error| Refusal::new(Reason::Policy, error))?;
         let id = query.id();
-        if query.schedule().end() <= now() {
+        if query.schedule().closes() <= now() {
             return Err(Refusal::new(
                 Reason::QueryEnded,
-                format!("the query ended at {}", query.schedule().end()),
+                format!("the query ended at {}", query.schedule().closes()),
             )
             .at(now()));
         }

@@ -116,7 +116,7 @@ impl Store {
             let (name, schedule) = (&query.question().spec().name, query.schedule());
             let added = store.execute(
                 "INSERT INTO queries (id, name, starts, ends, stage) VALUES (?1, ?2, ?3, ?4, 'pending') ON CONFLICT DO NOTHING",
-                params![query.id().0, name, millis(schedule.start()), millis(schedule.end())],
+                params![query.id().0, name, millis(schedule.start()), millis(schedule.closes())],
             )?;
             if added > 0 {
                 store.execute("INSERT INTO documents (number, document) VALUES (last_insert_rowid(), ?1)", [query.document()])?;

@@ -102,8 +102,8 @@ impl Timestamp {
     pub const MAX: Self = Self(253_402_300_799_999);
 
     /// From milliseconds since 1970.
-    pub fn from_millis(millis: u64) -> Self {
-        Self(millis.min(Self::MAX.0))
+    pub const fn from_millis(millis: u64) -> Self {
+        if millis < Self::MAX.0 { Self(millis) } else { Self::MAX }
     }
 
     /// Milliseconds since 1970.
@@ -199,7 +199,8 @@ pub struct Parties(u8);
 
 impl Parties {
     pub(crate) const MAX: usize = 8;
-    pub(crate) const TWO: Self = Self(2);
+    /// The fewest.
+    pub const TWO: Self = Self(2);
 
     /// Checks the range.
     pub fn new(count: usize) -> Result<Self, ParameterError> {

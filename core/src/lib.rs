@@ -21,6 +21,7 @@ pub mod report;
 pub mod scheme;
 pub mod table;
 pub mod tree;
+pub mod week;
 
 mod ids;
 mod parameter;

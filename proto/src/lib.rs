@@ -47,6 +47,7 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 
 /// The size of the largest upload call: above the share of the largest cohort with eight aggregators.
 pub const MAX_UPLOAD_BYTES: usize = 1 << 20;
+const _: () = assert!(xyz_core::scheme::Protocol::MAX_SHARE_BYTES + 512 < MAX_UPLOAD_BYTES);
 
 /// The most queries that a coordinator lists, and that an aggregator keeps.
 pub const MAX_KEPT_QUERIES: usize = 1000;

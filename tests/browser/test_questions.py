@@ -148,3 +148,26 @@ def test_a_replay_plays_holds_its_colours_and_rolls_up_on_its_own_clock(
     page.get_by_label("Days").select_option(label="Weekends")
     page.get_by_role("slider").press("Home")
     first_row(page, r"200 \(")
+
+
+def test_a_journal_shows_kilometres_passes_what_is_left_out_and_its_periods(
+    serve: Serve, visit: Visit, tmp_path: Path
+) -> None:
+    line = {"type": "LineString", "coordinates": [[20, 10], [20, 10.02]]}
+    street = {"type": "Feature", "properties": {"name": "High Street"}, "geometry": line}
+    (tmp_path / "streets.geojson").write_text(json.dumps(street))
+    roads = '{ name = "street", kind = "roads", roads_file = "streets.geojson" }'
+    when = '{ name = "when", kind = "times", time_zone = "UTC", periods = ["07-09", "sat-sun"] }'
+    query = HEAD + 'epoch = "7d"\njournal = { every = "0.02km", entries = 200 }\n'
+    fleet = "vehicle,time,lat,lon\n" + "".join(
+        f"car-{car},2024-05-01T08:0{minute}:00Z,{10 + minute / 200},20\n"
+        for car in range(30)
+        for minute in range(5)
+    )
+    page = visit(serve(query + cross(roads, when), fleet))
+    first_row(page, r"^High Street (2[6-9]|3[0-4]) passes")
+    expect(page.locator("#scale-title")).to_have_text("Kilometres driven")
+    expect(page.locator("#left-out")).to_contain_text("journals: 0 km")
+    expect(page.locator("#when")).to_contain_text("1 May 2024")
+    page.locator("#at1").select_option(label="sat-sun")
+    first_row(page, r"^High Street 0\.0 \(")

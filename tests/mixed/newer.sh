@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2154 # `run` sets old, new, aggregators and release.
-# Queries that the first release does not know: those with a `scheme`.
+# Queries that a release does not know: those with a `scheme` for the first, and journals for both.
 
 UNKNOWN="unknown field \`scheme\`"
 
@@ -70,4 +70,31 @@ newer_queries_are_answered() {
         agents_are_counted "$scheme" "$new"
         echo "  both agents are counted under $scheme"
     done
+}
+
+publish_journal() {
+    if [[ ! -f start ]]; then date --utc +%FT%TZ >start; fi
+    write_query journal 'journal = { every = "1km" }' 'scheme = "prio3"' 'epoch = "1d"' "$CELLS"
+    "$new" query publish journal.toml --start "$(cat start)" "$@"
+}
+
+# The first release stops at `scheme`, which every journal has.
+journal_key() { if ((number == 1)); then echo scheme; else echo journal; fi; }
+
+a_journal_is_refused() {
+    if [[ -z $(too_old) ]]; then return; fi
+    eventually is_refused publish_journal
+    said "unknown field \`$(journal_key)\`"
+    said "^($(too_old)) runs a release that is too old for this query, and must upgrade"
+    echo "  a journal is refused: $(tail -n 1 said)"
+}
+
+a_journal_is_published() {
+    local listed
+    eventually shows '.state == "active"' publish_journal
+    listed=".queries[] | select(.id == \"$(publish_journal 2>/dev/null)\")"
+    eventually agent_shows old-agent "$listed | .state == \"declined\"
+        and (.detail | contains(\"unknown field \`$(journal_key)\`\"))"
+    eventually agent_shows new-agent "$listed | .journal.paid"
+    echo "  a journal is published: the old agent declines it by name, and the new one records it"
 }

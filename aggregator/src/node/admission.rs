@@ -145,7 +145,7 @@ impl Node {
         if transaction.is_withdrawn(query.id())? {
             return Err(ended(query.id(), "retired"));
         }
-        if now >= query.schedule().end() {
+        if now >= query.schedule().closes() {
             return Err(ended(query.id(), "expired").at(now));
         }
         let (kept, bytes) = transaction.documents_kept()?;

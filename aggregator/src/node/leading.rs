@@ -108,6 +108,12 @@ impl Node {
         let has_job_room = open_jobs.len() < Crowd::MAX_OPEN_JOBS;
         let (cohort, room) =
             context.admitted.crowd().next_cohort(&transaction.cohorts(slot)?, &open_jobs);
+        if room == 0 && open_jobs.is_empty() {
+            // The epoch holds all the reports that its counts have room for.
+            let late = transaction.dequeue(slot, complete.iter())?.into_iter().filter(|ours| *ours);
+            transaction.count_rejections(slot, "epoch_full", None, late.count() as u64)?;
+        }
+        let has_job_room = has_job_room && (room > 0 || open_jobs.is_empty());
         complete.truncate(if has_job_room { room } else { 0 });
         let dequeued = transaction.dequeue(slot, complete.iter())?;
         let reports: Vec<_> = complete

@@ -77,7 +77,7 @@ impl Node {
                 )
             }
         };
-        if record.is_none() && query.is_restored() && schedule.start_of(epoch) <= query.over_at() {
+        if record.is_none() && query.is_restored() && schedule.opens_at(epoch) <= query.over_at() {
             return Err(no_result(format!(
                 "epoch {epoch} was not in the backup that was restored"
             )));
@@ -86,9 +86,10 @@ impl Node {
             .filter(|record| record.released)
             .map(|record| transaction.release(record.slot))
             .transpose()?;
-        if release.as_ref().is_some_and(|release| {
-            release.counts.len() != admitted.query.question().domain().size().get()
-        }) {
+        if release
+            .as_ref()
+            .is_some_and(|release| release.counts.len() != admitted.query.question().counts().get())
+        {
             return Err(crate::store::StoreError::Damaged(format!(
                 "the result of epoch {epoch} does not fit its domain"
             ))
@@ -121,28 +122,36 @@ impl Published {
     }
 
     pub(crate) fn header(&self) -> v1::EstimatesHeader {
-        let statement =
-            Statement::new(self.admitted.query.question(), self.admitted.query.parties());
+        let question = self.admitted.query.question();
+        let statement = Statement::new(question, self.admitted.query.parties());
+        let left_out = self.release.as_ref().and_then(|it| question.estimator().left_out(it));
         v1::EstimatesHeader {
             epoch: Some(self.summary),
             population: self.release.as_ref().map_or(0, |release| release.population),
             degraded: self.release.as_ref().is_some_and(Release::is_degraded),
             privacy_statement: statement.paragraphs(),
+            unit: question.journal().map(|it| it.unit().to_owned()).unwrap_or_default(),
+            left_out: left_out.map(|estimate| labelled("left out".to_owned(), estimate)),
         }
     }
 
     /// The number of estimates: none unless released.
     pub(crate) fn values(&self) -> u32 {
-        self.release.as_ref().map_or(0, |release| release.counts.len() as u32)
+        self.release
+            .as_ref()
+            .map_or(0, |_| self.admitted.query.question().domain().size().get() as u32)
     }
 
     pub(crate) fn estimates(&self, values: Range<u32>) -> Vec<v1::Estimate> {
         let Some(release) = &self.release else { return Vec::new() };
         let question = self.admitted.query.question();
         let estimate = |value| {
-            let Estimate { estimate, low, high } = question.estimator().estimate(release, value);
-            v1::Estimate { value: question.domain().label(value), estimate, low, high }
+            labelled(question.domain().label(value), question.estimator().estimate(release, value))
         };
         (values.start..values.end.min(self.values())).map(Value).map(estimate).collect()
     }
+}
+
+fn labelled(value: String, Estimate { estimate, low, high }: Estimate) -> v1::Estimate {
+    v1::Estimate { value, estimate, low, high }
 }

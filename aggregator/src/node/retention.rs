@@ -23,7 +23,7 @@ impl Node {
     /// It waits for a peer whose clock agrees.
     pub(super) fn purge(&self, record: &QueryRecord) -> Result<bool> {
         let schedule = self.admitted(record)?.query.schedule();
-        let due = (schedule.end_of(record.first_kept) + PURGE_LAG).min(record.over_at())
+        let due = (schedule.closes_at(record.first_kept) + PURGE_LAG).min(record.over_at())
             + self.settings.retention;
         if self.now() < due {
             return Ok(false);
@@ -36,7 +36,7 @@ impl Node {
         if record.over_at() <= cutoff {
             transaction.purge_query(record.number)?;
         } else {
-            transaction.purge_epochs(record.number, Epoch(schedule.epochs_ended_by(cutoff)))?;
+            transaction.purge_epochs(record.number, Epoch(schedule.epochs_closed_by(cutoff)))?;
         }
         transaction.commit()?;
         self.note_erasure();

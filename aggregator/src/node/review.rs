@@ -126,7 +126,7 @@ impl Node {
         for (epoch, why) in listed.chain(purged) {
             if epoch >= record.first_kept
                 && schedule.contains(epoch)
-                && schedule.start_of(epoch) <= begun_by
+                && schedule.opens_at(epoch) <= begun_by
                 && transaction.stage(record.number.slot(epoch))? < Stage::Finished
             {
                 epochs.push((epoch, why));

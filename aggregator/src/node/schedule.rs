@@ -70,7 +70,7 @@ impl Node {
     fn tend_query(&self, record: &QueryRecord, epochs: &[EpochRecord]) -> Result<bool> {
         let admitted = self.admitted(record)?;
         let leads = admitted.leads() && record.audit_key.is_some();
-        let overdue = admitted.query.schedule().epochs_ended_by(self.now() - self.settings.grace);
+        let overdue = admitted.query.schedule().epochs_closed_by(self.now() - self.settings.grace);
         let is_overdue = |epoch: &EpochRecord| epoch.slot.epoch.0 < overdue;
         let mut moved = leads
             && self.note_due(
@@ -191,10 +191,8 @@ impl Node {
     pub(super) fn due(&self, admitted: &Admitted, record: &QueryRecord, from: Epoch) -> u32 {
         let schedule = admitted.query.schedule();
         let due_by = |now: Timestamp, grace| match record.retired.map(|retired| retired.min(now)) {
-            Some(retired) => {
-                schedule.epochs_ended_by(retired) + u32::from(schedule.epoch_at(retired).is_some())
-            }
-            None => schedule.epochs_ended_by(now - grace),
+            Some(retired) => schedule.epochs_opened_by(retired),
+            None => schedule.epochs_closed_by(now - grace),
         };
         let own = due_by(self.now(), self.settings.grace);
         if own <= from.0 || record.retired.is_some() {
@@ -208,7 +206,7 @@ impl Node {
 
     /// What a peer's clock must have reached before ours closes an epoch.
     pub(super) fn earliest_close(&self, admitted: &Admitted, epoch: Epoch) -> Timestamp {
-        admitted.query.schedule().end_of(epoch) + self.least_grace()
+        admitted.query.schedule().closes_at(epoch) + self.least_grace()
     }
 
     fn least_grace(&self) -> std::time::Duration {
@@ -217,7 +215,7 @@ impl Node {
 
     /// Whether an epoch's time for uploads is up.
     pub(super) fn is_overdue(&self, context: &Context, now: Timestamp) -> bool {
-        now >= context.query().schedule().end_of(context.slot.epoch) + self.settings.grace
+        now >= context.query().schedule().closes_at(context.slot.epoch) + self.settings.grace
     }
 }
 

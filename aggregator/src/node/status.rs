@@ -149,7 +149,7 @@ impl Node {
                 .iter()
                 .find(|epoch| epoch.slot.query == record.number && epoch.stage < Stage::Finished)
             {
-                let due = self.admitted(record)?.query.schedule().end_of(oldest.slot.epoch)
+                let due = self.admitted(record)?.query.schedule().closes_at(oldest.slot.epoch)
                     + self.settings.grace;
                 delay = delay.max(self.now().since(due).as_secs());
             }

@@ -60,14 +60,14 @@ impl Node {
         if context.record.retired.is_some() {
             return Err(ended(id, "retired"));
         }
-        if now >= schedule.end() + self.settings.grace {
+        if now >= schedule.closes() + self.settings.grace {
             return Err(ended(id, "expired").at(now));
         }
         if self.is_overdue(&context, now) {
-            let message = format!("epoch {epoch} ended at {}", schedule.end_of(epoch));
+            let message = format!("epoch {epoch} ended at {}", schedule.closes_at(epoch));
             return Err(Refusal::new(Reason::EpochClosed, message).at(now));
         }
-        if let Some(until) = self.lost_until.filter(|&until| schedule.start_of(epoch) <= until) {
+        if let Some(until) = self.lost_until.filter(|&until| schedule.opens_at(epoch) <= until) {
             let message = format!(
                 "{} was restored, and takes uploads only for epochs that open after {until}",
                 self.name
@@ -80,11 +80,11 @@ impl Node {
 
     pub(super) fn require_started(&self, context: &Context) -> Result<()> {
         let (now, epoch) = (self.now(), context.slot.epoch);
-        let start = context.query().schedule().start_of(epoch);
+        let start = context.query().schedule().opens_at(epoch);
         if now + self.settings.clock_tolerance < start {
             return Err(Refusal::new(
                 Reason::EpochNotStarted,
-                format!("epoch {epoch} starts at {start}"),
+                format!("epoch {epoch} starts to take uploads at {start}"),
             )
             .at(now));
         }

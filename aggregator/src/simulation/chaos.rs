@@ -36,11 +36,12 @@ struct Reached {
     several_groups: usize,
 }
 
-fn history(scheme: Scheme, seed: u64) -> Reached {
+fn history((scheme, entries): (Scheme, Option<u32>), seed: u64) -> Reached {
     let turn = seed as usize;
     let world = World::before_admission(Setup {
         seed,
         scheme,
+        entries,
         aggregators: scheme.most_aggregators().min(2 + turn % 3),
         replicas: 1 + turn / 3 % 2,
         vehicles: 36,
@@ -226,22 +227,22 @@ fn check(world: &World, attempts: &[Mutex<Attempt>]) -> Reached {
 #[test]
 fn every_acknowledged_report_counts_once_whatever_happens() {
     std::thread::scope(|scope| {
-        for &scheme in Scheme::ALL {
-            scope.spawn(move || histories(scheme));
+        for kind in super::KINDS {
+            scope.spawn(move || histories(kind));
         }
     });
 }
 
-fn histories(scheme: Scheme) {
+fn histories(kind @ (scheme, entries): (Scheme, Option<u32>)) {
     let seeds = std::env::var("XYZ_SEEDS").unwrap_or("0..14".into());
     let (first, end) = seeds
         .split_once("..")
         .and_then(|(first, end)| first.parse::<u64>().ok().zip(end.parse().ok()))
         .expect("XYZ_SEEDS must be like 0..500");
     let run = |seed| {
-        std::panic::catch_unwind(|| history(scheme, seed)).unwrap_or_else(|_| {
+        std::panic::catch_unwind(|| history(kind, seed)).unwrap_or_else(|_| {
             panic!(
-                "seed {seed} failed under {scheme}: repeat it with XYZ_SEEDS={seed}..{}",
+                "seed {seed} failed under {scheme} with the entries {entries:?}: repeat it with XYZ_SEEDS={seed}..{}",
                 seed + 1
             )
         })
@@ -266,7 +267,7 @@ fn histories(scheme: Scheme) {
 
 #[test]
 fn a_seed_repeats_its_history() {
-    for &scheme in Scheme::ALL {
-        assert_eq!(history(scheme, 4), history(scheme, 4));
+    for kind in super::KINDS {
+        assert_eq!(history(kind, 4), history(kind, 4));
     }
 }

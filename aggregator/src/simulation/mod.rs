@@ -15,7 +15,7 @@ mod world;
 
 use xyz_core::domain::DomainSpec;
 use xyz_core::privacy::Epsilon;
-use xyz_core::query::{Query, QuerySpec, QueryTerms, Question};
+use xyz_core::query::{Every, JournalSpec, Query, QuerySpec, QueryTerms, Question};
 use xyz_core::scheme::Scheme;
 use xyz_core::{PartyName, Timestamp};
 
@@ -40,21 +40,39 @@ fn test_spec(k: u32, cohort_size: u32) -> QuerySpec {
     }
 }
 
-/// Runs a test under each scheme, with as many aggregators up to three as the scheme takes.
+/// Each scheme, and with the entries of a journal each that takes one.
+const KINDS: [(Scheme, Option<u32>); 5] = [
+    (Scheme::Tables, None),
+    (Scheme::Tree, None),
+    (Scheme::Prio3, None),
+    (Scheme::Tree, Some(3)),
+    (Scheme::Prio3, Some(2)),
+];
+
+/// Runs a test under each kind, with as many aggregators up to three as its scheme takes.
 fn under_each_scheme(test: impl Fn(Setup)) {
-    for &scheme in Scheme::ALL {
-        println!("under {scheme}");
-        test(Setup { scheme, aggregators: scheme.most_aggregators().min(3), ..Setup::default() });
+    for (scheme, entries) in KINDS {
+        println!("under {scheme}, with the entries {entries:?}");
+        let aggregators = scheme.most_aggregators().min(3);
+        test(Setup { scheme, entries, aggregators, ..Setup::default() });
     }
 }
 
+/// Its first epoch takes uploads from `start`, so a journal's is over by then.
 fn query_of(setup: Setup, start: Timestamp) -> Query {
     let spec = QuerySpec {
         epsilon: setup.epsilon,
         expires: setup.epochs * EPOCH,
         ..test_spec(setup.k, setup.cohort_size)
     };
-    let question = Question::from_terms(QueryTerms::from(spec).under(setup.scheme)).unwrap();
+    let mut terms = QueryTerms::from(spec).under(setup.scheme);
+    terms.journal = setup.entries.map(|entries| {
+        let mut journal = JournalSpec::new(Every::Km(1.0));
+        journal.entries = entries;
+        journal
+    });
+    let question = Question::from_terms(terms).unwrap();
+    let start = if setup.entries.is_some() { start - EPOCH } else { start };
     Query::new(&question, names(setup.aggregators), start).unwrap()
 }
 

@@ -96,7 +96,7 @@ fn sent_by(world: &World, honest: usize, recording: &[Exchange]) -> Accumulator 
     let residue_bytes = if world.setup.scheme == Scheme::Tree { 4 } else { 16 };
     assert_eq!(
         handovers[0].len(),
-        2 + VALUES as usize * residue_bytes,
+        2 + (VALUES as usize + usize::from(world.setup.entries.is_some())) * residue_bytes,
         "\"none\" must stay behind"
     );
     Accumulator::from_bytes(handovers[0].clone())
@@ -138,12 +138,19 @@ fn mean_product(a: &[i64], b: &[i64]) -> f64 {
 
 #[test]
 fn all_aggregators_but_one_get_the_truth_plus_a_whole_draw_and_nothing_for_none() {
-    let cases =
-        [(Scheme::Tree, 2, 0), (Scheme::Tree, 2, 1), (Scheme::Prio3, 3, 0), (Scheme::Prio3, 3, 2)];
-    for (seed, (scheme, aggregators, honest)) in (10..).zip(cases) {
-        let (epsilon, vehicles) = (Epsilon::Finite(EPSILON), VEHICLES);
-        let world =
-            World::new(Setup { seed, scheme, aggregators, epsilon, vehicles, ..Setup::default() });
+    let cases = [
+        (Scheme::Tree, None, 2, 0),
+        (Scheme::Tree, None, 2, 1),
+        (Scheme::Prio3, None, 3, 0),
+        (Scheme::Prio3, None, 3, 2),
+        (Scheme::Tree, Some(4), 2, 1),
+        (Scheme::Prio3, Some(2), 2, 0),
+    ];
+    for (seed, (scheme, entries, aggregators, honest)) in (10..).zip(cases) {
+        // A journal's entries share its ε.
+        let epsilon = Epsilon::Finite(EPSILON * f64::from(entries.unwrap_or(1)));
+        let setup = Setup { seed, scheme, entries, aggregators, epsilon, ..Setup::default() };
+        let world = World::new(Setup { vehicles: VEHICLES, ..setup });
         let errors: Vec<_> = (0..EPOCHS).map(|epoch| watch(&world, honest, epoch)).collect();
         assert_eq!(world.state().draws, vec![EPOCHS; aggregators]);
 

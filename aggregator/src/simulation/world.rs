@@ -38,6 +38,8 @@ const MAX_DEPTH: u32 = 3;
 pub(super) struct Setup {
     pub(super) seed: u64,
     pub(super) scheme: Scheme,
+    /// Those of a journal. A vehicle's value is then one of its entries.
+    pub(super) entries: Option<u32>,
     pub(super) epsilon: Epsilon,
     pub(super) aggregators: usize,
     pub(super) replicas: usize,
@@ -53,6 +55,7 @@ impl Default for Setup {
         Self {
             seed: 0,
             scheme: Scheme::default(),
+            entries: None,
             epsilon: Epsilon::None,
             aggregators: 3,
             replicas: 1,

@@ -95,7 +95,7 @@ impl Transaction<'_> {
         let id = query.id();
         self.execute(
             "INSERT INTO queries (number, id, contribution, ends, next_epoch) VALUES ($1, $2, $3, $4, 0)",
-            params![number, &id.0, &contribution.0, query.schedule().end()],
+            params![number, &id.0, &contribution.0, query.schedule().closes()],
         )?;
         self.execute("INSERT INTO documents VALUES ($1, $2)", params![number, query.document()])
     }

@@ -43,7 +43,8 @@ enum Action {
     Publish {
         /// The query file
         file: PathBuf,
-        /// When the first epoch begins, as 2027-01-31T08:00:00Z [default: the start of the current one]
+        /// When the first epoch begins, as 2027-01-31T08:00:00Z [default: the start of the current one,
+        /// or for a journal the next round time]
         #[arg(long, value_name = "TIME")]
         start: Option<jiff::Timestamp>,
         /// The aggregator that leads [default: the first in the deployment file]
@@ -204,6 +205,14 @@ fn show(summary: &QuerySummary, query: &Query, format: Format) -> Outcome {
         query.question().domain().size().get()
     )?;
     writeln!(out, "  scheme       {}", question.scheme())?;
+    if let Some(journal) = question.journal() {
+        let (every, entries) = (journal.every(), journal.entries());
+        let collect = humantime::format_duration(journal.collect());
+        writeln!(
+            out,
+            "  journal      a mark every {every}, in {entries} entries, collected for {collect}"
+        )?;
+    }
     match question.daily() {
         Some(daily) => writeln!(
             out,

@@ -57,6 +57,19 @@ fn price(query: &QueryStatus) -> String {
         let each = epsilon(query.report_epsilon);
         return format!(", every {every}, at ε = {each} and {bytes} bytes a report");
     };
+    if let Some(journal) = &query.journal {
+        return format!(
+            ", as a journal of each {every}, at {bytes} bytes a report\n  \
+             price: ε = {} for each day of recording, {}; taking part adds ε = {}, which is not charged\n  \
+             {}",
+            epsilon(promise.day_price),
+            if journal.paid { "paid" } else { "not paid yet, so nothing is recorded" },
+            epsilon(promise.day_population_epsilon),
+            journal.sends_after.as_ref().map_or("no report is left to make".to_owned(), |time| {
+                format!("next report: the first time that the vehicle runs after {time}")
+            })
+        );
+    }
     format!(
         ", every {every}, at {bytes} bytes a report\n  \
          promise: ε = {} for a whole day, with the true answer in {} of its epochs\n  \

@@ -7,7 +7,7 @@ use axum::extract::{Path, State};
 use axum::response::Response;
 use axum::routing::get;
 use serde_json::json;
-use xyz_core::domain::{Axis, Domain};
+use xyz_core::domain::{Axis, Domain, Reads};
 use xyz_core::privacy::Statement;
 use xyz_net::QuerySummary;
 
@@ -57,6 +57,9 @@ async fn query(State(site): State<Arc<Site>>, Path(id): Path<String>) -> Reply {
             "min_participants": spec.min_participants,
             "scheme": question.scheme(),
             "daily_answers": question.terms().daily_answers,
+            "journal": question.journal().map(|it| json!({
+                "every": it.every(), "entries": it.entries(), "collect_seconds": it.collect().as_secs(), "unit": it.unit(),
+            })),
             "mechanism": question.rates(),
             "domain": describe(question.domain()),
             "privacy": Statement::new(question, query.parties()),
@@ -79,7 +82,7 @@ fn describe(domain: &Domain) -> serde_json::Value {
         "size": domain.size().get(),
         "bounds": domain.bounds(),
         "grid": domain.grid().map(|grid| json!({ "rows": grid.rows(), "columns": grid.columns() })),
-        "reading": need.as_ref().map(|need| &need.reading),
+        "reading": need.as_ref().filter(|need| need.reads != Reads::Time).map(|need| &need.reading),
         "directed": need.is_some_and(|need| need.heading),
         "unit": domain.unit(),
         "edges": domain.edges().filter(|edges| edges.len() <= values::PAGE),

@@ -52,6 +52,8 @@ struct Listed {
     #[serde(skip_serializing_if = "Option::is_none")]
     geometry: Option<Geometry>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    length_km: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     properties: Option<serde_json::Map<String, serde_json::Value>>,
 }
 
@@ -103,6 +105,7 @@ pub(super) async fn list(
             label: domain.label(value),
             centre: domain.centre(value).map(|centre| [centre.longitude(), centre.latitude()]),
             geometry: Geometry::of(domain, value),
+            length_km: domain.length_km(value),
             properties: own(value),
         };
         Listing { values: values.into_iter().map(listed).collect() }
@@ -110,7 +113,11 @@ pub(super) async fn list(
 }
 
 fn largest(query: &Query, result: &Packed) -> Vec<Value> {
-    let mut ranked: Vec<_> = result.counts().map(Reverse).zip(0..).collect();
+    let mut ranked: Vec<_> = result
+        .counts()
+        .map(Reverse)
+        .zip(0..query.question().domain().size().get() as u32)
+        .collect();
     if ranked.len() > PAGE {
         ranked.select_nth_unstable(PAGE);
         ranked.truncate(PAGE);

@@ -1,7 +1,7 @@
 //! Our cost a report beside Prio3Histogram's, and our evaluation beside the core's raw AES rate.
 //!
 //! All is on one thread. Tables have three aggregators and the default cohort, and tree keys two
-//! aggregators. The last line of output is JSON.
+//! aggregators. The last line of output is JSON. With the argument `journals` it races only those.
 
 #[path = "../harness/mod.rs"]
 mod harness;
@@ -34,10 +34,13 @@ fn main() -> io::Result<()> {
     let mut summary = Map::new();
     summary.insert("kernel".into(), json!(Kernel::best()));
     summary.insert("share_bytes".into(), json!(layout.share_bytes()));
-    against_prio3(layout, &mut summary, out)?;
-    against_raw_aes(layout, &mut summary, out)?;
-    tree::against_prio3(&mut summary, out)?;
-    tree::against_raw_aes(&mut summary, out)?;
+    if !std::env::args().any(|argument| argument == "journals") {
+        against_prio3(layout, &mut summary, out)?;
+        against_raw_aes(layout, &mut summary, out)?;
+        tree::against_prio3(&mut summary, out)?;
+        tree::against_raw_aes(&mut summary, out)?;
+    }
+    tree::journals(&mut summary, out)?;
     writeln!(out, "{}", Json::Object(summary))
 }
 

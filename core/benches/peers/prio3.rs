@@ -1,27 +1,26 @@
-//! Prio3Histogram from its library alone, with the chunk length that the library recommends.
+//! Prio3Histogram and Prio3MultihotCountVec from their library alone, with the chunk length that the library recommends.
 
 use std::hint::black_box;
 
 use prio::codec::{Encode, ParameterizedDecode};
-use prio::vdaf::prio3::{Prio3Histogram, optimal_chunk_length};
-use prio::vdaf::{Aggregatable, Aggregator, Client, Vdaf, VerifyTransition};
+use prio::vdaf::prio3::{Prio3Histogram, Prio3MultihotCountVec, optimal_chunk_length};
+use prio::vdaf::{Aggregatable, Aggregator, Client, VerifyTransition};
 
 use crate::harness::{POOL_BYTES, Work};
 
 const CONTEXT: &[u8] = b"peers";
 const VERIFY_KEY: [u8; 32] = [2; 32];
 
-type State = <Prio3Histogram as Aggregator<32, 16>>::VerifyState;
-type VerifierShare = <Prio3Histogram as Aggregator<32, 16>>::VerifierShare;
-type VerifierMessage = <Prio3Histogram as Aggregator<32, 16>>::VerifierMessage;
-
-/// A histogram of some number of values.
+/// One of the library's functions, and a report's worth of answers to it.
 #[derive(Clone)]
-pub(crate) struct Histogram {
-    vdaf: Prio3Histogram,
-    values: usize,
+pub(crate) struct Rival<V: Client<16>> {
+    vdaf: V,
+    measurement: V::Measurement,
     aggregators: usize,
 }
+
+pub(crate) type Histogram = Rival<Prio3Histogram>;
+pub(crate) type Multihot = Rival<Prio3MultihotCountVec>;
 
 /// An encoded report.
 struct Upload {
@@ -34,9 +33,25 @@ impl Histogram {
     pub(crate) fn new(values: usize, aggregators: usize) -> Self {
         let chunk = optimal_chunk_length(values);
         let vdaf = Prio3Histogram::new_histogram(aggregators as u8, values, chunk);
-        Self { vdaf: vdaf.expect("valid parameters"), values, aggregators }
+        Self { vdaf: vdaf.expect("valid parameters"), measurement: values / 2, aggregators }
     }
+}
 
+impl Multihot {
+    /// For two aggregators, with `weight` of the values set.
+    pub(crate) fn new(values: usize, weight: usize) -> Self {
+        let chunk = optimal_chunk_length(values + weight.ilog2() as usize + 1);
+        let vdaf = Prio3MultihotCountVec::new_multihot_count_vec(2, values, weight, chunk);
+        let measurement = (0..values).map(|at| at < weight).collect();
+        Self { vdaf: vdaf.expect("valid parameters"), measurement, aggregators: 2 }
+    }
+}
+
+impl<V> Rival<V>
+where
+    V: Client<16> + Aggregator<32, 16, AggregationParam = ()> + 'static,
+    V::InputShare: for<'a> ParameterizedDecode<(&'a V, usize)>,
+{
     /// What a client sends to all aggregators together.
     pub(crate) fn upload_bytes(&self) -> usize {
         let upload = self.upload();
@@ -82,20 +97,21 @@ impl Histogram {
     }
 
     fn upload(&self) -> Upload {
-        let (nonce, value) = (rand::random(), rand::random_range(0..self.values));
-        let (public, inputs) = self.vdaf.shard(CONTEXT, &value, &nonce).expect("a valid value");
+        let nonce = rand::random();
+        let (public, inputs) =
+            self.vdaf.shard(CONTEXT, &self.measurement, &nonce).expect("a valid value");
         Upload { nonce, public: encode(&public), inputs: inputs.iter().map(encode).collect() }
     }
 
-    fn start(&self, id: usize, upload: &Upload) -> (State, VerifierShare) {
-        let public: <Prio3Histogram as Vdaf>::PublicShare = decode(&self.vdaf, &upload.public);
+    fn start(&self, id: usize, upload: &Upload) -> (V::VerifyState, V::VerifierShare) {
+        let public: V::PublicShare = decode(&self.vdaf, &upload.public);
         let input = decode(&(&self.vdaf, id), &upload.inputs[id]);
         self.vdaf
             .verify_init(&VERIFY_KEY, CONTEXT, id, &(), &upload.nonce, &public, &input)
             .expect("an honest report")
     }
 
-    fn combine(&self, shares: impl IntoIterator<Item = VerifierShare>) -> VerifierMessage {
+    fn combine(&self, shares: impl IntoIterator<Item = V::VerifierShare>) -> V::VerifierMessage {
         self.vdaf.verifier_shares_to_message(CONTEXT, &(), shares).expect("an honest report")
     }
 }

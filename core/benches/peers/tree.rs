@@ -9,7 +9,7 @@ use serde_json::{Map, Value as Json, json};
 use xyz_core::audit::{AuditKey, Check, Contribution};
 use xyz_core::domain::DomainSpec;
 use xyz_core::dpf::Kernel;
-use xyz_core::query::{QuerySpec, QueryTerms, Question};
+use xyz_core::query::{Every, JournalSpec, QuerySpec, QueryTerms, Question};
 use xyz_core::report::{Layout, Report};
 use xyz_core::scheme::{Protocol, Received, Scheme};
 use xyz_core::tree::{Evaluator, Shape};
@@ -36,12 +36,18 @@ struct Contender {
 
 impl Contender {
     fn new(values: usize) -> Rc<Self> {
+        Self::of_journals(values, None)
+    }
+
+    fn of_journals(values: usize, journal: Option<JournalSpec>) -> Rc<Self> {
         let domain = DomainSpec::Buckets { edges: (0..=values as u32).map(f64::from).collect() };
-        let terms = QueryTerms::from(QuerySpec::new("Peers", domain)).under(Scheme::Tree);
+        let mut terms = QueryTerms::from(QuerySpec::new("Peers", domain)).under(Scheme::Tree);
+        terms.journal = journal;
         let question = Question::from_terms(terms).expect("a valid question");
         let protocol = Protocol::new(&question, parties(2), QUERY).expect("two aggregators");
         let mut this = Self { size: question.domain().size(), protocol, reports: Vec::new() };
-        this.reports = (0..JOB).map(|_| this.report()).collect();
+        let entries = journal.map_or(1, |it| it.entries as usize);
+        this.reports = (0..JOB / entries).map(|_| this.report()).collect();
         Rc::new(this)
     }
 
@@ -184,5 +190,45 @@ pub(crate) fn against_raw_aes(
     }
     summary.insert("tree_kernels".into(), rows.into());
     summary.entry("tree_aes_limit_share").or_insert(Json::Null);
+    Ok(())
+}
+
+/// Both sides of the first ratio are jobs of the same number of entries.
+pub(crate) fn journals(summary: &mut Map<String, Json>, out: &mut impl Write) -> io::Result<()> {
+    let journal = JournalSpec::new(Every::Km(2.0));
+    let entries = journal.entries as usize;
+    writeln!(
+        out,
+        "\nJournals of {entries} entries, and Prio3MultihotCountVec with that weight. Median microseconds."
+    )?;
+    writeln!(
+        out,
+        "  values  kernel    journal  of singles  multihot    ratio   bytes  multihot's"
+    )?;
+    let mut rows = Vec::new();
+    for values in [3865, 65_536] {
+        let (journals, singles) =
+            (Contender::of_journals(values, Some(journal)), Contender::new(values));
+        let multihot = prio3::Multihot::new(values, entries);
+        let (bytes, their_bytes) = (journals.protocol.report_bytes(), multihot.upload_bytes());
+        for kernel in Kernel::available()
+            .into_iter()
+            .filter(|&it| it != Kernel::Portable || it == Kernel::best())
+        {
+            let (ours, alone) = (journals.clone().job(kernel), singles.clone().job(kernel));
+            let times = race(vec![ours, alone, multihot.aggregator(0), multihot.aggregator(1)]);
+            let (each, theirs) = (times[0] / (JOB / entries) as f64, times[2].midpoint(times[3]));
+            let (of_singles, ratio) = (times[0] / times[1], theirs / each);
+            writeln!(
+                out,
+                "{values:8}  {kernel:9} {each:7.0} {of_singles:11.3} {theirs:9.0} {ratio:8.1} {bytes:7} {their_bytes:11}"
+            )?;
+            rows.push(json!({
+                "values": values, "kernel": kernel, "journal_us": each, "of_singles": of_singles,
+                "multihot_us": theirs, "ratio": ratio, "bytes": bytes, "multihot_bytes": their_bytes,
+            }));
+        }
+    }
+    summary.insert("journals".into(), rows.into());
     Ok(())
 }

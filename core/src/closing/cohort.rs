@@ -51,19 +51,23 @@ impl Crowd {
     /// The most jobs an epoch has under way at once.
     pub const MAX_OPEN_JOBS: usize = 64;
 
-    /// Room for any fleet, whose counts still fit 32 signed bits.
+    /// Room for any fleet, whose counts still fit 32 signed bits. A journal adds up to m to them, so
+    /// its epoch takes 2³¹/m reports.
     const WHOLE_EPOCH: u32 = 1 << 30;
 
     /// The bounds of a question. Where it has no cohorts, a whole epoch is the one cohort.
     pub fn of(question: &Question) -> Self {
         let (cohort_size, cohorts_ahead) = match question.cohort_size() {
             Some(size) => (size, Self::MAX_OPEN_JOBS as u32),
-            None => (Self::WHOLE_EPOCH, 0),
+            None => {
+                (question.journal().map_or(Self::WHOLE_EPOCH, |it| (1 << 31) / it.entries()), 0)
+            }
         };
         Self { threshold: question.spec().min_participants, cohort_size, cohorts_ahead }
     }
 
-    /// The first cohort with room once the jobs under way have committed, and how much room.
+    /// The first cohort with room once the jobs under way have committed, and how much room. Where a
+    /// whole epoch is the one cohort, there may be none.
     pub fn next_cohort(self, cohorts: &[Cohort], open_jobs: &[Job]) -> (CohortId, usize) {
         let mut loads = std::collections::HashMap::new();
         let accepted = cohorts.iter().map(|cohort| (cohort.id, cohort.reports as usize));
@@ -75,7 +79,7 @@ impl Crowd {
         let mut id = CohortId(0);
         loop {
             match (self.cohort_size as usize).saturating_sub(loads.get(&id).copied().unwrap_or(0)) {
-                0 => id.0 += 1,
+                0 if self.cohorts_ahead > 0 => id.0 += 1,
                 room => return (id, room),
             }
         }
@@ -93,7 +97,8 @@ impl Crowd {
         set: SetDigest,
     ) -> Result<Cohort, JobError> {
         let total: u64 = cohorts.iter().map(|cohort| u64::from(cohort.reports)).sum();
-        if u64::from(id.0) > total / u64::from(self.cohort_size) + u64::from(self.cohorts_ahead) {
+        let full = if self.cohorts_ahead > 0 { total / u64::from(self.cohort_size) } else { 0 };
+        if u64::from(id.0) > full + u64::from(self.cohorts_ahead) {
             return Err(JobError::CohortTooEarly(id));
         }
         let empty = Cohort { id, reports: 0, set: SetDigest::default() };

@@ -17,6 +17,7 @@ mod roads;
 mod spec;
 #[cfg(test)]
 mod tests;
+mod times;
 mod zones;
 
 use self::buckets::Buckets;
@@ -32,9 +33,11 @@ pub use self::region::Rings;
 pub use self::roads::RoadSpec;
 use self::roads::Roads;
 pub use self::spec::{AxisSpec, DomainSpec};
+use self::times::Times;
+pub use self::times::UtcOffset;
 pub use self::zones::ZoneSpec;
 use self::zones::Zones;
-use crate::{DomainSize, ParameterError, Value};
+use crate::{DomainSize, ParameterError, Timestamp, Value};
 
 /// A checked domain, ready to turn observations into values and values into labels.
 #[derive(Clone)]
@@ -54,6 +57,7 @@ enum Kind {
     H3(Hexagons),
     Zones(Zones),
     Roads(Roads),
+    Times(Times),
     Cross(Cross),
 }
 
@@ -81,6 +85,8 @@ pub enum Reads {
     Number,
     /// A place.
     Position,
+    /// The time, as a number of seconds since 1970.
+    Time,
     /// One for each axis of a cross: see [`Domain::needs`].
     Several,
 }
@@ -103,6 +109,9 @@ impl Domain {
             DomainSpec::Roads { roads, within_m, directed } => {
                 Kind::Roads(Roads::new(roads, *within_m, *directed)?)
             }
+            DomainSpec::Times { time_zone, periods, offsets } => {
+                Kind::Times(Times::new(time_zone, periods, offsets)?)
+            }
             DomainSpec::Cross { axes } => Kind::Cross(Cross::new(axes)?),
             DomainSpec::WithReading { reading, domain } => {
                 let domain = Self::new(domain)?;
@@ -118,9 +127,11 @@ impl Domain {
             Kind::H3(hexagons) => hexagons.len(),
             Kind::Zones(zones) => zones.names().len(),
             Kind::Roads(roads) => roads.names().len(),
+            Kind::Times(times) => times.labels().len(),
             Kind::Cross(cross) => cross.len(),
         })?;
-        Ok(Self { size, kind, reading: None })
+        let reading = matches!(kind, Kind::Times(_)).then_some(Reading::Time);
+        Ok(Self { size, kind, reading })
     }
 
     /// The number of values.
@@ -135,6 +146,7 @@ impl Domain {
             Kind::Categories(_) => Reads::Text,
             Kind::Buckets(_) => Reads::Number,
             Kind::Grid(_) | Kind::H3(_) | Kind::Zones(_) | Kind::Roads(_) => Reads::Position,
+            Kind::Times(_) => Reads::Time,
             Kind::Cross(_) => Reads::Several,
         }
     }
@@ -149,6 +161,7 @@ impl Domain {
             Kind::H3(_) => "h3",
             Kind::Zones(_) => "zones",
             Kind::Roads(_) => "roads",
+            Kind::Times(_) => "times",
             Kind::Cross(_) => "cross",
         }
     }
@@ -198,6 +211,7 @@ impl Domain {
             Kind::H3(hexagons) => hexagons.label(value),
             Kind::Zones(zones) => zones.names().label(value).to_owned(),
             Kind::Roads(roads) => roads.names().label(value).to_owned(),
+            Kind::Times(times) => times.labels().label(value).to_owned(),
             Kind::Cross(cross) => cross.label(value),
         }
     }
@@ -215,6 +229,7 @@ impl Domain {
             Kind::H3(hexagons) => hexagons.find(label),
             Kind::Zones(zones) => zones.names().find(label),
             Kind::Roads(roads) => roads.names().find(label),
+            Kind::Times(times) => times.labels().find(label),
             Kind::Cross(cross) => cross.find(label),
         }
     }
@@ -245,6 +260,9 @@ impl Domain {
             (Kind::H3(hexagons), Observation::Position(position)) => hexagons.locate(*position),
             (Kind::Zones(zones), Observation::Position(position)) => zones.locate(*position),
             (Kind::Roads(roads), Observation::Position(position)) => roads.locate(*position, None),
+            (Kind::Times(times), &Observation::Number(seconds)) if seconds >= 0.0 => {
+                times.locate(Timestamp::from_millis((seconds * 1e3) as u64))
+            }
             (Kind::Buckets(buckets), Observation::Number(number)) => buckets.locate(*number),
             (Kind::Buckets(buckets), Observation::Text(text)) => match text.trim().parse() {
                 Ok(number) => buckets.locate(number),
@@ -275,6 +293,17 @@ impl Domain {
     pub fn course(&self, value: Value) -> Option<&geo::MultiLineString> {
         match self.holding(value)? {
             Kind::Roads(roads) => Some(roads.course(value)),
+            _ => None,
+        }
+    }
+
+    /// The length of a road in kilometres, or in a cross that of the value's road.
+    pub fn length_km(&self, value: Value) -> Option<f64> {
+        match self.holding(value)? {
+            Kind::Roads(roads) => Some(roads.metres(value) / 1e3),
+            Kind::Cross(cross) => {
+                cross.axes().iter().find_map(|it| it.domain().length_km(it.part_of(value)))
+            }
             _ => None,
         }
     }

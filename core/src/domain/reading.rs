@@ -25,6 +25,8 @@ pub enum Reading {
     SpeedMph,
     /// Its speed in metres a second.
     SpeedMps,
+    /// The time, in seconds since 1970. A domain of times asks for it, and no name does.
+    Time,
     /// Any other name, in lower case: a key of the JSON lines that the vehicle is fed.
     Field(String),
 }
@@ -63,6 +65,7 @@ impl Reading {
             Self::SpeedKmh => "speed_kmh",
             Self::SpeedMph => "speed_mph",
             Self::SpeedMps => "speed_mps",
+            Self::Time => "(time)",
             Self::Field(name) => name,
         }
     }
@@ -82,6 +85,7 @@ impl Reading {
         let is_map = reads == Reads::Position;
         let problem = match self {
             _ if reads == Reads::Several => "belongs in one of the axes of a cross",
+            _ if reads == Reads::Time => "has no use in kind = \"times\": leave it out",
             Self::Position | Self::TripStart | Self::TripEnd if !is_map => {
                 "is a place, and needs kind = \"grid\", \"h3\", \"zones\" or \"roads\""
             }

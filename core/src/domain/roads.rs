@@ -113,14 +113,14 @@ impl Roads {
         &self.courses[value.index()]
     }
 
+    pub(super) fn metres(&self, value: Value) -> f64 {
+        self.course(value).iter().flat_map(LineString::lines).map(|line| length(&line)).sum()
+    }
+
     /// The point half way along it.
     pub(super) fn centre(&self, value: Value) -> Option<Position> {
         let stretches = || self.course(value).iter().flat_map(LineString::lines);
-        let length = |line: &geo::Line| {
-            let [east, north] = metres_in_a_degree(line.start.y);
-            (line.dx() * east).hypot(line.dy() * north)
-        };
-        let mut left = stretches().map(|line| length(&line)).sum::<f64>() / 2.0;
+        let mut left = self.metres(value) / 2.0;
         let middle = stretches().find(|line| {
             left -= length(line);
             left <= 0.0
@@ -150,6 +150,11 @@ fn check_lines(lines: &[Vec<[f64; 2]>]) -> Result<(), String> {
         }
     }
     Ok(())
+}
+
+fn length(line: &geo::Line) -> f64 {
+    let [east, north] = metres_in_a_degree(line.start.y);
+    (line.dx() * east).hypot(line.dy() * north)
 }
 
 /// Eastwards and northwards.

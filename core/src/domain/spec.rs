@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{Reading, Rings, RoadSpec, ZoneSpec, hexagons};
-use crate::ParameterError;
+use super::{Reading, Rings, RoadSpec, UtcOffset, ZoneSpec, hexagons, times};
+use crate::{ParameterError, Timestamp};
 
 /// A domain as it is published. It refers to nothing outside itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,6 +58,15 @@ pub enum DomainSpec {
         /// Whether a heading must agree with the way that a line runs.
         directed: bool,
     },
+    /// Periods of the week, numbered in the order given. Where they overlap, the first wins.
+    Times {
+        /// The zone that the offsets came from, for people to read.
+        time_zone: String,
+        /// Days, hours or both, as in `mon-fri 07:00-09:00`. Each is its own label.
+        periods: Vec<String>,
+        /// By rising time. A vehicle goes by these, and needs no database of zones.
+        offsets: Vec<UtcOffset>,
+    },
     /// Every combination of two or three domains' values. The last varies fastest.
     Cross {
         /// The domains.
@@ -109,6 +118,15 @@ impl DomainSpec {
         }
     }
 
+    /// Drops what a query that runs from `start` to `end` has no use for.
+    pub(crate) fn narrow(&mut self, start: Timestamp, end: Timestamp) {
+        match self {
+            Self::Times { offsets, .. } => times::narrow(offsets, start, end),
+            Self::Cross { axes } => axes.iter_mut().for_each(|it| it.domain.narrow(start, end)),
+            _ => {}
+        }
+    }
+
     /// Itself without its `reading`.
     pub fn shape(&self) -> &Self {
         match self {
@@ -129,6 +147,7 @@ enum Kind {
     H3,
     Zones,
     Roads,
+    Times,
     Cross,
 }
 
@@ -172,6 +191,9 @@ keys! {
     within_m: f64,
     directed: bool,
     roads: Vec<RoadSpec>,
+    time_zone: String,
+    periods: Vec<String>,
+    offsets: Vec<UtcOffset>,
     axes: Vec<AxisSpec>,
 }
 
@@ -208,6 +230,11 @@ impl TryFrom<Keys> for DomainSpec {
                 roads: take!(roads),
                 within_m: keys.within_m.take().unwrap_or(Self::DEFAULT_WITHIN_M),
                 directed: keys.directed.take().unwrap_or(false),
+            },
+            Kind::Times => Self::Times {
+                time_zone: take!(time_zone),
+                periods: take!(periods),
+                offsets: take!(offsets),
             },
             Kind::Cross => Self::Cross { axes: take!(axes) },
         };
@@ -246,6 +273,12 @@ impl From<DomainSpec> for Keys {
                 within_m: (within_m != DomainSpec::DEFAULT_WITHIN_M).then_some(within_m),
                 directed: directed.then_some(true),
                 ..of(Kind::Roads)
+            },
+            DomainSpec::Times { time_zone, periods, offsets } => Self {
+                time_zone: Some(time_zone),
+                periods: Some(periods),
+                offsets: Some(offsets),
+                ..of(Kind::Times)
             },
             DomainSpec::Cross { axes } => Self { axes: Some(axes), ..of(Kind::Cross) },
             DomainSpec::WithReading { reading, domain } => {

@@ -59,6 +59,17 @@ impl ErrorModel {
         }
     }
 
+    /// The same noise on a count of marks, each of which stands for `per_mark` of the truth. Marks
+    /// are a Poisson process, whose variance is its mean.
+    pub(super) fn of_marks(&self, per_mark: f64) -> Self {
+        Self { sampling_rate: 1.0 / per_mark, own_variance: 1.0 / per_mark, ..self.clone() }
+    }
+
+    /// The count that one unit of the truth makes on average.
+    pub(super) fn rate(&self) -> f64 {
+        self.sampling_rate
+    }
+
     pub(super) fn estimate(&self, sums: Sums) -> Estimate {
         let (sampled, population) = (self.sampled(sums), self.greatest_population(sums));
         let noise = self.noise_reach_squared(sums) + self.background_reach_squared(sums);

@@ -22,9 +22,10 @@ pub use self::{
 };
 use crate::{
     ParameterError, Parties, Value,
-    mechanism::Mechanism,
+    mechanism::{Mechanism, MechanismSpec},
     noise::{Laplace, NoiseSeed},
     privacy::{Epsilon, loss},
+    query::{Every, Journal},
 };
 
 /// A query's rules for releasing counts and reading them.
@@ -37,13 +38,16 @@ pub struct Estimator {
     /// How many draws of it each count has.
     draws: usize,
     pub(crate) population_noise: Laplace,
+    /// If the counts are of marks. The last count is then "left out".
+    pub(crate) journal: Option<Journal>,
     errors: ErrorModel,
 }
 
 /// All that is published of one epoch.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Release {
-    /// Round 1 minus round 2 plus noise, for each value of the domain.
+    /// Round 1 minus round 2 plus noise, for each value of the domain. A journal has one more,
+    /// for "left out".
     pub counts: Vec<i64>,
     /// The number of participants plus noise.
     pub population: i64,
@@ -58,10 +62,11 @@ impl Release {
     }
 }
 
-/// An unbiased estimate of how many vehicles have a value. Noise can make any part negative.
+/// An unbiased estimate of how many vehicles have a value, or for a journal of how much they drove
+/// there. Noise can make any part negative.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Estimate {
-    /// The number of vehicles.
+    /// The number of vehicles, or the amount in a journal's unit.
     pub estimate: f64,
     /// The lower end of the 95 % interval.
     pub low: f64,
@@ -74,6 +79,11 @@ impl Estimate {
     pub fn covers(&self, truth: f64) -> bool {
         (self.low..=self.high).contains(&truth)
     }
+}
+
+/// All three figures of an estimate, divided by a number above zero.
+pub fn divided(Estimate { estimate, low, high }: Estimate, divisor: f64) -> Estimate {
+    Estimate { estimate: estimate / divisor, low: low / divisor, high: high / divisor }
 }
 
 impl Estimator {
@@ -94,25 +104,53 @@ impl Estimator {
             count_noise,
             draws: 1,
             population_noise,
+            journal: None,
             errors,
         })
     }
 
     /// The same, where each of these aggregators adds a whole draw of its own to every count.
     pub fn with_noise_from_each(self, parties: Parties) -> Self {
-        let draws = parties.get();
-        let errors =
-            ErrorModel::new(&self.mechanism, self.count_noise, draws, self.population_noise);
-        Self { draws, errors, ..self }
+        Self { draws: parties.get(), ..self }.with_errors()
     }
 
     /// The same noise and the same ε, for vehicles that answer only as often as `mechanism` has
     /// them. Their epochs are not sampled independently, so no gain in privacy is claimed. Those
     /// of one day make up for each other, which leaves the intervals of a roll-up on the safe side.
     pub(crate) fn with_uncredited_sampling(self, mechanism: &Mechanism) -> Self {
+        Self { mechanism: mechanism.clone(), ..self }.with_errors()
+    }
+
+    /// For a journal, whose m entries share `epsilon`. No gain is claimed from sampling trips.
+    pub(crate) fn of_marks(
+        self,
+        journal: Journal,
+        epsilon: Epsilon,
+    ) -> Result<Self, ParameterError> {
+        let unsampled = MechanismSpec::Xyz { sampling: 1.0, chaff: None };
+        let credited = Mechanism::without_chaff(&unsampled, self.mechanism.size())?;
+        let each = epsilon.get().map(|epsilon| epsilon / f64::from(journal.entries()));
+        let count_noise = each.map(|each| loss::noise_for_counts(credited.effects(), each));
+        Ok(Self { credited, count_noise, journal: Some(journal), ..self }.with_errors())
+    }
+
+    fn with_errors(self) -> Self {
         let errors =
-            ErrorModel::new(mechanism, self.count_noise, self.draws, self.population_noise);
-        Self { mechanism: mechanism.clone(), errors, ..self }
+            ErrorModel::new(&self.mechanism, self.count_noise, self.draws, self.population_noise);
+        let spaced = self.journal.filter(|journal| journal.every() != Every::Trip);
+        let errors = spaced.map_or(errors.clone(), |journal| errors.of_marks(journal.per_mark()));
+        Self { errors, ..self }
+    }
+
+    /// The count that one vehicle at a value makes on average, or one unit of a journal's driving.
+    pub fn rate(&self) -> f64 {
+        self.errors.rate()
+    }
+
+    /// The driving that did not fit the vehicles' journals. It is in no other estimate.
+    pub fn left_out(&self, release: &Release) -> Option<Estimate> {
+        let mut sum = RollUp::new(self);
+        sum.add(release).ok().and(sum.left_out())
     }
 
     /// Adds noise to every count, empty ones too. The same tally and seed give the same release.

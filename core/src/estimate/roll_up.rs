@@ -6,6 +6,7 @@ use super::{
     summary::summarise,
 };
 use crate::Value;
+use crate::query::Journal;
 
 /// The sum of several releases of one query.
 ///
@@ -20,6 +21,8 @@ pub struct RollUp {
     values: u64,
     /// The most values in one vehicle's message, each of which a jam may have lost.
     message_values: u64,
+    /// For a journal: how much one entry in "left out" stands for, and the sum of its counts.
+    left_out: Option<(f64, i64)>,
 }
 
 /// A release that belongs to another query.
@@ -33,20 +36,33 @@ pub struct WrongLength {
 impl RollUp {
     /// The sum of no releases.
     pub fn new(estimator: &Estimator) -> Self {
-        let counts = vec![0; estimator.mechanism.size().get()];
+        let per_entry = |it: Journal| it.per_mark() * f64::from(Journal::LEFT_OUT_MARKS);
+        let left_out = estimator.journal.map(|journal| (per_entry(journal), 0));
+        let counts = vec![0; estimator.mechanism.size().get() - usize::from(left_out.is_some())];
         let sum = Release { counts, population: 0, widening: 0 };
         let message_values = estimator.mechanism.size().set_capacity() as u64;
-        Self { errors: estimator.errors.clone(), sum, epochs: 0, values: 1, message_values }
+        Self {
+            errors: estimator.errors.clone(),
+            sum,
+            epochs: 0,
+            values: 1,
+            message_values,
+            left_out,
+        }
     }
 
     /// Adds one epoch.
     pub fn add(&mut self, release: &Release) -> Result<(), WrongLength> {
-        let (found, expected) = (release.counts.len(), self.sum.counts.len());
+        let expected = self.sum.counts.len() + usize::from(self.left_out.is_some());
+        let found = release.counts.len();
         if found != expected {
             return Err(WrongLength { found, expected });
         }
         for (sum, &count) in self.sum.counts.iter_mut().zip(&release.counts) {
             *sum = sum.saturating_add(count);
+        }
+        if let Some((_, sum)) = &mut self.left_out {
+            *sum = sum.saturating_add(release.counts[expected - 1]);
         }
         self.sum.population = self.sum.population.saturating_add(release.population);
         self.sum.widening = self.sum.widening.saturating_add(release.widening);
@@ -117,11 +133,15 @@ impl RollUp {
         self.errors.estimate(self.sums(self.sum.counts[value.index()]))
     }
 
+    /// The total of the driving that did not fit the vehicles' journals, over the whole domain.
+    pub fn left_out(&self) -> Option<Estimate> {
+        let (per_entry, count) = self.left_out?;
+        Some(self.errors.of_marks(per_entry).estimate(Sums { values: 1.0, ..self.sums(count) }))
+    }
+
     /// The mean over the epochs added. That of no epochs is 0.
     pub fn mean(&self, value: Value) -> Estimate {
-        let Estimate { estimate, low, high } = self.total(value);
-        let epochs = self.epochs.max(1) as f64;
-        Estimate { estimate: estimate / epochs, low: low / epochs, high: high / epochs }
+        super::divided(self.total(value), self.epochs.max(1) as f64)
     }
 
     /// A mean or a percentile of the vehicles at these values, which are the buckets between

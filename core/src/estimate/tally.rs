@@ -2,6 +2,7 @@
 
 use zeroize::ZeroizeOnDrop;
 
+use crate::query::Entries;
 use crate::{DomainSize, Response, Value, ValueSet};
 
 /// Honest writes that block each other leave a few cells. More than this in one table is a jam.
@@ -54,6 +55,14 @@ impl Tally {
         self.reports += 1;
         self.add_set(&response.rounds[0], 1);
         self.add_set(&response.rounds[1], -1);
+    }
+
+    /// Counts one journal in the clear. The tally's last count is "left out".
+    pub fn add_journal(&mut self, entries: &Entries) {
+        self.reports += 1;
+        for slot in entries.slots(Value(self.differences.len() as u32 - 1)) {
+            self.differences[slot.index()] += 1;
+        }
     }
 
     /// Round 1 minus round 2 for a value of the domain.

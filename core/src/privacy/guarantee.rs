@@ -22,7 +22,7 @@ pub struct Guarantee {
     /// The paper's figure for a round taken alone, where its formula is defined. No observer sees
     /// only one round, so this is for comparison, and promises nothing.
     pub paper_epsilon: Option<f64>,
-    /// The release, between one value and "none". At most the query's `epsilon`.
+    /// The release, between one value and "none", or between any journal and an empty one. At most the query's `epsilon`.
     pub value_epsilon: Option<f64>,
     /// The release, between any two answers. At most twice the query's `epsilon`.
     pub answer_epsilon: Option<f64>,
@@ -39,7 +39,8 @@ impl Guarantee {
     /// Works out the figures from the dice and the noise that the estimator really uses.
     pub fn new(estimator: &Estimator) -> Self {
         let mechanism = &estimator.credited;
-        let counts = estimator.count_noise.map(|noise| CountLosses::new(mechanism, noise));
+        let entries = estimator.journal.map_or(1.0, |journal| journal.entries().into());
+        let counts = estimator.count_noise.map(|it| CountLosses::new(mechanism, it).times(entries));
         let population = decay_rate(estimator.population_noise);
         let figure = |pick: &dyn Fn(CountLosses) -> f64| counts.map(pick).map(round_up);
         Self {
@@ -76,6 +77,13 @@ impl CountLosses {
             answer: between_answers(mechanism.size(), arriving, leaving),
             participation: presence(0).max(presence(1)),
         }
+    }
+
+    /// Those of a report with so many entries.
+    fn times(self, entries: f64) -> Self {
+        let [value, answer, participation] =
+            [self.value, self.answer, self.participation].map(|loss| loss * entries);
+        Self { value, answer, participation }
     }
 }
 

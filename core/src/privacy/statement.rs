@@ -7,7 +7,7 @@ use super::series::exp;
 use super::wording;
 use crate::{
     Parties,
-    query::{Daily, Question},
+    query::{Daily, Journal, Question},
     scheme::Scheme,
 };
 
@@ -31,10 +31,13 @@ pub struct Statement {
     pub epoch_delta: f64,
     /// The true answers that a vehicle gives in each of the query's days, if they are limited.
     pub daily_answers: Option<u32>,
-    /// With those, the ε of a whole day between any driving and "none" all day, against the public
+    /// The entries in a report, if it is a journal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub journal_entries: Option<u32>,
+    /// With either, the ε of a whole day between any driving and "none" all day, against the public
     /// and all aggregators but one. Twice this holds between two days of driving.
     pub day_epsilon: Option<f64>,
-    /// With those, what the published populations of a day add for taking part.
+    /// With either, what the published populations of a day add for taking part.
     pub day_population_epsilon: Option<f64>,
     /// The number of epochs in the query's life.
     pub epochs: u32,
@@ -63,7 +66,12 @@ impl Statement {
         };
         let epoch_delta = delta(upset_probability, guarantee.epoch_epsilon);
         let (spec, daily) = (question.spec(), question.daily());
-        let day_epsilon = daily.zip(spec.epsilon.get()).map(|(it, each)| times(each, it.answers()));
+        // One day's driving can fill a journal, so a longer epoch does not spread its ε.
+        let reports = question.journal().map(Journal::reports_per_day);
+        let (telling, all) =
+            (daily.map(Daily::answers).or(reports), daily.map(Daily::epochs).or(reports));
+        let day_epsilon =
+            telling.zip(spec.epsilon.get()).map(|(reports, each)| times(each, reports));
         let by_days = daily.zip(day_epsilon).map(|(daily, day)| {
             let answers = 2.0 * day * f64::from(epochs.div_ceil(daily.epochs()));
             times(answers + spec.population_epsilon * f64::from(epochs), 1)
@@ -76,8 +84,9 @@ impl Statement {
             upset_probability,
             epoch_delta,
             daily_answers: daily.map(Daily::answers),
+            journal_entries: question.journal().map(Journal::entries),
             day_epsilon,
-            day_population_epsilon: daily.map(|it| times(spec.population_epsilon, it.epochs())),
+            day_population_epsilon: all.map(|reports| times(spec.population_epsilon, reports)),
             epochs,
             life_epsilon: by_epochs.map(|life| by_days.map_or(life, |days| life.min(days))),
             life_delta: over_life(epoch_delta).min(1.0),

@@ -11,7 +11,11 @@ pub(super) const WARNING: &str = "epsilon = \"none\" publishes the counts withou
 const MEANINGFUL_EPSILON: f64 = 10.0;
 
 pub(super) fn lines(statement: &Statement, question: &Question, parties: Parties) -> [String; 3] {
-    let in_all = if statement.day_epsilon.is_some() { in_days } else { in_all };
+    let in_all = match (statement.day_epsilon, question.journal()) {
+        (None, _) => in_all,
+        (Some(_), None) => in_days,
+        (Some(_), Some(_)) => in_journals,
+    };
     let aggregators = if statement.scheme.adds_shares() { totals } else { piles };
     [
         promise(statement, question, parties),
@@ -45,6 +49,17 @@ fn promise(statement: &Statement, question: &Question, parties: Parties) -> Stri
             daily.epochs(),
             hiding(day, "its whole day", "A day's counts", "with its answers as without them"),
             2.0 * day,
+        ),
+        None if question.journal().is_some() => format!(
+            "a vehicle sends one report for each epoch of {}, and {} (ε = {value}). Between two \
+             ways of driving, ε = {answer}",
+            humantime::format_duration(question.spec().epoch),
+            hiding(
+                value,
+                "where it drove in the whole epoch",
+                "An epoch's counts",
+                "with its driving as without it"
+            ),
         ),
         None => format!(
             "{} (ε = {answer}, and {value} for one value against \"none\")",
@@ -137,6 +152,21 @@ fn in_days(statement: &Statement, question: &Question) -> String {
         "Days add up, and so do queries. Taking part is not hidden from the aggregators, and costs \
          another ε = {} a day toward the public. Over the query's life of {}, the total is ε = {}. {}",
         figure(statement.day_population_epsilon),
+        life_in_words(statement),
+        figure(statement.life_epsilon),
+        status(question),
+    )
+}
+
+fn in_journals(statement: &Statement, question: &Question) -> String {
+    let figure = |epsilon: Option<f64>| epsilon.unwrap_or(f64::INFINITY);
+    format!(
+        "Epochs add up, and so do queries. One day's driving can fill a journal, so ε = {} for a \
+         day. The aggregators see that a vehicle took part, and that it was running when it sent its \
+         report. Taking part costs another ε = {} an epoch toward the public. Over the query's life \
+         of {}, the total is ε = {}. {}",
+        figure(statement.day_epsilon),
+        question.spec().population_epsilon,
         life_in_words(statement),
         figure(statement.life_epsilon),
         status(question),

@@ -2,6 +2,7 @@
 
 mod containment;
 mod daily;
+mod journal;
 mod policy;
 mod question;
 mod schedule;
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use containment::{contained, parse_with_id};
 pub use daily::{Daily, DailySecret};
+pub use journal::{Entries, Every, Journal, JournalSpec};
 pub use policy::Policy;
 pub use question::Question;
 pub use schedule::Schedule;
@@ -63,13 +65,9 @@ impl Query {
         aggregators: Vec<PartyName>,
         start: Timestamp,
     ) -> Result<Self, ParameterError> {
-        let document = Document {
-            version: DOCUMENT_VERSION,
-            aggregators,
-            start,
-            end: Schedule::new(question, start).end(),
-            question: question.terms().clone(),
-        };
+        let (end, mut question) = (Schedule::new(question, start).end(), question.terms().clone());
+        question.spec.domain.narrow(start, end);
+        let document = Document { version: DOCUMENT_VERSION, aggregators, start, end, question };
         let bytes =
             serde_json::to_vec(&document).map_err(|error| ParameterError::new("query", error))?;
         let mut query = Self::parse(bytes)?;
@@ -104,7 +102,7 @@ impl Query {
         }
         let question = Question::from_terms(question)?.among(parties)?;
         let schedule = Schedule::new(&question, start);
-        if end != schedule.end() || end >= Timestamp::MAX {
+        if end != schedule.end() || schedule.closes() >= Timestamp::MAX {
             return Err(ParameterError::new(
                 "end",
                 "must be the end of the last whole epoch, before the year 10000",

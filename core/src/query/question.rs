@@ -1,18 +1,19 @@
 //! A checked question, and what follows from its parameters.
 
-use super::{Daily, QuerySpec, QueryTerms};
+use super::{Daily, Journal, QuerySpec, QueryTerms};
 use crate::domain::Domain;
 use crate::estimate::Estimator;
 use crate::mechanism::{Mechanism, MechanismSpec};
 use crate::report::Layout;
 use crate::scheme::Scheme;
-use crate::{ParameterError, Parties};
+use crate::{DomainSize, ParameterError, Parties};
 
 /// A question whose parameters are in range and agree with each other.
 #[derive(Debug)]
 pub struct Question {
     pub(super) terms: QueryTerms,
     daily: Option<Daily>,
+    journal: Option<Journal>,
     domain: Domain,
     mechanism: Mechanism,
     estimator: Estimator,
@@ -30,12 +31,15 @@ impl Question {
         terms.spec.check_durations()?;
         terms.spec.check_threshold()?;
         terms.check_cohort()?;
-        let daily = terms.check_daily()?;
+        let daily = if terms.journal.is_some() { None } else { terms.check_daily()? };
+        let domain = Domain::new(&terms.spec.domain)?;
+        let journal = Journal::check(&mut terms, &domain)?;
         let QueryTerms { spec, scheme, .. } = &mut terms;
-        let domain = Domain::new(&spec.domain)?;
-        scheme.check_size(domain.size())?;
+        // "Left out" is counted and gets its noise like one more value.
+        let counts = DomainSize::new(domain.size().get() + usize::from(journal.is_some()))?;
+        scheme.check_size(counts)?;
         let mut mechanism = if scheme.adds_shares() {
-            Mechanism::without_chaff(&spec.mechanism, domain.size())?
+            Mechanism::without_chaff(&spec.mechanism, counts)?
         } else {
             let mechanism = Mechanism::new(&spec.mechanism, domain.size())?;
             spec.mechanism = mechanism.spec();
@@ -47,7 +51,10 @@ impl Question {
             mechanism = Mechanism::without_chaff(&sampled, domain.size())?;
             estimator = estimator.with_uncredited_sampling(&mechanism);
         }
-        Self { terms, daily, domain, mechanism, estimator }.among(Parties::TWO)
+        if let Some(journal) = journal {
+            estimator = estimator.of_marks(journal, spec.epsilon)?;
+        }
+        Self { terms, daily, journal, domain, mechanism, estimator }.among(Parties::TWO)
     }
 
     /// The question as put to this many aggregators, if its scheme allows that. Under `tree` and
@@ -83,6 +90,16 @@ impl Question {
     /// Its promise for the whole day, if it has `daily_answers`.
     pub fn daily(&self) -> Option<Daily> {
         self.daily
+    }
+
+    /// How it samples a whole epoch's driving, if it has a `[journal]`.
+    pub fn journal(&self) -> Option<Journal> {
+        self.journal
+    }
+
+    /// How many counts a release has: one for each value, and a journal's "left out" after them.
+    pub fn counts(&self) -> DomainSize {
+        self.mechanism.size()
     }
 
     /// The possible answers.

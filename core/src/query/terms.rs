@@ -8,7 +8,7 @@ use super::spec::{
     default_cohort_size, default_epoch, default_expires, default_min_participants,
     default_population_epsilon,
 };
-use super::{Daily, QuerySpec};
+use super::{Daily, JournalSpec, QuerySpec};
 use crate::ParameterError;
 use crate::audit::Check;
 use crate::domain::{DomainSpec, Properties};
@@ -30,6 +30,8 @@ pub struct QueryTerms {
     pub scheme: Scheme,
     /// The epochs of each day in which a vehicle gives its true answer, if not all of them.
     pub daily_answers: Option<u32>,
+    /// How vehicles sample a whole epoch's driving, if a report is not a snapshot of one moment.
+    pub journal: Option<JournalSpec>,
     /// What its zones' or roads' files say of each. They are published beside the document.
     pub properties: Properties,
     /// Keys that the text gave and that these terms have no use for, if only at their defaults.
@@ -43,6 +45,7 @@ impl From<QuerySpec> for QueryTerms {
             spec,
             scheme: Scheme::default(),
             daily_answers: None,
+            journal: None,
             properties: Properties::default(),
             has_stray_cohort: false,
             has_stray_sampling: false,
@@ -129,6 +132,8 @@ struct Keys<M> {
     #[serde(default = "Option::default", deserialize_with = "not_null")]
     #[serde(skip_serializing_if = "Option::is_none")]
     mechanism: Option<M>,
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    journal: Option<JournalSpec>,
     domain: DomainSpec,
 }
 
@@ -166,6 +171,7 @@ impl From<Keys<WrittenMechanism>> for QueryTerms {
             spec,
             scheme: keys.scheme,
             daily_answers: keys.daily_answers,
+            journal: keys.journal,
             properties: Properties::default(),
             has_stray_cohort,
             has_stray_sampling,
@@ -188,6 +194,7 @@ impl From<QueryTerms> for Keys<MechanismSpec> {
             population_epsilon: spec.population_epsilon,
             check: spec.check,
             mechanism: terms.daily_answers.is_none().then_some(spec.mechanism),
+            journal: terms.journal,
             domain: spec.domain,
         }
     }

@@ -17,6 +17,9 @@ pub(super) trait Evaluation: Send {
     /// version and length, and every aggregator must reach the same verdict from them.
     fn judge(&mut self, nth: usize, audit_shares: &[&[u8]]) -> Result<Accepted, Rejected>;
 
+    /// Takes the verdict on a whole report, once all its entries have been judged or one has failed.
+    fn settle(&mut self, _is_accepted: bool) {}
+
     /// Undoes [`add`](Self::add) for shares that were not accepted.
     fn remove(&mut self, shares: &[Received<'_>]);
 
@@ -107,7 +110,7 @@ impl Batch {
     /// # Panics
     /// It may, if a share was parsed for another query or aggregator.
     pub fn add(&mut self, shares: &[Option<Received<'_>>]) {
-        let readable: Vec<_> = shares.iter().flatten().copied().collect();
+        let readable: Vec<_> = shares.iter().flatten().cloned().collect();
         let mut audit_shares = self.evaluation.add(&readable).into_iter();
         self.entries.extend(shares.iter().map(|share| {
             let fingerprint = share.as_ref()?.fingerprint();
@@ -140,6 +143,7 @@ impl Batch {
                 Some(party) => Err(Rejected::Unreadable(party)),
                 None => judged.evaluation.judge(added, &said),
             };
+            judged.evaluation.settle(verdict.is_ok());
             added += usize::from(entry.is_some());
             match verdict {
                 Ok(accepted) => judged.accepted.push(accepted),
@@ -176,10 +180,10 @@ impl Judged {
     /// Takes the next rejected reports out again. A share that is not the one that was added is
     /// passed over.
     pub fn remove(&mut self, shares: &[Option<Received<'_>>]) {
-        let is_next = |share: &Received<'_>| {
+        let is_next = |share: &&Received<'_>| {
             self.to_remove.pop_front_if(|(_, added)| *added == share.fingerprint()).is_some()
         };
-        let due: Vec<_> = shares.iter().flatten().copied().filter(is_next).collect();
+        let due: Vec<_> = shares.iter().flatten().filter(is_next).cloned().collect();
         self.evaluation.remove(&due);
     }
 

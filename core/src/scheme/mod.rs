@@ -11,6 +11,7 @@
 
 mod batch;
 mod counts;
+mod journal;
 mod name;
 mod prio3;
 mod protocol;

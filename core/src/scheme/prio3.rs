@@ -8,20 +8,20 @@ use prio::field::{Field128, FieldElement, FieldElementWithInteger};
 use prio::flp::Flp;
 use prio::flp::gadgets::{Mul, ParallelSum};
 use prio::vdaf::prio3::Prio3Histogram;
-use prio::vdaf::{Aggregator, Client, VerifyTransition};
+use prio::vdaf::{Aggregator, Client, OutputShare, VerifyTransition};
 use rand::CryptoRng;
 use subtle::{Choice, ConditionallyNegatable};
 use zeroize::Zeroizing;
 
 use super::batch::Evaluation;
 use super::counts::{Counts, Residue};
-use super::rules::Rules;
+use super::rules::{EntryRules, Rules};
 use super::sums::Sums;
 use super::{Accumulator, Hashes, Received, Rejected, Work};
 use crate::audit::{self, Accepted, AuditKey};
 use crate::dpf::Kernel;
 use crate::report::{Header, Report, ShareError};
-use crate::{DomainSize, Epoch, ParameterError, Parties, QueryId, Response};
+use crate::{DomainSize, Epoch, ParameterError, Parties, QueryId, Response, Value};
 
 type State = <Prio3Histogram as Aggregator<32, 16>>::VerifyState;
 type VerifierShare = <Prio3Histogram as Aggregator<32, 16>>::VerifierShare;
@@ -152,15 +152,12 @@ impl Rules for Histogram {
         response: &Response,
         mut rng: &mut dyn CryptoRng,
     ) -> Report {
-        self.shard(Header::fresh(query, epoch, &mut rng), self.size.slot(response.sampled()))
+        self.build_entry(Header::fresh(query, epoch, &mut rng), response.sampled(), rng)
     }
 
     #[cfg(any(test, feature = "forgery"))]
     fn forge(&self, query: QueryId, epoch: Epoch, mut rng: &mut dyn CryptoRng) -> Report {
-        let mut report = self.shard(Header::fresh(query, epoch, &mut rng), 0);
-        // The proof's first element, which the joint randomness does not cover.
-        report.shares[0][self.public_bytes() + 1 + (self.size.get() + 1) * Field128::BYTES] ^= 1;
-        report
+        self.forge_entry(Header::fresh(query, epoch, &mut rng), rng)
     }
 
     fn parse(&self, party: usize, bytes: &[u8]) -> Result<Hashes, ShareError> {
@@ -170,7 +167,7 @@ impl Rules for Histogram {
         }
         let digest = blake3::derive_key("xyz v1 prio3 public part", public);
         let hash = blake3::derive_key("xyz v1 prio3 fingerprint", bytes);
-        Ok(Hashes { committed: digest, digest, fingerprint: hash.as_chunks().0[0] })
+        Ok(Hashes::new(digest, digest, hash.as_chunks().0[0]))
     }
 
     fn evaluation(&self, party: usize, key: &AuditKey, _: Kernel) -> Box<dyn Evaluation> {
@@ -179,12 +176,27 @@ impl Rules for Histogram {
             party,
             key: key.verify_key(),
             started: Vec::new(),
+            passed: Vec::new(),
             sums: vec![Field128::zero(); self.size.get() + 1],
         })
     }
 
     fn sums(&self) -> &dyn Sums {
         &self.counts
+    }
+}
+
+impl EntryRules for Histogram {
+    fn build_entry(&self, header: Header, slot: Option<Value>, _: &mut dyn CryptoRng) -> Report {
+        self.shard(header, self.size.slot(slot))
+    }
+
+    #[cfg(any(test, feature = "forgery"))]
+    fn forge_entry(&self, header: Header, _: &mut dyn CryptoRng) -> Report {
+        let mut report = self.shard(header, 0);
+        // The proof's first element, which the joint randomness does not cover.
+        report.shares[0][self.public_bytes() + 1 + (self.size.get() + 1) * Field128::BYTES] ^= 1;
+        report
     }
 }
 
@@ -195,6 +207,8 @@ struct Delta {
     key: Zeroizing<[u8; 32]>,
     /// `None` for a share that was refused, or has been judged.
     started: Vec<Option<(Header, State)>>,
+    /// The outputs that have passed since the last settling.
+    passed: Vec<OutputShare<Field128>>,
     sums: Vec<Field128>,
 }
 
@@ -233,8 +247,14 @@ impl Evaluation for Delta {
         let Ok(VerifyTransition::Finish(output)) = outcome else {
             return Err(Rejected::AuditFailed);
         };
-        self.sums.iter_mut().zip(output.as_ref()).for_each(|(sum, share)| *sum += *share);
+        self.passed.push(output);
         Ok(Accepted { digest })
+    }
+
+    fn settle(&mut self, is_accepted: bool) {
+        for output in self.passed.drain(..).filter(|_| is_accepted) {
+            self.sums.iter_mut().zip(output.as_ref()).for_each(|(sum, share)| *sum += *share);
+        }
     }
 
     fn remove(&mut self, _: &[Received<'_>]) {}

@@ -4,15 +4,15 @@ use rand::CryptoRng;
 use serde::Serialize;
 
 use super::batch::Batch;
-use super::rules::Rules;
-use super::{Scheme, prio3, tables, tree};
+use super::rules::{EntryRules, Rules};
+use super::{Scheme, journal, prio3, tables, tree};
 use crate::audit::AuditKey;
 use crate::closing::Job;
 use crate::dpf::Kernel;
 use crate::estimate::Estimator;
-use crate::query::Question;
+use crate::query::{Entries, Question};
 use crate::report::{Header, Report, ShareError};
-use crate::{Epoch, ParameterError, Parties, QueryId, Response};
+use crate::{Epoch, ParameterError, Parties, QueryId, Response, Value};
 
 /// Bounds the shares that one job has in memory.
 const JOB_SHARE_BYTES: usize = 8 << 20;
@@ -28,7 +28,7 @@ pub struct Protocol {
 }
 
 /// What parsing works out about a share.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Hashes {
     /// Of all that the vehicle fixes before it learns the audit's challenge.
     pub(crate) committed: [u8; 32],
@@ -36,10 +36,18 @@ pub(crate) struct Hashes {
     pub(crate) digest: [u8; 32],
     /// Of the whole share.
     pub(crate) fingerprint: [u8; 16],
+    /// Those of each entry, in a journal.
+    pub(crate) entries: Vec<Self>,
+}
+
+impl Hashes {
+    pub(crate) fn new(committed: [u8; 32], digest: [u8; 32], fingerprint: [u8; 16]) -> Self {
+        Self { committed, digest, fingerprint, entries: Vec::new() }
+    }
 }
 
 /// A share that has passed every check that its aggregator can make alone.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Received<'a> {
     pub(crate) header: Header,
     pub(crate) hashes: Hashes,
@@ -56,20 +64,39 @@ pub struct Work {
 }
 
 impl Protocol {
+    /// The length of the longest share. An upload has room for a little more.
+    pub const MAX_SHARE_BYTES: usize = (1 << 20) - 1024;
+
     /// The protocol of the query with this ID, which puts `question` to so many aggregators.
     pub fn new(
         question: &Question,
         parties: Parties,
         query: QueryId,
     ) -> Result<Self, ParameterError> {
-        let (scheme, size) = (question.scheme(), question.domain().size());
+        let (scheme, size) = (question.scheme(), question.counts());
         scheme.check_parties(parties)?;
-        let rules: Box<dyn Rules> = match scheme {
-            Scheme::Tables => Box::new(tables::Tables::new(question.layout(parties), size)),
-            Scheme::Tree => Box::new(tree::Trees::new(size, question.spec().check)),
-            Scheme::Prio3 => Box::new(prio3::Histogram::new(size, parties)?),
+        let wrap = |inner: Box<dyn EntryRules>| -> Box<dyn Rules> {
+            match question.journal() {
+                Some(it) => Box::new(journal::Journals::new(inner, it.entries(), parties)),
+                None => inner,
+            }
         };
-        Ok(Self { query, parties, estimator: question.estimator().clone(), rules })
+        let rules = match scheme {
+            Scheme::Tables => Box::new(tables::Tables::new(question.layout(parties), size)),
+            Scheme::Tree => wrap(Box::new(tree::Trees::new(size, question.spec().check))),
+            Scheme::Prio3 => wrap(Box::new(prio3::Histogram::new(size, parties)?)),
+        };
+        let protocol = Self { query, parties, estimator: question.estimator().clone(), rules };
+        let (longest, limit) = (protocol.longest_share_bytes(), Self::MAX_SHARE_BYTES);
+        if let Some(entries) = question.journal().map(|it| it.entries()).filter(|_| longest > limit)
+        {
+            let problem = format!(
+                "= {entries} makes a share of {longest} bytes, and one may have {limit}: use fewer \
+                 entries or values, or scheme = \"tree\""
+            );
+            return Err(ParameterError::new("journal.entries", problem));
+        }
+        Ok(protocol)
     }
 
     /// The length of every share for the aggregator at a position in the query's order.
@@ -104,13 +131,31 @@ impl Protocol {
 
     /// The most reports in one job.
     pub fn job_capacity(&self) -> usize {
+        let entries = self.estimator.journal.map_or(1, |it| it.entries() as usize);
         let by_transcript = TRANSCRIPT_BYTES / (self.parties.get() * self.audit_share_bytes());
-        (JOB_SHARE_BYTES / self.longest_share_bytes()).min(by_transcript).clamp(1, Job::MAX_REPORTS)
+        (JOB_SHARE_BYTES / self.longest_share_bytes())
+            .min(by_transcript)
+            .clamp(1, Job::MAX_REPORTS / entries)
     }
 
     /// Splits a response among the aggregators. The shares' sizes are the same for every response.
     pub fn build(&self, epoch: Epoch, response: &Response, rng: &mut impl CryptoRng) -> Report {
         self.rules.build(self.query, epoch, response, rng)
+    }
+
+    /// Splits a journal among the aggregators. The shares' sizes are the same for every journal.
+    /// Entries beyond the query's number are dropped.
+    ///
+    /// # Panics
+    /// If the query has no journal.
+    pub fn build_journal(
+        &self,
+        epoch: Epoch,
+        entries: &Entries,
+        rng: &mut impl CryptoRng,
+    ) -> Report {
+        let left_out = Value(self.estimator.mechanism.size().get() as u32 - 1);
+        self.rules.build_entries(self.query, epoch, &Vec::from_iter(entries.slots(left_out)), rng)
     }
 
     /// A report whose shares all parse, and which fails the audit.

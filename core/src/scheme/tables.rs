@@ -67,7 +67,7 @@ impl Rules for Tables {
     fn parse(&self, party: usize, bytes: &[u8]) -> Result<Hashes, ShareError> {
         let share = Share::parse(&self.layout, party, bytes)?;
         let digest = share.digest();
-        Ok(Hashes { committed: digest, digest, fingerprint: share.fingerprint() })
+        Ok(Hashes::new(digest, digest, share.fingerprint()))
     }
 
     fn evaluation(&self, _: usize, key: &AuditKey, kernel: Kernel) -> Box<dyn Evaluation> {

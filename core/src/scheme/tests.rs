@@ -1,5 +1,6 @@
 //! Reports through the seam, as aggregators take them.
 
+mod journal;
 mod prio3;
 mod seam;
 
@@ -95,7 +96,7 @@ impl Bench {
         for party in 0..self.sums.len() {
             let mut judged = self.batch(party, reports).judge(&transcript).unwrap();
             let shares = self.shares(party, reports);
-            judged.remove(&judged.to_remove().map(|at| shares[at]).collect::<Vec<_>>());
+            judged.remove(&judged.to_remove().map(|at| shares[at].clone()).collect::<Vec<_>>());
             let Verdicts { accepted, set, sum, rejected } = judged.finish().unwrap();
             self.sums[party] = self.protocol.merge(&self.sums[party], &sum).unwrap();
             outcomes.push((accepted, set, rejected));

@@ -6,14 +6,14 @@ use rand::CryptoRng;
 
 use super::batch::Evaluation;
 use super::counts::{Counts, Residue};
-use super::rules::Rules;
+use super::rules::{EntryRules, Rules};
 use super::sums::Sums;
 use super::{Accumulator, Hashes, Received, Rejected, Work};
 use crate::audit::{Accepted, AuditKey, Check, OpeningKey};
 use crate::dpf::Kernel;
 use crate::report::{Header, Report, ShareError};
 use crate::tree::{self, Evaluator, Shape, audit};
-use crate::{DomainSize, Epoch, QueryId, Response};
+use crate::{DomainSize, Epoch, QueryId, Response, Value};
 
 #[derive(Clone, Copy)]
 pub(super) struct Trees {
@@ -53,15 +53,12 @@ impl Rules for Trees {
         response: &Response,
         mut rng: &mut dyn CryptoRng,
     ) -> Report {
-        let header = Header::fresh(query, epoch, &mut rng);
-        tree::build(self.shape, self.check, header, self.size.slot(response.sampled()), &mut rng)
+        self.build_entry(Header::fresh(query, epoch, &mut rng), response.sampled(), rng)
     }
 
     #[cfg(any(test, feature = "forgery"))]
     fn forge(&self, query: QueryId, epoch: Epoch, mut rng: &mut dyn CryptoRng) -> Report {
-        let header = Header::fresh(query, epoch, &mut rng);
-        tree::forgery::weighing(self.shape, header, 0, [2; 2], &mut rng)
-            .seal_at_best(self.check, &mut rng)
+        self.forge_entry(Header::fresh(query, epoch, &mut rng), rng)
     }
 
     fn parse(&self, party: usize, bytes: &[u8]) -> Result<Hashes, ShareError> {
@@ -75,6 +72,23 @@ impl Rules for Trees {
 
     fn sums(&self) -> &dyn Sums {
         &self.counts
+    }
+}
+
+impl EntryRules for Trees {
+    fn build_entry(
+        &self,
+        header: Header,
+        slot: Option<Value>,
+        mut rng: &mut dyn CryptoRng,
+    ) -> Report {
+        tree::build(self.shape, self.check, header, self.size.slot(slot), &mut rng)
+    }
+
+    #[cfg(any(test, feature = "forgery"))]
+    fn forge_entry(&self, header: Header, mut rng: &mut dyn CryptoRng) -> Report {
+        tree::forgery::weighing(self.shape, header, 0, [2; 2], &mut rng)
+            .seal_at_best(self.check, &mut rng)
     }
 }
 

@@ -51,7 +51,7 @@ pub(super) fn hashes(shape: Shape, share: &[u8]) -> Hashes {
     let committed = committed(shape, share);
     let digest = PUBLIC_PART.hash(&[&committed, &share[shape.proof_commitments()]].concat());
     // Through its commitments, the public part fixes every other byte of an aggregator's share.
-    Hashes { committed, digest, fingerprint: digest.as_chunks().0[0] }
+    Hashes::new(committed, digest, digest.as_chunks().0[0])
 }
 
 /// K: one AES key for all of a report's expansions.

@@ -1,4 +1,4 @@
-"""Writes the test vectors of tree keys and of the daily choice beside this file.
+"""Writes the test vectors of tree keys, of journals and of the daily choice beside this file.
 
 This is a second implementation of docs/protocol-schemes.md. It shares no code with the crate, so
 the vectors check both the crate and the document. The output is the same on every run.
@@ -109,12 +109,33 @@ def prove(factors: list[int]) -> list[list[int]]:
     return [[seeds[0], *add([[linear, quadratic], second])], [seeds[1], *second]]
 
 
-def report(name: str, values: int, check: str, slot: int, weight: int = 1, shift: int = 0) -> Json:
+@dataclass
+class Entry:
+    """What a journal fixes for one of its entries, and each aggregator's share of its sums."""
+
+    header: bytes
+    audit_key: bytes
+    sums: list[list[int]]
+
+
+def fresh_header() -> bytes:
+    return b"\x01" + QUERY + EPOCH.to_bytes(4, "little") + DICE.randbytes(16)
+
+
+def report(
+    name: str,
+    values: int,
+    check: str,
+    slot: int,
+    weight: int = 1,
+    shift: int = 0,
+    entry: Entry | None = None,
+) -> Json:
     """A report with the proof for whatever its keys evaluate to, and all that follows from it."""
     width = next(w for w in (16, 32, 64, 128) if w * w > values or w == 128)
     rows = values // width + 1
     row, column = divmod(slot, width)
-    header = b"\x01" + QUERY + EPOCH.to_bytes(4, "little") + DICE.randbytes(16)
+    header = entry.header if entry else fresh_header()
     key = tagged("cipher key", header)[:16]
     row_tree = plant(key, rows, row, [weight * (at == column) for at in range(width)])
     column_tree = plant(key, width, column + shift, [weight])
@@ -129,7 +150,7 @@ def report(name: str, values: int, check: str, slot: int, weight: int = 1, shift
     commitments = b"".join(tagged("proof", pack(proof)) for proof in proofs)
     digest = tagged("public part", committed + commitments)
 
-    audit_key = DICE.randbytes(32)
+    audit_key = entry.audit_key if entry else DICE.randbytes(32)
     point = max(1, cells(keyed(derive("opening point", audit_key), digest))[0])
     aggregators = []
     for party, (seed, linear, quadratic) in enumerate(proofs):
@@ -140,6 +161,8 @@ def report(name: str, values: int, check: str, slot: int, weight: int = 1, shift
         rest = [sum(own[at] for own in table) - columns[at] for at in range(width)]
         balance = tagged("balance", digest + words([*rest, sum(columns) + party]))
         sums = words([(-1) ** party * word for own in table for word in own])
+        if entry:
+            entry.sums.append([(-1) ** party * word for own in table for word in own])
         aggregators.append(
             {
                 "share": (keys + commitments + private[party] + pack(proofs[party])).hex(),
@@ -157,6 +180,42 @@ def report(name: str, values: int, check: str, slot: int, weight: int = 1, shift
         "aggregators": aggregators,
         "accepted": accepted,
         "value": slot if accepted and slot < values else None,
+    }
+
+
+def journal(name: str, values: int, slots: list[int], bad: int | None = None) -> Json:
+    """A journal whose entries are tree reports over the values and "left out"."""
+    header, audit_key = fresh_header(), DICE.randbytes(32)
+    entries, reports = [], []
+    for at, slot in enumerate(slots):
+        name_of_entry = keyed(derive("journal entry", b""), header[-16:] + at.to_bytes(4, "little"))
+        entries.append(Entry(header[:-16] + name_of_entry[:16], audit_key, []))
+        weight = 2 if at == bad else 1
+        reports.append(report(name, values + 1, "product", slot, weight, entry=entries[-1]))
+    aggregators = []
+    for party in range(2):
+        views = [own["aggregators"][party] for own in reports]
+        fingerprints = bytes.fromhex("".join(view["fingerprint"] for view in views))
+        sums = [sum(column) for column in zip(*(own.sums[party] for own in entries), strict=True)]
+        aggregators.append(
+            {
+                "share": header.hex() + "".join(view["share"][2 * len(header) :] for view in views),
+                "fingerprint": derive("journal fingerprint", fingerprints)[:16].hex(),
+                "audit_share": "".join(view["audit_share"] for view in views),
+                "accumulator_blake3": blake3(b"\x01\x00" + words(sums)).hexdigest(),
+            }
+        )
+    digests = b"".join(bytes.fromhex(own["aggregators"][0]["audit_share"])[1:33] for own in reports)
+    return {
+        "name": name,
+        "values": values,
+        "check": "product",
+        "audit_key": audit_key.hex(),
+        "aggregators": aggregators,
+        "accepted": bad is None,
+        "value": None,
+        "slots": slots,
+        "digest": derive("journal digest", digests).hex(),
     }
 
 
@@ -186,6 +245,11 @@ def main() -> None:
     ]
     write("tree", reports, 1)
     write("daily", [daily(1, 2, 0), daily(4, 24, 13), daily(12, 288, 1)], None)
+    journals = [
+        journal("a mark twice, left out, and none", 31, [7, 31, 7, 32]),
+        journal("one entry with a weight of 2", 100, [3, 99], bad=1),
+    ]
+    write("journal", journals, 1)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-//! The vectors of tree keys and of the daily choice, which `generate_tree.py` wrote, and shares that
+//! The vectors of tree keys, of journals and of the daily choice, which `generate_tree.py` wrote, and shares that
 //! version 0.18 of the `prio` crate made, which any later version must still take.
 
 use serde::Deserialize;
@@ -23,6 +23,10 @@ struct ReportCase {
     accepted: bool,
     /// The one that it counts for.
     value: Option<usize>,
+    /// Those of a journal's entries, and the digest of them all.
+    #[serde(default)]
+    slots: Vec<usize>,
+    digest: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -45,7 +49,10 @@ fn reports_are_as_pinned(scheme: Scheme, json: &str) {
     for (case, &kernel) in vectors.cases.iter().flat_map(|it| kernels.iter().map(move |k| (it, k)))
     {
         let context = format!("{}, {kernel}", case.name);
-        let terms = json!({"scheme": scheme, "check": case.check, "epsilon": "none"});
+        let mut terms = json!({"scheme": scheme, "check": case.check, "epsilon": "none"});
+        if !case.slots.is_empty() {
+            terms["journal"] = json!({"every": "1km", "entries": case.slots.len()});
+        }
         let (question, parties) = (question(terms, case.values), case.aggregators.len());
         let protocol =
             Protocol::new(&question, Parties::new(parties).unwrap(), vectors.query).unwrap();
@@ -62,6 +69,7 @@ fn reports_are_as_pinned(scheme: Scheme, json: &str) {
                 (vectors.query, vectors.epoch)
             );
             assert_eq!(hex::encode(share.fingerprint()), view.fingerprint, "{context}");
+            assert!(case.digest.iter().all(|digest| *digest == hex::encode(share.digest())));
             let mut batch = protocol.batch(party, &key, kernel);
             batch.add(&[Some(share)]);
             assert!(batch.audit_shares().eq([&said[party][0]]), "{context}");
@@ -85,7 +93,9 @@ fn reports_are_as_pinned(scheme: Scheme, json: &str) {
         let plan = Grouping::propose(&cohorts, crowd).check(&cohorts, crowd).unwrap();
         let mut opening = protocol.opening(vectors.epoch);
         opening.add(&plan.groups()[0], &handovers).unwrap();
-        let expected = (0..case.values).map(|value| i64::from(Some(value) == case.value));
+        let counted = || case.slots.iter().filter(|_| case.accepted).chain(&case.value);
+        let count = |slot| counted().filter(|&&it| it == slot).count() as i64;
+        let expected = (0..question.counts().get()).map(count);
         assert!(opening.release(&key).unwrap().counts.into_iter().eq(expected), "{context}");
     }
 }
@@ -93,6 +103,11 @@ fn reports_are_as_pinned(scheme: Scheme, json: &str) {
 #[test]
 fn tree_reports_are_as_pinned() {
     reports_are_as_pinned(Scheme::Tree, include_str!("tree.json"));
+}
+
+#[test]
+fn journals_are_as_pinned() {
+    reports_are_as_pinned(Scheme::Tree, include_str!("journal.json"));
 }
 
 #[test]

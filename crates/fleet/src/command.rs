@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use xyz_analysis::lookup::find_query;
 use xyz_client::{Analyst, Approved, Deployment, Epoch, Epsilon, Policy, Query, Timestamp};
-use xyz_input::{InputArgs, truth};
+use xyz_input::{InputArgs, query_file, truth};
 use xyz_net::deployment::load_relay;
 use xyz_net::now;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
@@ -34,7 +34,7 @@ pub struct Args {
     tokens: Vec<PathBuf>,
     #[command(flatten)]
     deployment: DeploymentArgs,
-    /// The epoch to answer, or the first of a replay [default: the current one]
+    /// The epoch to answer, or the first of a replay [default: the one that takes uploads now]
     #[arg(long, value_name = "N")]
     epoch: Option<u32>,
     /// Repeatable dice
@@ -85,14 +85,37 @@ pub fn run(args: Args) -> Outcome {
         let mut uploader =
             Uploader::new(&deployment, approved.clone(), tokens, &options, relay.as_ref());
 
-        if let Some(replay) = args.replay.read(&args.input, query.question(), query.parties())? {
+        // The file's dates need not be those of the query's life.
+        let question = &query_file::for_any_date(query.question())?.among(query.parties())?;
+        if question.journal().is_some() {
+            let fleet = args.replay.read_journals(&args.input, question, query.parties())?;
+            let (schedule, first) = (query.schedule(), args.first_epoch(query)?);
+            if first.0 as usize + fleet.epochs().len() > question.epochs() as usize {
+                let epochs = fleet.epochs().len();
+                return Err(Failure::input(format!(
+                    "the trace takes {epochs} epochs, and the query has fewer from epoch {first} on"
+                )));
+            }
+            for (span, reports) in fleet.epochs().zip(fleet.reports(&mut options.dice())) {
+                let epoch = Epoch(first.0 + span.0);
+                tokio::time::sleep(schedule.opens_at(epoch).since(now())).await;
+                let origin = Origin {
+                    skipped_rows: fleet.skipped_rows,
+                    truth: numbers(fleet.truth[span.0 as usize].clone()),
+                    time: Some(fleet.query().schedule().start_of(span)),
+                };
+                args.answer(&mut uploader, query, epoch, &reports.into(), origin).await?;
+            }
+            return Ok(());
+        }
+        if let Some(replay) = args.replay.read(&args.input, question, query.parties())? {
             let first = args.first_epoch(query)?;
             replay.check_fits(query.question().epochs().saturating_sub(first.0))?;
             for (span, epoch) in replay.epochs(first) {
                 tokio::time::sleep(query.schedule().start_of(epoch).since(now())).await;
                 let origin = Origin {
                     skipped_rows: replay.skipped_rows(),
-                    truth: truth(&replay.answers(span), query.question().domain().size()),
+                    truth: numbers(truth(&replay.answers(span), question.domain().size())),
                     time: Some(replay.time_of(span)),
                 };
                 args.answer(&mut uploader, query, epoch, &replay.turnout(span), origin).await?;
@@ -100,12 +123,15 @@ pub fn run(args: Args) -> Outcome {
             return Ok(());
         }
         let fleet = match args.input.population {
-            Some(_) => args.input.read_or(query.question().domain(), Vec::new)?,
-            None => args.input.read(query.question().domain())?,
+            Some(_) => args.input.read_or(question.domain(), Vec::new)?,
+            None => args.input.read(question.domain())?,
         };
         eprintln!("{}", fleet.summary());
-        let origin =
-            Origin { skipped_rows: fleet.skipped.rows(), truth: fleet.truth(), time: None };
+        let origin = Origin {
+            skipped_rows: fleet.skipped.rows(),
+            truth: numbers(fleet.truth()),
+            time: None,
+        };
         args.answer(&mut uploader, query, args.first_epoch(query)?, &fleet.answers.into(), origin)
             .await
     })
@@ -115,15 +141,20 @@ pub fn run(args: Args) -> Outcome {
 struct Origin {
     skipped_rows: usize,
     /// Before any owner's policy.
-    truth: Vec<u64>,
+    truth: Vec<Value>,
     /// In a trace.
     time: Option<Timestamp>,
+}
+
+fn numbers(truth: Vec<impl Into<Value>>) -> Vec<Value> {
+    truth.into_iter().map(Into::into).collect()
 }
 
 impl Args {
     fn first_epoch(&self, query: &Query) -> Outcome<Epoch> {
         let schedule = query.schedule();
-        self.epoch.map(Epoch).or_else(|| schedule.epoch_at(now())).ok_or_else(|| {
+        let current = || schedule.epoch_open_at(now()).or(schedule.epoch_at(now()));
+        self.epoch.map(Epoch).or_else(current).ok_or_else(|| {
             let (start, end) = (schedule.start(), schedule.end());
             Failure::other(format!("the query runs from {start} to {end}, and it is {}", now()))
         })
@@ -164,6 +195,11 @@ impl Args {
             "connections": connections,
             "counts": domain.size().values().zip(origin.truth).map(count).collect::<Value>(),
         });
+        if let Some(journal) = query.question().journal() {
+            result["unit"] = journal.unit().into();
+            result["left_out_entries"] =
+                tally.difference(xyz_core::Value(domain.size().get() as u32)).into();
+        }
         if let Some(bytes) = uploader.envelope_bytes() {
             result["envelope_bytes"] = bytes.into();
         }

@@ -12,7 +12,7 @@ use tokio::task::{JoinSet, spawn_blocking};
 use xyz_client::{Approved, Credentials, Deployment, Epoch, Party, Query, Uplink, Value};
 use xyz_core::Response;
 use xyz_core::estimate::Tally;
-use xyz_core::query::DailySecret;
+use xyz_core::query::{DailySecret, Entries};
 use xyz_net::relay::Outgoing;
 use xyz_terminal::failure::{Failure, Outcome};
 use xyz_tokens::token_file::FleetTokens;
@@ -71,18 +71,38 @@ pub(crate) struct Options {
     pub(crate) at_once: Option<usize>,
 }
 
+impl Options {
+    pub(crate) fn dice(&self) -> ChaCha12Rng {
+        self.seed.map_or_else(rand::make_rng, ChaCha12Rng::seed_from_u64)
+    }
+}
+
 /// What a fleet does in one epoch.
 pub(crate) struct Turnout {
     /// One for each vehicle.
     pub(crate) answers: Vec<Option<Value>>,
     /// The vehicles that send no report.
     pub(crate) silent: BTreeSet<usize>,
+    /// For a journal, what each vehicle sends in the place of an answer.
+    journals: Vec<Entries>,
 }
 
 impl From<Vec<Option<Value>>> for Turnout {
     fn from(answers: Vec<Option<Value>>) -> Self {
-        Self { answers, silent: BTreeSet::new() }
+        Self { answers, silent: BTreeSet::new(), journals: Vec::new() }
     }
+}
+
+impl From<Vec<Entries>> for Turnout {
+    fn from(journals: Vec<Entries>) -> Self {
+        Self { answers: vec![None; journals.len()], silent: BTreeSet::new(), journals }
+    }
+}
+
+/// What goes into one report.
+enum Content {
+    Snapshot(Response),
+    Journal(Entries),
 }
 
 impl Turnout {
@@ -116,7 +136,7 @@ impl Uploader {
             gateway: Gateway::new(deployment, options.patience),
             carrier: relay.map(|relay| Carrier::new(deployment, relay, options.patience)),
             patience: options.patience,
-            dice: options.seed.map_or_else(rand::make_rng, ChaCha12Rng::seed_from_u64),
+            dice: options.dice(),
             window,
             batch: BATCH
                 .max(BATCH_BYTES / share_bytes)
@@ -135,7 +155,7 @@ impl Uploader {
     pub(crate) async fn upload(
         &mut self,
         epoch: Epoch,
-        Turnout { answers, silent }: &Turnout,
+        Turnout { answers, silent, journals }: &Turnout,
         progress: &ProgressBar,
     ) -> Outcome<Tally> {
         if answers.len() > self.tokens.vehicles() {
@@ -146,7 +166,7 @@ impl Uploader {
             )));
         }
         let query = self.query.query();
-        let mut tally = Tally::new(query.question().domain().size());
+        let mut tally = Tally::new(query.question().counts());
         // Real vehicles do not come in the order of their enrolment, which would flatter the store.
         let mut vehicles: Vec<usize> =
             (0..answers.len()).filter(|it| !silent.contains(it)).collect();
@@ -154,10 +174,14 @@ impl Uploader {
 
         let builds = vehicles.chunks(self.batch).map(|batch| {
             let mut respond = |&vehicle: &usize| {
+                if let Some(entries) = journals.get(vehicle) {
+                    tally.add_journal(entries);
+                    return (Content::Journal(entries.clone()), self.tokens.credentials(vehicle));
+                }
                 let secret = daily_secret(query, &self.tokens, vehicle);
                 let response = query.respond(epoch, answers[vehicle], &secret, &mut self.dice);
                 tally.add_response(&response);
-                (response, self.tokens.credentials(vehicle))
+                (Content::Snapshot(response), self.tokens.credentials(vehicle))
             };
             let responses = batch.iter().map(&mut respond).collect();
             let (query, carrier) = (self.query.clone(), self.carrier.clone());
@@ -224,11 +248,15 @@ enum Batch {
 fn build(
     query: &Query,
     epoch: Epoch,
-    responses: Vec<(Response, Credentials)>,
+    responses: Vec<(Content, Credentials)>,
     carrier: Option<Carrier>,
 ) -> Result<Batch, xyz_client::Error> {
-    let entries = responses.into_iter().map(|(response, credentials)| {
-        let report = query.protocol().build(epoch, &response, &mut rand::rng());
+    let entries = responses.into_iter().map(|(content, credentials)| {
+        let (protocol, rng) = (query.protocol(), &mut rand::rng());
+        let report = match content {
+            Content::Snapshot(response) => protocol.build(epoch, &response, rng),
+            Content::Journal(entries) => protocol.build_journal(epoch, &entries, rng),
+        };
         (ReportShares::new(query, epoch, report), credentials)
     });
     let Some(carrier) = carrier else { return Ok(Batch::Reports(entries.collect())) };

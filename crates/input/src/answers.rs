@@ -50,7 +50,8 @@ impl Selection {
         }
         let needs = domain.needs();
         if self.columns.is_empty() {
-            let others = needs.iter().filter(|need| need.reads != Reads::Position);
+            let others =
+                needs.iter().filter(|need| !matches!(need.reads, Reads::Position | Reads::Time));
             columns.extend(others.filter_map(|need| Some(need.reading.as_ref()?.name())));
         }
         let is_answer = |cell: &str| match domain.reads() {
@@ -59,7 +60,7 @@ impl Selection {
                 .find(cell.trim_matches(categories::STRAY))
                 .or_else(|| domain.find(cell))
                 .is_some(),
-            Reads::Number | Reads::Position | Reads::Several => false,
+            Reads::Number | Reads::Position | Reads::Time | Reads::Several => false,
         };
         Table::with_hints(bytes, dialect, Hints { columns: &columns, is_answer: &is_answer })
     }

@@ -9,10 +9,13 @@ use xyz_core::Value;
 use xyz_core::domain::{Domain, Position};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_text::{about, with_bytes};
+use xyz_vehicle::OwnerPolicy;
 
 use super::answers::Account;
 use super::dialect::{DateOrder, Decimal, Delimiter, Header, RepeatedHour, TimeFormat};
-use super::{Dialect, Fleet, Identity, Result, Selection, Table, Trace, locating, query_file};
+use super::{
+    Dialect, Drives, Fleet, Identity, Result, Selection, Table, Trace, locating, query_file,
+};
 
 const INPUT: &str = "Input";
 const DIALECT: &str = "Input, when the file is ambiguous";
@@ -147,6 +150,18 @@ impl InputArgs {
     /// The timed answers of `--input`.
     pub fn read_trace(&self, domain: &Domain) -> Outcome<Trace> {
         self.with_bytes(|bytes| Trace::parse(bytes, &self.dialect(), &self.selection(), domain))
+    }
+
+    /// What the vehicles of `--input` drove, for a journal over a domain.
+    pub fn read_drives(&self, domain: &Domain, policy: &OwnerPolicy) -> Outcome<Drives> {
+        if self.input.is_none() {
+            return Err(Failure::input(
+                "a journal records driving, so name a timed trace with --input; `xyz demo --journal` \
+                 needs none",
+            ));
+        }
+        let (dialect, selection) = (self.dialect(), self.selection());
+        self.with_bytes(|bytes| Drives::parse(bytes, &dialect, &selection, domain, policy))
     }
 
     /// The usable positions of `--input`, of which there is at least one.

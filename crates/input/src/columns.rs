@@ -4,7 +4,7 @@ use xyz_core::domain::{Axis, Domain, Reading, Reads};
 
 use super::skipped::Reason;
 use super::table::{Cell, Column};
-use super::{Result, Selection, Table, counted, names, number, point, refuse};
+use super::{Result, Selection, Table, counted, names, number, point, refuse, time};
 
 /// The columns of each of the domain's parts.
 pub(super) fn choose(
@@ -15,8 +15,12 @@ pub(super) fn choose(
     let given =
         selection.columns.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
     let axes = domain.axes();
+    let is_time = |part: &Domain| part.reads() == Reads::Time;
+    let times = domain.parts().any(is_time).then(|| time::choose(table, &selection.time_columns));
+    let times = times.transpose()?.unwrap_or_default();
     if axes.is_empty() {
         return Ok(vec![match domain.reads() {
+            Reads::Time => times,
             _ if !given.is_empty() => given,
             Reads::Position => default_place(table)?,
             _ => match named_for(table, domain, None) {
@@ -26,11 +30,14 @@ pub(super) fn choose(
         }]);
     }
     let is_place = |axis: &Axis| axis.domain().reads() == Reads::Position;
-    let width = |axis: &Axis| 1 + usize::from(is_place(axis));
+    let width = |axis: &Axis| usize::from(!is_time(axis.domain())) + usize::from(is_place(axis));
     let needed = axes.iter().map(width).sum::<usize>();
     // A place takes one column if that holds whole positions.
     let mut rest = &given[..];
     let take = |axis: &Axis| {
+        if is_time(axis.domain()) {
+            return Some(times.clone());
+        }
         let is_one_column = is_place(axis) && holds_points(table, *rest.first()?);
         rest.split_off(..if is_one_column { 1 } else { width(axis) }).map(<[_]>::to_vec)
     };
@@ -39,6 +46,7 @@ pub(super) fn choose(
     }
     let usual = |axis: &Axis| match is_place(axis) {
         true => default_place(table).ok(),
+        false if is_time(axis.domain()) => Some(times.clone()),
         false => named_for(table, axis.domain(), Some(axis.name())).map(|column| vec![column]),
     };
     // With two places, only the user knows which pair of coordinates is which.
@@ -46,7 +54,7 @@ pub(super) fn choose(
     if let Some(found) = axes.iter().map(usual).collect::<Option<_>>().filter(|_| is_plain) {
         return Ok(found);
     }
-    let wanted = axes.iter().map(|axis| match is_place(axis) {
+    let wanted = axes.iter().filter(|axis| width(axis) > 0).map(|axis| match is_place(axis) {
         true => format!("latitude and longitude for {:?}", axis.name()),
         false => format!("one for {:?}", axis.name()),
     });
@@ -83,15 +91,20 @@ pub(super) fn headings(
 /// The one column with the name of the domain's reading, or else of its axis.
 fn named_for(table: &Table, domain: &Domain, axis: Option<&str>) -> Option<Column> {
     let reading = domain.needs().pop()?.reading;
-    [reading.as_ref().map(Reading::name), axis].into_iter().flatten().find_map(|wanted| {
-        let exact = table.columns_named(|name| names::key(name) == names::key(wanted));
-        let nested =
-            table.columns_named(|name| table.has_paths() && names::ends_with(name, wanted));
-        match (&exact[..], &nested[..]) {
-            (&[only], _) | ([], &[only]) => Some(only),
-            _ => table.usual(wanted),
-        }
-    })
+    [reading.as_ref().map(Reading::name), axis]
+        .into_iter()
+        .flatten()
+        .find_map(|it| named(table, it))
+}
+
+/// The one column with a name, however it is spelled.
+pub(super) fn named(table: &Table, wanted: &str) -> Option<Column> {
+    let exact = table.columns_named(|name| names::key(name) == names::key(wanted));
+    let nested = table.columns_named(|name| table.has_paths() && names::ends_with(name, wanted));
+    match (&exact[..], &nested[..]) {
+        (&[only], _) | ([], &[only]) => Some(only),
+        _ => table.usual(wanted),
+    }
 }
 
 pub(super) fn holds_points(table: &Table, column: Column) -> bool {

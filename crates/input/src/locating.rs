@@ -24,6 +24,15 @@ pub(super) fn values(
             let locate = |cell: Cell<f64>| Ok(domain.locate(&Observation::Number(cell?)));
             table.numbers(column)?.into_iter().map(locate).collect()
         }
+        (Reads::Time, _) => {
+            // A trace reads its times again, and remarks on them then.
+            let times = super::time::Times::read(table, columns, &mut Vec::new())?;
+            let locate = |row| {
+                let time = times.earliest(row).ok_or(Reason::NotATime)?;
+                Ok(domain.locate(&Observation::Number((time.millis() / 1000) as f64)))
+            };
+            (0..table.lines().len()).map(locate).collect()
+        }
         (Reads::Flag, &[column]) => {
             let flag = |cell: &str| {
                 Observation::parse_flag(&cell.replace(',', ".")).ok_or(Reason::NotAFlag)

@@ -7,7 +7,7 @@ use super::answers::{Account, Answers, Source};
 use super::identity::{self, Sighting};
 use super::skipped::Skipped;
 use super::time::{self, Times};
-use super::{Dialect, Result, Selection, counted, refuse};
+use super::{Dialect, Result, Selection, Table, counted, refuse};
 
 /// Simulated vehicles' answers over time.
 pub struct Trace {
@@ -17,7 +17,7 @@ pub struct Trace {
     pub vehicles: usize,
     /// The rows that gave no point.
     pub skipped: Skipped,
-    remarks: Vec<String>,
+    pub(super) remarks: Vec<String>,
 }
 
 /// One vehicle's answer at one time.
@@ -31,6 +31,8 @@ pub struct TracePoint {
     pub answer: Option<Value>,
     /// Where it was, if the query asks for a place.
     pub position: Option<Position>,
+    /// Among the table's rows.
+    pub(super) row: usize,
 }
 
 impl Trace {
@@ -41,14 +43,17 @@ impl Trace {
         selection: &Selection,
         domain: &Domain,
     ) -> Result<Self> {
+        Self::read(&selection.table(bytes, dialect, domain)?, selection, domain)
+    }
+
+    pub(super) fn read(table: &Table, selection: &Selection, domain: &Domain) -> Result<Self> {
         if selection.count_column.is_some() {
             return refuse("a row of a timed trace is one vehicle, so leave out --count-column");
         }
-        let table = selection.table(bytes, dialect, domain)?;
-        let answers = Answers::read(&table, selection, domain)?;
+        let answers = Answers::read(table, selection, domain)?;
         let mut notes = Vec::new();
-        let time_columns = time::choose(&table, &selection.time_columns)?;
-        let times = Times::read(&table, &time_columns, &mut notes)?;
+        let time_columns = time::choose(table, &selection.time_columns)?;
+        let times = Times::read(table, &time_columns, &mut notes)?;
         let position = |row: usize| answers.positions.as_ref()?[row];
         let sighting = |row| {
             let time = times.earliest(row).filter(|_| answers.is_usable(row))?;
@@ -57,9 +62,9 @@ impl Trace {
         let sightings = (0..table.lines().len()).filter_map(sighting).collect();
         let taken = [answers.columns(), time_columns.clone()].concat();
         let owners =
-            identity::find(&table, selection.identity.as_ref(), sightings, &taken, &mut notes)?;
-        let ids = owners.of_rows(&table);
-        let times = times.settle(&table, &ids)?;
+            identity::find(table, selection.identity.as_ref(), sightings, &taken, &mut notes)?;
+        let ids = owners.of_rows(table);
+        let times = times.settle(table, &ids)?;
         let sources = [
             Source::new(("time", "--time-column"), &time_columns, &times),
             Source::new(("vehicle", "--vehicle-column"), owners.column().as_slice(), &ids),
@@ -70,12 +75,12 @@ impl Trace {
             if let (Ok(time), Ok(id)) = (times[row], ids[row]) {
                 let vehicle = *indexes[id].get_or_insert(vehicles);
                 vehicles = vehicles.max(vehicle + 1);
-                points.push(TracePoint { vehicle, time, answer, position: position(row) });
+                points.push(TracePoint { vehicle, time, answer, position: position(row), row });
             }
             Ok(())
         })?;
         points.sort_by_key(|point| point.time);
-        let (titles, identity) = (table.titles(time_columns), owners.describe(&table));
+        let (titles, identity) = (table.titles(time_columns), owners.describe(table));
         remarks.insert(1, format!("times come from column {titles}, and {identity}"));
         remarks.extend(notes);
         Ok(Self { points, vehicles: selection.padded(vehicles)?, skipped, remarks })

@@ -186,8 +186,9 @@ impl<'a> Calendar<'a> {
 
     fn holds(&self, epoch: Epoch) -> bool {
         let start = || local_start(self.query, epoch, &self.zone);
-        self.days.is_none_or(|days| days.hold(start().weekday()))
-            && self.hours.as_ref().is_none_or(|hours| hours.hold(start().time()))
+        let minute = |time: jiff::civil::Time| time.hour() as u16 * 60 + time.minute() as u16;
+        self.days.is_none_or(|days| days.hold(start().weekday().to_monday_zero_offset() as usize))
+            && self.hours.as_ref().is_none_or(|hours| hours.hold(minute(start().time())))
     }
 
     fn slot(&self, epoch: Epoch) -> Slot {

@@ -3,7 +3,9 @@
 use serde::{Serialize, Serializer};
 use xyz_core::domain::Reads;
 use xyz_core::estimate::{Estimate, Summary};
+use xyz_core::query::Question;
 
+use super::figures::has_passes;
 use super::{Row, TOO_NOISY, View};
 
 /// The names that some format gives to a figure of its own.
@@ -37,6 +39,10 @@ const TAKEN: [&str; 27] = [
     "privacy",
 ];
 
+/// The names that only a journal's exports take.
+const TAKEN_BY_JOURNALS: [&str; 5] =
+    ["unit", "passes", "left_out", "left_out_low", "left_out_high"];
+
 pub(super) enum Cell {
     Text(String),
     Degrees(f64),
@@ -46,7 +52,7 @@ pub(super) enum Cell {
 }
 
 /// The names of a row's [`cells`].
-pub(super) fn titles(view: &View) -> Vec<String> {
+pub(super) fn titles(question: &Question, view: &View) -> Vec<String> {
     let mut titles = vec!["value".to_owned()];
     let places: Vec<_> = view.kept().filter(|part| part.is_place()).collect();
     let mut coordinates = Vec::new();
@@ -56,13 +62,14 @@ pub(super) fn titles(view: &View) -> Vec<String> {
     }
     for axis in view.kept().filter_map(|part| part.axis) {
         let mut title = axis.name().to_owned();
-        while is_taken(&title, &titles) || coordinates.contains(&title) {
+        while is_taken(&title, question, &titles) || coordinates.contains(&title) {
             title.insert_str(0, "axis_");
         }
         titles.push(title);
     }
     titles.extend(coordinates);
     titles.extend(["estimate", "low", "high", "above_noise"].map(String::from));
+    titles.extend(has_passes(question, view).then(|| "passes".to_owned()));
     for summary in view.summaries() {
         let name = if *summary == Summary::Mean { "mean" } else { "percentile" };
         titles.extend(["", "_low", "_high"].map(|end| format!("{name}{end}")));
@@ -72,8 +79,9 @@ pub(super) fn titles(view: &View) -> Vec<String> {
 }
 
 /// GIS programs and spreadsheets do not tell names apart by their letter case.
-pub(super) fn is_taken(name: &str, titles: &[String]) -> bool {
-    let mut names = TAKEN.into_iter().chain(titles.iter().map(String::as_str));
+pub(super) fn is_taken(name: &str, question: &Question, titles: &[String]) -> bool {
+    let by_journals = TAKEN_BY_JOURNALS.into_iter().filter(|_| question.journal().is_some());
+    let mut names = TAKEN.into_iter().chain(by_journals).chain(titles.iter().map(String::as_str));
     names.any(|taken| taken.eq_ignore_ascii_case(name))
 }
 
@@ -90,6 +98,7 @@ pub(super) fn cells(view: &View, row: &Row) -> Vec<Cell> {
     let figures = |it: Estimate| [it.estimate, it.low, it.high].map(Cell::Figure);
     cells.extend(figures(row.estimate));
     cells.push(Cell::Flag(row.above_noise));
+    cells.extend(row.passes.map(Cell::Figure));
     for summary in &row.summaries {
         cells.extend(summary.map_or([Cell::Blank, Cell::Blank, Cell::Blank], figures));
     }

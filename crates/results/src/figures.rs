@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use xyz_core::Value;
 use xyz_core::estimate::{Estimate, RollUp};
-use xyz_core::query::Query;
+use xyz_core::query::{Every, Query, Question};
 
 use super::noise_floor::noise_floor;
 use super::{Statistic, View};
@@ -21,6 +21,7 @@ pub struct Figures<'a> {
     /// One for each bucket of each row, if the view has a mean or a percentile.
     buckets: Option<(RollUp, &'a [f64])>,
     noise_floor: f64,
+    has_passes: bool,
 }
 
 /// One row of a view in one period.
@@ -28,10 +29,12 @@ pub struct Figures<'a> {
 pub struct Row {
     /// Which row.
     pub value: Value,
-    /// Its vehicles, with their interval.
+    /// Its vehicles, or a journal's driving, with their interval.
     pub estimate: Estimate,
     /// Whether they can be told from zero, allowing for the number of rows looked at.
     pub above_noise: bool,
+    /// For a road in a journal by distance: its kilometres over its length.
+    pub passes: Option<f64>,
     /// One for each of [`View::summaries`]. `None` is [`TOO_NOISY`].
     pub summaries: Vec<Option<Estimate>>,
 }
@@ -53,7 +56,15 @@ impl<'a> Figures<'a> {
                 |value| view.place_of(value).map(|(row, at)| Value(row.0 * width as u32 + at));
             (sum.regrouped(view.size() * width, group), edges)
         });
-        Self { view, statistic, noise_floor: noise_floor(query, &totals), totals, buckets }
+        let has_passes = has_passes(query.question(), view);
+        Self {
+            view,
+            statistic,
+            noise_floor: noise_floor(query, &totals),
+            has_passes,
+            totals,
+            buckets,
+        }
     }
 
     /// The least total that can be told from zero. It is infinite if none can.
@@ -80,7 +91,13 @@ impl<'a> Figures<'a> {
             Statistic::Total => total,
         };
         let summaries = self.view.summaries().iter().map(summary).collect();
-        Row { value, estimate, above_noise, summaries }
+        let lengths = || {
+            let parts = self.view.parts_of(value).into_iter();
+            parts.filter_map(|(domain, value)| domain.length_km(value))
+        };
+        let length = self.has_passes.then(|| lengths().next()).flatten();
+        let passes = length.map(|length| estimate.estimate / length);
+        Row { value, estimate, above_noise, passes, summaries }
     }
 
     /// The rows that the view asks for.
@@ -92,4 +109,10 @@ impl<'a> Figures<'a> {
         }
         chosen.into_iter().map(|value| self.row(value)).collect()
     }
+}
+
+/// Whether each row is kilometres driven on one road.
+pub(super) fn has_passes(question: &Question, view: &View) -> bool {
+    question.journal().is_some_and(|journal| matches!(journal.every(), Every::Km(_)))
+        && view.kept().any(|part| part.domain.kind() == "roads")
 }

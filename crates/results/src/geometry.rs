@@ -4,10 +4,10 @@ use geo::orient::{Direction, Orient};
 use serde::Serialize;
 use serde_json::{Map, Value as Json};
 use xyz_core::Value;
-use xyz_core::domain::{Domain, Properties, Reads};
+use xyz_core::domain::{Domain, Reads};
 
-use super::View;
 use super::columns::{self, degrees};
+use super::{Layout, View};
 
 /// A place as a GeoJSON geometry.
 #[derive(Serialize)]
@@ -53,9 +53,8 @@ impl Geometry {
 /// The properties of a row's zones or roads. Where there are several places, each property follows
 /// the name of its axis. One that could pass for a figure of the export follows `own_`.
 pub(super) fn own_properties(
-    view: &View,
+    Layout { query, view, properties, .. }: &Layout,
     row: Value,
-    properties: &Properties,
     titles: &[String],
 ) -> Map<String, Json> {
     let is_flow = view.kept().filter(|part| part.is_place()).count() > 1;
@@ -63,7 +62,7 @@ pub(super) fn own_properties(
     for (part, (_, value)) in view.kept().zip(view.parts_of(row)) {
         for (key, own) in properties.of(part.index, value).into_iter().flatten() {
             let mut name = if is_flow { format!("{}_{key}", part.name()) } else { key.clone() };
-            while columns::is_taken(&name, titles) || named.contains_key(&name) {
+            while columns::is_taken(&name, query.question(), titles) || named.contains_key(&name) {
                 name.insert_str(0, "own_");
             }
             named.insert(name, own.clone());

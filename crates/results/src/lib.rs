@@ -15,7 +15,6 @@ mod spreadsheet;
 #[cfg(test)]
 mod tests;
 mod view;
-mod week;
 
 use std::io::{self, Write};
 
@@ -32,13 +31,19 @@ pub use self::figures::{Figures, Row, TOO_NOISY};
 pub use self::geometry::Geometry;
 pub use self::period::{EpochOutcome, Epochs, Heading, Period, Statistic, Status, format_time};
 pub use self::view::{Request, View};
-pub use self::week::{Days, Hours};
+pub use xyz_core::week::{Days, Hours};
 
 /// The version of the JSON and GeoJSON documents.
 pub const VERSION: u32 = 1;
 
 /// What can bias a question's estimates, beyond what their intervals allow for.
 pub fn caveat(question: &Question) -> Option<&'static str> {
+    if question.journal().is_some() {
+        return Some(
+            "The estimates lack the driving that is left out, and that of vehicles which stayed \
+             switched off while the journals were collected. The intervals do not allow for either.",
+        );
+    }
     question.daily().is_none().then_some(
         "Owners may cap how often a vehicle repeats an answer, and it then answers \"none\". So \
          counts can be too low where vehicles stay, and the intervals do not allow for that. A query \
@@ -110,7 +115,14 @@ impl<'a, W: Write> Export<'a, W> {
                 write!(out, "{{{},\"features\":[", members(&head)?)?
             }
         }
-        Ok(Self { out, format, layout, titles: columns::titles(view), statement, begun: false })
+        Ok(Self {
+            out,
+            format,
+            layout,
+            titles: columns::titles(query.question(), view),
+            statement,
+            begun: false,
+        })
     }
 
     /// Writes the view's rows in a period, and flushes them.
@@ -169,6 +181,12 @@ impl<'a, W: Write> Export<'a, W> {
         if let Some(hour) = heading.hour_of_day {
             shared["hour_of_day"] = json!(hour);
         }
+        if let Some(unit) = heading.unit {
+            shared["unit"] = json!(unit);
+            shared["left_out"] = json!(heading.left_out.map(|it| it.estimate));
+            shared["left_out_low"] = json!(heading.left_out.map(|it| it.low));
+            shared["left_out_high"] = json!(heading.left_out.map(|it| it.high));
+        }
         let shared = members(&shared)?;
         if rows.is_empty() {
             self.separate()?;
@@ -181,8 +199,7 @@ impl<'a, W: Write> Export<'a, W> {
             serde_json::to_writer(&mut self.out, &Geometry::of_row(view, row.value))?;
             let figures = members(&Entry(&self.titles, columns::cells(view, row)))?;
             write!(self.out, r#","properties":{{{figures},{shared}"#)?;
-            let own =
-                geometry::own_properties(view, row.value, &self.layout.properties, &self.titles);
+            let own = geometry::own_properties(&self.layout, row.value, &self.titles);
             if !own.is_empty() {
                 write!(self.out, ",{}", members(&own)?)?;
             }

@@ -15,7 +15,7 @@ const FALSE_SHARE: f64 = 0.025;
 
 /// The least total that passes, or infinity.
 pub(super) fn noise_floor(query: &Query, sum: &RollUp) -> f64 {
-    let (size, rate) = (sum.counts().len(), query.question().mechanism().sampling_rate());
+    let (size, rate) = (sum.counts().len(), query.question().estimator().rate());
     let totals = (0..size as u32).map(|value| sum.total(Value(value)));
     let mut candidates: Vec<_> =
         totals.filter(|total| total.low > 0.0).map(|total| total.estimate).collect();

@@ -2,8 +2,8 @@
 
 use jiff::tz::TimeZone;
 use serde::Serialize;
-use xyz_core::estimate::{Release, RollUp, WrongLength};
-use xyz_core::query::Query;
+use xyz_core::estimate::{Estimate, Release, RollUp, WrongLength, divided};
+use xyz_core::query::{Journal, Query};
 use xyz_core::{Epoch, Timestamp};
 use xyz_net::{Analyst, EpochResult, Error};
 use xyz_proto::Reason;
@@ -48,7 +48,7 @@ impl EpochOutcome {
 /// Where a period stands. It is released if any of its epochs is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-#[allow(missing_docs, reason = "they are those of `Reading`")]
+#[allow(missing_docs, reason = "they are those of `EpochOutcome`")]
 pub enum Status {
     Released,
     Withheld,
@@ -83,7 +83,7 @@ pub struct Period<'a> {
 
 /// A period's epochs, counted by what became of them.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-#[allow(missing_docs, reason = "they are those of `Reading`")]
+#[allow(missing_docs, reason = "they are those of `EpochOutcome`")]
 pub struct Epochs {
     pub all: u32,
     pub released: u32,
@@ -114,10 +114,28 @@ pub struct Heading {
     pub statistic: Statistic,
     /// The noisy count of participants, combined likewise and rounded.
     pub population: Option<i64>,
+    /// What a journal's estimates are in: `km`, `hours` or `trips`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<&'static str>,
+    /// The driving that did not fit the vehicles' journals, over the whole domain and combined
+    /// likewise. It is in no other estimate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub left_out: Option<Estimate>,
     /// Whether the intervals are wider for a jammed table.
     pub degraded: bool,
     /// Why anything is missing or widened, in plain words.
     pub notes: Vec<String>,
+}
+
+impl Heading {
+    /// What was left out of a journal, as a sentence.
+    pub fn left_out_in_words(&self) -> Option<String> {
+        let (Estimate { estimate, low, high }, unit) = self.left_out.zip(self.unit)?;
+        Some(format!(
+            "Estimates are in {unit}. Another {estimate:.0} {unit} ({low:.0} to {high:.0}) did not fit \
+             the vehicles' journals, and are left out."
+        ))
+    }
 }
 
 impl<'a> Period<'a> {
@@ -185,6 +203,7 @@ impl<'a> Period<'a> {
             (epochs.deleted, Status::Deleted),
         ];
         let population = self.sum.population() as f64 / self.divisor();
+        let left_out = self.sum.left_out().filter(|_| epochs.released > 0);
         Heading {
             epoch: first,
             start: format_time(schedule.start_of(first), zone),
@@ -194,6 +213,8 @@ impl<'a> Period<'a> {
             epochs,
             statistic,
             population: (epochs.released > 0).then_some(population.round() as i64),
+            unit: self.query.question().journal().map(Journal::unit),
+            left_out: left_out.map(|total| divided(total, self.divisor())),
             degraded: self.sum.is_degraded(),
             notes: self.notes(),
         }

@@ -32,7 +32,7 @@ impl Sheet<'_> {
         let word = |name: serde_json::Value| name.as_str().unwrap_or_default().to_owned();
         let mut before = vec![epoch.to_string(), start.clone(), end.clone(), word(json!(status))];
         before.extend(heading.hour_of_day.map(|hour| hour.to_string()));
-        let after = [
+        let mut after = vec![
             population.map(|count| count.to_string()).unwrap_or_default(),
             degraded.to_string(),
             word(json!(heading.statistic)),
@@ -41,14 +41,25 @@ impl Sheet<'_> {
             guarantee.epoch_epsilon.map_or("none".into(), |epsilon| epsilon.to_string()),
             format!("{epoch_delta:e}"),
         ];
+        if let Some(unit) = heading.unit {
+            let figures =
+                heading.left_out.map(|it| [it.estimate, it.low, it.high].map(Cell::Figure));
+            after.push(unit.to_owned());
+            after.extend(figures.map(|figures| figures.map(text)).unwrap_or_default());
+        }
 
         if self.is_first {
             writeln!(
                 out,
                 "epoch,start,end,status,{}{},population,degraded,statistic,released_epochs,\
-                 withheld_epochs,epoch_epsilon,epoch_delta,privacy",
+                 withheld_epochs,epoch_epsilon,epoch_delta,{}privacy",
                 if heading.hour_of_day.is_some() { "hour_of_day," } else { "" },
-                self.titles.join(",")
+                self.titles.join(","),
+                if heading.unit.is_some() {
+                    "unit,left_out,left_out_low,left_out_high,"
+                } else {
+                    ""
+                }
             )?;
         }
         let mut words = self.is_first.then(|| {

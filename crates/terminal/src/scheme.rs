@@ -36,7 +36,8 @@ impl SchemeArgs {
 /// The schemes that can put a question to so many aggregators, the most advisable first: those that
 /// show an aggregator only the noisy total, and of them the cheaper.
 pub fn fitting(question: &Question, parties: Parties) -> impl Iterator<Item = Scheme> + use<> {
-    let (values, is_daily) = (question.domain().size().get(), question.daily().is_some());
+    let values = question.counts().get();
+    let is_daily = question.daily().is_some() || question.journal().is_some();
     [Scheme::Tree, Scheme::Prio3, Scheme::Tables].into_iter().filter(move |scheme| {
         parties.get() <= scheme.most_aggregators()
             && values <= scheme.most_values()

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
-use xyz_core::query::Schedule;
+use xyz_core::query::{Journal, Schedule};
 use xyz_core::{Epoch, Timestamp};
 
-use super::ledger::Cost;
+use super::ledger::{Cost, Promise};
 use super::policy::Consent;
 
 /// The rest of an epoch is left for a slow link.
@@ -40,10 +40,12 @@ pub(super) enum Verdict {
     Declined {
         reason: String,
     },
-    /// Declined until the daily answers of other queries leave room for its own.
+    /// Declined until the promises of other queries leave room for its own.
     Crowded {
         reason: String,
-        answers: u32,
+        /// `None` is from a release that kept only the number of answers.
+        #[serde(default)]
+        promise: Option<Promise>,
     },
 }
 
@@ -86,7 +88,9 @@ impl Subscription {
 
     /// The fixed time between reading the instruments and sending, in which the work is done.
     pub(super) fn pause(&self) -> Duration {
-        (self.schedule().epoch_length() / 8).min(MAX_PAUSE)
+        let window =
+            self.consent.journal().map_or(self.schedule().epoch_length(), Journal::collect);
+        (window / 8).min(MAX_PAUSE)
     }
 
     fn draw(&self, epoch: Epoch, now: Timestamp, rng: &mut impl Rng) -> Timestamp {

@@ -127,6 +127,19 @@ impl Clock {
         self.fault(now).is_none().then_some(latest)
     }
 
+    /// The wall clock at its latest reading.
+    pub(super) fn wall(&self) -> Timestamp {
+        self.seen.wall
+    }
+
+    pub(super) fn since_start(&self, now: Moment) -> Duration {
+        now.steady.saturating_sub(self.started.1)
+    }
+
+    pub(super) fn has_gone_back(&self, now: Moment) -> bool {
+        Some(now.wall + TOLERANCE) < self.proven(now)
+    }
+
     /// What is wrong with the wall clock, if it is known to be wrong.
     pub(super) fn fault(&self, now: Moment) -> Option<String> {
         let evidence = match (self.dispute, self.proof) {
@@ -135,7 +148,7 @@ impl Clock {
                     "it says {wall}, and the server's time is {server}, unless every server is wrong"
                 )
             }
-            (None, Some((server, _))) if Some(now.wall + TOLERANCE) < self.proven(now) => {
+            (None, Some((server, _))) if self.has_gone_back(now) => {
                 format!("it has gone back, since the server's time was {server} at the last check")
             }
             _ => return None,
@@ -169,15 +182,23 @@ impl Timer {
         self.under_way
     }
 
+    pub(super) fn is_due(self, now: Moment) -> bool {
+        !self.under_way && self.due <= now.steady
+    }
+
     /// True if the call is to be made now.
     pub(super) fn start(&mut self, now: Moment) -> bool {
-        let starts = !self.under_way && self.due <= now.steady;
+        let starts = self.is_due(now);
         self.under_way |= starts;
         starts
     }
 
     pub(super) fn make_due(&mut self) {
         self.due = Duration::ZERO;
+    }
+
+    pub(super) fn is_failing(self) -> bool {
+        self.failures > 0
     }
 
     pub(super) fn bring_forward(&mut self, due: Duration) {

@@ -1,4 +1,5 @@
-//! The days of queries with `daily_answers`: which have started, and what each has given.
+//! The queries with a promise that have had answers lately, and what each day of `daily_answers` has
+//! given.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -8,6 +9,9 @@ use serde::{Deserialize, Serialize};
 use xyz_core::query::{Daily, DailySecret, Query};
 use xyz_core::{Epoch, QueryId, Timestamp};
 use zeroize::ZeroizeOnDrop;
+
+use super::ledger::Promise;
+use super::policy::Consent;
 
 pub(super) const DAY: Duration = Duration::from_secs(86_400);
 /// More than one, so that a visit to a later day by every clock at once does not close those between.
@@ -30,6 +34,11 @@ struct Secret([u8; 32]);
 struct Account {
     /// The query's m.
     answers: u32,
+    /// Its ε for a day, and that of taking part. Earlier releases kept neither.
+    #[serde(default)]
+    epsilon: Option<f64>,
+    #[serde(default)]
+    population_epsilon: Option<f64>,
     end: Timestamp,
     /// Its m counts toward the owner's cap for a while after its last report, even if it is withdrawn.
     counts_until: Timestamp,
@@ -64,19 +73,15 @@ impl Days {
     /// m epochs. Counting them keeps it to m reports, even if every clock goes back over those epochs.
     pub(super) fn take_turn(
         &mut self,
-        query: &Query,
+        consent: &Consent,
         epoch: Epoch,
         secret: &DailySecret,
         counts_until: Timestamp,
     ) -> bool {
+        let query = &consent.query;
         let Some(Day { daily, number, .. }) = Day::of(query, epoch) else { return true };
-        let account = self.queries.entry(query.id()).or_insert_with(|| Account {
-            answers: daily.answers(),
-            end: query.schedule().end(),
-            counts_until,
-            used: BTreeMap::new(),
-        });
-        account.counts_until = account.counts_until.max(counts_until);
+        self.note(consent, counts_until);
+        let Some(account) = self.queries.get_mut(&query.id()) else { return false };
         account.used.entry(number).or_default();
         if account.used.len() > OPEN_DAYS {
             account.used.pop_first();
@@ -87,10 +92,26 @@ impl Days {
         is_turn
     }
 
-    /// Each query that had a report that still counts, with its m.
-    pub(super) fn recent(&self, proven: Option<Timestamp>) -> impl Iterator<Item = (QueryId, u32)> {
-        let recent = self.queries.iter().filter(move |(_, it)| Some(it.counts_until) > proven);
-        recent.map(|(&id, account)| (id, account.answers))
+    /// Notes that a query with a promise is getting answers or marks.
+    pub(super) fn note(&mut self, Consent { query, cost, .. }: &Consent, counts_until: Timestamp) {
+        let Some(Promise { answers, epsilon, population_epsilon }) = cost.promise else { return };
+        let (end, earlier) = (query.schedule().end(), self.queries.remove(&query.id()));
+        let counts_until =
+            earlier.as_ref().map_or(counts_until, |it| it.counts_until.max(counts_until));
+        let used = earlier.map(|it| it.used).unwrap_or_default();
+        let account = Account { answers, epsilon, population_epsilon, end, counts_until, used };
+        self.queries.insert(query.id(), account);
+    }
+
+    /// Each query whose answers still count at a time, with its promise.
+    pub(super) fn recent(
+        &self,
+        time: Option<Timestamp>,
+    ) -> impl Iterator<Item = (QueryId, Promise)> {
+        let recent = self.queries.iter().filter(move |(_, it)| Some(it.counts_until) > time);
+        recent.map(|(&id, &Account { answers, epsilon, population_epsilon, .. })| {
+            (id, Promise { answers, epsilon, population_epsilon })
+        })
     }
 
     /// Brings back whatever a clock that ran ahead dated after the latest that the time can be.

@@ -5,9 +5,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use xyz_core::Timestamp;
 use xyz_core::domain::Position;
 
+use super::journal::Fix;
 use super::place::Place;
+use super::readings::Fields;
 use super::{Moment, OwnerPolicy, Update};
 use crate::source::{Flaw, SourceError};
 
@@ -62,6 +65,8 @@ pub(super) enum Subject {
     Constant(String),
     /// In degrees clockwise from north.
     Heading,
+    /// In seconds since 1970.
+    Time,
 }
 
 /// A subject's state. It is private, so it has no `Debug`.
@@ -83,6 +88,12 @@ impl Datum {
 impl From<Position> for Datum {
     fn from(position: Position) -> Self {
         Self::Position { latitude: position.latitude(), longitude: position.longitude() }
+    }
+}
+
+impl From<Timestamp> for Datum {
+    fn from(time: Timestamp) -> Self {
+        Self::Number((time.millis() / 1000) as f64)
     }
 }
 
@@ -147,6 +158,21 @@ impl Instruments {
             panel.fresh(&Subject::Position, now).filter(|_| *subject == Subject::Heading)?;
             panel.course?.1.map(Datum::Number)
         })
+    }
+
+    /// The latest position, if it is fresh, with the time at which it was taken.
+    pub(super) fn fix(&self, now: Moment) -> Option<Fix> {
+        let (fields, panel) = (self.fresh_fields(now), self.panel());
+        let place = Place::of(&panel.fresh(&Subject::Position, now)?)?;
+        let speed = panel.fresh(&Subject::Speed, now).as_ref().and_then(Datum::number);
+        Some(Fix { time: panel.latest.get(&Subject::Position)?.1.wall, place, speed, fields })
+    }
+
+    pub(super) fn fresh_fields(&self, now: Moment) -> Fields {
+        let panel = self.panel();
+        let read =
+            |key: &String| Some((key.clone(), panel.fresh(&Subject::Field(key.clone()), now)?));
+        (!panel.fields.is_empty()).then(|| Arc::new(panel.fields.iter().filter_map(read).collect()))
     }
 
     /// Why readings are missing or being thrown away.

@@ -23,7 +23,7 @@ pub(super) struct Cost {
     pub(super) promise: Option<Promise>,
 }
 
-/// What a query with `daily_answers` states for each of its days.
+/// What a query with `daily_answers` or a journal states for one day.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Promise {
     pub(super) answers: u32,
@@ -49,7 +49,7 @@ pub(super) struct Charge {
 #[derive(Serialize, Deserialize)]
 struct Payment {
     units: u64,
-    /// The end of the query's day. Every UTC day that begins before it pays too.
+    /// The end of the query's day, or of a journal's recording. Every UTC day that begins before it pays too.
     until: Timestamp,
 }
 
@@ -60,6 +60,9 @@ pub(super) struct Ledger {
     /// `u64::MAX` once a report without noise was made.
     epsilon_units: u64,
     pub(super) bytes: u64,
+    /// The day that `bytes` are of, if that is later.
+    #[serde(default)]
+    data_day: u64,
     pub(super) counts: Counts,
     #[serde(default)]
     paid: BTreeMap<QueryId, Payment>,
@@ -144,9 +147,32 @@ impl Ledger {
         is_new
     }
 
+    /// For a vehicle that seldom learns the proven time, so that its day may last a week. Only its
+    /// data is renewed, which is no matter of privacy.
+    pub(super) fn renew_data(&mut self, wall: Timestamp) {
+        let day = wall.millis() / DAY_MILLIS;
+        if day > self.day.max(self.data_day) {
+            (self.data_day, self.bytes) = (day, 0);
+        }
+    }
+
+    /// Whether a later day has begun by this clock, and would have room for a price.
+    pub(super) fn would_fit_a_new_day(
+        &self,
+        cost: Cost,
+        wall: Timestamp,
+        policy: &OwnerPolicy,
+    ) -> bool {
+        let day = wall.millis() / DAY_MILLIS;
+        let carried = self.paid.values().filter(|it| it.until.millis() > day * DAY_MILLIS);
+        let units = carried.fold(units(cost), |sum, it| sum.saturating_add(it.units));
+        day > self.day && Amount { units, bytes: 0 }.limit_passed(policy).is_none()
+    }
+
     /// Undoes the date of a day that every clock began too early. What it spent stays spent.
     pub(super) fn correct(&mut self, latest: Timestamp) {
         self.day = self.day.min(latest.millis() / DAY_MILLIS);
+        self.data_day = self.data_day.min(latest.millis() / DAY_MILLIS);
     }
 
     /// The key of the limit that one more report would pass, if `kept` is to be left over.
@@ -177,13 +203,30 @@ impl Ledger {
         cost: Cost,
         day_end: Option<Timestamp>,
     ) -> Option<Charge> {
+        self.counts.made += 1;
+        if let Some(until) = day_end {
+            self.pay(id, cost, until);
+            return None;
+        }
+        self.epsilon_units = self.epsilon_units.saturating_add(units(cost));
+        Some(Charge { day: self.day, units: units(cost) })
+    }
+
+    /// Pays a promise's price for this day, unless it is paid, and for each that begins before `until`.
+    pub(super) fn pay(&mut self, id: QueryId, cost: Cost, until: Timestamp) {
         let units = self.unpaid(id, cost.of(1)).units;
         self.epsilon_units = self.epsilon_units.saturating_add(units);
-        self.counts.made += 1;
-        let Some(until) = day_end else { return Some(Charge { day: self.day, units }) };
         let payment = self.paid.entry(id).or_insert(Payment { units, until });
         payment.until = payment.until.max(until);
-        None
+    }
+
+    pub(super) fn is_paid(&self, id: QueryId) -> bool {
+        self.paid.contains_key(&id)
+    }
+
+    /// For a journal that stopped recording by `time`. What it has paid stays paid.
+    pub(super) fn stop_paying(&mut self, id: QueryId, time: Timestamp) {
+        self.paid.entry(id).and_modify(|payment| payment.until = payment.until.min(time));
     }
 
     /// For a report that never left.

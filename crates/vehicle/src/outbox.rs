@@ -185,6 +185,14 @@ impl Outbox {
         dropped.map(|mut parcel| parcel.take_refund()).collect()
     }
 
+    pub(super) fn is_under_way(&self) -> bool {
+        self.0.iter().any(|parcel| parcel.timer.is_under_way())
+    }
+
+    pub(super) fn is_due(&self, now: Moment) -> bool {
+        self.0.iter().any(|parcel| parcel.timer.is_due(now))
+    }
+
     /// Whether a report is waiting because a token was refused.
     pub(super) fn lacks_token(&self) -> bool {
         self.0.iter().any(|parcel| parcel.lacks_token)

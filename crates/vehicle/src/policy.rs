@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use xyz_core::domain;
 use xyz_core::privacy::{Epsilon, Statement};
-use xyz_core::query::{Policy, Query};
+use xyz_core::query::{Every, Journal, Policy, Query};
 use xyz_core::scheme::Schemes;
 use xyz_core::{ParameterError, PartyName, Value};
 
@@ -31,9 +31,15 @@ pub struct OwnerPolicy {
     pub(super) only_daily_promises: bool,
     pub(super) daily_epsilon: Limit,
     pub(super) daily_megabytes: Limit,
-    pub(super) greatest_repeats: Limit,
-    #[serde(with = "xyz_core::duration")]
-    pub(super) repeat_window: Duration,
+    /// This and the window are `None` unless the owner has set them. They are hashed with their
+    /// values in effect.
+    #[serde(serialize_with = "write_repeats")]
+    greatest_repeats: Option<Limit>,
+    #[serde(serialize_with = "write_window", deserialize_with = "read_window")]
+    repeat_window: Option<Duration>,
+    /// The most `day_epsilon` of all promises together, if their answers pass `greatest_repeats`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    promised_epsilon: Option<Limit>,
     /// Whether a query over places gets the position without a rule.
     pub(super) any_map: bool,
     /// What any query gets that names it.
@@ -56,8 +62,9 @@ impl Default for OwnerPolicy {
             // Two default queries around the clock: 2 × 288 epochs × 1.542.
             daily_epsilon: Limit(Some(1000.0)),
             daily_megabytes: Limit(Some(100.0)),
-            greatest_repeats: Limit(Some(Self::DEFAULT_REPEATS.into())),
-            repeat_window: Duration::from_secs(86_400),
+            greatest_repeats: None,
+            repeat_window: None,
+            promised_epsilon: None,
             any_map: true,
             readings: Vec::new(),
             trip_stop: DEFAULT_TRIP_STOP,
@@ -68,6 +75,20 @@ impl Default for OwnerPolicy {
 
 fn is_default_trip_stop(stop: &Duration) -> bool {
     *stop == DEFAULT_TRIP_STOP
+}
+
+const DEFAULT_CAP: Limit = Limit(Some(OwnerPolicy::DEFAULT_REPEATS as f64));
+
+fn write_repeats<S: Serializer>(cap: &Option<Limit>, to: S) -> Result<S::Ok, S::Error> {
+    cap.unwrap_or(DEFAULT_CAP).serialize(to)
+}
+
+fn write_window<S: Serializer>(window: &Option<Duration>, to: S) -> Result<S::Ok, S::Error> {
+    xyz_core::duration::serialize(&window.unwrap_or(DAY), to)
+}
+
+fn read_window<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {
+    xyz_core::duration::deserialize(from).map(Some)
 }
 
 /// A query that the owner allows, with what answers it and what each report costs.
@@ -89,6 +110,14 @@ impl Consent {
         self.query.question().domain().parts().nth(axis)?.locate(&observation)
     }
 
+    pub(super) fn journal(&self) -> Option<Journal> {
+        self.query.question().journal()
+    }
+
+    pub(super) fn needs_trips(&self) -> bool {
+        self.recipe.needs_trips() || self.journal().is_some_and(|it| it.every() == Every::Trip)
+    }
+
     /// Whether the cap on repeats applies to it.
     pub(super) fn is_capped(&self) -> bool {
         self.cost.promise.is_none()
@@ -96,16 +125,21 @@ impl Consent {
 }
 
 impl OwnerPolicy {
-    /// The default `greatest_repeats`, which also bounds the `daily_answers` of all queries together.
+    /// The default `greatest_repeats`.
     pub const DEFAULT_REPEATS: u32 = 12;
+    /// The default `promised_epsilon`, for an owner who has not chosen a cap on repeats.
+    pub const DEFAULT_PROMISED_EPSILON: f64 = 4.0;
+    /// The most answers that promises may take in a day under `promised_epsilon`. It bounds what all
+    /// the aggregators together could learn.
+    pub const MAX_PROMISED_ANSWERS: u32 = 256;
 
     /// Checks what the types of the keys leave open.
     pub fn check(&self) -> Result<(), ParameterError> {
         Policy::new(self.least_participants, self.greatest_epsilon)?;
-        if self.greatest_repeats.0.is_some_and(|repeats| repeats.fract() != 0.0) {
+        if self.greatest_repeats().0.is_some_and(|repeats| repeats.fract() != 0.0) {
             return Err(ParameterError::new("greatest_repeats", "must be a whole number"));
         }
-        if self.repeat_window.is_zero() {
+        if self.repeat_window().is_zero() {
             let problem = "must be above zero; greatest_repeats = \"none\" lifts the cap";
             return Err(ParameterError::new("repeat_window", problem));
         }
@@ -113,6 +147,21 @@ impl OwnerPolicy {
             return Err(ParameterError::new("trip_stop", "must be above zero"));
         }
         Ok(())
+    }
+
+    pub(super) fn greatest_repeats(&self) -> Limit {
+        self.greatest_repeats.unwrap_or(DEFAULT_CAP)
+    }
+
+    pub(super) fn repeat_window(&self) -> Duration {
+        self.repeat_window.unwrap_or(DAY)
+    }
+
+    /// By default there is none for an owner who has chosen a cap on repeats, so that the choice holds.
+    fn promised_epsilon(&self) -> Limit {
+        let has_own_cap = self.greatest_repeats.is_some() || self.repeat_window.is_some();
+        let default = if has_own_cap { 0.0 } else { Self::DEFAULT_PROMISED_EPSILON };
+        self.promised_epsilon.unwrap_or(Limit(Some(default)))
     }
 
     /// The keys of JSON lines that some query could get.
@@ -140,8 +189,17 @@ impl OwnerPolicy {
             let problem = "= true, and the query promises no ε for the whole day";
             return Err(ParameterError::new("only_daily_promises", problem));
         }
-        let recipe = rule::choose(&self.rules, &self.shared(), &query)?;
-        let promise = statement.daily_answers.map(|answers| Promise {
+        let (journal, shared) = (query.question().journal(), self.shared());
+        let recipe = rule::choose(&self.rules, &shared, &query)?;
+        let position = AnswerSource::Sensor(Sensor::Position);
+        if journal.is_some() && !shared.contains(&position) && !recipe.readings.contains(&position)
+        {
+            let problem =
+                "does not list \"position\", and a journal depends on where the vehicle drives";
+            return Err(ParameterError::new("readings", problem));
+        }
+        let entries = journal.map(|it| it.entries() * it.reports_per_day());
+        let promise = statement.daily_answers.or(entries).map(|answers| Promise {
             answers,
             epsilon: statement.day_epsilon,
             population_epsilon: statement.day_population_epsilon,
@@ -165,28 +223,51 @@ impl OwnerPolicy {
         Ok(Consent { query, recipe, cost })
     }
 
-    /// The cap on repeats does not apply under a promise, so it bounds the answers of all such
-    /// queries together.
-    pub(super) fn check_daily_answers(
+    /// The cap on repeats does not apply under a promise. In its place, all promises together must
+    /// have few answers or a small ε.
+    pub(super) fn check_promises(
         &self,
-        answers: u32,
-        others: u64,
+        own: Promise,
+        others: &[Promise],
     ) -> Result<(), ParameterError> {
+        let sum = |of: fn(&Promise) -> Option<f64>| {
+            let all = others.iter().chain([&own]).map(|it| of(it).unwrap_or(f64::INFINITY));
+            (all.sum::<f64>() * 1e9).round() / 1e9
+        };
+        // It is unknown only for an account that an earlier release wrote.
+        let population = sum(|it| it.population_epsilon.or(Some(0.0)));
+        if self.only_daily_promises && !self.daily_epsilon.allows(population) {
+            let problem = format!(
+                "= {} is less than taking part in this and the other promises costs a day, ε = \
+                 {population}",
+                self.daily_epsilon
+            );
+            return Err(ParameterError::new("daily_epsilon", problem));
+        }
+        let (answers, epsilon) = (sum(|it| Some(it.answers.into())), sum(|it| it.epsilon));
         let days = self.answers_count_for().as_secs().div_ceil(DAY.as_secs());
-        if self.greatest_repeats.allows((f64::from(answers) + others as f64) * days as f64) {
+        let (cap, promised) = (self.greatest_repeats(), self.promised_epsilon());
+        let is_few = answers <= Self::MAX_PROMISED_ANSWERS.into();
+        if cap.allows(answers * days as f64) || is_few && promised.allows(epsilon) {
             return Ok(());
         }
         let over = if days > 1 { format!(", over {days} days") } else { String::new() };
+        let otherwise = match is_few {
+            true => format!("promised_epsilon = {promised} is less than their ε = {epsilon} a day"),
+            false => format!("promised_epsilon allows only {} a day", Self::MAX_PROMISED_ANSWERS),
+        };
         let problem = format!(
-            "= {} is less than its daily_answers = {answers} and the {others} of other queries{over}",
-            self.greatest_repeats
+            "= {cap} is less than its {} answers a day and the {} of other queries{over}, and \
+             {otherwise}",
+            own.answers,
+            answers - f64::from(own.answers)
         );
         Err(ParameterError::new("greatest_repeats", problem))
     }
 
     /// How long a daily query's answers count toward the cap.
     pub(super) fn answers_count_for(&self) -> Duration {
-        self.repeat_window.max(DAY)
+        self.repeat_window().max(DAY)
     }
 
     pub(super) fn daily_bytes(&self) -> u64 {

@@ -23,6 +23,8 @@ pub(super) enum AnswerSource {
     /// A key of JSON lines, in lower case.
     Field(String),
     Constant(String),
+    /// The clock, which any query may read.
+    Time,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,7 +47,7 @@ impl Recipe {
             let name =
                 need.reading.ok_or("cannot answer a domain or axis that names no reading")?;
             let reading = AnswerSource::named(&name);
-            if !shared.iter().any(|it| it.covers(&reading)) {
+            if reading != AnswerSource::Time && !shared.iter().any(|it| it.covers(&reading)) {
                 return Err(format!("does not list \"{name}\", which the query asks for"));
             }
             if !reading.suits(need.reads) {
@@ -83,6 +85,7 @@ impl AnswerSource {
     /// The reading that a query or a policy means by a name.
     pub(super) fn named(name: &domain::Reading) -> Self {
         Self::Sensor(match name.name() {
+            _ if *name == domain::Reading::Time => return Self::Time,
             "position" => Sensor::Position,
             "trip_start" => Sensor::TripStart,
             "trip_end" => Sensor::TripEnd,
@@ -105,8 +108,9 @@ impl AnswerSource {
                 reads == Reads::Position
             }
             Self::Sensor(_) => reads == Reads::Number,
+            Self::Time => reads == Reads::Time,
             Self::Field(_) | Self::Constant(_) => {
-                !matches!(reads, Reads::Position | Reads::Several)
+                !matches!(reads, Reads::Position | Reads::Time | Reads::Several)
             }
         }
     }
@@ -120,6 +124,7 @@ impl AnswerSource {
             }
             Self::Sensor(Sensor::SpeedKmh | Sensor::SpeedMph | Sensor::SpeedMps) => Subject::Speed,
             Self::Sensor(Sensor::Heading) => Subject::Heading,
+            Self::Time => Subject::Time,
             Self::Field(key) => Subject::Field(key.clone()),
             Self::Constant(_) => Subject::Constant(query.to_owned()),
         }
@@ -172,6 +177,7 @@ impl fmt::Display for AnswerSource {
             Self::Sensor(Sensor::Heading) => "the heading",
             Self::Field(key) => return write!(f, "the field {key:?}"),
             Self::Constant(_) => "a constant",
+            Self::Time => "the time",
         })
     }
 }

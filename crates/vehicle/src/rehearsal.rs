@@ -40,7 +40,7 @@ impl Rehearsal {
         policy.check()?;
         let consent = policy.judge(Query::parse(query.document().into())?, query.aggregators())?;
         if let Some(promise) = consent.cost.promise {
-            policy.check_daily_answers(promise.answers, 0)?;
+            policy.check_promises(promise, &[])?;
         }
         Ok(Self { policy, consent, vehicles: HashMap::new() })
     }

@@ -118,11 +118,15 @@ impl Repeats {
         timebox: &impl Timebox,
     ) -> Option<GivenAnswers> {
         let mut tellings = GivenAnswers(Vec::new());
-        if policy.greatest_repeats.get().is_none() {
+        if policy.greatest_repeats().get().is_none() {
             return Some(tellings);
         }
         let id = consent.query.id();
         for (axis, candidate) in candidates.into_iter().enumerate() {
+            // The time is no secret of the vehicle's.
+            if candidate.subject == Subject::Time {
+                continue;
+            }
             if !self.admits((consent, axis), &candidate, active, policy, timebox) {
                 self.take_back(&tellings);
                 return None;
@@ -147,7 +151,7 @@ impl Repeats {
         policy: &OwnerPolicy,
         timebox: &impl Timebox,
     ) -> bool {
-        let Some(cap) = policy.greatest_repeats.get() else { return true };
+        let Some(cap) = policy.greatest_repeats().get() else { return true };
         let id = consent.query.id();
         let others = active.iter().filter(|other| other.query.id() != id && other.is_capped());
         let axes = others.flat_map(|&other| {
@@ -176,7 +180,7 @@ impl Repeats {
             None => is_same_here(&told.datum),
         };
         let repeats: Vec<_> = self.told.iter().filter(is_repeat).collect();
-        let reserved = self.reserved(id, &rivals, &repeats, cap as usize, policy.repeat_window);
+        let reserved = self.reserved(id, &rivals, &repeats, cap as usize, policy.repeat_window());
         repeats.len().saturating_add(reserved) < cap as usize
     }
 
@@ -219,7 +223,7 @@ impl Repeats {
 
     /// Keeps no more than this policy needs.
     pub(super) fn trim(&mut self, policy: &OwnerPolicy) {
-        if policy.greatest_repeats.get().is_none() {
+        if policy.greatest_repeats().get().is_none() {
             *self = Self::default();
         }
         self.told
@@ -237,8 +241,8 @@ impl Repeats {
     /// gave its answers.
     pub(super) fn forget(&mut self, proven: Timestamp, ran: u64, policy: &OwnerPolicy) -> bool {
         let is_over = |told: &mut GivenAnswer| {
-            told.at + policy.repeat_window <= proven
-                || Duration::from_millis(ran.saturating_sub(told.ran)) >= policy.repeat_window
+            told.at + policy.repeat_window() <= proven
+                || Duration::from_millis(ran.saturating_sub(told.ran)) >= policy.repeat_window()
         };
         self.told.extract_if(.., is_over).count() > 0
     }
@@ -268,7 +272,7 @@ fn is_first(axis: &usize) -> bool {
 
 /// Upwards, so that no answer is forgotten early.
 fn round_up(millis: u64, policy: &OwnerPolicy) -> u64 {
-    let step = u64::try_from((policy.repeat_window / TIMES_PER_WINDOW).as_millis());
+    let step = u64::try_from((policy.repeat_window() / TIMES_PER_WINDOW).as_millis());
     millis.checked_next_multiple_of(step.unwrap_or(u64::MAX)).unwrap_or(millis)
 }
 

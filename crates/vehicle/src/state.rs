@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 use xyz_core::{Epoch, QueryId, Timestamp};
 
 use super::catalogue::Listing;
+use super::contacts::Contacts;
 use super::days::Days;
+use super::journal::Marks;
 use super::ledger::Ledger;
 use super::outbox::{Outbox, Refund};
 use super::repeats::Repeats;
@@ -33,6 +35,10 @@ pub(super) struct State {
     pub(super) repeats: Repeats,
     #[serde(default)]
     pub(super) trips: Trips,
+    #[serde(default)]
+    pub(super) journals: BTreeMap<QueryId, JournalState>,
+    #[serde(default)]
+    pub(super) contacts: Contacts,
     pub(super) queries: BTreeMap<QueryId, Listing>,
     pub(super) outbox: Outbox,
     pub(super) problems: BTreeMap<Topic, String>,
@@ -47,12 +53,37 @@ impl State {
         number
     }
 
+    pub(super) fn is_rolled(&self, id: QueryId, epoch: Epoch) -> bool {
+        self.rolls.iter().any(|roll| (roll.query, roll.epoch) == (id, epoch))
+    }
+
+    /// Erases the journals that are picked, with no refund.
+    pub(super) fn erase_journals(
+        &mut self,
+        time: Timestamp,
+        is_unwanted: impl Fn(&QueryId) -> bool,
+    ) {
+        for (id, _) in self.journals.extract_if(.., |id, _| is_unwanted(id)) {
+            self.ledger.stop_paying(id, time);
+        }
+    }
+
     pub(super) fn count_dropped(&mut self, refund: Option<Refund>) {
         self.ledger.counts.dropped += 1;
         let Some(Refund { charge, telling }) = refund else { return };
         charge.into_iter().for_each(|charge| self.ledger.refund(charge));
         telling.iter().for_each(|telling| self.repeats.take_back(telling));
     }
+}
+
+/// What is kept for one query with a journal.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct JournalState {
+    pub(super) marks: Marks,
+    /// When its recording was first paid for. Nothing earlier is marked.
+    pub(super) paid_since: Option<Timestamp>,
+    /// The next epoch to send, and the moment after which it is sent.
+    pub(super) next: Option<(Epoch, Timestamp)>,
 }
 
 /// An epoch whose dice were rolled. It is kept until the epoch is proven to be over, even if the

@@ -5,6 +5,7 @@ use xyz_core::QueryId;
 
 use super::catalogue::{Listing, Verdict};
 use super::ledger::Counts;
+use super::state::JournalState;
 use super::store;
 use crate::{Storage, StorageError};
 
@@ -51,13 +52,26 @@ pub struct QueryStatus {
     /// Its promise for the whole day, if it is answered and has one.
     #[serde(flatten)]
     pub promise: Option<PromiseStatus>,
+    /// Where its journal stands, if it is answered and has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub journal: Option<JournalStatus>,
 }
 
-/// What a query with `daily_answers` promises and costs. A figure is `None` if it is unbounded.
+/// Where a journal stands. None of it depends on where the vehicle has driven.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct JournalStatus {
+    /// Whether its recording is paid for. Until then nothing is marked.
+    pub paid: bool,
+    /// Its next report leaves the first time that the vehicle runs after this.
+    pub sends_after: Option<String>,
+}
+
+/// What a query with `daily_answers` or a journal promises and costs. A figure is `None` if it is unbounded.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct PromiseStatus {
-    /// The true answers in each of its days.
+    /// The true answers in each of its days, or the entries that one day's driving can fill.
     pub daily_answers: u32,
     /// Between any driving and "none" all day.
     pub day_epsilon: Option<f64>,
@@ -78,13 +92,21 @@ impl Status {
             daily_megabytes: state.daily_megabytes,
             reports: state.ledger.counts,
             waiting: state.outbox.len(),
-            queries: state.queries.into_iter().map(|(id, listing)| describe(id, listing)).collect(),
+            queries: state
+                .queries
+                .into_iter()
+                .map(|(id, it)| describe(id, it, state.journals.get(&id)))
+                .collect(),
             problems: state.problems.into_values().collect(),
         }))
     }
 }
 
-fn describe(id: QueryId, Listing { name, verdict }: Listing) -> QueryStatus {
+fn describe(
+    id: QueryId,
+    Listing { name, verdict }: Listing,
+    journal: Option<&JournalState>,
+) -> QueryStatus {
     let (state, detail, cost, epoch_seconds) = match verdict {
         Verdict::Approved { reading, cost, epoch_seconds } => {
             ("answering", reading, Some(cost), Some(epoch_seconds))
@@ -104,5 +126,19 @@ fn describe(id: QueryId, Listing { name, verdict }: Listing) -> QueryStatus {
     });
     let report_epsilon = if promise.is_some() { Some(0.0) } else { cost.and_then(|it| it.epsilon) };
     let report_bytes = cost.map(|cost| cost.bytes);
-    QueryStatus { id, name, state, detail, epoch_seconds, report_epsilon, report_bytes, promise }
+    let journal = journal.filter(|_| cost.is_some()).map(|journal| JournalStatus {
+        paid: journal.paid_since.is_some(),
+        sends_after: journal.next.map(|(_, moment)| format!("{:.19}Z", moment.to_string())),
+    });
+    QueryStatus {
+        id,
+        name,
+        state,
+        detail,
+        epoch_seconds,
+        report_epsilon,
+        report_bytes,
+        promise,
+        journal,
+    }
 }

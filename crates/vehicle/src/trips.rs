@@ -6,11 +6,13 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xyz_core::{QueryId, Timestamp};
 
-use super::Moment;
+use super::journal::Driven;
 use super::place::Place;
+use super::readings::Fields;
+use super::{Moment, Readings};
 
 /// A vehicle that stays this close to one spot is not going anywhere.
-const STAY_METRES: f64 = 100.0;
+pub(super) const STAY_METRES: f64 = 100.0;
 /// A stray fix makes two steps, out and back. A trip that ends where it began must have more.
 const MIN_ROUND_STEPS: u32 = 3;
 /// How far a vehicle may get while its receiver looks for a first fix.
@@ -35,6 +37,9 @@ pub(super) struct Trips {
 pub(super) struct Trip {
     pub(super) start: Place,
     pub(super) end: Place,
+    /// When it was last seen to move.
+    #[serde(default)]
+    ended: Option<Timestamp>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -98,6 +103,20 @@ impl Trips {
         self.ended.retain(|ended| !ended.owed.is_empty());
         Some(trip)
     }
+
+    /// Every trip that a journal has not had.
+    pub(super) fn take_all(
+        &mut self,
+        id: QueryId,
+        fields: &Fields,
+    ) -> impl Iterator<Item = Driven> {
+        std::iter::from_fn(move || self.take(id, Timestamp::MAX)).map(
+            |Trip { start, end, ended }| {
+                let (trip, fields) = (Some((start, end)), fields.clone());
+                Driven::Trip(Readings { time: ended, trip, fields, ..Readings::new() }.into())
+            },
+        )
+    }
 }
 
 impl Track {
@@ -113,8 +132,11 @@ impl Track {
         let (start, steps) = self.leg.take_if(|_| now.since(self.spot.1) >= stop)?;
         let end = self.latest.0;
         self.spot.0 = end;
-        (steps >= MIN_ROUND_STEPS || start.metres_to(end) > 2.0 * STAY_METRES)
-            .then_some(Trip { start, end })
+        (steps >= MIN_ROUND_STEPS || start.metres_to(end) > 2.0 * STAY_METRES).then_some(Trip {
+            start,
+            end,
+            ended: Some(self.spot.1),
+        })
     }
 
     fn advance(&mut self, fix: Place, stop: Duration, now: Timestamp) {

@@ -79,6 +79,11 @@ pub(crate) fn ok(result: XyzResult) {
 impl Bench {
     /// With one query, place by speed in epochs of a minute, and a vehicle that is not yet open.
     pub(crate) fn new(policy: &str) -> Self {
+        Self::with_keys(policy, json!({}))
+    }
+
+    /// The same, with more keys in the query.
+    pub(crate) fn with_keys(policy: &str, keys: Json) -> Self {
         crate::panics::install();
         let names: Vec<PartyName> = ["a", "b"].map(|name| name.parse().unwrap()).into();
         let (mut deployment, mut keyrings) = ("version = 1\n".to_owned(), BTreeMap::new());
@@ -92,10 +97,11 @@ impl Bench {
             {"name": "place", "kind": "grid", "south": 10, "north": 11, "west": 20, "east": 22, "rows": 1, "columns": 2},
             {"name": "speed", "kind": "buckets", "reading": "speed_kmh", "edges": [0, 30, 90]},
         ]);
-        let terms = json!({
+        let mut terms = json!({
             "name": "Speeds", "scheme": "tree", "epoch": "1m", "epsilon": 1,
             "domain": {"kind": "cross", "axes": axes},
         });
+        terms.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
         let question = Question::from_terms(serde_json::from_value(terms).unwrap()).unwrap();
         Self {
             car: ptr::null_mut(),

@@ -28,6 +28,24 @@ fn fixes_become_envelopes_that_count_once_each_across_power_cuts() {
 }
 
 #[test]
+fn a_drive_becomes_one_journal_after_its_epoch_across_a_power_cut() {
+    let keys = serde_json::json!({"epoch": "1d", "journal": {"every": "0.1km", "entries": 200}});
+    let mut bench = Bench::with_keys(SHARING, keys);
+    ok(bench.open());
+    // 4.4 km in each cell, at 79 km/h.
+    for second in 0..400 {
+        ok(bench.drive(1, 20.96 + 0.0002 * f64::from(second), 22.0));
+    }
+    assert_eq!(bench.counts().0, 0);
+    bench.now.unix_ms += 27 * 3_600_000;
+    ok(bench.open());
+    ok(bench.drive(10, 21.04, 0.0));
+    let (reports, [slow_west, west, slow_east, east]) = bench.counts();
+    assert_eq!((reports, slow_west, slow_east), (1, 0, 0));
+    assert!((10..100).contains(&west) && (10..100).contains(&east), "{west} and {east} marks");
+}
+
+#[test]
 fn the_policy_the_cap_and_the_budget_are_inside() {
     let counts = |policy: &str| {
         let mut bench = Bench::started(policy);

@@ -258,9 +258,10 @@ fn bad_flag(error: ParameterError) -> Failure {
 }
 
 fn not_yet(query: &Query, epoch: Epoch) -> Failure {
-    let end = query.schedule().end_of(epoch);
+    let end = query.schedule().closes_at(epoch);
     let state = match end <= now() {
         true => format!("it ended at {end}, and the aggregators have yet to close it"),
+        false if query.question().journal().is_some() => format!("it takes journals until {end}"),
         false => format!("it ends at {end}"),
     };
     Failure::other(format!("epoch {epoch} has no result yet ({state}): --watch waits for it"))

@@ -66,7 +66,8 @@ impl<'a, W: Write> Table<'a, W> {
             (None, all) => format!("{combined} of {all} of epochs {epoch}-{last}"),
         };
         let crowd = population.map(|count| {
-            format!(": about {} vehicles, with those that answered \"none\"", count.max(0))
+            let idle = if heading.unit.is_some() { "did not drive" } else { "answered \"none\"" };
+            format!(": about {} vehicles, with those that {idle}", count.max(0))
         });
         writeln!(self.out, "\n{span}, {start} to {end}{}", crowd.unwrap_or_default())?;
         notes
@@ -75,7 +76,7 @@ impl<'a, W: Write> Table<'a, W> {
         if rows.is_empty() {
             return Ok(());
         }
-        if self.layout.view.summaries().is_empty() {
+        if self.layout.view.summaries().is_empty() && rows[0].passes.is_none() {
             let bar = |&Row { value, estimate, above_noise, .. }| Bar {
                 label: self.label(value),
                 truth: None,
@@ -87,10 +88,15 @@ impl<'a, W: Write> Table<'a, W> {
         } else {
             let labels: Vec<_> = rows.iter().map(|row| self.label(row.value)).collect();
             let width = labels.iter().map(|label| label.chars().count()).fold(5, usize::max);
-            writeln!(self.out, "{:width$} {}", "value", self.titles())?;
+            let passes = if rows[0].passes.is_some() { "    passes" } else { "" };
+            writeln!(self.out, "{:width$}{passes} {}", "value", self.titles())?;
             for (label, row) in labels.iter().zip(rows) {
-                writeln!(self.out, "{label:width$} {}", figures(row).trim_end())?;
+                let passes = row.passes.map(|it| format!(" {it:>9.0}")).unwrap_or_default();
+                writeln!(self.out, "{label:width$}{passes} {}", figures(row).trim_end())?;
             }
+        }
+        if let Some(words) = heading.left_out_in_words() {
+            writeln!(self.out, "{}", wrapped(&words, Margins::PLAIN))?;
         }
         if rows.len() < self.chosen.len() {
             writeln!(self.out, "The {} largest of {} values.", rows.len(), self.chosen.len())?;
@@ -134,7 +140,9 @@ impl<'a, W: Write> Table<'a, W> {
             Summary::Mean => "mean".to_owned(),
             Summary::Percentile(percent) => format!("{percent} % below"),
         };
-        let first = if view.summaries().is_empty() { "estimate" } else { "vehicles" };
+        let unit = self.layout.query.question().journal().map(|journal| journal.unit());
+        let first =
+            unit.unwrap_or(if view.summaries().is_empty() { "estimate" } else { "vehicles" });
         let titles = std::iter::once(first.to_owned()).chain(view.summaries().iter().map(title));
         let titles = titles.map(|title| format!("{title:>10}  {:^21}", "95 % interval"));
         titles.collect::<Vec<_>>().join("   ").trim_end().to_owned()

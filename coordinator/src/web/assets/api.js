@@ -26,7 +26,7 @@ export class Result {
   /** `measure` is that of the lens, if `summaries` were asked for. */
   constructor({ levels, counts, ...heading }, measure = null) {
     Object.assign(this, heading, { measure });
-    for (const level of levels) level.isFine = heading.epochs.released > 1 && Math.abs(level.estimate) < 100;
+    for (const level of levels) level.isFine = (heading.epochs.released > 1 || heading.unit !== undefined) && Math.abs(level.estimate) < 100;
     this.counts = counts;
     this.levels = new Map(levels.map((level) => [level.count, level]));
     const floor = levels.find((level) => level.above_noise)?.count ?? Infinity;

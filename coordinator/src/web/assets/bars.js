@@ -73,6 +73,7 @@ export class Bars {
     const [bold, small] = !measure ? [vehicles(level.estimate, level.isFine), `(${interval(level)})`]
       : shown ? [figure(shown.estimate), `(${figure(shown.low)} to ${figure(shown.high)})`]
       : ["", "too noisy to tell"];
+    const passes = this.values.passes(index, level);
     const marks = [
       stands && stretch("bar", Math.min(shown.estimate, 0), Math.max(shown.estimate, 0)),
       stretch("zero", 0, 0),
@@ -81,7 +82,7 @@ export class Bars {
     const row = element(
       "button",
       { class: stands ? "row" : "row noise", value: index, title: `${label}: ${inWords(level)}${shown ? "" : `; ${TOO_NOISY}`}` },
-      element("span", { class: "name" }, element("bdi", {}, label), " ", element("small", {}, this.values.whereabouts(index))),
+      element("span", { class: "name" }, element("bdi", {}, label), " ", element("small", {}, [passes, this.values.whereabouts(index)].filter(Boolean).join(" · "))),
       element("span", { class: "figure" }, element("b", {}, bold), " ", element("small", {}, small)),
       element("span", { class: "track" }, ...marks.filter(Boolean)),
     );

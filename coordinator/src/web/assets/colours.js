@@ -1,6 +1,6 @@
 // The map's colours and their legend.
 
-import { byId, clamp, element, figure, roundUp } from "./dom.js";
+import { byId, clamp, element, figure, roundUp, unit } from "./dom.js";
 
 export const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -16,7 +16,7 @@ export class Colours {
   /** Starts afresh, for a measure of the lens or for vehicles. */
   reset(measure) {
     Object.assign(this, { measure, low: null, high: null });
-    byId("scale-title").textContent = measure?.title ?? "Vehicles";
+    byId("scale-title").textContent = measure?.title ?? unit.title;
     this.readTheme();
   }
 

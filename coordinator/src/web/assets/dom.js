@@ -28,6 +28,9 @@ export const clamp = (number, least, most) => Math.min(Math.max(number, least), 
 
 export const whole = (number) => (Math.round(number) || 0).toLocaleString("en").replace("-", "−");
 
+/** What the estimates count: vehicles, or a journal's km, hours or trips. The page sets it once. */
+export const unit = { name: "vehicles", title: "Vehicles" };
+
 /** A roll-up's mean of a few vehicles is worth a decimal. */
 export const vehicles = (number, isFine) => (isFine ? (Math.round(number * 10) / 10 || 0).toFixed(1).replace("-", "−") : whole(number));
 
@@ -37,7 +40,7 @@ export const interval = ({ low, high, isFine }) => {
 };
 
 export const inWords = (level) =>
-  `${vehicles(level.estimate, level.isFine)} vehicles (${interval(level)})${level.above_noise ? "" : ", cannot be told from zero"}`;
+  `${vehicles(level.estimate, level.isFine)} ${unit.name} (${interval(level)})${level.above_noise ? "" : ", cannot be told from zero"}`;
 
 /** The least of 1, 2, 5, 10, 20… that is at least `number`. */
 export function roundUp(number) {

@@ -1,6 +1,6 @@
 // How a cross is looked at: one axis is on show, and each other is added up, fixed or averaged.
 
-import { byId, element, labelled, menu } from "./dom.js";
+import { byId, element, labelled, menu, unit } from "./dom.js";
 import { Values } from "./values.js";
 
 /** A longer axis gets a box to type in. */
@@ -43,7 +43,7 @@ export class Lens {
     if (!this.shown) return;
     const controls = [];
     if (this.measures.length) {
-      const titles = [["", "Vehicles"], ...this.measures.map(({ title }, at) => [at, title])];
+      const titles = [["", unit.title], ...this.measures.map(({ title }, at) => [at, title])];
       controls.push(labelled("Show", menu("measure", titles, this.measure ? this.measures.indexOf(this.measure) : "", (at) => {
         this.measure = this.measures[at] ?? null;
         this.changed();

@@ -1,5 +1,6 @@
 // The privacy statement in plain words, above its exact form.
 
+import { duration } from "./clock.js";
 import { byId, element, say, whole } from "./dom.js";
 
 export function showPrivacy(description) {
@@ -29,16 +30,16 @@ function piles({ min_participants: crowd, privacy }) {
   ];
 }
 
-function totals({ min_participants: crowd, epoch_seconds: seconds, privacy }) {
+function totals({ min_participants: crowd, epoch_seconds: seconds, journal, privacy }) {
   const noise = privacy.aggregator_epsilon === null ? "" : ", after each aggregator has added noise that it alone knows";
   const isPromised = privacy.day_epsilon !== null;
   return [
     ["Only the total is opened",
       `Answers are added up while still split, and only an epoch's total is opened${noise}. ` +
       `An epoch with fewer than ${whole(crowd)} vehicles is withheld.`],
-    isPromised ? daily(privacy, 86400 / seconds) : published(privacy.epoch_epsilon),
+    !isPromised ? published(privacy.epoch_epsilon) : journal ? journalPromise(privacy, seconds) : daily(privacy, 86400 / seconds),
     ["What is not hidden",
-      `The aggregators know who took part. Over many ${isPromised ? "days" : "epochs"}, someone who knows the ` +
+      `The aggregators know who took part${journal ? ", and when each report was sent" : ""}. Over many ${isPromised && !journal ? "days" : "epochs"}, someone who knows the ` +
       "usual traffic could single out a vehicle that keeps giving the same answer."],
   ];
 }
@@ -56,6 +57,12 @@ function daily({ daily_answers: answers, day_epsilon: epsilon }, epochs) {
   return ["A promise for the whole day",
     `A vehicle answers in ${whole(answers)} of each day's ${whole(epochs)} epochs, chosen in secret, and the counts ` +
     `carry noise. ${words} (ε = ${epsilon} a day). Days add up.`];
+}
+
+function journalPromise({ value_epsilon: epsilon }, seconds) {
+  const words = effect(epsilon, (odds) => `An epoch's counts are at most about ${odds} times as likely with its driving as without`);
+  return [`A promise for ${duration(seconds)} of driving`,
+    `A vehicle sends one random sample of each epoch's driving, and the counts carry noise. ${words} (ε = ${epsilon}). Epochs add up.`];
 }
 
 function effect(epsilon, inWords) {

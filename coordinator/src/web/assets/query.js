@@ -3,7 +3,7 @@
 import { Result, apiUrl, get } from "./api.js";
 import { Bars } from "./bars.js";
 import { Clock, duration, life } from "./clock.js";
-import { byId, clamp, element, say, whole } from "./dom.js";
+import { byId, clamp, element, inWords, say, unit, whole } from "./dom.js";
 import { Lens } from "./lens.js";
 import { HeatMap } from "./map.js";
 import { Picker } from "./picker.js";
@@ -12,6 +12,8 @@ import { Series } from "./series.js";
 
 /** The colour scale is set from a sample of other epochs: at most this many, with this many counts in all. */
 const [MAX_SAMPLES, SAMPLED_COUNTS] = [16, 1 << 19];
+
+const UNIT_TITLES = { km: "Kilometres driven", hours: "Hours driven", trips: "Trips" };
 
 const complain = (error) => say("trouble", error.message);
 
@@ -23,6 +25,7 @@ class Page {
     const { query, tiles, epoch_seconds: seconds } = description;
     const address = new URLSearchParams(location.hash.slice(1));
     this.description = description;
+    if (description.journal) Object.assign(unit, { name: description.journal.unit, title: UNIT_TITLES[description.journal.unit] });
     this.path = `queries/${query.id}`;
     this.clock = new Clock(query.start, seconds, new URLSearchParams(location.search));
     this.picker = new Picker(description, this.clock, address, () => this.load());
@@ -41,13 +44,14 @@ class Page {
   }
 
   introduce() {
-    const { query, aggregators, scheme, epoch_seconds: seconds } = this.description;
+    const { query, aggregators, scheme, journal, epoch_seconds: seconds } = this.description;
     document.title = `${query.name} · XYZ Privacy`;
     byId("name").textContent = query.name;
+    if (journal) byId("bars-title").textContent = unit.title;
     const pace = this.clock.isReplay
-      ? `A replay on the recording's clock: ${duration(this.clock.seconds)} in each epoch of ${duration(seconds)}`
+      ? `A replay on the recording's clock: ${this.clock.seconds === seconds ? "epochs" : `${duration(this.clock.seconds)} in each epoch`} of ${duration(seconds)}`
       : `Epochs of ${duration(seconds)}, ${life(query)}`;
-    const facts = [pace, `${aggregators.length} aggregators`, `Scheme ${scheme}`, `ID ${query.id.slice(0, 12)}`, query.detail];
+    const facts = [pace, journal && `Journals of ${journal.entries} entries`, `${aggregators.length} aggregators`, `Scheme ${scheme}`, `ID ${query.id.slice(0, 12)}`, query.detail];
     byId("facts").replaceChildren(
       element("span", { class: `state ${query.state}` }, query.state),
       ...facts.filter(Boolean).map((fact) => element("span", {}, fact)),
@@ -151,8 +155,9 @@ class Page {
     byId("when").textContent = choice.title;
     const each = choice.isRollUp && isReleased ? ` in the mean of ${whole(result.epochs.released)} epochs` : "";
     byId("crowd").textContent = isReleased
-      ? `About ${whole(Math.max(result.population, 0))} vehicles took part${each}, including those that answered “none” · the ${this.description.aggregators.length} aggregators agree`
+      ? `About ${whole(Math.max(result.population, 0))} vehicles took part${each}, including those that ${this.description.journal ? "did not drive" : "answered “none”"} · the ${this.description.aggregators.length} aggregators agree`
       : `No estimates: ${result?.status ?? (choice.epochs ? "not fetched" : "no finished epoch starts on those days and in those hours")}`;
+    say("left-out", result?.left_out && `Left out, since it did not fit the vehicles' journals: ${inWords({ ...result.left_out, above_noise: result.left_out.low > 0 })}.`);
     say("notice", [choice.note, ...(result?.notes ?? [])].filter(Boolean).join(" "));
     byId("notice").classList.toggle("bad", result?.status === "disputed");
     byId("downloads").hidden = !isReleased;

@@ -1,13 +1,14 @@
 // The labels and shapes of a query's values. A large domain is known only in part at any time.
 
 import { get } from "./api.js";
+import { unit, whole } from "./dom.js";
 import { Grid, Shapes } from "./places.js";
 import { Roads } from "./roads.js";
 
 /** How many of an epoch's largest are listed even if they are noise. */
-const LEAST_LISTED = 100;
+const MIN_LISTED = 100;
 /** More would make an address too long for some proxies. */
-const INDEXES_A_REQUEST = 800;
+const INDEXES_PER_REQUEST = 800;
 
 export class Values {
   /** `domain` is the query's, or one of its axes with an `index`. */
@@ -26,9 +27,9 @@ export class Values {
   async prepare(result) {
     if (this.isWhole) return this.learnAll();
     const { standing } = result;
-    result.largest = standing.length < LEAST_LISTED ? result.highest(LEAST_LISTED) : standing.slice(0, this.isGrid ? Infinity : this.most);
+    result.largest = standing.length < MIN_LISTED ? result.highest(MIN_LISTED) : standing.slice(0, this.isGrid ? Infinity : this.most);
     const unknown = this.isGrid ? [] : result.largest.filter((index) => !this.known.has(index));
-    while (unknown.length) await this.fetch({ indexes: unknown.splice(0, INDEXES_A_REQUEST) });
+    while (unknown.length) await this.fetch({ indexes: unknown.splice(0, INDEXES_PER_REQUEST) });
   }
 
   async learnAll() {
@@ -75,6 +76,12 @@ export class Values {
   /** Its label as the coordinator knows it. */
   name(index) {
     return this.isGrid ? String(index + 1) : this.label(index);
+  }
+
+  /** How often a road was driven, if the estimates are kilometres and this one can be told from zero. */
+  passes(index, level) {
+    const length = this.known.get(index)?.length_km;
+    return unit.name === "km" && length && level.above_noise ? `${whole(level.estimate / length)} passes` : "";
   }
 
   /** Where a cell is, or what else the file of a zone or a road says of it. */

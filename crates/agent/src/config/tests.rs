@@ -11,9 +11,14 @@ fn load_text(text: &str) -> Result<Config, String> {
 #[test]
 fn the_sample_shows_the_defaults_and_its_rules_load() {
     let (limits, _) = SAMPLE.split_once("\n[[policy.query]]").unwrap();
+    // A policy remembers that these were set, so they are held against the defaults by themselves.
+    let (repeats, promised) = (OwnerPolicy::DEFAULT_REPEATS, OwnerPolicy::DEFAULT_PROMISED_EPSILON);
+    let set = format!("[policy]\ngreatest_repeats = {repeats}\nrepeat_window = '1d'\n");
+    let in_effect = |text| serde_json::to_value(load_text(text).unwrap().policy).unwrap();
+    assert_eq!(in_effect(&set), in_effect(""));
     assert_eq!(
         format!("{:?}", load_text(limits).unwrap()),
-        format!("{:?}", load_text("").unwrap())
+        format!("{:?}", load_text(&format!("{set}promised_epsilon = {promised}")).unwrap())
     );
     let policy = load_text(SAMPLE).unwrap().policy;
     assert_ne!(policy, OwnerPolicy::default());

@@ -5,6 +5,7 @@ mod attack;
 mod chart;
 mod contender;
 mod data;
+mod journals;
 mod page;
 mod parameters;
 mod tracing;
@@ -27,7 +28,7 @@ Examples:
 
   All of docs/evaluation.md:
     xyz evaluate --station flow.tsv --speeds speeds.tsv --heart processed.cleveland.data \\
-        --positions pickups.csv --output docs/evaluation --page docs/evaluation.md";
+        --positions pickups.csv --cars cars.csv --output docs/evaluation --page docs/evaluation.md";
 
 /// Redraw the paper's evaluation as SVG plots and Markdown tables
 #[derive(clap::Args)]
@@ -49,6 +50,10 @@ pub struct Args {
     /// Positions in New York, one vehicle a row, for the tracing attack
     #[arg(long, value_name = "FILE")]
     positions: Option<PathBuf>,
+
+    /// A timed trace of a week of private cars in Ann Arbor, for journals beside snapshots
+    #[arg(long, value_name = "FILE")]
+    cars: Option<PathBuf>,
 
     /// The directory for the plots. Earlier plots in it are replaced
     #[arg(long, short, value_name = "DIR")]
@@ -94,6 +99,7 @@ pub fn run(args: Args) -> Outcome {
         ("speeds", &args.speeds),
         ("heart", &args.heart),
         ("positions", &args.positions),
+        ("cars", &args.cars),
     ] {
         if file.is_none() {
             eprintln!("no --{flag}, so that plot is left out");
@@ -101,6 +107,9 @@ pub fn run(args: Args) -> Outcome {
     }
 
     let trials = Trials { count: args.trials, seed: args.seed };
+    if let Some(path) = &args.cars {
+        args.save(journals::journals(path, args.seed)?)?;
+    }
     if let Some(census) = positions {
         args.save(tracing::tracing(&census, trials)?)?;
     }

@@ -1,8 +1,10 @@
 //! What one report costs an aggregator: counted from its protocol, and timed on this machine.
 
 use std::hint::black_box;
+use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
+use indicatif::{DecimalBytes, HumanCount};
 use serde::Serialize;
 use xyz_core::audit::AuditKey;
 use xyz_core::dpf::Kernel;
@@ -53,6 +55,50 @@ impl Cost {
             seconds_per_report: fastest.as_secs_f64() / (TIMED_REPORTS * parties.get()) as f64,
             kernel,
         })
+    }
+
+    pub(super) fn write(
+        &self,
+        out: &mut impl Write,
+        aggregators: usize,
+        population: u64,
+    ) -> io::Result<()> {
+        let all = |bytes: u64| DecimalBytes(bytes.saturating_mul(population));
+        let (leader, total) = (self.leader_report_bytes, self.report_bytes);
+        let (to, who) = match leader == self.report_bytes_per_aggregator {
+            true => ("each aggregator", "an aggregator gets"),
+            false => ("the leader", "the leader gets"),
+        };
+        writeln!(out, "\nCost of an epoch with {aggregators} aggregators")?;
+        writeln!(
+            out,
+            "  a vehicle sends        {} to {to}, {} in all",
+            DecimalBytes(leader),
+            DecimalBytes(total)
+        )?;
+        writeln!(
+            out,
+            "  {who:<22} {}, and makes {} of audit shares",
+            all(leader),
+            all(self.audit_bytes_per_report)
+        )?;
+        let micros = self.seconds_per_report * 1e6;
+        match self.aes_blocks_per_report {
+            0 => {
+                writeln!(out, "  and computes           {micros:.0} µs a report on one core here,")?
+            }
+            blocks => writeln!(
+                out,
+                "  and computes           {} AES blocks a report: {micros:.0} µs on one core here ({} kernel),",
+                HumanCount(blocks),
+                self.kernel
+            )?,
+        }
+        writeln!(
+            out,
+            "                         so {:.1} core-seconds in all, without TLS and storage",
+            self.seconds_per_report * population as f64
+        )
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod cost;
 mod daily;
+mod journal;
 mod output;
 mod probe;
 mod proposal;
@@ -21,7 +22,7 @@ use xyz_core::{
 };
 
 pub(crate) use self::summary::write_statement;
-use xyz_input::query_file;
+use xyz_input::{InputArgs, query_file};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::output::Format;
 use xyz_terminal::scheme::{SchemeArgs, more_private};
@@ -33,6 +34,9 @@ const EXAMPLES: &str = "\
 Examples:
   What a query costs, with 100 of a million vehicles at one value:
     xyz plan --query speed.toml --population 1000000 --count 100
+
+  A week's journal, fitted to 50,000 cars that drive 120 km a week each:
+    xyz plan --query week.toml --population 50000 --weekly-driving 120km --output fitted.toml
 
   A query that promises each vehicle ε = 2 for its whole day:
     xyz plan --query speed.toml --count 1000 --target-daily-epsilon 2 --output daily.toml
@@ -51,21 +55,34 @@ pub(crate) const DEFAULT_COUNT: u64 = 100;
 /// Show a query's error, cost and privacy, or propose parameters for a target
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+#[command(mut_arg("population", |arg| {
+    arg.help("How many vehicles take part in an epoch [default: 10000, or those of --input]")
+        .help_heading(None::<&str>)
+        .value_parser(clap::value_parser!(u64).range(1..))
+}))]
+#[command(mut_arg("input", |arg| arg.help("For a journal: a sample of driving, as a timed trace, to fit every and entries to")))]
 pub struct Args {
     #[command(flatten)]
     query: QueryArgs,
 
-    /// How many vehicles take part in an epoch [default: 10000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
-    population: Option<u64>,
-
-    /// How many of them you expect at a value of interest [default: 100]
+    /// How many vehicles you expect at a value of interest [default: 100], or for a journal how much
+    /// driving [default: that of a typical place]
     #[arg(long, value_name = "N", visible_alias = "expected")]
     count: Option<u64>,
 
     /// Propose the most private parameters with at most this root-mean-square error
     #[arg(long, value_name = "VEHICLES", value_parser = positive, help_heading = "Proposals")]
     target_error: Option<f64>,
+
+    /// For a journal: what a vehicle drives within the domain in a week, as in 150km, 4h or 12trips.
+    /// Proposes every and entries
+    #[arg(long, value_name = "AMOUNT", conflicts_with = "input", help_heading = "Proposals")]
+    weekly_driving: Option<journal::WeeklyDriving>,
+
+    /// For a journal: the error to aim for, in per cent of a typical place's total [default: 10]
+    #[arg(long, value_name = "PERCENT", value_parser = positive, help_heading = "Proposals")]
+    #[arg(conflicts_with = "target_error")]
+    target_percent: Option<f64>,
 
     /// Propose parameters with at most this total ε for one epoch's published result
     #[arg(long, value_name = "EPSILON", value_parser = positive, help_heading = "Proposals")]
@@ -103,6 +120,9 @@ pub struct Args {
     /// How to print the plan
     #[arg(long, value_enum, default_value_t = Format::Table)]
     format: Format,
+
+    #[command(flatten)]
+    input: InputArgs,
 }
 
 /// A query that is not yet published.
@@ -194,6 +214,30 @@ pub fn run(args: Args) -> Outcome {
         Some(_) => args.query.load_for_a_promise()?,
         None => args.query.load()?,
     };
+    args.input.answering(args.query.path());
+    let for_journals = args.weekly_driving.is_some()
+        || args.target_percent.is_some()
+        || args.input.input.is_some();
+    let for_snapshots = args.target_epsilon.or(args.target_daily_epsilon).is_some()
+        || args.mechanism.is_some()
+        || args.probe_result.is_some()
+        || args.calibrate
+        || args.probe;
+    match given.journal() {
+        Some(journal) if !for_snapshots => return journal::run(&args, &given, journal, parties),
+        Some(_) => {
+            return Err(Failure::input(
+                "a journal's promise is its own epsilon, and of the proposals it takes only --weekly-driving, \
+                 --input, --target-percent and --target-error",
+            ));
+        }
+        None if for_journals => {
+            return Err(Failure::input(
+                "--weekly-driving, --input and --target-percent are for a query with a [journal]",
+            ));
+        }
+        None => {}
+    }
     let fleet = args.fleet()?;
     let proposed = args.propose(&given, parties, fleet)?;
     let question = proposed.as_ref().unwrap_or(&given);
@@ -214,7 +258,7 @@ impl Args {
     fn fleet(&self) -> Outcome<Fleet> {
         let probed = self.probe_result.as_deref().map(probe::read_population).transpose()?;
         let usual = DEFAULT_POPULATION.max(self.count.unwrap_or(0));
-        let population = probed.or(self.population).unwrap_or(usual);
+        let population = probed.or(self.input.population).unwrap_or(usual);
         let count = self.count.unwrap_or(DEFAULT_COUNT.min(population));
         if count > population {
             return Err(Failure::input(format!(

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use indicatif::{DecimalBytes, HumanCount};
+use indicatif::HumanCount;
 use serde::Serialize;
 use xyz_core::Parties;
 use xyz_core::estimate::Estimate;
@@ -13,6 +13,7 @@ use xyz_core::query::{Policy, Question};
 use xyz_core::scheme::Scheme;
 use xyz_terminal::failure::Outcome;
 use xyz_terminal::output::write_item;
+use xyz_vehicle::OwnerPolicy;
 
 use super::Fleet;
 use super::cost::Cost;
@@ -144,7 +145,7 @@ impl Summary {
             writeln!(out)?;
             write_item(out, 0, caveat)?;
         }
-        self.write_cost(out)?;
+        self.cost.write(out, self.aggregators, self.population)?;
         self.comparison.iter().try_for_each(|comparison| comparison.write(out))?;
         write_statement(out, &self.privacy)?;
         write_item(out, 2, &self.paper_measure)?;
@@ -195,46 +196,6 @@ impl Summary {
         let (kind, values) = (self.mechanism.kind(), HumanCount(self.values as u64));
         format!("{kind} over {values} value{plural}: {rates}")
     }
-
-    fn write_cost(&self, out: &mut impl Write) -> io::Result<()> {
-        let cost = &self.cost;
-        let all = |bytes: u64| DecimalBytes(bytes.saturating_mul(self.population));
-        let (leader, total) = (cost.leader_report_bytes, cost.report_bytes);
-        let (to, who) = match leader == cost.report_bytes_per_aggregator {
-            true => ("each aggregator", "an aggregator gets"),
-            false => ("the leader", "the leader gets"),
-        };
-        writeln!(out, "\nCost of an epoch with {} aggregators", self.aggregators)?;
-        writeln!(
-            out,
-            "  a vehicle sends        {} to {to}, {} in all",
-            DecimalBytes(leader),
-            DecimalBytes(total)
-        )?;
-        writeln!(
-            out,
-            "  {who:<22} {}, and makes {} of audit shares",
-            all(leader),
-            all(cost.audit_bytes_per_report)
-        )?;
-        let micros = cost.seconds_per_report * 1e6;
-        match cost.aes_blocks_per_report {
-            0 => {
-                writeln!(out, "  and computes           {micros:.0} µs a report on one core here,")?
-            }
-            blocks => writeln!(
-                out,
-                "  and computes           {} AES blocks a report: {micros:.0} µs on one core here ({} kernel),",
-                HumanCount(blocks),
-                cost.kernel
-            )?,
-        }
-        writeln!(
-            out,
-            "                         so {:.1} core-seconds in all, without TLS and storage",
-            cost.seconds_per_report * self.population as f64
-        )
-    }
 }
 
 /// What would keep the query from giving a result, or from protecting what it seems to.
@@ -260,9 +221,17 @@ fn warnings(question: &Question, privacy: &Statement, fleet: Fleet) -> Vec<Strin
         found
             .push(format!("{refused} an epsilon or population_epsilon above {greatest}, or none."));
     }
-    if question.daily().is_some_and(|daily| daily.answers() > DEFAULT_ANSWERS) {
+    let greatest = OwnerPolicy::DEFAULT_PROMISED_EPSILON;
+    let is_costly = |answers| {
+        answers > OwnerPolicy::MAX_PROMISED_ANSWERS
+            || privacy.day_epsilon.is_none_or(|it| it > greatest)
+    };
+    if privacy.daily_answers.is_some_and(|answers| answers > DEFAULT_ANSWERS && is_costly(answers))
+    {
         found.push(format!(
-            "Vehicles with the default policy give all queries together {DEFAULT_ANSWERS} daily_answers at most."
+            "Vehicles with the default policy give all queries together {DEFAULT_ANSWERS} daily_answers at \
+             most, or {} if their ε adds up to {greatest} a day at most.",
+            OwnerPolicy::MAX_PROMISED_ANSWERS
         ));
     }
     found

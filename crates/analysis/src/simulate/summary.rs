@@ -1,14 +1,13 @@
 //! A simulation's result, for people and as JSON.
 
-use std::cmp::Reverse;
 use std::io::{self, Write};
 
 use indicatif::HumanCount;
 use serde::Serialize;
 use xyz_core::Parties;
+use xyz_core::estimate::Estimate;
 use xyz_core::privacy::Statement;
 use xyz_core::query::Question;
-use xyz_input::Fleet;
 
 use super::trials::Accuracy;
 use crate::plan::write_statement;
@@ -23,6 +22,12 @@ pub(super) struct Summary {
     trials: u32,
     seed: u64,
     privacy: Statement,
+    /// What a journal's figures are in. They are totals over all the epochs of the trace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unit: Option<&'static str>,
+    /// The mean of the trials' estimates and intervals.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) left_out: Option<Estimate>,
     estimates: Vec<Row>,
     #[serde(skip)]
     min_participants: u32,
@@ -31,6 +36,9 @@ pub(super) struct Summary {
 #[derive(Serialize)]
 struct Row {
     value: String,
+    /// The mean estimate of a road's kilometres, over its length.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    passes: Option<f64>,
     #[serde(flatten)]
     accuracy: Accuracy,
 }
@@ -39,20 +47,30 @@ impl Summary {
     pub(super) fn new(
         question: &Question,
         parties: Parties,
-        fleet: &Fleet,
+        (vehicles, skipped_rows): (usize, usize),
         trials: u32,
         seed: u64,
         found: Vec<Accuracy>,
     ) -> Self {
         let domain = question.domain();
-        let row = |(value, accuracy)| Row { value: domain.label(value), accuracy };
+        let unit = question.journal().map(|journal| journal.unit());
+        let row = |(value, accuracy): (_, Accuracy)| {
+            let length = domain.length_km(value).filter(|_| unit == Some("km"));
+            Row {
+                value: domain.label(value),
+                passes: length.map(|it| accuracy.mean / it),
+                accuracy,
+            }
+        };
         Self {
             name: question.spec().name.clone(),
-            vehicles: fleet.answers.len() as u64,
-            skipped_rows: fleet.skipped.rows(),
+            vehicles: vehicles as u64,
+            skipped_rows,
             trials,
             seed,
             privacy: Statement::new(question, parties),
+            unit,
+            left_out: None,
             estimates: domain.size().values().zip(found).map(row).collect(),
             min_participants: question.spec().min_participants,
         }
@@ -75,16 +93,17 @@ impl Summary {
 
         let mut rows: Vec<_> = self.estimates.iter().collect();
         if rows.len() > SHOWN {
-            rows.sort_by_key(|row| Reverse(row.accuracy.truth));
+            rows.sort_by(|one, other| other.accuracy.truth.total_cmp(&one.accuracy.truth));
             rows.truncate(SHOWN);
         }
+        let decimals = usize::from(self.unit.is_some());
         let width = rows.iter().map(|row| row.value.chars().count()).fold(5, usize::max).min(60);
         writeln!(out, "{:<width$}      truth         mean       RMSE  coverage", "value")?;
-        for Row { value, accuracy: Accuracy { truth, mean, rmse, coverage } } in rows {
+        for Row { value, accuracy: Accuracy { truth, mean, rmse, coverage }, .. } in rows {
             let percent = 100.0 * coverage;
             writeln!(
                 out,
-                "{value:<width$} {truth:>10} {mean:>12.1} {rmse:>10.1} {percent:>7.1} %"
+                "{value:<width$} {truth:>10.decimals$} {mean:>12.1} {rmse:>10.1} {percent:>7.1} %"
             )?;
         }
         if self.estimates.len() > SHOWN {
@@ -93,9 +112,13 @@ impl Summary {
                 out,
                 "\nThese are the {SHOWN} largest of {all} values; --format json has all."
             )?;
-            self.write_group(out, "100 or more", |truth| truth >= 100)?;
-            self.write_group(out, "1 to 99", |truth| (1..100).contains(&truth))?;
-            self.write_group(out, "0", |truth| truth == 0)?;
+            self.write_group(out, "100 or more", |truth| truth >= 100.0)?;
+            self.write_group(out, "1 to 99", |truth| truth > 0.0 && truth < 100.0)?;
+            self.write_group(out, "0", |truth| truth == 0.0)?;
+        }
+        if let Some((unit, left_out)) = self.unit.zip(self.left_out) {
+            let amount = left_out.estimate;
+            writeln!(out, "\nFigures are in {unit}. On average {amount:.0} {unit} are left out.")?;
         }
         write_statement(out, &self.privacy)
     }
@@ -104,7 +127,7 @@ impl Summary {
         &self,
         out: &mut impl Write,
         name: &str,
-        has: fn(u64) -> bool,
+        has: fn(f64) -> bool,
     ) -> io::Result<()> {
         let group: Vec<_> =
             self.estimates.iter().map(|row| row.accuracy).filter(|it| has(it.truth)).collect();

@@ -15,7 +15,7 @@ pub(super) fn write_means(
     out: &mut impl Write,
     domain: &Domain,
     period: &Period,
-    truth: &[u64],
+    truth: &[f64],
 ) -> std::io::Result<()> {
     let along = domain.axes().iter().rev().find_map(|axis| {
         let request = Request { mean: Some(axis.name().to_owned()), ..Request::default() };
@@ -27,7 +27,7 @@ pub(super) fn write_means(
         if let Some((row, bucket)) = view.place_of(value) {
             let middle = edges[bucket as usize].midpoint(edges[bucket as usize + 1]);
             let (answers, sum) = &mut sums[row.index()];
-            (*answers, *sum) = (*answers + vehicles as f64, *sum + vehicles as f64 * middle);
+            (*answers, *sum) = (*answers + vehicles, *sum + vehicles * middle);
         }
     }
     let mut rows = period.rows(&view.clone().largest(MAX_ROWS));
@@ -42,14 +42,15 @@ pub(super) fn write_means(
     };
     let width = rows.iter().map(|row| name(row.value).chars().count()).fold(5, usize::max);
     writeln!(out, "\nMean {}{unit}, by the middles of its buckets, busiest first:", axis.name())?;
-    writeln!(out, "  {:width$}  answers    truth   estimate     95 % interval", "value")?;
+    let counted = period.heading(&jiff::tz::TimeZone::UTC).unit.unwrap_or("answers");
+    writeln!(out, "  {:width$} {counted:>8}    truth   estimate     95 % interval", "value")?;
     for row in rows {
         let (name, (answers, sum)) = (name(row.value), sums[row.value.index()]);
         let truth = if answers > 0.0 { format!("{:.2}", sum / answers) } else { "none".to_owned() };
         if let Some(Estimate { estimate, low, high }) = row.summaries[0] {
             writeln!(
                 out,
-                "  {name:width$} {answers:>8} {truth:>8} {estimate:>10.2}  {low:>8.2} to {high:.2}"
+                "  {name:width$} {answers:>8.0} {truth:>8} {estimate:>10.2}  {low:>8.2} to {high:.2}"
             )?;
         }
     }

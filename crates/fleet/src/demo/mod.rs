@@ -1,10 +1,12 @@
 //! `xyz demo`: a whole deployment on loopback, with a simulated fleet.
 
 mod cluster;
+mod journal;
 mod means;
 mod replay;
 mod serve;
 mod session;
+mod streets;
 mod summary;
 mod synthetic;
 
@@ -33,6 +35,8 @@ use self::summary::Summary;
   xyz demo --scheme tree
   xyz demo --connections relay
   xyz demo --serve
+  xyz demo --journal --serve
+  xyz demo --query week.toml --input cars.csv --time-zone America/Detroit
   xyz demo --input positions.csv
   xyz demo --query grid.toml --input buses.csv --replay
   xyz demo --query grid.toml --input buses.csv --replay --policy vehicle.toml
@@ -41,6 +45,9 @@ pub struct Args {
     /// The query file [default: a grid that fits --input, or else a map of a synthetic city]
     #[arg(long, value_name = "FILE")]
     query: Option<PathBuf>,
+    /// Show a week's journal on built-in synthetic streets. --population is then the size of the fleet
+    #[arg(long, conflicts_with_all = ["query", "input"])]
+    journal: bool,
     #[command(flatten)]
     scheme: SchemeArgs,
     /// Repeatable dice in the simulated vehicles. The aggregators' noise stays random
@@ -73,11 +80,15 @@ pub fn run(args: Args) -> Outcome {
     }
     let question = match (&args.query, &args.input.input) {
         (Some(path), _) => query_file::load(path)?,
+        (None, None) if args.journal => streets::question()?,
         (None, None) => synthetic::question()?,
         (None, Some(_)) => fitted(&args)?,
     };
     args.input.answering(args.query.as_deref());
     let (question, parties) = args.scheme.apply(question)?;
+    if question.journal().is_some() {
+        return journal::run(&args, &question, parties);
+    }
     if args.serve.serve {
         return serve::run(&args, &question, parties);
     }
@@ -137,7 +148,12 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
                 Period::of(session.query().query(), Epoch(0), &session.reading(Epoch(0)).await?)?;
             let rows = period.rows(&View::all_values(domain));
             let mut means = Vec::new();
-            means::write_means(&mut means, domain, &period, &fleet.truth())?;
+            means::write_means(
+                &mut means,
+                domain,
+                &period,
+                &Vec::from_iter(fleet.truth().into_iter().map(|it| it as f64)),
+            )?;
             let (kernel, detail) = session.status().await?;
             let query = session.query().clone();
             let mut summary = Summary::new(

@@ -38,12 +38,12 @@ pub(super) struct Backdated {
 impl Backdated {
     /// The trace is moved by whole days, so that it keeps its times of day. The query's life is
     /// stretched if it would otherwise be over.
-    pub(super) fn new(question: &Question, replay: &Replay) -> Outcome<Self> {
+    pub(super) fn new(question: &Question, spans: u32, origin: Timestamp) -> Outcome<Self> {
         let (now, mut terms) = (now(), question.terms().clone());
         let spec = &mut terms.spec;
-        let latest = (now - spec.epoch.saturating_mul(replay.spans())).millis();
+        let latest = (now - spec.epoch.saturating_mul(spans)).millis();
         let day = DAY.as_secs() * 1000;
-        let early = (latest + day - replay.time_of(0).millis() % day) % day;
+        let early = (latest + day - origin.millis() % day) % day;
         let start = Timestamp::from_millis(latest.saturating_sub(early));
         let needed = now.since(start) + DAY + spec.epoch;
         spec.expires = spec.expires.max(Duration::from_secs(needed.as_secs()));
@@ -62,7 +62,7 @@ impl Backdated {
 
 /// Prints a line for each epoch as its result comes.
 pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &Replay) -> Outcome {
-    let backdated = Backdated::new(question, replay)?;
+    let backdated = Backdated::new(question, replay.spans(), replay.time_of(0))?;
     let Backdated { question, start } = &backdated;
     let finished = block_on(async {
         let signal = xyz_process::shutdown::on_signal()?;
@@ -79,7 +79,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
             let approved = session.query().clone();
             let query = approved.query();
             let mut total = Period::new(query, Epoch(0), Statistic::Total);
-            let mut answered = vec![0_u64; question.domain().size().get()];
+            let mut answered = vec![0.0; question.domain().size().get()];
             let mut closing = std::collections::VecDeque::new();
             for (span, epoch) in replay.epochs(Epoch(0)) {
                 let answers = replay.answers(span);
@@ -105,7 +105,10 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
                     )?;
                     total.add(played.epoch, &reading)?;
                     if published.is_some() {
-                        answered.iter_mut().zip(played.truth).for_each(|(sum, more)| *sum += more);
+                        answered
+                            .iter_mut()
+                            .zip(played.truth)
+                            .for_each(|(sum, more)| *sum += more as f64);
                     }
                 }
             }

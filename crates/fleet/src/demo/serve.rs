@@ -117,14 +117,13 @@ async fn play(args: &Args, cluster: &Cluster, question: &Question, scene: &Scene
     let start = Timestamp::from_millis(now().millis().next_multiple_of(1000));
     let mut session =
         Session::begin(cluster, question, start, scene.vehicles(), &args.fleet_options()).await?;
-    let (id, schedule) = (session.query().query().id(), session.query().query().schedule());
-    let clock = scene.clock(args.input.time_zone.as_ref().unwrap_or(&TimeZone::UTC));
-    eprintln!(
-        "From a terminal: xyz estimate {id:.12} --watch --deployment {}\n\
-         Open this page, and press Ctrl-C here to stop:",
-        cluster.deployment_file().display()
-    );
-    writeln!(std::io::stdout(), "http://{}/queries/{id}{clock}", cluster.web_address)?;
+    let schedule = session.query().query().schedule();
+    let replayed = if let Scene::Replay(it) = scene {
+        Some([0, 1].map(|span| it.time_of(span)))
+    } else {
+        None
+    };
+    announce(args, cluster, &session, replayed)?;
 
     for epoch in (0..question.epochs()).map(Epoch) {
         tokio::time::sleep(schedule.start_of(epoch).since(now())).await;
@@ -133,6 +132,27 @@ async fn play(args: &Args, cluster: &Cluster, question: &Question, scene: &Scene
     }
     eprintln!("The fleet has answered every epoch. The page stays until Ctrl-C.");
     std::future::pending().await
+}
+
+/// Prints the page's address. With the start and the end of a trace's first epoch, the page labels
+/// epochs with the trace's own times.
+pub(super) fn announce(
+    args: &Args,
+    cluster: &Cluster,
+    session: &Session,
+    replayed: Option<[Timestamp; 2]>,
+) -> Outcome {
+    let (id, zone) = (session.query().query().id(), args.input.time_zone.as_ref());
+    let clock = replayed.map_or(String::new(), |[start, end]| {
+        let time = xyz_results::format_time(start, zone.unwrap_or(&TimeZone::UTC));
+        format!("?replay={}&step={}", time.replace('+', "%2B"), end.since(start).as_secs())
+    });
+    eprintln!(
+        "From a terminal: xyz estimate {id:.12} --watch --deployment {}\n\
+         Open this page, and press Ctrl-C here to stop:",
+        cluster.deployment_file().display()
+    );
+    Ok(writeln!(std::io::stdout(), "http://{}/queries/{id}{clock}", cluster.web_address)?)
 }
 
 impl Scene {
@@ -180,13 +200,6 @@ impl Scene {
             Self::Parked(answers) => answers.clone().into(),
             Self::Replay(replay) => replay.turnout(epoch.0),
         }
-    }
-
-    /// The part of the page's address that labels epochs with a trace's own times.
-    fn clock(&self, zone: &TimeZone) -> String {
-        let Self::Replay(replay) = self else { return String::new() };
-        let start = xyz_results::format_time(replay.time_of(0), zone).replace('+', "%2B");
-        format!("?replay={start}&step={}", replay.time_of(1).since(replay.time_of(0)).as_secs())
     }
 }
 

@@ -5,6 +5,7 @@ mod owners;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use xyz_analysis::journals::JournalFleet;
 use xyz_client::{Epoch, Question, Timestamp, Value};
 use xyz_core::Parties;
 use xyz_input::{InputArgs, Trace, TracePoint};
@@ -39,6 +40,24 @@ pub(crate) struct Replay {
 impl ReplayArgs {
     pub(crate) fn is_asked(&self) -> bool {
         self.replay
+    }
+
+    /// The trace as a fleet that keeps journals, which it is with or without `--replay`.
+    pub(crate) fn read_journals(
+        &self,
+        input: &InputArgs,
+        question: &Question,
+        parties: Parties,
+    ) -> Outcome<JournalFleet> {
+        if self.replay_span.is_some() {
+            return Err(Failure::input(
+                "a journal's epochs keep their length: leave out --replay-span",
+            ));
+        }
+        let load = |path| owners::load(path, question, parties, xyz_net::now());
+        let policy = self.policy.as_deref().map(load).transpose()?.map(|(policy, _)| policy);
+        JournalFleet::read(input, question, parties, &policy.unwrap_or_default())?
+            .padded(input.population)
     }
 
     /// The replay that the flags ask for, if they do. It tells standard error what was read.

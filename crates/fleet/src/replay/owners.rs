@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use xyz_client::{Query, Question};
+use xyz_client::{Question, Timestamp};
 use xyz_core::Parties;
-use xyz_terminal::failure::{BadInput, Failure, Outcome};
-use xyz_vehicle::{Decision, Rehearsal};
+use xyz_terminal::failure::{Failure, Outcome};
+use xyz_vehicle::{Decision, OwnerPolicy, Rehearsal};
 
 use super::Replay;
 
@@ -19,20 +19,29 @@ pub(super) struct PolicyEffect {
     pub(super) silent: BTreeSet<usize>,
 }
 
-/// One restraint for each span. It tells standard error what they come to.
+/// The policy in an owner's file, if its vehicles would take the question.
+pub(super) fn load(
+    path: &Path,
+    question: &Question,
+    parties: Parties,
+    start: Timestamp,
+) -> Outcome<(OwnerPolicy, Rehearsal)> {
+    let policy = xyz_agent::Config::load(Some(path))?.policy;
+    let query = xyz_analysis::journals::unpublished(question, parties, start)?;
+    let rehearsal = Rehearsal::new(policy.clone(), &query).map_err(|why| {
+        Failure::input(format!("{}: its vehicles would decline the query: {why}", path.display()))
+    })?;
+    Ok((policy, rehearsal))
+}
+
+/// One effect for each span. It tells standard error what they come to.
 pub(super) fn rehearse(
     path: &Path,
     replay: &Replay,
     question: &Question,
     parties: Parties,
 ) -> Outcome<Vec<PolicyEffect>> {
-    let policy = xyz_agent::Config::load(Some(path))?.policy;
-    let names = ('a'..).take(parties.get()).map(|name| name.to_string().parse());
-    let query =
-        Query::new(question, names.collect::<Result<_, _>>()?, replay.origin).bad_input()?;
-    let mut rehearsal = Rehearsal::new(policy, &query).map_err(|why| {
-        Failure::input(format!("{}: its vehicles would decline the query: {why}", path.display()))
-    })?;
+    let (_, mut rehearsal) = load(path, question, parties, replay.origin)?;
 
     let (mut restraints, mut answers) = (Vec::new(), 0);
     for span in 0..replay.spans {

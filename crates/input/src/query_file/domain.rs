@@ -63,10 +63,10 @@ fn single(mut section: Table, files: &mut Files, own: &mut Vec<Own>) -> Result<D
         Some("h3") => read::<H3>(section)?.resolve(files),
         Some("zones") => read::<Zones>(section)?.resolve(files, own),
         Some("roads") => read::<Roads>(section)?.resolve(files, own),
+        Some("times") => read::<super::times::Times>(section)?.resolve(),
         other => {
             let given = other.map(|kind| format!("= {} ", quoted(kind))).unwrap_or_default();
-            let kinds =
-                r#""binary", "categories", "buckets", "grid", "h3", "zones", "roads" or "cross""#;
+            let kinds = r#""binary", "categories", "buckets", "grid", "h3", "zones", "roads", "times" or "cross""#;
             Err(ParameterError::new("domain.kind", format!("{given}must be {kinds}")))
         }
     }

@@ -5,6 +5,7 @@ mod features;
 mod fitted;
 #[cfg(test)]
 mod tests;
+mod times;
 mod values;
 mod written;
 
@@ -18,6 +19,7 @@ use xyz_core::query::{QueryTerms, Question};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 
 pub use self::fitted::fitted_grid;
+pub use self::times::for_any_date;
 pub use self::written::to_files;
 use crate::{InputError, printable};
 

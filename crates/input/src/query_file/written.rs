@@ -17,6 +17,7 @@ pub fn to_files(
     preamble: &str,
 ) -> Outcome<Vec<(PathBuf, String)>> {
     let (mut table, mut files) = (Table::try_from(terms)?, Vec::new());
+    let mut has_changed = false;
     let parts: Vec<_> = match &terms.spec.domain {
         DomainSpec::Cross { axes } => {
             let sections = table["domain"]["axes"].as_array_mut().into_iter().flatten();
@@ -37,6 +38,10 @@ pub fn to_files(
                 "MultiLineString",
                 roads.iter().map(|it| (&it.name, json!(it.lines))).collect(),
             ),
+            DomainSpec::Times { .. } => {
+                has_changed = section.as_table_mut().and_then(|it| it.remove("offsets")).is_some();
+                continue;
+            }
             _ => continue,
         };
         let own = |at: usize| terms.properties.of(axis, Value(at as u32));
@@ -64,7 +69,8 @@ pub fn to_files(
         let collection = json!({ "type": "FeatureCollection", "features": features });
         files.push((beside, format!("{collection}\n")));
     }
-    let text = if files.is_empty() { toml::to_string(terms)? } else { toml::to_string(&table)? };
+    let is_as_given = files.is_empty() && !has_changed;
+    let text = if is_as_given { toml::to_string(terms)? } else { toml::to_string(&table)? };
     files.push((path.to_owned(), format!("{preamble}{text}")));
     Ok(files)
 }

@@ -49,6 +49,10 @@ pub struct Estimates {
     pub population: i64,
     /// Part of a table could not be decoded, and the intervals are wider for it.
     pub degraded: bool,
+    /// What a journal's estimates are in: `km`, `hours` or `trips`. Otherwise they count vehicles.
+    pub unit: Option<&'static str>,
+    /// The driving that did not fit the vehicles' journals. It is in no other estimate.
+    pub left_out: Option<Estimate>,
     /// Who learns what, in plain words.
     pub privacy_statement: Vec<String>,
 }
@@ -170,14 +174,27 @@ impl Analyst {
                     break;
                 }
             }
-            let v1::EstimatesHeader { epoch, population, degraded, .. } =
+            let v1::EstimatesHeader { epoch, population, degraded, left_out, .. } =
                 header.unwrap_or_default();
             let summary = epoch.unwrap_or_default();
-            check_length(summary.status(), values.len(), query)?;
+            check_length(summary.status(), values.len(), domain.size().get())?;
+            let unit = query.question().journal().map(|journal| journal.unit());
+            let left_out = left_out.map(|v1::Estimate { estimate, low, high, .. }| Estimate {
+                estimate,
+                low,
+                high,
+            });
             let privacy_statement = statement.clone();
             Ok(Answer {
                 summary,
-                value: Estimates { values, population, degraded, privacy_statement },
+                value: Estimates {
+                    values,
+                    population,
+                    degraded,
+                    unit,
+                    left_out,
+                    privacy_statement,
+                },
             })
         });
         Ok(panel.agreed(epoch, answers.await, Estimates::agrees_with)?.0)
@@ -208,7 +225,7 @@ impl Analyst {
             let v1::Release { epoch, counts, population, widening } =
                 client.get_release(request.clone()).await?.into_inner();
             let summary = epoch.unwrap_or_default();
-            check_length(summary.status(), counts.len(), query)?;
+            check_length(summary.status(), counts.len(), query.question().counts().get())?;
             Ok(Answer { summary, value: Release { counts, population, widening } })
         });
         panel.agreed(epoch, answers.await, Release::eq)
@@ -225,8 +242,7 @@ impl Analyst {
     }
 }
 
-fn check_length(status: v1::EpochStatus, values: usize, query: &Query) -> Result<(), Refusal> {
-    let expected = query.question().domain().size().get();
+fn check_length(status: v1::EpochStatus, values: usize, expected: usize) -> Result<(), Refusal> {
     if status == v1::EpochStatus::Released && values != expected {
         return Err(Refusal::new(
             Reason::Violation,
@@ -250,12 +266,12 @@ impl Estimates {
     /// Intervals involve logarithms, whose last bits differ between machines.
     fn agrees_with(&self, other: &Self) -> bool {
         let close = |a: f64, b: f64| (a - b).abs() <= 1e-9 * a.abs().min(b.abs()).max(1.0);
+        let same = |a: &Estimate, b: &Estimate| {
+            close(a.estimate, b.estimate) && close(a.low, b.low) && close(a.high, b.high)
+        };
         (self.population, self.degraded) == (other.population, other.degraded)
-            && self.values.iter().zip(&other.values).all(|((label, a), (other_label, b))| {
-                label == other_label
-                    && close(a.estimate, b.estimate)
-                    && close(a.low, b.low)
-                    && close(a.high, b.high)
-            })
+            && self.left_out.is_some() == other.left_out.is_some()
+            && self.left_out.iter().zip(&other.left_out).all(|(a, b)| same(a, b))
+            && self.values.iter().zip(&other.values).all(|(a, b)| a.0 == b.0 && same(&a.1, &b.1))
     }
 }

@@ -34,7 +34,7 @@ pub trait Timebox {
 }
 
 impl Engine {
-    /// Answers the queries whose moment has come. The report, its charge, its roll, its repeat and
+    /// Records for the journals, and answers the queries whose moment has come. The report, its charge, its roll, its repeat and
     /// its trip are committed together, before any errand can carry it.
     pub fn answer(
         &mut self,
@@ -44,11 +44,16 @@ impl Engine {
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
         self.set_problem(Topic::Source, instruments.problem(now));
-        self.follow_trips(instruments, now);
+        if self.clock.fault(now).is_none() {
+            self.pay_for_journals(now, rng);
+            self.follow_trips(instruments, now);
+            self.record(instruments, now, rng);
+        }
         if let Some(proven) = self.clock.proven(now)
             && self.clock.fault(now).is_none()
             && !self.state.outbox.lacks_token()
         {
+            self.seal_journals(proven, now, rng)?;
             let mut is_waiting = false;
             for (id, epoch) in self.due(now.wall, rng) {
                 if self.awaits_day(id, epoch, proven) {
@@ -73,10 +78,9 @@ impl Engine {
     }
 
     fn follow_trips(&mut self, instruments: &Instruments, now: Moment) {
-        if self.clock.fault(now).is_some() {
-            return;
-        }
-        let wanting = self.subscriptions.iter().filter(|(_, it)| it.consent.recipe.needs_trips());
+        let wanting = self.subscriptions.iter().filter(|&(&id, it)| {
+            it.consent.needs_trips() && (it.consent.journal().is_none() || self.is_recording(id))
+        });
         let queries = wanting.map(|(&id, _)| id).collect();
         let fix = instruments.read(&Subject::Position, now).as_ref().and_then(Place::of);
         self.has_changed |=
@@ -84,10 +88,10 @@ impl Engine {
     }
 
     fn due(&mut self, now: Timestamp, rng: &mut impl Rng) -> Vec<(QueryId, Epoch)> {
-        let rolls = &self.state.rolls;
         let due = self.subscriptions.iter_mut().filter_map(|(&id, subscription)| {
-            let epoch = subscription.schedule().epoch_at(now)?;
-            let is_rolled = rolls.iter().any(|roll| (roll.query, roll.epoch) == (id, epoch));
+            let is_snapshot = subscription.consent.journal().is_none();
+            let epoch = subscription.schedule().epoch_at(now).filter(|_| is_snapshot)?;
+            let is_rolled = self.state.is_rolled(id, epoch);
             (!is_rolled && subscription.is_due(epoch, now, rng)).then_some((id, epoch))
         });
         due.collect()
@@ -123,6 +127,7 @@ impl Engine {
             AnswerSource::Constant(text) => Some(Datum::Text(text.clone())),
             AnswerSource::Sensor(Sensor::TripStart) => trip.map(|trip| trip.start.into()),
             AnswerSource::Sensor(Sensor::TripEnd) => trip.map(|trip| trip.end.into()),
+            AnswerSource::Time => Some(now.wall.into()),
             _ => instruments.read(&subject, now),
         };
         let data: Option<Vec<_>> =
@@ -165,7 +170,7 @@ impl Engine {
         let (answer, telling) = choice.unzip();
         let secret = self.state.days.secret(rng);
         let is_turn = self.state.days.take_turn(
-            query,
+            &subscription.consent,
             epoch,
             &secret,
             stamp.at + self.settings.policy.answers_count_for(),
@@ -173,17 +178,25 @@ impl Engine {
         let report = ReportShares::roll(query, epoch, answer.filter(|_| is_turn), &secret, rng);
 
         let charge = self.state.ledger.charge(id, *cost, Day::of(query, epoch).map(|day| day.end));
-        let (end, length) = (query.schedule().end_of(epoch), query.schedule().epoch_length());
-        self.state.outbox.put(
-            &mut self.store,
-            &report,
-            end,
-            Timer::at(now.steady + subscription.pause()),
-            Refund { charge, telling: telling.flatten() },
-            self.token_set.origins(),
-        )?;
-        let until_ran = stamp.ran.saturating_add(length.as_millis() as u64);
-        self.state.rolls.push(Roll { query: id, epoch, end, until_ran });
+        self.post(&report, Refund { charge, telling: telling.flatten() }, now)
+    }
+
+    /// Commits a report to the outbox, with the record that its epoch gets no other.
+    pub(super) fn post(
+        &mut self,
+        report: &ReportShares,
+        refund: Refund,
+        now: Moment,
+    ) -> Result<(), StorageError> {
+        let ReportShares { query, epoch, .. } = *report;
+        let subscription = &self.subscriptions[&query];
+        let schedule = subscription.schedule();
+        let (end, first_attempt) = (schedule.closes_at(epoch), now.steady + subscription.pause());
+        let (store, origins) = (&mut self.store, self.token_set.origins());
+        self.state.outbox.put(store, report, end, Timer::at(first_attempt), refund, origins)?;
+        let open = end.since(schedule.opens_at(epoch));
+        let until_ran = self.clock.ran(now).saturating_add(open.as_millis() as u64);
+        self.state.rolls.push(Roll { query, epoch, end, until_ran });
         self.save(now)
     }
 }

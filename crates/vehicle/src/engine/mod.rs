@@ -2,6 +2,8 @@
 
 mod answering;
 mod budget;
+mod discretion;
+mod journals;
 mod polling;
 mod renewal;
 #[cfg(test)]
@@ -16,10 +18,12 @@ use xyz_core::{PartyName, QueryId, Timestamp};
 use xyz_proto::Refusal;
 
 pub use self::answering::{TIMEBOX, Timebox};
+use self::journals::Recording;
 use self::renewal::Renewing;
 use super::OwnerPolicy;
 use super::catalogue::Subscription;
 use super::clock::{self, Clock, Moment, Timer};
+use super::contacts::Contacts;
 use super::outbox::UploadOutcome;
 use super::state::{State, Topic};
 use super::store::{self, Attachment, Store};
@@ -45,7 +49,7 @@ pub struct Settings {
     pub renews: bool,
     /// How often the coordinator is asked for queries.
     pub poll: Duration,
-    /// How long after its epoch's end a report is still offered.
+    /// How long after its epoch stops taking uploads a report is still offered.
     pub retry_for: Duration,
 }
 
@@ -63,6 +67,7 @@ pub struct Engine {
     subscriptions: BTreeMap<QueryId, Subscription>,
     token_set: TokenSet,
     renewing: Renewing,
+    recording: Recording,
     time_check: Timer,
     poll: Timer,
     /// The documents to fetch before the next poll.
@@ -106,9 +111,16 @@ impl Engine {
         if state.terms != terms {
             // The owner may have just taken back what these reports say.
             state.drop_reports_ended_by(Timestamp::MAX);
+            state.erase_journals(now.wall.max(state.proven.unwrap_or(now.wall)), |_| true);
         }
         if state.terms != terms || state.release != RELEASE {
             state.queries.clear();
+            state.contacts.polls = Default::default();
+        }
+        if state.contacts.origins != token_set.origins() {
+            let polls = std::mem::take(&mut state.contacts.polls);
+            state.contacts =
+                Contacts { polls, origins: token_set.origins(), ..Contacts::default() };
         }
         (state.terms, state.release) = (terms, RELEASE.to_owned());
         state.daily_epsilon = settings.policy.daily_epsilon.get();
@@ -124,6 +136,7 @@ impl Engine {
             subscriptions: BTreeMap::new(),
             token_set,
             renewing: Renewing::default(),
+            recording: Recording::default(),
             time_check: Timer::default(),
             poll: Timer::default(),
             unread: Vec::new(),
@@ -140,15 +153,29 @@ impl Engine {
     /// The calls to start now.
     pub fn errands(&mut self, now: Moment) -> Result<Vec<Errand>, StorageError> {
         self.keep_time(now);
+        let (is_discreet, may_call) = (self.is_discreet(), self.may_call_aggregators(now));
         let mut errands = Vec::new();
-        if self.time_check.start(now) {
+        if is_discreet && !self.time_check.is_failing() {
+            // The stored pause decides in the place of the hourly check.
+            self.time_check.make_due();
+        }
+        if may_call && (!is_discreet || self.needs_time(now)) && self.time_check.start(now) {
             self.clock.ask(now);
             errands.push(self.time_errand(now));
         }
-        errands.extend(self.ask_coordinator(now));
-        let bytes_left = self.state.ledger.bytes_left(&self.settings.policy);
+        let poll = self.ask_coordinator(now);
+        let bytes_left =
+            if may_call { self.state.ledger.bytes_left(&self.settings.policy) } else { 0 };
         let uploads = self.state.outbox.start(&self.store, bytes_left, now)?;
-        errands.extend(uploads.into_iter().map(Errand::Upload));
+        if is_discreet && errands.len() + uploads.len() > 0 {
+            let pause = self.pause();
+            self.state.contacts.aggregators.begin_try(now.wall, pause);
+            self.has_changed = true;
+        }
+        errands.extend(poll.into_iter().chain(uploads.into_iter().map(Errand::Upload)));
+        if is_discreet && !errands.is_empty() {
+            self.save_changes(now)?;
+        }
         Ok(errands)
     }
 
@@ -213,6 +240,9 @@ impl Engine {
             self.time_check.make_due();
         }
         self.set_problem(Topic::Clock, self.clock.fault(now));
+        if self.is_discreet() {
+            self.state.ledger.renew_data(now.wall);
+        }
         let Some(proven) = self.clock.proven(now) else { return };
         if self.state.ledger.renew(now.wall, proven, &self.settings.policy) {
             self.has_changed = true;
@@ -243,6 +273,9 @@ impl Engine {
             let latest = latest + clock::TOLERANCE;
             self.state.repeats.correct(latest, &self.settings.policy);
             self.state.ledger.correct(latest);
+            for since in self.state.journals.values_mut().flat_map(|it| &mut it.paid_since) {
+                *since = latest.min(*since);
+            }
             self.state.days.correct(latest, self.settings.policy.answers_count_for());
             self.has_changed = true;
         } else {
@@ -254,6 +287,10 @@ impl Engine {
         let problem = silent.map(|cause| format!("cannot check the clock: {cause}"));
         self.set_problem(Topic::TimeCheck, self.renewing.problem.clone().or(problem));
         self.keep_time(now);
+        // A reply that leaves the reason for asking in place is as bad as none.
+        if !self.needs_time(now) {
+            self.state.contacts.aggregators.rest(now.wall, Duration::ZERO);
+        }
     }
 
     fn take_receipt(&mut self, progress: UploadProgress, now: Moment, rng: &mut impl Rng) {
@@ -272,6 +309,7 @@ impl Engine {
             UploadOutcome::Delivered => {
                 tracing::info!(%query, %epoch, "delivered");
                 self.state.ledger.counts.delivered += 1;
+                self.state.contacts.aggregators.rest(now.wall, Duration::ZERO);
                 None
             }
             UploadOutcome::Waiting(cause) => Some(format!("reports are waiting: {cause}")),

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use rand::Rng;
 use xyz_core::query::{Query, contained, parse_with_id};
-use xyz_core::{ParameterError, QueryId, printable};
+use xyz_core::{ParameterError, QueryId, Timestamp, printable};
 use xyz_proto::{Reason, Refusal};
 
 use super::Engine;
 use crate::catalogue::{Listing, Subscription, Verdict};
+use crate::contacts::MAX_PAUSE;
 use crate::ledger::Promise;
 use crate::state::Topic;
 use crate::store::Attachment;
@@ -35,7 +36,28 @@ impl Engine {
                 let kept = self.kept_from(None, now.wall).bytes;
                 Some(Errand::Fetch { id, max_bytes: max_bytes.saturating_sub(kept) })
             }
-            None => self.poll.start(now).then_some(Errand::List { max_bytes }),
+            None => self.start_poll(now).then_some(Errand::List { max_bytes }),
+        }
+    }
+
+    fn start_poll(&mut self, now: Moment) -> bool {
+        if !self.has_rare_polls() {
+            return self.poll.start(now);
+        }
+        self.poll.make_due();
+        let starts = self.may_poll(now) && self.poll.start(now);
+        if starts {
+            self.state.contacts.polls.begin_try(now.wall, self.settings.poll.min(MAX_PAUSE));
+            self.has_changed = true;
+        }
+        starts
+    }
+
+    /// A poll is over once its documents have come too.
+    fn finish_poll(&mut self, now: Moment) {
+        if self.has_rare_polls() && self.unread.is_empty() && !self.has_missed_one {
+            self.state.contacts.polls.rest(now.wall, self.settings.poll);
+            self.has_changed = true;
         }
     }
 
@@ -71,9 +93,10 @@ impl Engine {
             listed.into_iter().take(MAX_LISTED).map(listing).collect();
         self.subscriptions.retain(|id, _| queries.contains_key(id));
         self.state.repeats.keep_queries(|id| queries.contains_key(id));
+        self.state.erase_journals(self.clock.stamp(now).at, |id| !queries.contains_key(id));
         for (&id, listing) in &mut queries {
-            if let Verdict::Crowded { answers, .. } = listing.verdict
-                && self.check_room(id, answers, now).is_ok()
+            if let Verdict::Crowded { promise, .. } = listing.verdict
+                && promise.is_none_or(|it| self.check_room(id, it, self.clock.proven(now)).is_ok())
             {
                 listing.verdict = Verdict::Unread;
             }
@@ -85,6 +108,7 @@ impl Engine {
         if self.unread.is_empty() {
             self.set_problem(Topic::Coordinator, None);
         }
+        self.finish_poll(now);
     }
 
     pub(super) fn take_document(
@@ -112,6 +136,7 @@ impl Engine {
                 self.coordinator_failed(&what, &cause);
             }
         }
+        self.finish_poll(now);
     }
 
     /// A document too large for the disk costs only its own query.
@@ -133,13 +158,16 @@ impl Engine {
         let epoch_seconds = query.schedule().epoch_length().as_secs();
         let consent = match contained(|| self.settings.policy.judge(query, &self.settings.pinned)) {
             Ok(consent) => consent,
-            Err(reason) => return self.decline(id, name, &reason),
+            Err(reason) => {
+                self.state.erase_journals(self.clock.stamp(now).at, |it| *it == id);
+                return self.decline(id, name, &reason);
+            }
         };
-        if let Some(Promise { answers, .. }) = consent.cost.promise
-            && let Err(reason) = self.check_room(id, answers, now)
+        if let Some(promise) = consent.cost.promise
+            && let Err(reason) = self.check_room(id, promise, self.clock.proven(now))
         {
             self.decline(id, name.clone(), &reason);
-            let verdict = Verdict::Crowded { reason: reason.to_string(), answers };
+            let verdict = Verdict::Crowded { reason: reason.to_string(), promise: Some(promise) };
             self.state.queries.insert(id, Listing { name, verdict });
             return;
         }
@@ -152,14 +180,17 @@ impl Engine {
     }
 
     /// Withdrawn queries count too, or the coordinator could replace each once it had its answers.
-    fn check_room(&self, id: QueryId, answers: u32, now: Moment) -> Result<(), ParameterError> {
-        let approved = self.subscriptions.iter().filter_map(|(&id, subscription)| {
-            Some((id, subscription.consent.cost.promise?.answers))
-        });
-        let mut others: BTreeMap<_, _> =
-            approved.chain(self.state.days.recent(self.clock.proven(now))).collect();
+    pub(super) fn check_room(
+        &self,
+        id: QueryId,
+        promise: Promise,
+        time: Option<Timestamp>,
+    ) -> Result<(), ParameterError> {
+        let approved =
+            self.subscriptions.iter().filter_map(|(&id, it)| Some((id, it.consent.cost.promise?)));
+        let mut others: BTreeMap<_, _> = self.state.days.recent(time).chain(approved).collect();
         others.remove(&id);
-        self.settings.policy.check_daily_answers(answers, others.into_values().map(u64::from).sum())
+        self.settings.policy.check_promises(promise, &Vec::from_iter(others.into_values()))
     }
 
     fn decline(&mut self, id: QueryId, name: String, reason: &ParameterError) {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use rand::Rng;
 use xyz_envelope::token_expiry;
+use xyz_proto::Refusal;
 
 use super::{Engine, MAX_TIME_RETRY};
 use crate::days::DAY;
@@ -29,8 +30,16 @@ impl Engine {
 
     pub(super) fn time_errand(&self, now: Moment) -> Errand {
         let Renewing { last, wait, .. } = self.renewing;
-        let is_due = last.is_none_or(|last| now.since(last) >= wait);
-        if self.settings.renews && is_due { Errand::Renewal } else { Errand::Time }
+        let is_due = match self.is_discreet() {
+            true => self.is_renewal_due(now),
+            false => self.settings.renews && last.is_none_or(|last| now.since(last) >= wait),
+        };
+        if is_due { Errand::Renewal } else { Errand::Time }
+    }
+
+    /// Whether a third of some token's life is over.
+    pub(super) fn is_renewal_due(&self, now: Moment) -> bool {
+        self.settings.renews && self.state.contacts.renew_at.is_none_or(|at| at <= now.wall)
     }
 
     /// The next attempt comes after a day, or after a third of what is left of any token.
@@ -41,6 +50,7 @@ impl Engine {
         rng: &mut impl Rng,
     ) -> Result<(), StorageError> {
         let (mut wait, mut check_within, mut problem) = (DAY, DAY, None);
+        let mut third = None;
         for Renewal { aggregator, time, token } in &renewals {
             if let Ok(token) = token
                 && self.token_set.take(&mut self.store, aggregator, token)?
@@ -53,6 +63,7 @@ impl Engine {
             };
             let left = expiry.since(*time.as_ref().unwrap_or(&now.wall));
             wait = wait.min(left / 3);
+            third = Some(third.map_or(left / 3, |third: Duration| third.min(left / 3)));
             match token {
                 Ok(_) => check_within = check_within.min(left / 3),
                 Err(cause) if cause.is_retryable() => {
@@ -65,6 +76,11 @@ impl Engine {
             {
                 problem = Some(format!("cannot renew a token that ends at {expiry}: {cause}"));
             }
+        }
+        if !renewals.iter().any(|it| it.token.as_ref().is_err_and(Refusal::is_retryable)) {
+            // Short tokens must not let an aggregator see every drive.
+            let wait = third.unwrap_or(NOTICE).max(self.pause());
+            (self.state.contacts.renew_at, self.has_changed) = (Some(now.wall + wait), true);
         }
         self.renewing = Renewing { last: Some(now), wait, problem };
         let times: Vec<_> = renewals.into_iter().map(|renewal| renewal.time).collect();

@@ -5,6 +5,7 @@ mod budget;
 mod clocks;
 mod daily;
 pub(crate) mod fakes;
+mod journals;
 mod opening;
 mod readings;
 mod repeats;
@@ -24,8 +25,8 @@ use xyz_proto::{Reason, Refusal};
 use self::fakes::{FakeTimebox, Memory};
 use self::opening::open_report;
 use crate::{
-    ActiveQuery, Engine, Errand, Feed, Instruments, Moment, OwnerPolicy, QueryStatus, Reply,
-    ReportShares, Settings, Status, Storage, StorageError,
+    ActiveQuery, Engine, Errand, Feed, Instruments, Moment, OwnerPolicy, QueryStatus, Renewal,
+    Reply, ReportShares, Settings, Status, Storage, StorageError,
 };
 
 const MINUTE: u64 = 60;
@@ -86,6 +87,14 @@ struct World {
     step: u64,
     /// What the source says at every turn.
     line: &'static str,
+    /// If the vehicle moves: where it is at each true time, in the place of that.
+    route: Option<fn(u64) -> String>,
+    poll: Duration,
+    renews: bool,
+    /// Whether the second aggregator is too busy to tell the time.
+    is_busy: bool,
+    /// The true time of each call, its kind, and the bytes of its shares.
+    calls: Vec<(u64, &'static str, usize)>,
     /// The true time, in seconds.
     real: u64,
     /// How far the vehicle's clock is ahead of it, and each aggregator's.
@@ -125,6 +134,11 @@ impl World {
             rng: StdRng::seed_from_u64(seed),
             step: 1,
             line: HOME,
+            route: None,
+            poll: Duration::from_secs(10),
+            renews: false,
+            is_busy: false,
+            calls: Vec::new(),
             real: START - 10,
             skew: 0,
             server_skews: [0; 2],
@@ -150,8 +164,8 @@ impl World {
     }
 
     fn open(&self) -> Result<Engine, StorageError> {
-        let (poll, retry_for) = (Duration::from_secs(10), Duration::from_secs(150));
-        let (policy, renews) = (self.policy.clone(), false);
+        let (poll, retry_for) = (self.poll, Duration::from_secs(150));
+        let (policy, renews) = (self.policy.clone(), self.renews);
         let tokens = pinned().into_iter().zip(self.tokens).collect();
         let settings = Settings { policy, pinned: pinned(), tokens, renews, poll, retry_for };
         Engine::open(Box::new(self.storage.clone()), settings, self.now())
@@ -190,7 +204,8 @@ impl World {
         let mut agent = self.agent.take().unwrap();
         for _ in 0..seconds / self.step {
             let now = self.now();
-            Feed::new(self.instruments.clone()).line(self.line, now);
+            let line = self.route.map_or(self.line.to_owned(), |route| route(self.real));
+            Feed::new(self.instruments.clone()).line(&line, now);
             for errand in agent.errands(now).unwrap() {
                 let before = self.bytes;
                 let reply = self.serve(errand);
@@ -206,13 +221,30 @@ impl World {
     fn serve(&mut self, errand: Errand) -> Reply {
         let reach =
             if self.online { Ok(()) } else { Err(Refusal::new(Reason::Unreachable, "no route")) };
+        let (kind, bytes) = match &errand {
+            Errand::Time => ("time", 0),
+            Errand::Renewal => ("renewal", 0),
+            Errand::List { .. } | Errand::Fetch { .. } => ("poll", 0),
+            Errand::Upload(report) => ("upload", report.shares.iter().map(|it| it.1.len()).sum()),
+        };
+        self.calls.push((self.real, kind, bytes));
+        let tell = |skew| reach.clone().map(|()| time(self.real.saturating_add_signed(skew)));
+        let mut times = self.server_skews.map(tell);
+        if self.is_busy {
+            times[1] = Err(Refusal::new(Reason::Busy, "b is busy"));
+        }
         match errand {
-            Errand::Time => {
-                let tell =
-                    |skew| reach.clone().map(|()| time(self.real.saturating_add_signed(skew)));
-                Reply::Time(self.server_skews.map(tell).into())
+            Errand::Time => Reply::Time(times.into()),
+            Errand::Renewal => {
+                let token =
+                    format!("xyzv1_{:024}{:016x}{:032}", 0, (self.real + 30 * DAY) * 1000, 0);
+                let renew = |(aggregator, time): (_, Result<_, Refusal>)| Renewal {
+                    aggregator,
+                    token: time.clone().map(|_| token.clone().into()),
+                    time,
+                };
+                Reply::Renewal(pinned().into_iter().zip(times).map(renew).collect())
             }
-            Errand::Renewal => unreachable!("this world has no tokens"),
             Errand::List { .. } => {
                 let summary = |id| ActiveQuery { id, name: "What the coordinator calls it".into() };
                 let unreadable = self.document.map(|document| id_of(document.as_bytes()));

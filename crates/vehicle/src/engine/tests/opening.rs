@@ -17,8 +17,9 @@ pub(super) fn open_report(query: &Query, report: &ReportShares) -> String {
     let key = AuditKey::from_contributions(query.id(), &[]);
     let value = match query.question().scheme() {
         Scheme::Tables => open_tables(query, report, &key),
-        Scheme::Tree => open_counts(query, report, &key, 4, 1 << 32),
-        Scheme::Prio3 => open_counts(query, report, &key, 16, PRIO3_MODULUS),
+        Scheme::Tree | Scheme::Prio3 => {
+            (0..).zip(counts(query, report)).find(|it| it.1 == 1).map(|it| Value(it.0))
+        }
         other => panic!("cannot open {other}"),
     };
     value.map_or("-".into(), |value| query.question().domain().label(value))
@@ -35,15 +36,11 @@ fn open_tables(query: &Query, report: &ReportShares, key: &AuditKey) -> Option<V
     round.sets.iter().flat_map(|set| set.iter()).next()
 }
 
-/// An accumulator is two bytes, then a share of each count, of `width` bytes.
-fn open_counts(
-    query: &Query,
-    report: &ReportShares,
-    key: &AuditKey,
-    width: usize,
-    modulus: u128,
-) -> Option<Value> {
-    let protocol = query.protocol();
+/// What the report adds to each count. An accumulator is two bytes, then a share of each.
+pub(super) fn counts(query: &Query, report: &ReportShares) -> Vec<u128> {
+    let (protocol, key) = (query.protocol(), &AuditKey::from_contributions(query.id(), &[]));
+    let is_tree = query.question().scheme() == Scheme::Tree;
+    let (width, modulus) = if is_tree { (4, 1 << 32) } else { (16, PRIO3_MODULUS) };
     let batches = [0, 1].map(|party| {
         let mut batch = protocol.batch(party, key, Kernel::best());
         batch.add(&[protocol.parse(party, &report.shares[party].1).ok()]);
@@ -51,11 +48,12 @@ fn open_counts(
     });
     let said = batches.each_ref().map(|it| Vec::from_iter(it.audit_shares().map(Vec::from)));
     let sums = batches.map(|it| it.judge(&[&said[0], &said[1]]).unwrap().finish().unwrap().sum);
-    query.question().domain().size().values().find(|value| {
+    let count = |value: Value| {
         let [one, other] = sums.each_ref().map(|sum| {
             let share = &sum.as_bytes()[2 + width * value.index()..][..width];
             share.iter().rfold(0, |number, &byte| number << 8 | u128::from(byte))
         });
-        one.wrapping_add(other) == modulus + 1
-    })
+        if one >= modulus - other { one - (modulus - other) } else { one + other }
+    };
+    query.question().counts().values().map(count).collect()
 }

@@ -3,8 +3,6 @@
 use std::ops::Range;
 use std::str::FromStr;
 
-use jiff::civil::{Time, Weekday};
-
 const NAMES: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 const DAY_MINUTES: u16 = 24 * 60;
@@ -18,14 +16,15 @@ pub struct Days([bool; 7]);
 pub struct Hours(Vec<Range<u16>>);
 
 impl Days {
-    pub(super) fn hold(self, day: Weekday) -> bool {
-        self.0[day.to_monday_zero_offset() as usize]
+    /// Whether they include a day, counted from 0 for Monday.
+    pub fn hold(self, day: usize) -> bool {
+        self.0[day % 7]
     }
 }
 
 impl Hours {
-    pub(super) fn hold(&self, time: Time) -> bool {
-        let minute = time.hour() as u16 * 60 + time.minute() as u16;
+    /// Whether they include a minute, counted from midnight.
+    pub fn hold(&self, minute: u16) -> bool {
         self.0.iter().any(|span| span.contains(&minute))
     }
 }
