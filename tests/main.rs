@@ -8,6 +8,7 @@ mod demo;
 #[cfg(target_os = "linux")]
 mod demo_faults;
 mod harness;
+mod ignition;
 mod journals;
 mod limits;
 mod listeners;

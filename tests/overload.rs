@@ -96,16 +96,17 @@ fn while_the_store_is_stuck_readers_peers_and_even_abandoned_uploads_are_bounded
     let header = ReportShares::of(&scene.report(0, 0)).shares[0].1.clone();
     let share = Bytes::from([&header[..], &vec![0; 1_000_000 - header.len()]].concat());
     let client = UploadsClient::new(scene.cluster.public("a"));
-    let abandon = async |vehicle| {
+    let abandon = async |(attempt, vehicle): (u64, usize)| {
         let request = authorised(v1::UploadRequest { share: share.clone() }, scene.token(vehicle));
         let mut client = client.clone();
-        let outcome =
-            tokio::time::timeout(Duration::from_millis(200), client.upload(request)).await;
+        // Later attempts wait longer, so that their shares arrive on a slow machine too.
+        let patience = Duration::from_millis(200 + 2 * attempt);
+        let outcome = tokio::time::timeout(patience, client.upload(request)).await;
         outcome.ok().map(|reply| Refusal::from(reply.unwrap_err()).reason())
     };
     // Sixteen at a time would never fill the memory if hanging up gave it back.
     let told_to_back_off =
-        (0..VEHICLES).cycle().take(960).collect::<Vec<_>>().chunks(16).any(|wave| {
+        (0..960).zip((0..VEHICLES).cycle()).collect::<Vec<_>>().chunks(16).any(|wave| {
             block_on(join_all(wave.iter().copied().map(&abandon))).contains(&Some(Reason::Busy))
         });
     assert!(told_to_back_off);

@@ -74,7 +74,7 @@ fn shares_of_unequal_length_outlive_a_kill_and_count_beside_the_librarys() {
     }
     let table = cluster.run("vehicle status --config car-0.toml").ok();
     assert!(table.contains(&format!("{tables}\n  Map\n  declined: scheme")), "{table}");
-    assert!(table.contains("promise: ε = 0.75 for a whole day"), "{table}");
+    assert!(table.contains("promise: ε = 0.75 for where it drives in a day"), "{table}");
     let status = status(&cluster, 0);
     let daily = status["queries"].as_array().unwrap().iter().find(|it| it["id"] == *daily).unwrap();
     assert_eq!([&daily["day_epsilon"], &daily["day_price"]], [0.75, 1.5]);

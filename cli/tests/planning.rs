@@ -86,6 +86,7 @@ fn a_written_query_keeps_every_kind_of_domain() {
     }
     for name in [
         "austin_daily",
+        "austin_live",
         "austin_tree",
         "speed_prio3",
         "austin_grid",
@@ -166,7 +167,7 @@ fn plans_proposals_and_simulations_keep_the_scheme_and_allow_for_every_aggregato
 fn a_daily_proposal_keeps_its_promise_and_has_the_error_that_it_states() {
     let desk = Workspace::new();
     for (at, (flags, scheme, epoch, max_error)) in [
-        ("--count 1000", "tree", 1800, 100.0),
+        ("--count 1000", "tree", 900, 100.0),
         ("--count 100 --aggregators 3", "prio3", 3600, 40.0),
         ("--count 100 --target-error 8", "tree", 10_800, 8.0),
     ]
@@ -196,6 +197,22 @@ fn a_daily_proposal_keeps_its_promise_and_has_the_error_that_it_states() {
         );
         let probe = desk.json(&format!("plan --query {at}.toml --probe"));
         assert_eq!(probe["daily_answers"], 1);
+    }
+}
+
+#[test]
+fn a_daily_plan_answers_in_every_epoch_as_far_as_owners_allow_and_warns_of_long_epochs() {
+    let desk = Workspace::new();
+    for (epoch, epsilon, answers, is_biased) in
+        [("1h", 2, 24, false), ("1h", 6, 12, false), ("2h", 2, 12, true)]
+    {
+        let domain = "{ kind = 'grid', centre = [9, 9], cell_km = 1, side = 2 }";
+        desk.write("map.toml", &format!("name = 'Map'\nepoch = '{epoch}'\ndomain = {domain}"));
+        let plan = desk
+            .json(&format!("plan --query map.toml --count 1000 --target-daily-epsilon {epsilon}"));
+        assert_eq!(plan["daily_answers"], answers);
+        assert_eq!(plan["warnings"].to_string().contains("where trips begin"), is_biased);
+        assert_eq!(plan["warnings"].as_array().unwrap().len(), usize::from(is_biased));
     }
 }
 

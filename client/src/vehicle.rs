@@ -75,13 +75,19 @@ pub struct Approved {
 }
 
 impl Approved {
-    /// Checks a query against a policy and the pinned aggregators.
+    /// Checks a query against a policy and the pinned aggregators. One with a `daily_limit` never
+    /// passes: its promise needs a count that outlives a restart, which the agent and the C library keep.
     pub fn new(
         query: Query,
         policy: &Policy,
         pinned: &[PartyName],
     ) -> Result<Self, ParameterError> {
         policy.check(&query, pinned)?;
+        if query.question().daily_limit().is_some() {
+            let problem = "needs a stored count of answers, which this library does not keep: use \
+                           `xyz vehicle` or the C library";
+            return Err(ParameterError::new("daily_limit", problem));
+        }
         let secret = DailySecret::from_bytes(rand::random());
         Ok(Self { query: Arc::new(query), secret, is_lasting: false })
     }
@@ -192,8 +198,9 @@ impl Vehicle {
         Ok(Self { shared: SharedReadings::new(names)?, judged: Mutex::default(), ..self })
     }
 
-    /// Asks each aggregator once for a new token, and uses those that come from now on. Call it at
-    /// every start and once a day, and [save](Credentials::save) the credentials.
+    /// Asks each aggregator once for a new token, and uses those that come from now on. Call it once
+    /// a third of a token's life is over, and [save](Credentials::save) the credentials. Each call
+    /// shows the aggregators that the vehicle is running.
     pub async fn renew_tokens(&self) -> Result<Renewal, Error> {
         let renewal = self.uplink.renew_tokens(&self.credentials()).await?;
         *lock(&self.credentials) = renewal.credentials.clone();
@@ -248,7 +255,7 @@ impl Vehicle {
     }
 
     /// As [`Vehicle::answer`], with the readings that the query asks for. A map gets the position,
-    /// and directed roads the heading too. Any other query that names no reading gets "none".
+    /// and roads the heading too. Any other query that names no reading gets "none".
     pub async fn answer_with(&self, query: &Approved, readings: &Readings) -> Result<Epoch, Error> {
         self.answer_with_at(query, readings, xyz_net::now()).await
     }

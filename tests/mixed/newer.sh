@@ -1,5 +1,6 @@
 # shellcheck shell=bash disable=SC2154 # `run` sets old, new, aggregators and release.
-# Queries that a release does not know: those with a `scheme` for the first, and journals for both.
+# Queries that a release does not know: those with a `scheme` for the first, and for both those with a
+# `journal` or a `daily_limit`.
 
 UNKNOWN="unknown field \`scheme\`"
 
@@ -72,29 +73,37 @@ newer_queries_are_answered() {
     done
 }
 
-publish_journal() {
+# publish_promise KEY [FLAGS]: a query with a `journal` or a `daily_limit`.
+publish_promise() {
+    local -A terms=([journal]=$'journal = { every = "1km" }\nepoch = "1d"' [daily_limit]=$'daily_limit = 2\nepoch = "1h"')
     if [[ ! -f start ]]; then date --utc +%FT%TZ >start; fi
-    write_query journal 'journal = { every = "1km" }' 'scheme = "prio3"' 'epoch = "1d"' "$CELLS"
-    "$new" query publish journal.toml --start "$(cat start)" "$@"
+    write_query "$1" "${terms[$1]}" 'scheme = "prio3"' "$CELLS"
+    "$new" query publish "$1.toml" --start "$(cat start)" "${@:2}"
 }
 
-# The first release stops at `scheme`, which every journal has.
-journal_key() { if ((number == 1)); then echo scheme; else echo journal; fi; }
+# The first release stops at `scheme`, which both kinds of query have.
+unknown_key() { if ((number == 1)); then echo "$UNKNOWN"; else echo "unknown field \`$1\`"; fi; }
 
-a_journal_is_refused() {
+promises_are_refused() {
+    local key
     if [[ -z $(too_old) ]]; then return; fi
-    eventually is_refused publish_journal
-    said "unknown field \`$(journal_key)\`"
-    said "^($(too_old)) runs a release that is too old for this query, and must upgrade"
-    echo "  a journal is refused: $(tail -n 1 said)"
+    for key in journal daily_limit; do
+        eventually is_refused publish_promise $key
+        said "$(unknown_key $key)"
+        said "^($(too_old)) runs a release that is too old for this query, and must upgrade"
+        echo "  a $key is refused: $(tail -n 1 said)"
+    done
 }
 
-a_journal_is_published() {
-    local listed
-    eventually shows '.state == "active"' publish_journal
-    listed=".queries[] | select(.id == \"$(publish_journal 2>/dev/null)\")"
-    eventually agent_shows old-agent "$listed | .state == \"declined\"
-        and (.detail | contains(\"unknown field \`$(journal_key)\`\"))"
-    eventually agent_shows new-agent "$listed | .journal.paid"
-    echo "  a journal is published: the old agent declines it by name, and the new one records it"
+promises_are_published() {
+    local key listed
+    local -A taken_up=([journal]='.journal.paid' [daily_limit]='.state == "answering"')
+    for key in journal daily_limit; do
+        eventually shows '.state == "active"' publish_promise $key
+        listed=".queries[] | select(.id == \"$(publish_promise $key 2>/dev/null)\")"
+        eventually agent_shows old-agent "$listed | .state == \"declined\"
+            and (.detail | contains(\"$(unknown_key $key)\"))"
+        eventually agent_shows new-agent "$listed | ${taken_up[$key]}"
+        echo "  a $key is published: the old agent declines it by name, and the new one takes it up"
+    done
 }

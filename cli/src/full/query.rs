@@ -222,6 +222,9 @@ fn show(summary: &QuerySummary, query: &Query, format: Format) -> Outcome {
         )?,
         None => writeln!(out, "  mechanism    {}", json!(spec.mechanism))?,
     }
+    if let Some(limit) = question.daily_limit() {
+        writeln!(out, "  answers      while driving, at most {limit} times a day")?;
+    }
     let cohorts = question.cohort_size().map(|size| format!(", in cohorts of {size}"));
     writeln!(
         out,

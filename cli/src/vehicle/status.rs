@@ -72,7 +72,7 @@ fn price(query: &QueryStatus) -> String {
     }
     format!(
         ", every {every}, at {bytes} bytes a report\n  \
-         promise: ε = {} for a whole day, with the true answer in {} of its epochs\n  \
+         promise: ε = {} for where it drives in a day, with the true answer in up to {} epochs\n  \
          price: ε = {} a day; taking part adds ε = {}, which is not charged",
         epsilon(promise.day_epsilon),
         promise.daily_answers,

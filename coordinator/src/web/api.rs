@@ -57,6 +57,7 @@ async fn query(State(site): State<Arc<Site>>, Path(id): Path<String>) -> Reply {
             "min_participants": spec.min_participants,
             "scheme": question.scheme(),
             "daily_answers": question.terms().daily_answers,
+            "daily_limit": question.daily_limit(),
             "journal": question.journal().map(|it| json!({
                 "every": it.every(), "entries": it.entries(), "collect_seconds": it.collect().as_secs(), "unit": it.unit(),
             })),

@@ -236,10 +236,12 @@ impl Domain {
 
     /// The value of one observation for each of [`Domain::needs`], in that order, or `None` if any
     /// is outside its axis. A speed is in the unit that its reading names. The heading is in degrees
-    /// clockwise from north, and counts only where a need asks for it.
+    /// clockwise from north, and helps to pick the road of the present position.
     pub fn locate_all(&self, observations: &[Observation], heading: Option<f64>) -> Option<Value> {
         let locate = |(part, observation): (&Self, &Observation)| match (&part.kind, observation) {
-            (Kind::Roads(roads), &Observation::Position(position)) if part.need().heading => {
+            (Kind::Roads(roads), &Observation::Position(position))
+                if part.need().reading == Some(Reading::Position) =>
+            {
                 roads.locate(position, heading)
             }
             _ => part.locate(observation),

@@ -40,7 +40,7 @@ pub struct Need {
     pub reading: Option<Reading>,
     /// Its kind.
     pub reads: Reads,
-    /// Whether the answer also depends on the heading, when the vehicle has one.
+    /// Whether the answer tells which way the vehicle is heading, when it has a heading.
     pub heading: bool,
 }
 

@@ -11,6 +11,11 @@ use crate::{ParameterError, Value};
 
 const KEY: &str = "domain.roads";
 const MAX_WITHIN_M: f64 = 10_000.0;
+/// A road at a right angle to the heading counts as this much further away. At any other angle it
+/// is this times the square of the angle's sine.
+const CROSSING_METRES: f64 = 60.0;
+/// A directed road takes no vehicle whose heading is over 70° from its own. This is the cosine.
+const MIN_AGREEMENT: f64 = 0.342;
 
 /// Along a meridian of a sphere of the Earth's mean radius.
 const METRES_PER_DEGREE: f64 = 111_195.0;
@@ -74,13 +79,15 @@ impl Roads {
         self.directed
     }
 
+    /// The nearest road, with a weight against those that run across the heading.
+    ///
     /// Distances are taken on the plane that touches the Earth at the position, and compared in
     /// whole millimetres, so that of a street's two directions the first listed wins.
     pub(super) fn locate(&self, position: Position, heading: Option<f64>) -> Option<Value> {
         let north = position.latitude();
         let scale = metres_in_a_degree(north);
         let reach = scale.map(|metres| (self.within_m / metres).min(180.0));
-        let ahead = heading.filter(|degrees| self.directed && degrees.is_finite());
+        let ahead = heading.filter(|degrees| degrees.is_finite());
         let ahead = ahead.map(|degrees| <[f64; 2]>::from(degrees.to_radians().sin_cos()));
 
         let near = |east: f64| {
@@ -93,14 +100,16 @@ impl Roads {
                     .map(|[x, y]| [(x - east) * scale[0], (y - north) * scale[1]]);
                 let along = [to[0] - from[0], to[1] - from[1]];
                 let length_squared = dot(along, along).max(f64::MIN_POSITIVE);
-                // The margin lets a right angle agree, whichever way it was rounded.
-                if ahead.is_some_and(|ahead| dot(ahead, along) < -1e-9 * length_squared.sqrt()) {
+                let agreement = ahead.map_or(1.0, |it| dot(it, along) / length_squared.sqrt());
+                if self.directed && agreement < MIN_AGREEMENT {
                     return None;
                 }
                 let share = (-dot(from, along) / length_squared).clamp(0.0, 1.0);
                 let nearest = [from[0] + share * along[0], from[1] + share * along[1]];
                 let metres = dot(nearest, nearest).sqrt();
-                (metres <= self.within_m).then_some(((metres * 1e3).round() as u64, stretch.data.0))
+                let weighted = metres + CROSSING_METRES * (1.0 - agreement * agreement);
+                let millimetres = (weighted * 1e3).round() as u64;
+                (metres <= self.within_m).then_some((millimetres, stretch.data.0))
             })
         };
         // The same place once round the Earth, for a road across the antimeridian.

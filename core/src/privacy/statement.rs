@@ -7,7 +7,7 @@ use super::series::exp;
 use super::wording;
 use crate::{
     Parties,
-    query::{Daily, Journal, Question},
+    query::{Daily, Journal, Question, promised_days},
     scheme::Scheme,
 };
 
@@ -29,15 +29,18 @@ pub struct Statement {
     pub upset_probability: f64,
     /// The δ that goes with `epoch_epsilon`, for that chance.
     pub epoch_delta: f64,
-    /// The true answers that a vehicle gives in each of the query's days, if they are limited.
+    /// The true answers that a vehicle gives in each of the query's days, if a secret picks them.
     pub daily_answers: Option<u32>,
+    /// The most that it gives in a day, if it answers whenever it is driving.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub daily_limit: Option<u32>,
     /// The entries in a report, if it is a journal.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub journal_entries: Option<u32>,
-    /// With either, the ε of a whole day between any driving and "none" all day, against the public
+    /// With any of the three, the ε of one day between any driving and "none" all day, against the public
     /// and all aggregators but one. Twice this holds between two days of driving.
     pub day_epsilon: Option<f64>,
-    /// With either, what the published populations of a day add for taking part.
+    /// Likewise, what the published populations of a day add for taking part.
     pub day_population_epsilon: Option<f64>,
     /// The number of epochs in the query's life.
     pub epochs: u32,
@@ -65,7 +68,7 @@ impl Statement {
             None => 0.0,
         };
         let epoch_delta = delta(upset_probability, guarantee.epoch_epsilon);
-        let (spec, daily) = (question.spec(), question.daily());
+        let (spec, daily) = (question.spec(), promised_days(question));
         // One day's driving can fill a journal, so a longer epoch does not spread its ε.
         let reports = question.journal().map(Journal::reports_per_day);
         let (telling, all) =
@@ -83,7 +86,8 @@ impl Statement {
             aggregator_epsilon: guarantee.value_epsilon.filter(|_| scheme.adds_shares()),
             upset_probability,
             epoch_delta,
-            daily_answers: daily.map(Daily::answers),
+            daily_answers: question.daily().map(Daily::answers),
+            daily_limit: question.daily_limit(),
             journal_entries: question.journal().map(Journal::entries),
             day_epsilon,
             day_population_epsilon: all.map(|reports| times(spec.population_epsilon, reports)),

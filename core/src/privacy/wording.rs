@@ -2,7 +2,9 @@
 
 use super::series::exp;
 use super::{Guarantee, Statement};
-use crate::{Parties, mechanism::Rates, query::Question};
+use crate::domain::{Need, Reading};
+use crate::query::{Question, promised_days};
+use crate::{Parties, mechanism::Rates};
 
 pub(super) const WARNING: &str = "epsilon = \"none\" publishes the counts without noise, so they can \
                                   give a vehicle away. Use it only for data that is already public.";
@@ -41,13 +43,20 @@ fn promise(statement: &Statement, question: &Question, parties: Parties) -> Stri
         (true, 2) => "and against either of the 2 aggregators".to_owned(),
         (true, all) => format!("and against any {} of the {all} aggregators together", all - 1),
     };
-    let effect = match question.daily().zip(statement.day_epsilon) {
-        Some((daily, day)) => format!(
-            "a vehicle answers in only {} of each day's {} epochs, chosen in secret, and {} (ε = \
-             {day}). Between two ways of driving, ε = {}",
-            daily.answers(),
-            daily.epochs(),
-            hiding(day, "its whole day", "A day's counts", "with its answers as without them"),
+    let effect = match promised_days(question).zip(statement.day_epsilon) {
+        Some((days, day)) => format!(
+            "a vehicle answers in {} {} of each day's {} epochs, {}, and {} (ε = {day}). Between \
+             two ways of driving, ε = {}",
+            if statement.daily_limit.is_some() { "at most" } else { "only" },
+            days.answers(),
+            days.epochs(),
+            if statement.daily_limit.is_some() { "while it drives" } else { "chosen in secret" },
+            hiding(
+                day,
+                "where it drives in a day",
+                "A day's counts",
+                "with its answers as without them"
+            ),
             2.0 * day,
         ),
         None if question.journal().is_some() => format!(
@@ -148,9 +157,17 @@ fn in_all(statement: &Statement, question: &Question) -> String {
 
 fn in_days(statement: &Statement, question: &Question) -> String {
     let figure = |epsilon: Option<f64>| epsilon.unwrap_or(f64::INFINITY);
+    let is_of_trip =
+        |need: &Need| matches!(need.reading, Some(Reading::TripStart | Reading::TripEnd));
+    let trips = match question.domain().needs().iter().any(is_of_trip) {
+        true => {
+            " A trip counts on the day of its report, so one day's trips may take several days."
+        }
+        false => "",
+    };
     format!(
-        "Days add up, and so do queries. Taking part is not hidden from the aggregators, and costs \
-         another ε = {} a day toward the public. Over the query's life of {}, the total is ε = {}. {}",
+        "Days add up, and so do queries.{trips} A vehicle's uploads show the aggregators and any relay when \
+         it is running. Taking part costs another ε = {} a day toward the public. Over the query's life of {}, the total is ε = {}. {}",
         figure(statement.day_population_epsilon),
         life_in_words(statement),
         figure(statement.life_epsilon),

@@ -96,8 +96,9 @@ impl Journal {
         };
         let (key, problem) = if !terms.scheme.adds_shares() {
             ("[journal]", "needs scheme = \"tree\" or \"prio3\"".to_owned())
-        } else if terms.daily_answers.is_some() {
-            ("daily_answers", "has no use in a journal, which makes its own promise".to_owned())
+        } else if terms.daily_answers.or(terms.daily_limit).is_some() {
+            let key = if terms.daily_limit.is_some() { "daily_limit" } else { "daily_answers" };
+            (key, "has no use in a journal, which makes its own promise".to_owned())
         } else if !DAY_SECONDS.is_multiple_of(seconds) && !seconds.is_multiple_of(DAY_SECONDS) {
             let epoch = humantime::format_duration(epoch);
             ("epoch", format!("= \"{epoch}\" must divide a day or be whole days, in a journal"))

@@ -13,7 +13,7 @@ mod too_new;
 use serde::{Deserialize, Serialize};
 
 pub use containment::{contained, parse_with_id};
-pub use daily::{Daily, DailySecret};
+pub use daily::{Daily, DailyCount, DailySecret, promised_days, snapshot_moment};
 pub use journal::{Entries, Every, Journal, JournalSpec};
 pub use policy::Policy;
 pub use question::Question;
@@ -149,7 +149,8 @@ impl Query {
     }
 
     /// Rolls one vehicle's dice for an epoch. `None` is "none of these". Under `daily_answers` the
-    /// secret decides alone, so that rolling again gains nothing; otherwise it is not used.
+    /// secret decides alone, so that rolling again gains nothing; otherwise it is not used. Under
+    /// `daily_limit` it is always "none", since that promise needs a stored count of answers.
     pub fn respond(
         &self,
         epoch: Epoch,
@@ -157,10 +158,11 @@ impl Query {
         secret: &DailySecret,
         rng: &mut impl rand::CryptoRng,
     ) -> Response {
-        let Some(daily) = self.question.daily() else {
+        if self.question.days.is_none() {
             return self.question.mechanism().respond(answer, rng);
-        };
-        let is_chosen = daily.is_chosen(secret, self.id, epoch);
+        }
+        let is_chosen =
+            self.question.daily().is_some_and(|it| it.is_chosen(secret, self.id, epoch));
         Response::of(self.question.domain().size(), answer.filter(|_| is_chosen))
     }
 

@@ -12,7 +12,7 @@ use crate::{DomainSize, ParameterError, Parties};
 #[derive(Debug)]
 pub struct Question {
     pub(super) terms: QueryTerms,
-    daily: Option<Daily>,
+    pub(super) days: Option<Daily>,
     journal: Option<Journal>,
     domain: Domain,
     mechanism: Mechanism,
@@ -31,10 +31,10 @@ impl Question {
         terms.spec.check_durations()?;
         terms.spec.check_threshold()?;
         terms.check_cohort()?;
-        let daily = if terms.journal.is_some() { None } else { terms.check_daily()? };
+        let days = if terms.journal.is_some() { None } else { terms.check_daily()? };
         let domain = Domain::new(&terms.spec.domain)?;
         let journal = Journal::check(&mut terms, &domain)?;
-        let QueryTerms { spec, scheme, .. } = &mut terms;
+        let QueryTerms { spec, scheme, daily_answers, .. } = &mut terms;
         // "Left out" is counted and gets its noise like one more value.
         let counts = DomainSize::new(domain.size().get() + usize::from(journal.is_some()))?;
         scheme.check_size(counts)?;
@@ -46,15 +46,20 @@ impl Question {
             mechanism
         };
         let mut estimator = Estimator::new(&mechanism, spec.epsilon, spec.population_epsilon)?;
-        if let Some(daily) = daily {
-            let sampled = MechanismSpec::Xyz { sampling: daily.sampling(), chaff: None };
-            mechanism = Mechanism::without_chaff(&sampled, domain.size())?;
-            estimator = estimator.with_uncredited_sampling(&mechanism);
+        if let Some(days) = days {
+            let sampled = |sampling| {
+                Mechanism::without_chaff(&MechanismSpec::Xyz { sampling, chaff: None }, counts)
+            };
+            if daily_answers.is_some() {
+                mechanism = sampled(days.sampling())?;
+            }
+            estimator = Estimator::new(&sampled(1.0)?, spec.epsilon, spec.population_epsilon)?
+                .with_uncredited_sampling(&mechanism);
         }
         if let Some(journal) = journal {
             estimator = estimator.of_marks(journal, spec.epsilon)?;
         }
-        Self { terms, daily, journal, domain, mechanism, estimator }.among(Parties::TWO)
+        Self { terms, days, journal, domain, mechanism, estimator }.among(Parties::TWO)
     }
 
     /// The question as put to this many aggregators, if its scheme allows that. Under `tree` and
@@ -87,9 +92,14 @@ impl Question {
         self.terms.cohort_size()
     }
 
-    /// Its promise for the whole day, if it has `daily_answers`.
+    /// Its daily promise, if it has `daily_answers`.
     pub fn daily(&self) -> Option<Daily> {
-        self.daily
+        self.days.filter(|_| self.terms.daily_answers.is_some())
+    }
+
+    /// The most true answers that a vehicle gives in a day while it drives, if it has `daily_limit`.
+    pub fn daily_limit(&self) -> Option<u32> {
+        self.terms.daily_limit
     }
 
     /// How it samples a whole epoch's driving, if it has a `[journal]`.
@@ -116,7 +126,7 @@ impl Question {
     /// The mechanism's parameters, with the `sampling` that follows from any `daily_answers`.
     pub fn rates(&self) -> MechanismSpec {
         let sampled = |daily: Daily| MechanismSpec::Xyz { sampling: daily.sampling(), chaff: None };
-        self.daily.map_or_else(|| self.spec().mechanism.clone(), sampled)
+        self.daily().map_or_else(|| self.spec().mechanism.clone(), sampled)
     }
 
     /// How tallies become releases, and releases estimates.

@@ -30,6 +30,8 @@ pub struct QueryTerms {
     pub scheme: Scheme,
     /// The epochs of each day in which a vehicle gives its true answer, if not all of them.
     pub daily_answers: Option<u32>,
+    /// The most true answers in a day, if a vehicle gives them whenever it is driving.
+    pub daily_limit: Option<u32>,
     /// How vehicles sample a whole epoch's driving, if a report is not a snapshot of one moment.
     pub journal: Option<JournalSpec>,
     /// What its zones' or roads' files say of each. They are published beside the document.
@@ -45,6 +47,7 @@ impl From<QuerySpec> for QueryTerms {
             spec,
             scheme: Scheme::default(),
             daily_answers: None,
+            daily_limit: None,
             journal: None,
             properties: Properties::default(),
             has_stray_cohort: false,
@@ -72,19 +75,27 @@ impl QueryTerms {
 
     /// The epoch must have been checked.
     pub(super) fn check_daily(&self) -> Result<Option<Daily>, ParameterError> {
-        let Some(answers) = self.daily_answers else { return Ok(None) };
+        let (key, answers) = match (self.daily_answers, self.daily_limit) {
+            (None, None) => return Ok(None),
+            (Some(answers), None) => ("daily_answers", answers),
+            (None, Some(limit)) => ("daily_limit", limit),
+            (Some(_), Some(_)) => {
+                let problem = "does not go with daily_answers: keep one of the two";
+                return Err(ParameterError::new("daily_limit", problem));
+            }
+        };
         if !self.scheme.adds_shares() {
             let problem = "needs scheme = \"tree\" or \"prio3\": under \"tables\" an aggregator \
                            sees answers with no noise";
-            return Err(ParameterError::new("daily_answers", problem));
+            return Err(ParameterError::new(key, problem));
         }
         let is_set =
             matches!(self.spec.mechanism, MechanismSpec::Xyz { sampling, .. } if sampling != 1.0);
-        if self.has_stray_sampling || is_set {
+        if self.daily_answers.is_some() && (self.has_stray_sampling || is_set) {
             let problem = "follows from daily_answers and the epoch: leave it out";
             return Err(ParameterError::new("mechanism.sampling", problem));
         }
-        Daily::new(answers, self.spec.epoch).map(Some)
+        Daily::new(key, answers, self.spec.epoch).map(Some)
     }
 
     pub(super) fn check_cohort(&self) -> Result<(), ParameterError> {
@@ -123,6 +134,8 @@ struct Keys<M> {
     cohort_size: Option<u32>,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     daily_answers: Option<u32>,
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    daily_limit: Option<u32>,
     #[serde(default)]
     epsilon: Epsilon,
     #[serde(default = "default_population_epsilon")]
@@ -171,6 +184,7 @@ impl From<Keys<WrittenMechanism>> for QueryTerms {
             spec,
             scheme: keys.scheme,
             daily_answers: keys.daily_answers,
+            daily_limit: keys.daily_limit,
             journal: keys.journal,
             properties: Properties::default(),
             has_stray_cohort,
@@ -190,6 +204,7 @@ impl From<QueryTerms> for Keys<MechanismSpec> {
             min_participants: spec.min_participants,
             cohort_size,
             daily_answers: terms.daily_answers,
+            daily_limit: terms.daily_limit,
             epsilon: spec.epsilon,
             population_epsilon: spec.population_epsilon,
             check: spec.check,

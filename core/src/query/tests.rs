@@ -118,6 +118,38 @@ fn keys_that_a_scheme_has_no_use_for_are_refused() {
 }
 
 #[test]
+fn a_daily_limit_survives_the_document_and_only_a_count_gives_true_answers_under_it() {
+    let document = TREE_DOCUMENT.replace(r#""epsilon":1.0"#, r#""daily_limit":3,"epsilon":1.0"#);
+    let query = Query::parse(document.clone().into()).unwrap();
+    let again = Query::new(query.question(), query.aggregators().into(), query.schedule().start());
+    assert_eq!(String::from_utf8_lossy(again.unwrap().document()), document);
+    assert_eq!((query.question().daily(), query.question().estimator().rate()), (None, 1.0));
+
+    let (secret, rng) = (DailySecret::from_bytes([1; 32]), &mut rand::rng());
+    assert!(
+        (0..288)
+            .all(|it| query.respond(Epoch(it), Some(Value(0)), &secret, rng).sampled().is_none())
+    );
+    let mut count = DailyCount::default();
+    let is_true = |&epoch: &u32| {
+        let answer = (epoch % 100 > 95).then_some(Value(0));
+        count.respond(&query, Epoch(epoch), answer, &secret, rng).sampled().is_some()
+    };
+    assert_eq!(Vec::from_iter((0..576).filter(is_true)), [96, 97, 98, 296, 297, 298]);
+
+    for (pointer, value, key) in [
+        ("/question/daily_limit", json!(0), "daily_limit"),
+        ("/question/daily_limit", json!(289), "daily_limit"),
+        ("/question/daily_answers", json!(3), "daily_limit"),
+        ("/question/journal", json!({"every": "1km"}), "daily_limit"),
+        ("/question/scheme", json!("tables"), "daily_limit"),
+        ("/question/epoch", json!("7m"), "epoch"),
+    ] {
+        assert_eq!(changed(&document, pointer, value).unwrap_err().key(), key, "{pointer}");
+    }
+}
+
+#[test]
 fn daily_answers_set_the_sampling_and_survive_the_document() {
     let document = TREE_DOCUMENT.replace(r#""mechanism":{"kind":"xyz","sampling":1.0},"#, "");
     let document = document.replace(r#""epsilon":1.0"#, r#""daily_answers":72,"epsilon":1.0"#);

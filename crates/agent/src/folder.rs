@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs::{DirBuilder, File, TryLockError};
 use std::io::{ErrorKind, Read};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, FileExt};
 use std::path::{Path, PathBuf};
 
 use xyz_net::{Error, file};
@@ -79,6 +79,20 @@ impl Storage for Folder {
         })?;
         old.into_iter().for_each(wipe);
         Ok(())
+    }
+
+    /// In place, which takes one block and one sync. Spaces cover what is left of the old content.
+    fn overwrite(&mut self, name: &str, content: &[u8]) -> Result<(), StorageError> {
+        let path = self.path.join(name);
+        let Ok(file) = File::options().write(true).open(&path) else {
+            return self.write(name, content);
+        };
+        let length = file.metadata().map_err(about(&path))?.len() as usize;
+        let padding = vec![b' '; length.saturating_sub(content.len())];
+        file.write_all_at(content, 0)
+            .and_then(|()| file.write_all_at(&padding, content.len() as u64))
+            .and_then(|()| file.sync_data())
+            .map_err(about(&path))
     }
 
     /// What a power cut left unfinished goes too.

@@ -96,14 +96,7 @@ impl JournalFleet {
 
     /// With vehicles that never drive, until there are as many as `--population` says.
     pub fn padded(self, population: Option<u64>) -> Outcome<Self> {
-        let (least, population) =
-            (self.vehicles as u64, population.unwrap_or(self.vehicles as u64));
-        if !(least..=MAX_VEHICLES).contains(&population) {
-            return Err(Failure::input(format!(
-                "--population {population} must be from the trace's {least} vehicles to {MAX_VEHICLES}"
-            )));
-        }
-        Ok(Self { vehicles: population as usize, ..self })
+        Ok(Self { vehicles: padded(self.vehicles, population)?, ..self })
     }
 
     /// The query, on the trace's clock.
@@ -148,6 +141,17 @@ impl JournalFleet {
         }
         sum
     }
+}
+
+/// The size of a trace's fleet, once `--population` has added vehicles that never drive.
+pub fn padded(vehicles: usize, population: Option<u64>) -> Outcome<usize> {
+    let (least, population) = (vehicles as u64, population.unwrap_or(vehicles as u64));
+    if !(least..=MAX_VEHICLES).contains(&population) {
+        return Err(Failure::input(format!(
+            "--population {population} must be from the trace's {least} vehicles to {MAX_VEHICLES}"
+        )));
+    }
+    Ok(population as usize)
 }
 
 /// A query for aggregators that are called a, b and so on.

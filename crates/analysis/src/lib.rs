@@ -7,6 +7,7 @@
 
 pub mod evaluation;
 pub mod follow;
+pub mod ignition;
 pub mod journals;
 pub mod lookup;
 pub mod plan;

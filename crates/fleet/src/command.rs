@@ -2,12 +2,13 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use xyz_analysis::lookup::find_query;
-use xyz_client::{Analyst, Approved, Deployment, Epoch, Epsilon, Policy, Query, Timestamp};
-use xyz_input::{InputArgs, query_file, truth};
+use xyz_client::{Analyst, Deployment, Epoch, Epsilon, Policy, Query, Timestamp};
+use xyz_input::{InputArgs, query_file};
 use xyz_net::deployment::load_relay;
 use xyz_net::now;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
@@ -16,6 +17,7 @@ use xyz_terminal::runtime::block_on;
 use xyz_terminal::target::DeploymentArgs;
 use xyz_tokens::token_file::FleetTokens;
 
+use crate::replay::number;
 use crate::{Connections, Options, ReplayArgs, Turnout, Uploader, progress_bar};
 
 /// Upload a simulated fleet's answers to a running deployment
@@ -75,7 +77,7 @@ pub fn run(args: Args) -> Outcome {
     block_on(async {
         let (_, query) = find_query(&Analyst::new(&deployment), &args.query).await?;
         let approved = approve(query, &deployment)?;
-        let query = approved.query();
+        let query = &*approved;
         let options = Options {
             seed: args.seed,
             connections: args.connections,
@@ -108,14 +110,18 @@ pub fn run(args: Args) -> Outcome {
             }
             return Ok(());
         }
-        if let Some(replay) = args.replay.read(&args.input, question, query.parties())? {
+        if let Some(replay) = args.replay.read(&args.input, question, query.parties(), &options)? {
             let first = args.first_epoch(query)?;
             replay.check_fits(query.question().epochs().saturating_sub(first.0))?;
             for (span, epoch) in replay.epochs(first) {
                 tokio::time::sleep(query.schedule().start_of(epoch).since(now())).await;
                 let origin = Origin {
                     skipped_rows: replay.skipped_rows(),
-                    truth: numbers(truth(&replay.answers(span), question.domain().size())),
+                    truth: replay
+                        .truth(span, question.domain().size())
+                        .into_iter()
+                        .map(number)
+                        .collect(),
                     time: Some(replay.time_of(span)),
                 };
                 args.answer(&mut uploader, query, epoch, &replay.turnout(span), origin).await?;
@@ -169,7 +175,7 @@ impl Args {
         turnout: &Turnout,
         origin: Origin,
     ) -> Outcome {
-        let (vehicles, started) = (turnout.reports(), Instant::now());
+        let (vehicles, started) = (turnout.0.len(), Instant::now());
         let tally = uploader.upload(epoch, turnout, &progress_bar(vehicles)).await?;
         let seconds = started.elapsed().as_secs_f64();
 
@@ -208,7 +214,7 @@ impl Args {
 }
 
 /// Simulated vehicles have no owner to set limits on k or ε, but they do pin the aggregators.
-pub fn approve(query: Query, deployment: &xyz_client::Deployment) -> Outcome<Approved> {
-    Approved::new(query, &Policy::new(0, Epsilon::None)?, &deployment.aggregator_names())
-        .bad_input()
+pub(crate) fn approve(query: Query, deployment: &Deployment) -> Outcome<Arc<Query>> {
+    Policy::new(0, Epsilon::None)?.check(&query, &deployment.aggregator_names()).bad_input()?;
+    Ok(Arc::new(query))
 }

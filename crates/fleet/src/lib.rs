@@ -12,7 +12,7 @@ mod relayed;
 mod replay;
 mod uploader;
 
-pub use command::approve;
+use command::approve;
 pub use gateway::Gateway;
 use replay::{Replay, ReplayArgs};
-use uploader::{Connections, Options, Turnout, Uploader, progress_bar};
+use uploader::{Connections, Content, Options, Turnout, Uploader, progress_bar};

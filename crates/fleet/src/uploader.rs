@@ -1,6 +1,7 @@
 //! Many simulated vehicles answering one epoch, each with its own dice, report and tokens.
 
-use std::collections::BTreeSet;
+use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
@@ -9,10 +10,10 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha12Rng;
 use tokio::task::{JoinSet, spawn_blocking};
-use xyz_client::{Approved, Credentials, Deployment, Epoch, Party, Query, Uplink, Value};
+use xyz_client::{Credentials, Deployment, Epoch, Party, Query, Uplink, Value};
 use xyz_core::Response;
 use xyz_core::estimate::Tally;
-use xyz_core::query::{DailySecret, Entries};
+use xyz_core::query::{DailyCount, DailySecret, Entries};
 use xyz_net::relay::Outgoing;
 use xyz_terminal::failure::{Failure, Outcome};
 use xyz_tokens::token_file::FleetTokens;
@@ -35,7 +36,7 @@ const BATCH_BYTES: usize = 128 << 10;
 
 pub(crate) struct Uploader {
     deployment: Deployment,
-    query: Approved,
+    query: Arc<Query>,
     tokens: FleetTokens,
     connections: Connections,
     shared: Uplink,
@@ -44,6 +45,8 @@ pub(crate) struct Uploader {
     carrier: Option<Carrier>,
     patience: Duration,
     dice: ChaCha12Rng,
+    /// Each vehicle's true answers, under a `daily_limit`.
+    counts: HashMap<usize, DailyCount>,
     window: usize,
     batch: usize,
 }
@@ -77,50 +80,46 @@ impl Options {
     }
 }
 
-/// What a fleet does in one epoch.
-pub(crate) struct Turnout {
-    /// One for each vehicle.
-    pub(crate) answers: Vec<Option<Value>>,
-    /// The vehicles that send no report.
-    pub(crate) silent: BTreeSet<usize>,
-    /// For a journal, what each vehicle sends in the place of an answer.
-    journals: Vec<Entries>,
+/// What a fleet does in one epoch: each vehicle that reports, by rising number, with its report.
+pub(crate) struct Turnout(pub(crate) Vec<(usize, Content)>);
+
+/// What goes into one report.
+#[derive(Clone)]
+pub(crate) enum Content {
+    /// The dice are yet to be rolled for it.
+    Answer(Option<Value>),
+    Snapshot(Box<Response>),
+    Journal(Entries),
 }
 
 impl From<Vec<Option<Value>>> for Turnout {
     fn from(answers: Vec<Option<Value>>) -> Self {
-        Self { answers, silent: BTreeSet::new(), journals: Vec::new() }
+        Self(answers.into_iter().map(Content::Answer).enumerate().collect())
     }
 }
 
 impl From<Vec<Entries>> for Turnout {
     fn from(journals: Vec<Entries>) -> Self {
-        Self { answers: vec![None; journals.len()], silent: BTreeSet::new(), journals }
+        Self(journals.into_iter().map(Content::Journal).enumerate().collect())
     }
 }
 
-/// What goes into one report.
-enum Content {
+/// The same once the dice are rolled.
+enum Rolled {
     Snapshot(Response),
     Journal(Entries),
-}
-
-impl Turnout {
-    pub(crate) fn reports(&self) -> usize {
-        self.answers.len() - self.silent.len()
-    }
 }
 
 impl Uploader {
     pub(crate) fn new(
         deployment: &Deployment,
-        query: Approved,
+        query: Arc<Query>,
         tokens: FleetTokens,
         options: &Options,
         relay: Option<&Party>,
     ) -> Self {
-        let share_bytes = query.query().protocol().longest_share_bytes();
-        let fitting = WINDOW_BYTES / query.query().protocol().report_bytes();
+        let share_bytes = query.protocol().longest_share_bytes();
+        let fitting = WINDOW_BYTES / query.protocol().report_bytes();
         let usual = match options.connections {
             Connections::Own => fitting.min(OWN_CONNECTIONS_WINDOW),
             _ => fitting.min(MAX_WINDOW),
@@ -137,6 +136,7 @@ impl Uploader {
             carrier: relay.map(|relay| Carrier::new(deployment, relay, options.patience)),
             patience: options.patience,
             dice: options.dice(),
+            counts: HashMap::new(),
             window,
             batch: BATCH
                 .max(BATCH_BYTES / share_bytes)
@@ -150,42 +150,55 @@ impl Uploader {
         self.carrier.as_ref().map(Carrier::envelope_bytes)
     }
 
-    /// Uploads one report for each vehicle that is not silent, and gives the fleet's own plaintext tally. It returns
+    /// Uploads one report for each vehicle of the turnout, and gives the fleet's own plaintext tally. It returns
     /// once every aggregator has acknowledged every report.
     pub(crate) async fn upload(
         &mut self,
         epoch: Epoch,
-        Turnout { answers, silent, journals }: &Turnout,
+        Turnout(turnout): &Turnout,
         progress: &ProgressBar,
     ) -> Outcome<Tally> {
-        if answers.len() > self.tokens.vehicles() {
-            let enrolled = self.tokens.vehicles();
+        let (needed, enrolled) = (turnout.last().map_or(0, |it| it.0 + 1), self.tokens.vehicles());
+        if needed > enrolled {
             return Err(Failure::input(format!(
-                "the fleet has {} vehicles, and only {enrolled} are enrolled with every aggregator",
-                answers.len()
+                "the fleet has {needed} vehicles, and only {enrolled} are enrolled with every aggregator"
             )));
         }
-        let query = self.query.query();
+        let query = &self.query;
         let mut tally = Tally::new(query.question().counts());
         // Real vehicles do not come in the order of their enrolment, which would flatter the store.
-        let mut vehicles: Vec<usize> =
-            (0..answers.len()).filter(|it| !silent.contains(it)).collect();
+        let mut vehicles = Vec::from_iter(turnout);
         vehicles.shuffle(&mut self.dice);
 
         let builds = vehicles.chunks(self.batch).map(|batch| {
-            let mut respond = |&vehicle: &usize| {
-                if let Some(entries) = journals.get(vehicle) {
-                    tally.add_journal(entries);
-                    return (Content::Journal(entries.clone()), self.tokens.credentials(vehicle));
-                }
-                let secret = daily_secret(query, &self.tokens, vehicle);
-                let response = query.respond(epoch, answers[vehicle], &secret, &mut self.dice);
+            let mut respond = |&&(vehicle, ref content): &&(usize, Content)| {
+                let response = match content {
+                    Content::Journal(entries) => {
+                        tally.add_journal(entries);
+                        return (
+                            Rolled::Journal(entries.clone()),
+                            self.tokens.credentials(vehicle),
+                        );
+                    }
+                    Content::Snapshot(response) => **response,
+                    &Content::Answer(answer) => {
+                        let (secret, dice) =
+                            (daily_secret(query, &self.tokens, vehicle), &mut self.dice);
+                        match query.question().daily_limit() {
+                            Some(_) => {
+                                let count = self.counts.entry(vehicle).or_default();
+                                count.respond(query, epoch, answer, &secret, dice)
+                            }
+                            None => query.respond(epoch, answer, &secret, dice),
+                        }
+                    }
+                };
                 tally.add_response(&response);
-                (Content::Snapshot(response), self.tokens.credentials(vehicle))
+                (Rolled::Snapshot(response), self.tokens.credentials(vehicle))
             };
             let responses = batch.iter().map(&mut respond).collect();
             let (query, carrier) = (self.query.clone(), self.carrier.clone());
-            spawn_blocking(move || build(query.query(), epoch, responses, carrier))
+            spawn_blocking(move || build(&query, epoch, responses, carrier))
         });
         let mut batches = stream::iter(builds)
             .buffer_unordered(std::thread::available_parallelism().map_or(1, usize::from));
@@ -248,14 +261,14 @@ enum Batch {
 fn build(
     query: &Query,
     epoch: Epoch,
-    responses: Vec<(Content, Credentials)>,
+    responses: Vec<(Rolled, Credentials)>,
     carrier: Option<Carrier>,
 ) -> Result<Batch, xyz_client::Error> {
     let entries = responses.into_iter().map(|(content, credentials)| {
         let (protocol, rng) = (query.protocol(), &mut rand::rng());
         let report = match content {
-            Content::Snapshot(response) => protocol.build(epoch, &response, rng),
-            Content::Journal(entries) => protocol.build_journal(epoch, &entries, rng),
+            Rolled::Snapshot(response) => protocol.build(epoch, &response, rng),
+            Rolled::Journal(entries) => protocol.build_journal(epoch, &entries, rng),
         };
         (ReportShares::new(query, epoch, report), credentials)
     });

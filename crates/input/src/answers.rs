@@ -130,8 +130,7 @@ impl<'a> Answers<'a> {
                 let places = locating::Places::read(table, columns, part, selection, &mut notes)?;
                 places.check(table, &chosen, index, part, selection)?;
                 positions = domain.axes().is_empty().then(|| places.positions().collect());
-                let headings =
-                    headings.as_ref().filter(|_| part.needs().iter().any(|it| it.heading));
+                let headings = headings.as_ref().filter(|_| part.kind() == "roads");
                 if let Some((column, cells)) = headings {
                     sources.push(Source::new(("heading", "--heading-column"), &[*column], cells));
                 }

@@ -36,7 +36,7 @@ pub struct InputArgs {
     #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
     column: Vec<String>,
 
-    /// The column of headings for directed roads, in degrees clockwise from north
+    /// The column of headings for roads, in degrees clockwise from north
     #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
     heading_column: Option<String>,
 

@@ -1,4 +1,4 @@
-//! A timed trace as each vehicle's driving, for a journal.
+//! A timed trace as each vehicle's driving, for a journal or for cars that run the agent's rules.
 
 use xyz_core::Timestamp;
 use xyz_core::domain::{Domain, DomainSpec, Observation, Reading, Reads};
@@ -38,7 +38,8 @@ impl Drives {
     ) -> Result<Self> {
         if selection.heading_column.is_some() {
             return refuse(
-                "a journal takes headings from the way driven: leave out --heading-column",
+                "a vehicle that drives a trace takes its heading from the way driven: leave out \
+                 --heading-column",
             );
         }
         let (south, west, north, east) = (-90.0, -180.0, 90.0, 180.0);

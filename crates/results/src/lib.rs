@@ -44,6 +44,13 @@ pub fn caveat(question: &Question) -> Option<&'static str> {
              switched off while the journals were collected. The intervals do not allow for either.",
         );
     }
+    if question.daily_limit().is_some() {
+        return Some(
+            "Only vehicles that are driving are counted, and not in the first 100 m of a trip. One \
+             that has reached the daily_limit answers \"none\" for the rest of the query's day. So \
+             counts are too low, most of all late in the day, and the intervals do not allow for that.",
+        );
+    }
     question.daily().is_none().then_some(
         "Owners may cap how often a vehicle repeats an answer, and it then answers \"none\". So \
          counts can be too low where vehicles stay, and the intervals do not allow for that. A query \

@@ -37,7 +37,8 @@ impl SchemeArgs {
 /// show an aggregator only the noisy total, and of them the cheaper.
 pub fn fitting(question: &Question, parties: Parties) -> impl Iterator<Item = Scheme> + use<> {
     let values = question.counts().get();
-    let is_daily = question.daily().is_some() || question.journal().is_some();
+    let is_daily =
+        xyz_core::query::promised_days(question).is_some() || question.journal().is_some();
     [Scheme::Tree, Scheme::Prio3, Scheme::Tables].into_iter().filter(move |scheme| {
         parties.get() <= scheme.most_aggregators()
             && values <= scheme.most_values()

@@ -15,6 +15,8 @@ use xyz_proto::Refusal;
 pub(super) const TOLERANCE: Duration = Duration::from_secs(60);
 /// A greater change between the two clocks means that one was set, or that the computer slept.
 const JUMP: Duration = Duration::from_secs(5);
+/// A computer that was off or asleep for longer is one that comes and goes with the ignition.
+const BREAK: Duration = Duration::from_secs(120);
 /// Keeps a fast oscillator from carrying the proven time past the real one.
 const MIN_RATE: f64 = 0.999;
 
@@ -43,6 +45,14 @@ pub(super) struct Stamp {
     pub(super) ran: u64,
 }
 
+/// When the computer last started or woke.
+#[derive(Clone, Copy)]
+pub(super) struct Waking {
+    pub(super) at: Timestamp,
+    /// Whether it had been off or asleep for more than a moment.
+    pub(super) is_after_break: bool,
+}
+
 pub(super) struct Clock {
     /// A proven time, and the steady clock then.
     proof: Option<(Timestamp, Duration)>,
@@ -52,18 +62,33 @@ pub(super) struct Clock {
     /// The running time before this start, and the steady clock then.
     started: (u64, Duration),
     seen: Moment,
+    /// The steady clock at the last start or jump, and whether a break came before it.
+    woke: (Duration, bool),
+    /// Whether the aggregators have agreed with the wall clock since then.
+    is_confirmed: bool,
     /// An aggregator's time and ours, when ours agreed with none of theirs.
     dispute: Option<(Timestamp, Timestamp)>,
 }
 
 impl Clock {
-    pub(super) fn new(proven: Option<Timestamp>, ran: u64, now: Moment) -> Self {
+    /// `last_wall` is the wall clock at the last save.
+    pub(super) fn new(
+        proven: Option<Timestamp>,
+        ran: u64,
+        last_wall: Option<Timestamp>,
+        now: Moment,
+    ) -> Self {
         Self {
             proof: proven.map(|time| (time, now.steady)),
             ceiling: None,
             asked: now.steady,
             started: (ran, now.steady),
             seen: now,
+            woke: (
+                now.steady,
+                last_wall.or(proven).is_some_and(|last| now.wall.since(last) > BREAK),
+            ),
+            is_confirmed: false,
             dispute: None,
         }
     }
@@ -96,11 +121,34 @@ impl Clock {
     /// Whether the wall clock was set since the last call.
     pub(super) fn has_jumped(&mut self, now: Moment) -> bool {
         let before = std::mem::replace(&mut self.seen, now);
-        let jumped = apart(now.wall, before.wall + now.steady.saturating_sub(before.steady)) > JUMP;
+        let expected = before.wall + now.steady.saturating_sub(before.steady);
+        let jumped = apart(now.wall, expected) > JUMP;
         if jumped {
-            self.dispute = None;
+            (self.dispute, self.is_confirmed) = (None, false);
+            self.woke = (now.steady, now.wall.since(expected) > BREAK);
         }
         jumped
+    }
+
+    pub(super) fn waking(&self, now: Moment) -> Waking {
+        let (at, is_after_break) = self.woke;
+        Waking { at: now.wall - now.steady.saturating_sub(at), is_after_break }
+    }
+
+    /// The time by which driving is dated, unless none can be believed. It steers no contact.
+    ///
+    /// A computer with no clock of its own starts in 1970 or at the time of its shutdown, and so sees
+    /// no break. Until the aggregators confirm such a clock, a receiver well ahead of it is believed.
+    pub(super) fn driving_time(
+        &self,
+        receiver: Option<Timestamp>,
+        now: Moment,
+    ) -> Option<Timestamp> {
+        let is_ahead = |&time: &Timestamp| {
+            time > now.wall + TOLERANCE && Some(time + TOLERANCE) >= self.proven(now)
+        };
+        let receiver = receiver.filter(|_| !self.is_confirmed && !self.woke.1).filter(is_ahead);
+        receiver.or_else(|| self.fault(now).is_none().then_some(now.wall))
     }
 
     /// Takes each aggregator's time. If all answered and the wall clock is right, it gives the latest
@@ -124,7 +172,8 @@ impl Clock {
         }
         let proven = self.proven(now).filter(|&proven| proven <= latest + JUMP);
         self.proof = times().min().max(proven).map(|time| (time, now.steady));
-        self.fault(now).is_none().then_some(latest)
+        self.is_confirmed = self.fault(now).is_none();
+        self.is_confirmed.then_some(latest)
     }
 
     /// The wall clock at its latest reading.
@@ -172,7 +221,7 @@ pub(super) struct Timer {
 }
 
 impl Timer {
-    const FIRST_RETRY: Duration = Duration::from_millis(500);
+    pub(super) const FIRST_RETRY: Duration = Duration::from_millis(500);
 
     pub(super) fn at(due: Duration) -> Self {
         Self { due, ..Self::default() }
@@ -211,7 +260,17 @@ impl Timer {
 
     /// The wait doubles, up to `longest`.
     pub(super) fn fail(&mut self, now: Moment, longest: Duration, rng: &mut impl Rng) {
-        let wait = (Self::FIRST_RETRY * (1 << self.failures.min(16))).min(longest);
+        self.fail_for((Self::FIRST_RETRY * (1 << self.failures.min(16))).min(longest), now, rng);
+    }
+
+    /// The same for a failure that cost data, as an envelope through a relay does. The waits grow faster.
+    pub(super) fn fail_costly(&mut self, now: Moment, rng: &mut impl Rng) {
+        let seconds = [2, 10, 60, 300][self.failures.min(3) as usize];
+        self.fail_for(Duration::from_secs(seconds), now, rng);
+    }
+
+    /// The wait is given.
+    pub(super) fn fail_for(&mut self, wait: Duration, now: Moment, rng: &mut impl Rng) {
         let failures = self.failures.saturating_add(1);
         *self = Self { due: now.steady + scattered(wait, rng), failures, under_way: false };
     }

@@ -24,7 +24,10 @@ pub(super) struct Contacts {
     pub(super) polls: Pause,
     /// When a third of some token's life is over. `None` if that is not known.
     pub(super) renew_at: Option<Timestamp>,
-    /// The credentials that `renew_at` is of.
+    /// Why the last renewal gave no token, if the owner should know.
+    #[serde(default)]
+    pub(super) renewal_problem: Option<String>,
+    /// The credentials that those two are of.
     pub(super) origins: Origins,
 }
 

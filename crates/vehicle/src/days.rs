@@ -1,27 +1,25 @@
-//! The queries with a promise that have had answers lately, and what each day of `daily_answers` has
-//! given.
+//! The queries with a promise that have had answers lately, and how many each of their days
+//! has had.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::{CryptoRng, RngExt};
 use serde::{Deserialize, Serialize};
-use xyz_core::query::{Daily, DailySecret, Query};
-use xyz_core::{Epoch, QueryId, Timestamp};
+use xyz_core::query::{DailyCount, DailySecret, Query, promised_days};
+use xyz_core::{Epoch, QueryId, Response, Timestamp, Value};
 use zeroize::ZeroizeOnDrop;
 
 use super::ledger::Promise;
 use super::policy::Consent;
 
 pub(super) const DAY: Duration = Duration::from_secs(86_400);
-/// More than one, so that a visit to a later day by every clock at once does not close those between.
-const OPEN_DAYS: usize = 3;
-/// Queries that are over are forgotten only beyond this many, for the same reason.
+/// Queries that are over are forgotten only beyond this many, in case every clock was ahead at once.
 const QUERIES_KEPT: usize = 32;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Days {
-    /// Drawn for the first report, and committed with that report.
+    /// It picks moments and epochs, and is committed before any report.
     secret: Option<Secret>,
     queries: BTreeMap<QueryId, Account>,
 }
@@ -29,7 +27,7 @@ pub(super) struct Days {
 #[derive(Serialize, Deserialize, ZeroizeOnDrop)]
 struct Secret([u8; 32]);
 
-/// Nothing in it depends on a reading.
+/// Only the count of a `daily_limit` depends on the driving.
 #[derive(Serialize, Deserialize)]
 struct Account {
     /// The query's m.
@@ -39,17 +37,16 @@ struct Account {
     epsilon: Option<f64>,
     #[serde(default)]
     population_epsilon: Option<f64>,
+    #[serde(default)]
+    span: Option<[Timestamp; 2]>,
     end: Timestamp,
     /// Its m counts toward the owner's cap for a while after its last report, even if it is withdrawn.
     counts_until: Timestamp,
-    /// How many of its chosen epochs each of the latest days has used. Earlier days are closed for good.
-    used: BTreeMap<u32, u32>,
+    used: DailyCount,
 }
 
 /// The query's day that holds an epoch.
 pub(super) struct Day {
-    daily: Daily,
-    number: u32,
     pub(super) start: Timestamp,
     pub(super) end: Timestamp,
 }
@@ -57,49 +54,49 @@ pub(super) struct Day {
 impl Day {
     /// `None` for a query with no daily promise.
     pub(super) fn of(query: &Query, epoch: Epoch) -> Option<Self> {
-        let (daily, schedule) = (query.question().daily()?, query.schedule());
-        let number = daily.day_of(epoch);
-        let start = schedule.start() + DAY * number;
-        Some(Self { daily, number, start, end: (start + DAY).min(schedule.end()) })
+        let (days, schedule) = (promised_days(query.question())?, query.schedule());
+        let start = schedule.start() + DAY * days.day_of(epoch);
+        Some(Self { start, end: (start + DAY).min(schedule.end()) })
     }
 }
 
 impl Days {
+    pub(super) fn has_secret(&self) -> bool {
+        self.secret.is_some()
+    }
+
     pub(super) fn secret(&mut self, rng: &mut impl CryptoRng) -> DailySecret {
         DailySecret::from_bytes(self.secret.get_or_insert_with(|| Secret(rng.random())).0)
     }
 
-    /// Notes a report, and says whether it may hold the true answer. The secret alone keeps a day to
-    /// m epochs. Counting them keeps it to m reports, even if every clock goes back over those epochs.
-    pub(super) fn take_turn(
+    /// Rolls the dice for a snapshot, and counts it if its query has a daily promise.
+    pub(super) fn respond(
         &mut self,
         consent: &Consent,
         epoch: Epoch,
-        secret: &DailySecret,
+        answer: Option<Value>,
         counts_until: Timestamp,
-    ) -> bool {
-        let query = &consent.query;
-        let Some(Day { daily, number, .. }) = Day::of(query, epoch) else { return true };
+        rng: &mut impl CryptoRng,
+    ) -> Response {
+        let (query, secret) = (&consent.query, self.secret(rng));
         self.note(consent, counts_until);
-        let Some(account) = self.queries.get_mut(&query.id()) else { return false };
-        account.used.entry(number).or_default();
-        if account.used.len() > OPEN_DAYS {
-            account.used.pop_first();
+        match self.queries.get_mut(&query.id()) {
+            Some(account) => account.used.respond(query, epoch, answer, &secret, rng),
+            None => query.respond(epoch, answer, &secret, rng),
         }
-        let Some(used) = account.used.get_mut(&number) else { return false };
-        let is_turn = daily.is_chosen(secret, query.id(), epoch) && *used < daily.answers();
-        *used += u32::from(is_turn);
-        is_turn
     }
 
     /// Notes that a query with a promise is getting answers or marks.
     pub(super) fn note(&mut self, Consent { query, cost, .. }: &Consent, counts_until: Timestamp) {
-        let Some(Promise { answers, epsilon, population_epsilon }) = cost.promise else { return };
+        let Some(Promise { answers, epsilon, population_epsilon, span }) = cost.promise else {
+            return;
+        };
         let (end, earlier) = (query.schedule().end(), self.queries.remove(&query.id()));
         let counts_until =
             earlier.as_ref().map_or(counts_until, |it| it.counts_until.max(counts_until));
         let used = earlier.map(|it| it.used).unwrap_or_default();
-        let account = Account { answers, epsilon, population_epsilon, end, counts_until, used };
+        let account =
+            Account { answers, epsilon, population_epsilon, span, end, counts_until, used };
         self.queries.insert(query.id(), account);
     }
 
@@ -109,8 +106,8 @@ impl Days {
         time: Option<Timestamp>,
     ) -> impl Iterator<Item = (QueryId, Promise)> {
         let recent = self.queries.iter().filter(move |(_, it)| Some(it.counts_until) > time);
-        recent.map(|(&id, &Account { answers, epsilon, population_epsilon, .. })| {
-            (id, Promise { answers, epsilon, population_epsilon })
+        recent.map(|(&id, &Account { answers, epsilon, population_epsilon, span, .. })| {
+            (id, Promise { answers, epsilon, population_epsilon, span })
         })
     }
 

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use xyz_core::Timestamp;
 use xyz_core::domain::Position;
 
-use super::journal::Fix;
+use super::fix::Fix;
+use super::heading::Heading;
 use super::place::Place;
 use super::readings::Fields;
 use super::{Moment, OwnerPolicy, Update};
@@ -16,9 +17,6 @@ use crate::source::{Flaw, SourceError};
 
 /// A reason stands this long, so that one that comes and goes fills neither the log nor the flash.
 const REASON_STANDS: Duration = Duration::from_secs(60);
-
-/// Over a shorter way, the jitter of the fixes would decide the direction.
-const COURSE_METRES: f64 = 20.0;
 
 /// What a source writes to and the agent reads from. Clones share their readings.
 #[derive(Clone)]
@@ -30,8 +28,9 @@ struct LatestReadings {
     /// The only keys that are kept, besides position, speed and heading.
     fields: Vec<String>,
     latest: HashMap<Subject, (Datum, Moment)>,
-    /// Where the vehicle last moved to, and in which direction, for a source that gives no heading.
-    course: Option<(Place, Option<f64>)>,
+    heading: Heading,
+    /// The date and time of the latest fix that had both, and the steady clock then.
+    dated: Option<(Timestamp, Duration)>,
     /// When each reason last applied, by the steady clock.
     discards: BTreeMap<Discard, Duration>,
     /// When the source last said anything, or was first asked about.
@@ -126,13 +125,20 @@ impl Instruments {
         };
         panel.discards.extend(update.discard.or(late).map(|reason| (reason, now.steady)));
         (panel.heard, panel.absence) = (Some(now.steady), None);
+        panel.dated = update.dated.map(|time| (time, came.steady)).or(panel.dated);
+        // The way from a position that is lost or stale says nothing of the present direction.
+        if panel.fresh(&Subject::Position, now).is_none() {
+            panel.heading.forget_place();
+        }
         for (subject, datum) in update.changes {
-            datum.iter().filter_map(Place::of).for_each(|place| panel.update_heading(place, now));
             match datum {
                 Some(datum) => panel.latest.insert(subject, (datum, taken)),
                 None => panel.latest.remove(&subject),
             };
         }
+        let [speed, given] = [Subject::Speed, Subject::Heading].map(|it| panel.number(&it, now));
+        let place = panel.fresh(&Subject::Position, now).as_ref().and_then(Place::of);
+        panel.heading.follow(place, speed, given, now.steady);
     }
 
     /// The source has ended, is unplugged or has yet to appear. The cause is shown to the owner.
@@ -154,17 +160,23 @@ impl Instruments {
 
     pub(super) fn read(&self, subject: &Subject, now: Moment) -> Option<Datum> {
         let panel = self.panel();
-        panel.fresh(subject, now).or_else(|| {
-            panel.fresh(&Subject::Position, now).filter(|_| *subject == Subject::Heading)?;
-            panel.course?.1.map(Datum::Number)
-        })
+        if *subject != Subject::Heading || panel.fresh(&Subject::Position, now).is_none() {
+            return panel.fresh(subject, now);
+        }
+        let [speed, given] = [Subject::Speed, Subject::Heading].map(|it| panel.number(&it, now));
+        panel.heading.get(speed, given, now.steady).map(Datum::Number)
+    }
+
+    /// The time by the receiver's clock, once it has given a date with a fix.
+    pub(super) fn receiver_time(&self, now: Moment) -> Option<Timestamp> {
+        self.panel().dated.map(|(time, at)| time + now.steady.saturating_sub(at))
     }
 
     /// The latest position, if it is fresh, with the time at which it was taken.
     pub(super) fn fix(&self, now: Moment) -> Option<Fix> {
         let (fields, panel) = (self.fresh_fields(now), self.panel());
         let place = Place::of(&panel.fresh(&Subject::Position, now)?)?;
-        let speed = panel.fresh(&Subject::Speed, now).as_ref().and_then(Datum::number);
+        let speed = panel.number(&Subject::Speed, now);
         Some(Fix { time: panel.latest.get(&Subject::Position)?.1.wall, place, speed, fields })
     }
 
@@ -205,12 +217,8 @@ impl LatestReadings {
         (now.since(*taken) <= self.stale_after).then(|| datum.clone())
     }
 
-    /// The way from a stale position says nothing of the present direction.
-    fn update_heading(&mut self, to: Place, now: Moment) {
-        match self.course.filter(|_| self.fresh(&Subject::Position, now).is_some()) {
-            Some((from, _)) if from.metres_to(to) < COURSE_METRES => {}
-            before => self.course = Some((to, before.map(|(from, _)| from.heading_to(to)))),
-        }
+    fn number(&self, subject: &Subject, now: Moment) -> Option<f64> {
+        self.fresh(subject, now)?.number()
     }
 }
 

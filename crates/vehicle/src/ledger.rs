@@ -1,11 +1,14 @@
 //! What has been spent in one UTC day.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use xyz_core::query::Schedule;
 use xyz_core::{QueryId, Timestamp};
 
 use super::OwnerPolicy;
+use super::days::DAY;
 
 const DAY_MILLIS: u64 = 86_400_000;
 /// ε is added up in whole billionths, so that sums are exact.
@@ -23,12 +26,34 @@ pub(super) struct Cost {
     pub(super) promise: Option<Promise>,
 }
 
-/// What a query with `daily_answers` or a journal states for one day.
+/// What a query with a daily promise or a journal states for one day.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Promise {
     pub(super) answers: u32,
     pub(super) epsilon: Option<f64>,
     pub(super) population_epsilon: Option<f64>,
+    /// The time in which it takes up room beside other promises. `None` is all time.
+    #[serde(default)]
+    pub(super) span: Option<[Timestamp; 2]>,
+}
+
+impl Promise {
+    /// A query can have a whole day's answers in a part of a day, so its span is of whole days.
+    pub(super) fn span_of(schedule: Schedule) -> [Timestamp; 2] {
+        let days = schedule.end().since(schedule.start()).as_secs().div_ceil(DAY.as_secs());
+        [schedule.start(), schedule.start() + Duration::from_secs(days * DAY.as_secs())]
+    }
+
+    /// The start of its first day that is not over by `time`. `None` if they all are.
+    pub(super) fn first_day(&self, time: Option<Timestamp>) -> Option<Timestamp> {
+        let Some([start, end]) = self.span else { return time.or(Some(Timestamp::MAX)) };
+        let days = time.map_or(0, |time| time.since(start).as_secs() / DAY.as_secs());
+        Some(start + Duration::from_secs(days * DAY.as_secs())).filter(|&day| day < end)
+    }
+
+    pub(super) fn is_in_force(&self, time: Timestamp) -> bool {
+        self.span.is_none_or(|[start, end]| (start..end).contains(&time))
+    }
 }
 
 /// Some of the day's budget.

@@ -10,6 +10,7 @@
 pub mod source;
 
 mod catalogue;
+mod checkpoint;
 mod clock;
 mod config;
 mod contacts;
@@ -18,6 +19,8 @@ mod days;
 mod engine;
 mod errand;
 mod feed;
+mod fix;
+mod heading;
 mod instruments;
 mod journal;
 mod ledger;
@@ -34,6 +37,7 @@ mod state;
 mod status;
 mod storage;
 mod store;
+mod timing;
 mod tokens;
 mod trips;
 
@@ -49,11 +53,12 @@ pub use journal::{Driving, Marker, Marks, Recorder};
 pub use ledger::Counts;
 pub use policy::OwnerPolicy;
 pub use readings::{Readings, SharedReadings};
-pub use rehearsal::{Decision, Rehearsal};
+pub use rehearsal::{Decision, Ignition, Rehearsal};
 pub use report::{ReportShares, SealedReport};
 pub use status::{JournalStatus, PromiseStatus, QueryStatus, Status};
 pub use storage::{Storage, StorageError};
 pub use store::STATE_RECORD;
+pub use timing::is_read_at_starts;
 pub use tokens::Tokens;
 pub use xyz_envelope::http::Response;
 pub use xyz_envelope::listing::ActiveQuery;

@@ -3,6 +3,9 @@
 //! An aggregator that issues new credentials may have lost its store. It would then audit a share a
 //! second time, under a new key, which shows the answer. So a share that may have been accepted is
 //! never sent under other credentials.
+//!
+//! After a failure that cost data, or that found no network, the outbox is *held*: nothing is sent
+//! until a check of the clock, which is small, has reached every aggregator.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -19,10 +22,16 @@ use super::ledger::Charge;
 use super::repeats::GivenAnswers;
 use super::store::{Attachment, Store};
 use super::tokens::Origins;
+use super::trips::Ended;
 use crate::{ReportShares, StorageError, UploadProgress};
 
 const MAX_CONCURRENT_UPLOADS: usize = 4;
-const MAX_RETRY: Duration = Duration::from_secs(20);
+/// The longest wait after a failure that cost next to no data.
+pub(super) const MAX_RETRY: Duration = Duration::from_secs(20);
+/// A report this large costs several times what a check of the clock does.
+const LARGE_BYTES: u64 = 16 << 10;
+/// The waits in seconds after each failure of such a report through a relay. The last is repeated.
+const LARGE_RETRIES: [u64; 4] = [2, 60, 2400, 3600];
 /// New tokens are tried at once, so this is only for an aggregator that refused good ones.
 const TOKEN_RETRY: Duration = Duration::from_secs(300);
 
@@ -44,13 +53,17 @@ struct Parcel {
     acknowledged: usize,
     #[serde(skip)]
     timer: Timer,
+    #[serde(skip)]
+    costly_failures: usize,
     /// There until the last share may have left: the others show nothing without it. It is not
     /// stored, since that share could leave just before a power cut.
     #[serde(skip)]
     refund: Option<Refund>,
-    /// The refund, stored only while the engine is closed.
+    /// The refund, while no attempt can start without a commit. A power cut does not lose it then.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     at_rest: Option<Refund>,
+    #[serde(default)]
+    is_held: bool,
     #[serde(skip)]
     lacks_token: bool,
     /// The credentials under which each share may have been accepted. While the engine is open this
@@ -64,10 +77,12 @@ struct Parcel {
 }
 
 /// What a report took, and gives back if it never leaves.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Refund {
     pub(super) charge: Option<Charge>,
     pub(super) telling: Option<GivenAnswers>,
+    #[serde(default)]
+    pub(super) trip: Option<Ended>,
 }
 
 /// The length of each of a report's shares.
@@ -101,7 +116,7 @@ impl Outbox {
         let (aggregators, shares): (Vec<_>, Vec<_>) =
             report.shares.iter().map(|(name, share)| (name.clone(), &share[..])).unzip();
         let content = Zeroizing::new(shares.concat());
-        let parcel = Parcel {
+        let mut parcel = Parcel {
             query: report.query,
             epoch: report.epoch,
             end,
@@ -115,33 +130,41 @@ impl Outbox {
             hash: blake3::hash(&content).to_string(),
             acknowledged: 0,
             timer: first_attempt,
+            costly_failures: 0,
             refund: Some(refund),
             at_rest: None,
+            is_held: false,
             lacks_token: false,
         };
+        if self.is_held() {
+            parcel.hold();
+        }
         store.write(parcel.attachment(), &content)?;
         self.0.push(parcel);
         Ok(())
     }
 
-    /// The unacknowledged shares of the reports that are due, as far as `bytes_left` goes.
+    /// The unacknowledged shares of the reports that are due, as far as `bytes_left` goes. The flag
+    /// says that the state must be committed before they leave.
     pub(super) fn start(
         &mut self,
         store: &Store,
         bytes_left: u64,
         now: Moment,
-    ) -> Result<Vec<ReportShares>, StorageError> {
+    ) -> Result<(Vec<ReportShares>, bool), StorageError> {
         let under_way = || self.0.iter().filter(|parcel| parcel.timer.is_under_way());
         let room = MAX_CONCURRENT_UPLOADS.saturating_sub(under_way().count());
         let mut bytes_left = bytes_left.saturating_sub(under_way().map(Parcel::owed).sum());
-        let mut started = Vec::new();
-        for parcel in &mut self.0 {
+        let (mut started, mut has_changed) = (Vec::new(), false);
+        for parcel in self.0.iter_mut().filter(|parcel| !parcel.is_held) {
             if started.len() < room && parcel.owed() <= bytes_left && parcel.timer.start(now) {
                 bytes_left -= parcel.owed();
+                has_changed |= parcel.at_rest.is_some();
+                parcel.refund = parcel.at_rest.take().or(parcel.refund.take());
                 started.push(parcel.read(store)?);
             }
         }
-        Ok(started)
+        Ok((started, has_changed))
     }
 
     /// Takes the result of an attempt. `None` if the report was dropped meanwhile.
@@ -172,7 +195,10 @@ impl Outbox {
             parcel.timer.succeed(now, TOKEN_RETRY, rng);
             UploadOutcome::LacksToken(refusal)
         } else if refusal.is_retryable() {
-            parcel.timer.fail(now, MAX_RETRY, rng);
+            parcel.back_off(is_relayed && sent > 0, now, rng);
+            if is_relayed || refusal.reason() == Reason::Unreachable && sent == acknowledged {
+                self.0.iter_mut().for_each(Parcel::hold);
+            }
             UploadOutcome::Waiting(refusal)
         } else {
             UploadOutcome::Refused(refusal, self.0.remove(at).refund)
@@ -185,12 +211,21 @@ impl Outbox {
         dropped.map(|mut parcel| parcel.take_refund()).collect()
     }
 
+    pub(super) fn is_held(&self) -> bool {
+        self.0.iter().any(|parcel| parcel.is_held)
+    }
+
+    /// Lets the reports be tried again, each when its own wait is over.
+    pub(super) fn release(&mut self) {
+        self.0.iter_mut().for_each(|parcel| parcel.is_held = false);
+    }
+
     pub(super) fn is_under_way(&self) -> bool {
         self.0.iter().any(|parcel| parcel.timer.is_under_way())
     }
 
     pub(super) fn is_due(&self, now: Moment) -> bool {
-        self.0.iter().any(|parcel| parcel.timer.is_due(now))
+        self.0.iter().any(|parcel| !parcel.is_held && parcel.timer.is_due(now))
     }
 
     /// Whether a report is waiting because a token was refused.
@@ -220,7 +255,6 @@ impl Outbox {
     /// from a release that kept no record is taken to have gone out under `last_known`.
     pub(super) fn wake(&mut self, origins: &Origins, last_known: &Origins) -> Vec<Option<Refund>> {
         let is_barred = |parcel: &mut Parcel| {
-            parcel.refund = parcel.at_rest.take();
             let earlier = parcel.sent_under.replace(origins.clone()).unwrap_or(last_known.clone());
             let waiting = parcel.aggregators.iter().skip(parcel.acknowledged);
             parcel.unreached =
@@ -228,7 +262,7 @@ impl Outbox {
             { waiting }
                 .any(|name| earlier.get(name).is_some_and(|it| Some(it) != origins.get(name)))
         };
-        self.0.extract_if(.., is_barred).map(|parcel| parcel.refund).collect()
+        self.0.extract_if(.., is_barred).map(|parcel| parcel.at_rest).collect()
     }
 
     /// Checks every report's file.
@@ -257,7 +291,25 @@ pub(super) fn is_about_token(refusal: &Refusal) -> bool {
 impl Parcel {
     /// An attempt that is under way may yet send the last share.
     fn take_refund(&mut self) -> Option<Refund> {
-        self.refund.take().filter(|_| !self.timer.is_under_way())
+        self.refund.take().filter(|_| !self.timer.is_under_way()).or(self.at_rest.take())
+    }
+
+    fn hold(&mut self) {
+        self.is_held = true;
+        if !self.timer.is_under_way() {
+            self.at_rest = self.take_refund();
+        }
+    }
+
+    fn back_off(&mut self, was_costly: bool, now: Moment, rng: &mut impl Rng) {
+        if !was_costly {
+            return self.timer.fail(now, MAX_RETRY, rng);
+        } else if self.owed() < LARGE_BYTES {
+            return self.timer.fail_costly(now, rng);
+        }
+        let wait = LARGE_RETRIES[self.costly_failures.min(LARGE_RETRIES.len() - 1)];
+        self.costly_failures += 1;
+        self.timer.fail_for(Duration::from_secs(wait), now, rng);
     }
 
     fn attachment(&self) -> Attachment {

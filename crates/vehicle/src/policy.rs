@@ -1,5 +1,6 @@
 //! The owner's limits.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -26,7 +27,7 @@ pub struct OwnerPolicy {
     // Left out at its default, so that the hash of a policy that does not name it stays the same.
     #[serde(skip_serializing_if = "Schemes::is_all")]
     pub(super) schemes: Schemes,
-    /// Whether a query must promise an ε for the whole day.
+    /// Whether a query must promise an ε for each day.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(super) only_daily_promises: bool,
     pub(super) daily_epsilon: Limit,
@@ -93,7 +94,7 @@ fn read_window<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Duration>, D
 
 /// A query that the owner allows, with what answers it and what each report costs.
 pub(super) struct Consent {
-    pub(super) query: Query,
+    pub(super) query: Arc<Query>,
     pub(super) recipe: Recipe,
     pub(super) cost: Cost,
 }
@@ -118,6 +119,12 @@ impl Consent {
         self.recipe.needs_trips() || self.journal().is_some_and(|it| it.every() == Every::Trip)
     }
 
+    /// Whether it gets a true answer only while the vehicle is on a trip. A trip that is over is
+    /// driving too.
+    pub(super) fn is_only_while_driving(&self) -> bool {
+        self.query.question().daily_limit().is_some() && !self.recipe.needs_trips()
+    }
+
     /// Whether the cap on repeats applies to it.
     pub(super) fn is_capped(&self) -> bool {
         self.cost.promise.is_none()
@@ -132,6 +139,20 @@ impl OwnerPolicy {
     /// The most answers that promises may take in a day under `promised_epsilon`. It bounds what all
     /// the aggregators together could learn.
     pub const MAX_PROMISED_ANSWERS: u32 = 256;
+
+    /// One that takes any query over this domain, and never holds an answer back.
+    pub(super) fn without_limits(domain: &domain::Domain) -> Self {
+        let needs = domain.needs().into_iter().filter_map(|need| need.reading);
+        Self {
+            least_participants: 0,
+            greatest_epsilon: Epsilon::None,
+            daily_epsilon: Limit(None),
+            daily_megabytes: Limit(None),
+            greatest_repeats: Some(Limit(None)),
+            readings: needs.chain("heading".parse()).collect(),
+            ..Self::default()
+        }
+    }
 
     /// Checks what the types of the keys leave open.
     pub fn check(&self) -> Result<(), ParameterError> {
@@ -178,7 +199,7 @@ impl OwnerPolicy {
 
     pub(super) fn judge(
         &self,
-        query: Query,
+        query: Arc<Query>,
         pinned: &[PartyName],
     ) -> Result<Consent, ParameterError> {
         Policy::new(self.least_participants, self.greatest_epsilon)?
@@ -186,24 +207,28 @@ impl OwnerPolicy {
             .check(&query, pinned)?;
         let statement = Statement::new(query.question(), query.parties());
         if self.only_daily_promises && statement.day_epsilon.is_none() {
-            let problem = "= true, and the query promises no ε for the whole day";
+            let problem = "= true, and the query makes no daily promise";
             return Err(ParameterError::new("only_daily_promises", problem));
         }
         let (journal, shared) = (query.question().journal(), self.shared());
         let recipe = rule::choose(&self.rules, &shared, &query)?;
         let position = AnswerSource::Sensor(Sensor::Position);
-        if journal.is_some() && !shared.contains(&position) && !recipe.readings.contains(&position)
-        {
-            let problem =
-                "does not list \"position\", and a journal depends on where the vehicle drives";
+        let follows_driving = journal.is_some() || statement.daily_limit.is_some();
+        if follows_driving && !shared.contains(&position) && !recipe.readings.contains(&position) {
+            let what = if journal.is_some() { "a journal" } else { "a daily_limit" };
+            let problem = format!(
+                "does not list \"position\", and {what} depends on where the vehicle drives"
+            );
             return Err(ParameterError::new("readings", problem));
         }
         let entries = journal.map(|it| it.entries() * it.reports_per_day());
-        let promise = statement.daily_answers.or(entries).map(|answers| Promise {
-            answers,
-            epsilon: statement.day_epsilon,
-            population_epsilon: statement.day_population_epsilon,
-        });
+        let promise =
+            statement.daily_answers.or(statement.daily_limit).or(entries).map(|answers| Promise {
+                answers,
+                epsilon: statement.day_epsilon,
+                population_epsilon: statement.day_population_epsilon,
+                span: Some(Promise::span_of(query.schedule())),
+            });
         // Twice the day's ε is what holds between any two days of driving.
         let (epsilon, unit) = match promise {
             Some(promise) => (promise.epsilon.map(|day| 2.0 * day), "its day"),

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use xyz_core::domain::{self, Domain, Observation, Position};
 use xyz_core::{ParameterError, Timestamp, Value};
 
+use crate::fix::Fix;
 use crate::instruments::Datum;
-use crate::journal::Fix;
 use crate::place::Place;
 use crate::recipe::{AnswerSource, Recipe, Sensor};
 
@@ -47,7 +47,8 @@ impl Readings {
         Self { speed: Some(speed), ..self }
     }
 
-    /// In degrees clockwise from north.
+    /// In degrees clockwise from north. A receiver's course means nothing while it stands, so give
+    /// the last at which the vehicle moved.
     pub fn heading(self, degrees: f64) -> Self {
         Self { heading: Some(degrees.rem_euclid(360.0)), ..self }
     }

@@ -15,6 +15,8 @@ pub(super) struct Recipe {
     pub(super) readings: Vec<AnswerSource>,
     /// Whether the heading picks between a road's directions.
     pub(super) has_heading: bool,
+    /// Whether the owner keeps the heading back. Roads could be drawn so that the choice among them tells it.
+    pub(super) hides_heading: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -59,7 +61,8 @@ impl Recipe {
     }
 
     pub(super) fn new(readings: Vec<AnswerSource>, domain: &Domain) -> Self {
-        Self { readings, has_heading: domain.needs().iter().any(|need| need.heading) }
+        let has_heading = domain.needs().iter().any(|need| need.heading);
+        Self { readings, has_heading, hides_heading: false }
     }
 
     pub(super) fn needs_trips(&self) -> bool {
@@ -77,7 +80,7 @@ impl Recipe {
     ) -> Option<Value> {
         let observed = self.readings.iter().zip(data).map(|(reading, it)| reading.observe(it));
         let observations: Vec<_> = observed.collect::<Option<_>>()?;
-        domain.locate_all(&observations, heading.filter(|_| self.has_heading))
+        domain.locate_all(&observations, heading.filter(|_| !self.hides_heading))
     }
 }
 

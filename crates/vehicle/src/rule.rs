@@ -101,10 +101,11 @@ pub(super) fn choose(
             refusal("has no rule for it: add one that says which reading it may have")
         })?,
     };
-    if recipe.has_heading && !shared.contains(&AnswerSource::Sensor(Sensor::Heading)) {
+    let hides_heading = !shared.contains(&AnswerSource::Sensor(Sensor::Heading));
+    if recipe.has_heading && hides_heading {
         return Err(unlisted("does not list \"heading\", which directed roads ask for".into()));
     }
-    Ok(recipe)
+    Ok(Recipe { hides_heading, ..recipe })
 }
 
 /// A rule gives one reading, so it never answers a cross: the publisher could reuse its name for one.

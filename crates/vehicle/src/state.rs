@@ -1,4 +1,4 @@
-//! Everything that outlives a restart. It is written as a whole, so its parts always agree.
+//! Everything that outlives a restart. It is committed as a whole, so its parts always agree.
 
 use std::collections::BTreeMap;
 
@@ -21,10 +21,16 @@ pub(super) struct State {
     pub(super) terms: String,
     /// The release that judged the queries. A later one may read what it could not.
     pub(super) release: String,
+    /// How many times it has been committed.
+    #[serde(default)]
+    pub(super) commits: u64,
     /// For the status alone, which should show the limits that the agent ran under.
     pub(super) daily_epsilon: Option<f64>,
     pub(super) daily_megabytes: Option<f64>,
     pub(super) proven: Option<Timestamp>,
+    /// The wall clock when this was stored.
+    #[serde(default)]
+    pub(super) wall: Option<Timestamp>,
     /// How long the agent has run in all, in milliseconds.
     #[serde(default)]
     pub(super) ran: u64,
@@ -70,7 +76,8 @@ impl State {
 
     pub(super) fn count_dropped(&mut self, refund: Option<Refund>) {
         self.ledger.counts.dropped += 1;
-        let Some(Refund { charge, telling }) = refund else { return };
+        let Some(Refund { charge, telling, trip }) = refund else { return };
+        trip.into_iter().for_each(|trip| self.trips.give_back(trip));
         charge.into_iter().for_each(|charge| self.ledger.refund(charge));
         telling.iter().for_each(|telling| self.repeats.take_back(telling));
     }

@@ -49,7 +49,7 @@ pub struct QueryStatus {
     pub report_epsilon: Option<f64>,
     /// A report's size over all aggregators, if it is answered.
     pub report_bytes: Option<u64>,
-    /// Its promise for the whole day, if it is answered and has one.
+    /// Its daily promise, if it is answered and has one.
     #[serde(flatten)]
     pub promise: Option<PromiseStatus>,
     /// Where its journal stands, if it is answered and has one.
@@ -67,11 +67,11 @@ pub struct JournalStatus {
     pub sends_after: Option<String>,
 }
 
-/// What a query with `daily_answers` or a journal promises and costs. A figure is `None` if it is unbounded.
+/// What a query with a daily promise or a journal promises and costs. A figure is `None` if it is unbounded.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct PromiseStatus {
-    /// The true answers in each of its days, or the entries that one day's driving can fill.
+    /// The most true answers in each of its days, or the entries that one day's driving can fill.
     pub daily_answers: u32,
     /// Between any driving and "none" all day.
     pub day_epsilon: Option<f64>,

@@ -8,6 +8,12 @@ pub trait Storage: Send {
     /// Creates or replaces a record durably. A power cut leaves the old content or the new.
     fn write(&mut self, name: &str, content: &[u8]) -> Result<(), StorageError>;
 
+    /// The same for a small record that is replaced often, in whatever way wears the storage least.
+    /// A power cut may leave it damaged, and it may read back with spaces at its end.
+    fn overwrite(&mut self, name: &str, content: &[u8]) -> Result<(), StorageError> {
+        self.write(name, content)
+    }
+
     /// Erases the records whose names are picked.
     fn erase(&mut self, is_unwanted: &dyn Fn(&str) -> bool) -> Result<(), StorageError>;
 

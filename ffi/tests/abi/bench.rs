@@ -8,8 +8,8 @@ use std::sync::Mutex;
 use serde_json::{Value as Json, json};
 use xyz_core::audit::AuditKey;
 use xyz_core::dpf::Kernel;
-use xyz_core::query::{Query, Question};
-use xyz_core::{PartyName, Timestamp};
+use xyz_core::query::{DailySecret, Query, Question, snapshot_moment};
+use xyz_core::{Epoch, PartyName, Timestamp};
 use xyz_envelope::{Envelope, KeyId, Keyring, Receipt, Request, SecretKey, listing, write_reply};
 use xyz_ffi::*;
 
@@ -125,6 +125,34 @@ impl Bench {
 
     /// Opens the vehicle from the disk, after a power cut if it was open.
     pub(crate) fn open(&mut self) -> XyzResult {
+        let is_new = self.disk.lock().unwrap().records.is_empty();
+        let result = self.open_records();
+        if !is_new || result != XyzResult::XyzOk {
+            return result;
+        }
+        self.fix_secret();
+        self.open_records()
+    }
+
+    /// Gives the vehicle a secret whose first moments lie well inside their epochs of a minute.
+    fn fix_secret(&mut self) {
+        let is_inside = |secret: &[u8; 32]| {
+            let secret = DailySecret::from_bytes(*secret);
+            let second =
+                |epoch| snapshot_moment(&self.query, Epoch(epoch), &secret).millis() / 1000 % 60;
+            (0..8).all(|epoch| (2..50).contains(&second(epoch)))
+        };
+        let secret = (0..=255).map(|byte| [byte; 32]).find(is_inside).unwrap();
+        let records = &mut self.disk.lock().unwrap().records;
+        let text = String::from_utf8(records[c"state"].clone()).unwrap();
+        let (header, state) = text.split_once('\n').unwrap();
+        let state = state.replace("\"secret\":null", &format!("\"secret\":{secret:?}"));
+        let header =
+            format!("{} {}", header.rsplit_once(' ').unwrap().0, blake3::hash(state.as_bytes()));
+        records.insert(c"state".into(), format!("{header}\n{state}").into());
+    }
+
+    fn open_records(&mut self) -> XyzResult {
         self.cut_power();
         let stored = self.disk.lock().unwrap().records.clone();
         let record = |(name, content): (&CString, &Vec<u8>)| XyzRecord {

@@ -39,7 +39,7 @@ function totals({ min_participants: crowd, epoch_seconds: seconds, journal, priv
       `An epoch with fewer than ${whole(crowd)} vehicles is withheld.`],
     !isPromised ? published(privacy.epoch_epsilon) : journal ? journalPromise(privacy, seconds) : daily(privacy, 86400 / seconds),
     ["What is not hidden",
-      `The aggregators know who took part${journal ? ", and when each report was sent" : ""}. Over many ${isPromised && !journal ? "days" : "epochs"}, someone who knows the ` +
+      `The aggregators know who took part, and each upload shows that a vehicle was running then. Over many ${isPromised && !journal ? "days" : "epochs"}, someone who knows the ` +
       "usual traffic could single out a vehicle that keeps giving the same answer."],
   ];
 }
@@ -52,11 +52,13 @@ function published(epsilon) {
   return ["Published counts carry noise", `${words} (ε = ${epsilon}). That adds up over the epochs it answers.`];
 }
 
-function daily({ daily_answers: answers, day_epsilon: epsilon }, epochs) {
+function daily({ daily_answers: answers, daily_limit: limit, day_epsilon: epsilon }, epochs) {
   const words = effect(epsilon, (odds) => `A day's counts are at most about ${odds} times as likely with its answers as without`);
-  return ["A promise for the whole day",
-    `A vehicle answers in ${whole(answers)} of each day's ${whole(epochs)} epochs, chosen in secret, and the counts ` +
-    `carry noise. ${words} (ε = ${epsilon} a day). Days add up.`];
+  const when = limit
+    ? `at most ${whole(limit)} of each day's ${whole(epochs)} epochs, while it drives`
+    : `${whole(answers)} of each day's ${whole(epochs)} epochs, chosen in secret`;
+  return ["A daily promise hides where a vehicle drives",
+    `A vehicle answers in ${when}, and the counts carry noise. ${words} (ε = ${epsilon} a day). Days add up.`];
 }
 
 function journalPromise({ value_epsilon: epsilon }, seconds) {

@@ -21,7 +21,7 @@ const WESTWARD: [[f64; 2]; 2] = [[18.01, 60.0], [18.0, 60.0]];
 #[test]
 fn a_heading_chooses_between_the_directions_of_a_street() {
     let street = |directed| roads(&[&EASTWARD, &WESTWARD], 25.0, directed);
-    let headings = [None, Some(80.0), Some(181.0), Some(-90.0), Some(180.0), Some(f64::NAN)];
+    let headings = [None, Some(25.0), Some(205.0), Some(-90.0), Some(155.0), Some(f64::NAN)];
     let answers = |spec| {
         let domain = Domain::new(&spec).unwrap();
         headings.map(|heading| driving(&domain, [18.003, 60.0001], heading).unwrap())
@@ -31,6 +31,25 @@ fn a_heading_chooses_between_the_directions_of_a_street() {
     assert_eq!(answers(street(true).with_reading(Reading::TripStart)), [0; 6]);
     let one_way = Domain::new(&roads(&[&EASTWARD], 25.0, true)).unwrap();
     assert_eq!(driving(&one_way, [18.003, 60.0], Some(270.0)), None);
+}
+
+#[test]
+fn a_car_under_a_bridge_stays_on_its_motorway() {
+    let bridge = [[18.005, 59.999], [18.005, 60.001]];
+    for directed in [true, false] {
+        let crossing = Domain::new(&roads(&[&bridge, &EASTWARD], 25.0, directed)).unwrap();
+        // On the bridge's line, and 22 m from the motorway's.
+        let road = |heading| driving(&crossing, [18.005, 60.0002], heading);
+        assert_eq!([Some(90.0), Some(75.0), Some(105.0)].map(road), [Some(1); 3]);
+        assert_eq!([Some(0.0), Some(15.0), None].map(road), [Some(0); 3]);
+    }
+    let only_bridge = Domain::new(&roads(&[&bridge], 25.0, true)).unwrap();
+    assert_eq!(driving(&only_bridge, [18.005, 60.0], Some(85.0)), None);
+
+    // Between two roads that both run its way, the distance decides.
+    let ramp = [[18.0, 60.0002], [18.01, 60.0007]];
+    let fork = Domain::new(&roads(&[&EASTWARD, &ramp], 50.0, true)).unwrap();
+    assert_eq!(driving(&fork, [18.001, 60.0002], Some(90.0)), Some(1));
 }
 
 #[test]

@@ -68,6 +68,22 @@ fn a_daily_promise_opens_the_statement_and_claims_no_gain_from_sampling() {
 }
 
 #[test]
+fn a_daily_limit_has_the_same_promise_and_says_what_its_uploads_show() {
+    let mechanism = json!({"kind": "xyz", "sampling": 0.1});
+    let keys = json!({"scheme": "tree", "epoch": "1h", "epsilon": 0.5, "daily_limit": 4, "mechanism": mechanism});
+    let stated = statement(keys, 2);
+    assert_eq!(
+        (stated.day_epsilon, stated.aggregator_epsilon, stated.life_epsilon, stated.daily_limit),
+        (Some(2.0), Some(0.5), Some(89.6), Some(4))
+    );
+    assert!(
+        stated.lines[0].contains("at most 4 of")
+            && stated.lines[0].contains("hides where it drives")
+    );
+    assert!(stated.lines[2].contains("when it is running"), "{}", stated.lines[2]);
+}
+
+#[test]
 fn delta_allows_for_an_upset_under_either_answer() {
     let stated = statement(json!({}), 3);
     let least = (1.0 + 1.542f64.exp()) * stated.upset_probability;

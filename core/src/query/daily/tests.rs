@@ -4,7 +4,7 @@ use crate::mechanism::tests::assert_fits;
 const QUERY: QueryId = QueryId([7; 32]);
 
 fn daily(answers: u32, epochs: u64) -> Daily {
-    Daily::new(answers, Duration::from_secs(86_400 / epochs)).unwrap()
+    Daily::new("daily_answers", answers, Duration::from_secs(86_400 / epochs)).unwrap()
 }
 
 fn chosen(daily: Daily, vehicle: u32, query: QueryId, day: u32) -> Vec<u32> {

@@ -53,3 +53,17 @@ fn a_missing_state_is_refused_by_name_and_nothing_is_touched() {
     assert_eq!(path.read_dir().unwrap().count(), 1);
     assert_eq!(std::fs::read(path.join("report-1")).unwrap(), b"shares");
 }
+
+#[test]
+fn a_record_that_is_overwritten_keeps_its_file_and_nothing_of_its_old_content() {
+    use std::os::unix::fs::MetadataExt;
+
+    let place = tempfile::tempdir().unwrap();
+    let mut folder = Folder::open(place.path()).unwrap();
+    let file = || std::fs::metadata(place.path().join("driving-0")).unwrap();
+    folder.overwrite("driving-0", b"a long secret").unwrap();
+    let first = file().ino();
+    folder.overwrite("driving-0", b"short").unwrap();
+    assert_eq!(folder.read("driving-0").unwrap().unwrap(), b"short        ");
+    assert_eq!((file().ino(), file().mode() & 0o777), (first, 0o600));
+}

@@ -1,8 +1,8 @@
-//! The search for a query that keeps a promise for the whole day.
+//! The search for a query that keeps a daily promise.
 //!
 //! With the day's ε fixed, an estimate's noise depends on the epochs in a day and hardly on the
-//! answers, since fewer answers get as much more ε each. More answers only lessen the error of
-//! sampling, and use up more of what an owner allows all queries together.
+//! answers, since fewer answers get as much more ε each. More answers lessen the error of sampling,
+//! so the best is nearly always an answer in every epoch, as far as owners allow.
 
 use std::time::Duration;
 
@@ -11,26 +11,23 @@ use xyz_core::mechanism::MechanismSpec;
 use xyz_core::privacy::Epsilon;
 use xyz_core::query::{Policy, QueryTerms, Question};
 use xyz_terminal::failure::{Failure, Outcome};
+use xyz_vehicle::OwnerPolicy;
 
 use super::Fleet;
 use super::proposal::{round_down, stand_in};
 
-/// An agent under the default policy gives no more in a day, to all queries together.
-pub(super) const DEFAULT_ANSWERS: u32 = xyz_vehicle::OwnerPolicy::DEFAULT_REPEATS;
 const DAY_SECONDS: u64 = 86_400;
 const HOUR: Duration = Duration::from_secs(3600);
 const EPOCH_MINUTES: [u64; 15] = [1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440];
 /// With no target for the error, the aim is this share of the count.
 const DEFAULT_ERROR: f64 = 0.1;
-/// Where that is out of reach, the error may pass the least by this factor to save answers.
-const SLACK: f64 = 1.1;
 
 struct Candidate {
     terms: QueryTerms,
     error: f64,
 }
 
-/// The shortest epoch, from the query's own up, and then the fewest answers, that keep one epoch's
+/// The shortest epoch, from the query's own up, at which the best number of answers keeps one epoch's
 /// error to the target. With no target, the epoch grows to an hour at most. The question's scheme
 /// must add shares.
 pub(super) fn tune(
@@ -42,25 +39,25 @@ pub(super) fn tune(
 ) -> Outcome<QueryTerms> {
     let spec = given.spec();
     let small = stand_in(given);
-    let mut closest = Vec::new();
+    let mut closest = None;
     for epoch in epochs(spec.epoch).take_while(|&epoch| epoch <= spec.expires) {
-        if target_error.is_none() && epoch > HOUR && !closest.is_empty() {
+        if target_error.is_none() && epoch > HOUR && closest.is_some() {
             break;
         }
-        closest = candidates(&small, epoch, day_epsilon, parties, fleet)?;
+        let all = candidates(&small, epoch, day_epsilon, parties, fleet)?;
+        closest = all.into_iter().min_by(|one, other| one.error.total_cmp(&other.error));
         let aim = target_error.unwrap_or(DEFAULT_ERROR * fleet.count as f64);
-        if let Some(found) = closest.iter().find(|found| found.error <= aim) {
+        if let Some(found) = closest.as_ref().filter(|found| found.error <= aim) {
             return Ok(found.over(given));
         }
     }
-    let least = closest.iter().map(|found| found.error).fold(f64::INFINITY, f64::min);
-    match (closest.iter().find(|found| found.error <= SLACK * least), target_error) {
+    match (closest, target_error) {
         (Some(found), None) => Ok(found.over(given)),
-        (Some(_), Some(error)) => Err(Failure::input(format!(
+        (Some(least), Some(error)) => Err(Failure::input(format!(
             "--target-error {error} is out of reach: at a count of {}, the least error within \
              ε = {day_epsilon} a day is {:.1}. Raise a target, or add up several days",
             fleet.count,
-            (least * 10.0).ceil() / 10.0,
+            (least.error * 10.0).ceil() / 10.0,
         ))),
         (None, _) => Err(Failure::input(format!(
             "--target-daily-epsilon must be at least {}, for a query with room for an epoch that \
@@ -85,24 +82,51 @@ fn candidates(
     parties: Parties,
     fleet: Fleet,
 ) -> Outcome<Vec<Candidate>> {
-    let epochs = (DAY_SECONDS / epoch.as_secs()) as u32;
-    let greatest = Policy::DEFAULT_GREATEST_EPSILON.get().unwrap_or(Epsilon::MAX);
-    let tenth = round_down(day_epsilon / 10.0 / f64::from(epochs)).unwrap_or(Epsilon::MIN);
-    let candidate = |answers: u32| {
-        let mut terms = given.clone();
-        terms.daily_answers = Some(answers);
-        terms.spec.epoch = epoch;
-        terms.spec.mechanism = MechanismSpec::Xyz { sampling: 1.0, chaff: None };
-        terms.spec.population_epsilon = terms.spec.population_epsilon.min(tenth);
-        terms.spec.epsilon =
-            Epsilon::Finite(round_down(greatest.min(day_epsilon / f64::from(answers)))?);
-        Some(terms)
-    };
     let judge = |terms: QueryTerms| {
         let error = fleet.error(Question::from_terms(terms.clone())?.among(parties)?.estimator());
         Ok(Candidate { terms, error })
     };
-    (1..=epochs.min(DEFAULT_ANSWERS)).filter_map(candidate).map(judge).collect()
+    // Only a sample of driving can say what another limit would lose.
+    let keeps_limit = |terms: &QueryTerms| {
+        let epochs = (DAY_SECONDS / epoch.as_secs()) as u32;
+        let most = epochs.min(max_answers(Some(day_epsilon)));
+        terms.daily_limit == given.daily_limit.map(|limit| limit.min(most))
+    };
+    promises(given, epoch, day_epsilon).filter(keeps_limit).map(judge).collect()
+}
+
+/// The terms that keep to a day's ε, for each number of true answers from 1 up to the most that a
+/// default owner allows. They have a `daily_limit` if the given ones do.
+pub(super) fn promises(
+    given: &QueryTerms,
+    epoch: Duration,
+    day_epsilon: f64,
+) -> impl Iterator<Item = QueryTerms> {
+    let epochs = (DAY_SECONDS / epoch.as_secs()) as u32;
+    let greatest = Policy::DEFAULT_GREATEST_EPSILON.get().unwrap_or(Epsilon::MAX);
+    let tenth = round_down(day_epsilon / 10.0 / f64::from(epochs)).unwrap_or(Epsilon::MIN);
+    (1..=epochs.min(max_answers(Some(day_epsilon)))).filter_map(move |answers| {
+        let mut terms = given.clone();
+        if given.daily_limit.is_some() {
+            terms.daily_limit = Some(answers);
+        } else {
+            terms.daily_answers = Some(answers);
+            terms.spec.mechanism = MechanismSpec::Xyz { sampling: 1.0, chaff: None };
+        }
+        terms.spec.epoch = epoch;
+        terms.spec.population_epsilon = terms.spec.population_epsilon.min(tenth);
+        terms.spec.epsilon =
+            Epsilon::Finite(round_down(greatest.min(day_epsilon / f64::from(answers)))?);
+        Some(terms)
+    })
+}
+
+/// The most true answers a day that a vehicle with the default policy gives under such a promise.
+pub(super) fn max_answers(day_epsilon: Option<f64>) -> u32 {
+    match day_epsilon.is_some_and(|it| it <= OwnerPolicy::DEFAULT_PROMISED_EPSILON) {
+        true => OwnerPolicy::MAX_PROMISED_ANSWERS,
+        false => OwnerPolicy::DEFAULT_REPEATS,
+    }
 }
 
 impl Candidate {

@@ -3,6 +3,7 @@
 mod cost;
 mod daily;
 mod journal;
+mod limit;
 mod output;
 mod probe;
 mod proposal;
@@ -17,7 +18,7 @@ use xyz_core::{
     domain::DomainSpec,
     estimate::Estimator,
     mechanism::MechanismSpec,
-    query::{QuerySpec, Question},
+    query::{QuerySpec, QueryTerms, Question},
     scheme::Scheme,
 };
 
@@ -38,8 +39,11 @@ Examples:
   A week's journal, fitted to 50,000 cars that drive 120 km a week each:
     xyz plan --query week.toml --population 50000 --weekly-driving 120km --output fitted.toml
 
-  A query that promises each vehicle ε = 2 for its whole day:
+  A query that hides where each vehicle drives in a day, at ε = 2:
     xyz plan --query speed.toml --count 1000 --target-daily-epsilon 2 --output daily.toml
+
+  A live count of private cars, with its daily_limit fitted to a sample of their driving:
+    xyz plan --query live.toml --input cars.csv --population 50000 --output fitted.toml
 
   The most private parameters that keep the error to 15 vehicles:
     xyz plan --query speed.toml --count 100 --target-error 15 --output tuned.toml
@@ -60,7 +64,7 @@ pub(crate) const DEFAULT_COUNT: u64 = 100;
         .help_heading(None::<&str>)
         .value_parser(clap::value_parser!(u64).range(1..))
 }))]
-#[command(mut_arg("input", |arg| arg.help("For a journal: a sample of driving, as a timed trace, to fit every and entries to")))]
+#[command(mut_arg("input", |arg| arg.help("A sample of driving, as a timed trace, to fit a journal's every and entries or a daily_limit to")))]
 pub struct Args {
     #[command(flatten)]
     query: QueryArgs,
@@ -88,7 +92,7 @@ pub struct Args {
     #[arg(long, value_name = "EPSILON", value_parser = positive, help_heading = "Proposals")]
     target_epsilon: Option<f64>,
 
-    /// Propose a scheme, epoch, daily_answers and epsilon with at most this ε for a vehicle's whole day
+    /// Propose a scheme, epoch, daily_answers and epsilon with at most this ε for one day of a vehicle's driving
     #[arg(long, value_name = "EPSILON", value_parser = positive, help_heading = "Proposals")]
     #[arg(conflicts_with_all = ["target_epsilon", "mechanism", "calibrate", "probe"])]
     target_daily_epsilon: Option<f64>,
@@ -217,7 +221,7 @@ pub fn run(args: Args) -> Outcome {
     args.input.answering(args.query.path());
     let for_journals = args.weekly_driving.is_some()
         || args.target_percent.is_some()
-        || args.input.input.is_some();
+        || args.input.input.is_some() && given.daily_limit().is_none();
     let for_snapshots = args.target_epsilon.or(args.target_daily_epsilon).is_some()
         || args.mechanism.is_some()
         || args.probe_result.is_some()
@@ -233,16 +237,31 @@ pub fn run(args: Args) -> Outcome {
         }
         None if for_journals => {
             return Err(Failure::input(
-                "--weekly-driving, --input and --target-percent are for a query with a [journal]",
+                "--weekly-driving and --target-percent are for a query with a [journal], and --input \
+                 for one with a [journal] or a daily_limit",
             ));
         }
         None => {}
     }
-    let fleet = args.fleet()?;
-    let proposed = args.propose(&given, parties, fleet)?;
+    let (proposed, fleet, effect) = if args.input.input.is_some() {
+        if args.target_epsilon.is_some() || args.mechanism.is_some() || args.calibrate || args.probe
+        {
+            return Err(Failure::input(
+                "of the proposals, --input goes only with --target-daily-epsilon and --target-error",
+            ));
+        }
+        let (terms, fleet, effect) = limit::fit(&args, &given, parties)?;
+        (Some(terms), fleet, Some(effect))
+    } else {
+        let fleet = args.fleet()?;
+        (args.propose(&given, parties, fleet)?, fleet, None)
+    };
+    let check = |terms| Question::from_terms(terms)?.among(parties);
+    let proposed = proposed.map(check).transpose().bad_input()?;
     let question = proposed.as_ref().unwrap_or(&given);
 
-    let summary = Summary::new(question, proposed.is_some(), args.probe, fleet, parties)?;
+    let mut summary = Summary::new(question, proposed.is_some(), args.probe, fleet, parties)?;
+    summary.limit_effect = effect;
     if let Some(path) = &args.output {
         output::write_query(path, question.terms(), if args.probe { probe::PREAMBLE } else { "" })?;
     }
@@ -268,13 +287,13 @@ impl Args {
         Ok(Fleet { population, count })
     }
 
-    /// The changed question, if any flag asks for a change.
+    /// The changed terms, if any flag asks for a change.
     fn propose(
         &self,
         given: &Question,
         parties: Parties,
         fleet: Fleet,
-    ) -> Outcome<Option<Question>> {
+    ) -> Outcome<Option<QueryTerms>> {
         let targets = Targets {
             error: self.target_error,
             epsilon: self.target_epsilon,
@@ -292,7 +311,7 @@ impl Args {
                 self.mechanism.map(Kind::starting_rates).filter(|it| it.kind() != own.kind());
             proposal::tune(given, other.as_ref().unwrap_or(own), parties, fleet, targets)?
         };
-        Ok(Some(Question::from_terms(terms).and_then(|it| it.among(parties)).bad_input()?))
+        Ok(Some(terms))
     }
 }
 

@@ -22,6 +22,7 @@ const EPOCHS: u32 = 3;
 pub(super) fn query(of: &QueryTerms) -> QueryTerms {
     let mut probe = of.clone();
     probe.daily_answers = of.daily_answers.map(|_| 1);
+    probe.daily_limit = of.daily_limit.map(|_| 1);
     let spec = &mut probe.spec;
     spec.name = format!("Probe: {:.150}", spec.name);
     spec.expires = spec.expires.min(spec.epoch * EPOCHS);

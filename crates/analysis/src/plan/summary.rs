@@ -13,11 +13,12 @@ use xyz_core::query::{Policy, Question};
 use xyz_core::scheme::Scheme;
 use xyz_terminal::failure::Outcome;
 use xyz_terminal::output::write_item;
-use xyz_vehicle::OwnerPolicy;
+use xyz_vehicle::{OwnerPolicy, is_read_at_starts};
 
 use super::Fleet;
 use super::cost::Cost;
-use super::daily::{DEFAULT_ANSWERS, epochs_of_an_hour};
+use super::daily::{epochs_of_an_hour, max_answers};
+use super::limit::LimitEffect;
 use super::schemes::Comparison;
 
 /// Odds that can change 22,000-fold are as good as certainty.
@@ -32,6 +33,10 @@ pub(super) struct Summary {
     scheme: Scheme,
     epoch_seconds: u64,
     daily_answers: Option<u32>,
+    daily_limit: Option<u32>,
+    /// If the limit was fitted to a trace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) limit_effect: Option<LimitEffect>,
     mechanism: MechanismSpec,
     epsilon: Epsilon,
     population_epsilon: f64,
@@ -91,6 +96,8 @@ impl Summary {
             scheme: question.scheme(),
             epoch_seconds: spec.epoch.as_secs(),
             daily_answers: question.terms().daily_answers,
+            daily_limit: question.daily_limit(),
+            limit_effect: None,
             mechanism: question.rates(),
             epsilon: spec.epsilon,
             population_epsilon: spec.population_epsilon,
@@ -103,7 +110,7 @@ impl Summary {
             cost,
             comparison: comparison.transpose()?,
             paper_measure: privacy.paper_measure(question),
-            warnings: warnings(question, &privacy, fleet),
+            warnings: warnings(question, &privacy, fleet, probe),
             privacy,
         })
     }
@@ -113,6 +120,7 @@ impl Summary {
         writeln!(out, "\n{}", if self.proposed { "Proposed parameters" } else { "Parameters" })?;
         let epoch = humantime::format_duration(Duration::from_secs(self.epoch_seconds));
         let daily = self.daily_answers.map(|answers| format!(", daily_answers = {answers}"));
+        let daily = daily.or(self.daily_limit.map(|limit| format!(", daily_limit = {limit}")));
         writeln!(
             out,
             "  scheme = \"{}\", epoch = \"{epoch}\"{}",
@@ -139,6 +147,7 @@ impl Summary {
             )?;
         }
         writeln!(out, "  {:<22} RMSE {:.1}", "the population", self.population_rmse)?;
+        self.limit_effect.iter().try_for_each(|effect| effect.write(out))?;
 
         self.write_typical_hour(out)?;
         if let Some(caveat) = self.caveat {
@@ -199,7 +208,7 @@ impl Summary {
 }
 
 /// What would keep the query from giving a result, or from protecting what it seems to.
-fn warnings(question: &Question, privacy: &Statement, fleet: Fleet) -> Vec<String> {
+fn warnings(question: &Question, privacy: &Statement, fleet: Fleet, probe: bool) -> Vec<String> {
     let (spec, mut found) = (question.spec(), Vec::from_iter(privacy.warning.clone()));
     if let Some(local) = privacy.guarantee.local_epsilon.filter(|&it| it > USELESS_LOCAL_EPSILON) {
         found.push(format!(
@@ -221,18 +230,22 @@ fn warnings(question: &Question, privacy: &Statement, fleet: Fleet) -> Vec<Strin
         found
             .push(format!("{refused} an epsilon or population_epsilon above {greatest}, or none."));
     }
-    let greatest = OwnerPolicy::DEFAULT_PROMISED_EPSILON;
-    let is_costly = |answers| {
-        answers > OwnerPolicy::MAX_PROMISED_ANSWERS
-            || privacy.day_epsilon.is_none_or(|it| it > greatest)
-    };
-    if privacy.daily_answers.is_some_and(|answers| answers > DEFAULT_ANSWERS && is_costly(answers))
-    {
+    if privacy.daily_answers.or(privacy.daily_limit) > Some(max_answers(privacy.day_epsilon)) {
         found.push(format!(
-            "Vehicles with the default policy give all queries together {DEFAULT_ANSWERS} daily_answers at \
-             most, or {} if their ε adds up to {greatest} a day at most.",
-            OwnerPolicy::MAX_PROMISED_ANSWERS
+            "Vehicles with the default policy give all queries together {} true answers a day at \
+             most, or {} if their ε adds up to {} a day at most.",
+            OwnerPolicy::DEFAULT_REPEATS,
+            OwnerPolicy::MAX_PROMISED_ANSWERS,
+            OwnerPolicy::DEFAULT_PROMISED_EPSILON,
         ));
+    }
+    if !probe && is_read_at_starts(question) {
+        found.push(
+            "In an epoch of over an hour, a car that has been switched off answers just after it \
+             starts. So the estimates are biased toward where trips begin. Use an epoch of an hour \
+             or less, a daily_limit or a journal."
+                .to_owned(),
+        );
     }
     found
 }

@@ -44,7 +44,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome
                 let tally = session.answer(epoch, &reports.into(), &progress).await?;
                 progress.finish_and_clear();
                 session.estimates(epoch).await?;
-                let query = approved.query();
+                let query = &*approved;
                 let period = Period::of(query, epoch, &session.reading(epoch).await?)?;
                 let played = Played { fleet: &fleet, query, epoch, period, tally };
                 match args.format {

@@ -40,6 +40,7 @@ use self::summary::Summary;
   xyz demo --input positions.csv
   xyz demo --query grid.toml --input buses.csv --replay
   xyz demo --query grid.toml --input buses.csv --replay --policy vehicle.toml
+  xyz demo --query live.toml --input cars.csv --replay --power ignition
   xyz demo --query speed.toml --input speeds.csv --column mph --population 10000 --aggregators 5 --format json")]
 pub struct Args {
     /// The query file [default: a grid that fits --input, or else a map of a synthetic city]
@@ -92,7 +93,7 @@ pub fn run(args: Args) -> Outcome {
     if args.serve.serve {
         return serve::run(&args, &question, parties);
     }
-    match args.replay.read(&args.input, &question, parties)? {
+    match args.replay.read(&args.input, &question, parties, &args.fleet_options())? {
         Some(trace) => replay::run(&args, &question, parties, &trace),
         None => once(&args, &question, parties, started),
     }
@@ -144,8 +145,7 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
                 )
                 .await?;
             let published = session.estimates(Epoch(0)).await?;
-            let period =
-                Period::of(session.query().query(), Epoch(0), &session.reading(Epoch(0)).await?)?;
+            let period = Period::of(session.query(), Epoch(0), &session.reading(Epoch(0)).await?)?;
             let rows = period.rows(&View::all_values(domain));
             let mut means = Vec::new();
             means::write_means(
@@ -156,15 +156,8 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
             )?;
             let (kernel, detail) = session.status().await?;
             let query = session.query().clone();
-            let mut summary = Summary::new(
-                query.query(),
-                &fleet.truth(),
-                &tally,
-                published,
-                &rows,
-                &detail,
-                kernel,
-            );
+            let mut summary =
+                Summary::new(&query, &fleet.truth(), &tally, published, &rows, &detail, kernel);
             summary.envelope_bytes = session.envelope_bytes();
             Ok((summary, query, means))
         };
@@ -176,9 +169,7 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
     summary.seconds = started.elapsed().as_secs_f64();
     match args.format {
         Format::Json => print_json(&summary),
-        Format::Table => {
-            Ok(summary.write_table(&mut std::io::stdout().lock(), query.query(), &means)?)
-        }
+        Format::Table => Ok(summary.write_table(&mut std::io::stdout().lock(), &query, &means)?),
     }
 }
 

@@ -11,18 +11,17 @@ use serde_json::json;
 use xyz_client::{Epoch, Estimates, Question, Timestamp};
 use xyz_core::Parties;
 use xyz_core::estimate::Tally;
-use xyz_input::truth;
 use xyz_net::now;
 use xyz_results::{Period, Statistic, View};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
-use xyz_terminal::output::{self, Format, print_json};
+use xyz_terminal::output::{self, Format, Margins, print_json};
 use xyz_terminal::runtime::block_on;
 
 use super::Args;
 use super::cluster::{Cluster, Overrides};
 use super::means::write_means;
 use super::session::Session;
-use crate::Replay;
+use crate::replay::{Replay, number};
 
 const DAY: Duration = Duration::from_secs(86_400);
 /// Epochs that may be closing while the next is uploaded.
@@ -77,17 +76,16 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
                 writeln!(std::io::stdout(), "\n{}\n\n{titles}", question.spec().name)?;
             }
             let approved = session.query().clone();
-            let query = approved.query();
+            let query = &*approved;
             let mut total = Period::new(query, Epoch(0), Statistic::Total);
             let mut answered = vec![0.0; question.domain().size().get()];
             let mut closing = std::collections::VecDeque::new();
             for (span, epoch) in replay.epochs(Epoch(0)) {
-                let answers = replay.answers(span);
                 let tally =
                     session.answer(epoch, &replay.turnout(span), &ProgressBar::hidden()).await?;
                 closing.push_back(Played {
                     epoch,
-                    truth: truth(&answers, question.domain().size()),
+                    truth: replay.truth(span, question.domain().size()),
                     tally,
                 });
                 let keep = if span + 1 < replay.spans() { MAX_CONCURRENT_CLOSINGS } else { 0 };
@@ -105,15 +103,15 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
                     )?;
                     total.add(played.epoch, &reading)?;
                     if published.is_some() {
-                        answered
-                            .iter_mut()
-                            .zip(played.truth)
-                            .for_each(|(sum, more)| *sum += more as f64);
+                        answered.iter_mut().zip(played.truth).for_each(|(sum, more)| *sum += more);
                     }
                 }
             }
             if args.format == Format::Table {
                 write_means(&mut std::io::stdout(), question.domain(), &total, &answered)?;
+                if let Some(caveat) = question.daily_limit().and(xyz_results::caveat(question)) {
+                    writeln!(std::io::stdout(), "\n{}", output::wrapped(caveat, Margins::PLAIN))?;
+                }
             }
             Ok(())
         };
@@ -126,7 +124,7 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
 /// What the fleet knows of an epoch that it has answered.
 struct Played {
     epoch: Epoch,
-    truth: Vec<u64>,
+    truth: Vec<f64>,
     tally: Tally,
 }
 
@@ -142,7 +140,7 @@ impl Played {
             estimates.zip(question.domain().size().values()).map(|((label, estimate), value)| {
                 json!({
                     "value": label,
-                    "truth": self.truth[value.index()],
+                    "truth": number(self.truth[value.index()]),
                     "sampled": self.tally.difference(value),
                     "estimate": estimate.estimate,
                     "low": estimate.low,
@@ -160,7 +158,7 @@ impl Played {
 
     /// The vehicles within the domain, as the fleet counts them and as the estimates add up.
     fn print_row(&self, replay: &Replay, question: &Question, period: &Period) -> Outcome {
-        let (time, truth) = (replay.time_of(self.epoch.0), self.truth.iter().sum::<u64>());
+        let (time, truth) = (replay.time_of(self.epoch.0), self.truth.iter().sum::<f64>());
         let domain = question.domain();
         let rows = [View::total(domain), View::all_values(domain).largest(1)]
             .map(|it| period.rows(&it).pop());
@@ -170,7 +168,7 @@ impl Played {
             let bar = "█".repeat((share.min(1.0) * BAR_WIDTH).round() as usize);
             let largest = match largest.above_noise {
                 true => format!(
-                    "{:.0} in {}, truly {}",
+                    "{:.0} in {}, truly {:.0}",
                     largest.estimate.estimate,
                     output::label(domain, value),
                     self.truth[value.index()]
@@ -181,6 +179,6 @@ impl Played {
         } else {
             " withheld".to_owned()
         };
-        Ok(writeln!(std::io::stdout(), "{time} {truth:>6} {result}")?)
+        Ok(writeln!(std::io::stdout(), "{time} {truth:>6.0} {result}")?)
     }
 }

@@ -11,7 +11,7 @@ use rand_chacha::ChaCha12Rng;
 use xyz_client::{Epoch, Question, Timestamp, Value};
 use xyz_core::Parties;
 use xyz_core::domain::Domain;
-use xyz_core::query::Daily;
+use xyz_core::query::{Daily, promised_days};
 use xyz_net::now;
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::runtime::block_on;
@@ -76,7 +76,12 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome
 /// The question with short epochs, and a name that owns up to a synthetic fleet.
 fn paced(question: &Question, pace: u32, scene: &Scene) -> Outcome<Question> {
     let mut terms = question.terms().clone();
-    terms.daily_answers = question.daily().map(|daily| paced_answers(daily, pace)).transpose()?;
+    if let Some(days) = promised_days(question) {
+        match &mut terms.daily_limit {
+            Some(limit) => *limit = paced_answers("daily_limit", days, pace)?,
+            None => terms.daily_answers = Some(paced_answers("daily_answers", days, pace)?),
+        }
+    }
     let spec = &mut terms.spec;
     let storable = (MAX_STORED_VALUES / question.domain().size().get()) as u32;
     let epochs = match scene {
@@ -93,10 +98,10 @@ fn paced(question: &Question, pace: u32, scene: &Scene) -> Outcome<Question> {
 
 /// A query's day is 24 hours at any pace. Answering in the same share of its epochs keeps each
 /// epoch's error as it would be, at the price of the promise.
-fn paced_answers(daily: Daily, pace: u32) -> Outcome<u32> {
+fn paced_answers(key: &str, daily: Daily, pace: u32) -> Outcome<u32> {
     if !DAY_SECONDS.is_multiple_of(pace) {
         return Err(Failure::input(format!(
-            "--pace {pace} must divide a day, since the query has daily_answers"
+            "--pace {pace} must divide a day, since the query has {key}"
         )));
     }
     let epochs = DAY_SECONDS / pace;
@@ -104,7 +109,7 @@ fn paced_answers(daily: Daily, pace: u32) -> Outcome<u32> {
     if epochs != daily.epochs() {
         eprintln!(
             "At this pace a day has {epochs} epochs, not {}. To keep each epoch's error, \
-             daily_answers is {answers}, not {}, and the page gives the day's ε for that.",
+             {key} is {answers}, not {}, and the page gives the day's ε for that.",
             daily.epochs(),
             daily.answers()
         );
@@ -117,7 +122,7 @@ async fn play(args: &Args, cluster: &Cluster, question: &Question, scene: &Scene
     let start = Timestamp::from_millis(now().millis().next_multiple_of(1000));
     let mut session =
         Session::begin(cluster, question, start, scene.vehicles(), &args.fleet_options()).await?;
-    let schedule = session.query().query().schedule();
+    let schedule = session.query().schedule();
     let replayed = if let Scene::Replay(it) = scene {
         Some([0, 1].map(|span| it.time_of(span)))
     } else {
@@ -142,7 +147,7 @@ pub(super) fn announce(
     session: &Session,
     replayed: Option<[Timestamp; 2]>,
 ) -> Outcome {
-    let (id, zone) = (session.query().query().id(), args.input.time_zone.as_ref());
+    let (id, zone) = (session.query().id(), args.input.time_zone.as_ref());
     let clock = replayed.map_or(String::new(), |[start, end]| {
         let time = xyz_results::format_time(start, zone.unwrap_or(&TimeZone::UTC));
         format!("?replay={}&step={}", time.replace('+', "%2B"), end.since(start).as_secs())
@@ -157,7 +162,9 @@ pub(super) fn announce(
 
 impl Scene {
     fn new(args: &Args, question: &Question, parties: Parties) -> Outcome<Self> {
-        if let Some(replay) = args.replay.read(&args.input, question, parties)? {
+        if let Some(replay) =
+            args.replay.read(&args.input, question, parties, &args.fleet_options())?
+        {
             return Ok(Self::Replay(replay));
         }
         let commuters =

@@ -1,11 +1,10 @@
 //! One query on the demo's cluster: enrol, publish, then upload, close and read epochs.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
-use xyz_client::{
-    Analyst, Approved, Epoch, EpochResult, Estimates, Query, QueryState, Question, Timestamp,
-};
+use xyz_client::{Analyst, Epoch, EpochResult, Estimates, Query, QueryState, Question, Timestamp};
 use xyz_core::estimate::Tally;
 use xyz_operator::Operator;
 use xyz_proto::v1::EpochDetail;
@@ -18,7 +17,7 @@ use crate::{Turnout, Uploader};
 const POLL: Duration = Duration::from_millis(50);
 
 pub(super) struct Session {
-    query: Approved,
+    query: Arc<Query>,
     analyst: Analyst,
     operator: Operator,
     uploader: Uploader,
@@ -59,7 +58,7 @@ impl Session {
         Ok(Self { query, analyst, operator: cluster.operator()?, uploader })
     }
 
-    pub(super) fn query(&self) -> &Approved {
+    pub(super) fn query(&self) -> &Arc<Query> {
         &self.query
     }
 
@@ -75,13 +74,13 @@ impl Session {
         progress: &ProgressBar,
     ) -> Outcome<Tally> {
         let tally = self.uploader.upload(epoch, turnout, progress).await?;
-        self.operator.close(self.query.query().id(), epoch).await?;
+        self.operator.close(self.query.id(), epoch).await?;
         Ok(tally)
     }
 
     /// Waits for a closed epoch's estimates, from all the aggregators. `None` means withheld.
     pub(super) async fn estimates(&self, epoch: Epoch) -> Outcome<Option<Estimates>> {
-        let query = self.query.query();
+        let query = &*self.query;
         let finished =
             async || Ok(self.analyst.release(query, epoch).await? != EpochResult::Pending);
         poll("the epoch did not close", 10 * TIMEOUT, finished).await?;
@@ -94,7 +93,7 @@ impl Session {
 
     /// A finished epoch, as `xyz estimate` reads it.
     pub(super) async fn reading(&self, epoch: Epoch) -> Outcome<EpochOutcome> {
-        Ok(EpochOutcome::fetch(&self.analyst, self.query.query(), epoch).await?)
+        Ok(EpochOutcome::fetch(&self.analyst, &self.query, epoch).await?)
     }
 
     /// The leader's kernel, and its exact counts for the latest finished epoch.

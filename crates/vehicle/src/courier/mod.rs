@@ -203,6 +203,9 @@ impl Courier {
             Ok(body) => awaited.open(&body),
             Err(cause) => awaited.lost(cause),
         };
+        if matches!(call.purpose, Purpose::Time(_) | Purpose::Renewal(_)) {
+            engine.set_time_check_costly(has_left);
+        }
         let reply = match call.purpose {
             Purpose::List => {
                 let listed = response.and_then(|response| self.list.read(response));

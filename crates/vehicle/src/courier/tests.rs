@@ -1,6 +1,7 @@
 //! An engine behind a made-up relay, with aggregators that open real parcels.
 
 mod lies;
+mod outage;
 mod renewal;
 
 use std::collections::BTreeSet;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use rand::{CryptoRng, Rng};
+use rand::CryptoRng;
 use xyz_core::{Epoch, QueryId, Timestamp, Value};
 
 use super::Engine;
@@ -10,11 +10,11 @@ use crate::clock::{TOLERANCE, Timer};
 use crate::days::Day;
 use crate::instruments::{Datum, Subject};
 use crate::outbox::Refund;
-use crate::place::Place;
 use crate::policy::Consent;
 use crate::recipe::{AnswerSource, Sensor};
 use crate::repeats::{Candidate, GivenAnswers};
 use crate::state::{Roll, Topic};
+use crate::trips::{Ended, Trip};
 use crate::{Instruments, Moment, ReportShares, StorageError};
 
 /// How long choosing an answer is made to take.
@@ -33,6 +33,9 @@ pub trait Timebox {
     fn wait_out(&mut self);
 }
 
+/// An answer, and what the cap on repeats remembers of it.
+type Choice = (Value, Option<GivenAnswers>);
+
 impl Engine {
     /// Records for the journals, and answers the queries whose moment has come. The report, its charge, its roll, its repeat and
     /// its trip are committed together, before any errand can carry it.
@@ -43,27 +46,32 @@ impl Engine {
         timebox: &mut impl Timebox,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
+        self.keep_time(now);
         self.set_problem(Topic::Source, instruments.problem(now));
         if self.clock.fault(now).is_none() {
             self.pay_for_journals(now, rng);
-            self.follow_trips(instruments, now);
-            self.record(instruments, now, rng);
         }
+        self.follow(instruments, now, rng)?;
         if let Some(proven) = self.clock.proven(now)
             && self.clock.fault(now).is_none()
             && !self.state.outbox.lacks_token()
         {
             self.seal_journals(proven, now, rng)?;
             let mut is_waiting = false;
-            for (id, epoch) in self.due(now.wall, rng) {
+            for (id, epoch) in self.due(now, rng) {
                 if self.awaits_day(id, epoch, proven) {
                     is_waiting |=
                         self.subscriptions[&id].schedule().start_of(epoch) > proven + TOLERANCE;
                 } else if self.can_afford(id, now.wall) {
                     timebox.begin();
-                    let choice = self.choose(id, epoch, instruments, now, timebox);
+                    // A trip has this one epoch, whatever comes of it, or the estimates would
+                    // count it more than once.
+                    let start = self.subscriptions[&id].schedule().start_of(epoch);
+                    let ended = self.state.trips.take(id, start);
+                    let trip = ended.as_ref().map(|it| it.trip);
+                    let choice = self.choose(id, trip, instruments, now, timebox);
                     timebox.wait_out();
-                    self.roll(id, epoch, choice, now, rng)?;
+                    self.roll(id, epoch, (choice, ended), now, rng)?;
                 }
             }
             if is_waiting {
@@ -77,52 +85,55 @@ impl Engine {
         self.save_changes(now)
     }
 
-    fn follow_trips(&mut self, instruments: &Instruments, now: Moment) {
-        let wanting = self.subscriptions.iter().filter(|&(&id, it)| {
-            it.consent.needs_trips() && (it.consent.journal().is_none() || self.is_recording(id))
+    fn due(&mut self, now: Moment, rng: &mut impl CryptoRng) -> Vec<(QueryId, Epoch)> {
+        self.has_changed |= !self.state.days.has_secret();
+        let (secret, waking) = (self.state.days.secret(rng), self.clock.waking(now));
+        let snapshots = self.subscriptions.iter().filter(|(_, it)| it.consent.journal().is_none());
+        let due = snapshots.flat_map(|(&id, it)| {
+            it.timing
+                .due(&it.consent.query, &secret, waking, now.wall)
+                .map(move |epoch| (id, epoch))
         });
-        let queries = wanting.map(|(&id, _)| id).collect();
-        let fix = instruments.read(&Subject::Position, now).as_ref().and_then(Place::of);
-        self.has_changed |=
-            self.state.trips.follow(fix, &queries, self.settings.policy.trip_stop, now);
+        due.filter(|&(id, epoch)| !self.state.is_rolled(id, epoch)).collect()
     }
 
-    fn due(&mut self, now: Timestamp, rng: &mut impl Rng) -> Vec<(QueryId, Epoch)> {
-        let due = self.subscriptions.iter_mut().filter_map(|(&id, subscription)| {
-            let is_snapshot = subscription.consent.journal().is_none();
-            let epoch = subscription.schedule().epoch_at(now).filter(|_| is_snapshot)?;
-            let is_rolled = self.state.is_rolled(id, epoch);
-            (!is_rolled && subscription.is_due(epoch, now, rng)).then_some((id, epoch))
+    /// The first time after `now` at which a snapshot is to be taken, if it is in a running epoch
+    /// or the next.
+    #[cfg(test)]
+    pub(super) fn next_moment(&mut self, now: Moment) -> Option<Timestamp> {
+        let secret =
+            self.state.days.has_secret().then(|| self.state.days.secret(&mut rand::rng()))?;
+        let waking = self.clock.waking(now);
+        let snapshots = self.subscriptions.values().filter(|it| it.consent.journal().is_none());
+        let times = snapshots.flat_map(|it| {
+            let first = it.schedule().epochs_ended_by(now.wall);
+            [first, first + 1]
+                .map(|epoch| it.timing.time(&it.consent.query, Epoch(epoch), &secret, waking))
         });
-        due.collect()
+        times.filter(|&time| time > now.wall).min()
     }
 
-    /// Under a promise, an epoch keeps its moment until its day is proven to have begun.
+    /// Under a promise, an epoch is not answered until its day is proven to have begun.
     fn awaits_day(&mut self, id: QueryId, epoch: Epoch, proven: Timestamp) -> bool {
         let Some(subscription) = self.subscriptions.get_mut(&id) else { return false };
         let is_early =
             Day::of(&subscription.consent.query, epoch).is_some_and(|day| proven < day.start);
-        if !is_early {
-            subscription.pass();
-        } else if subscription.awaited.replace(epoch) != Some(epoch) {
+        if is_early && subscription.awaited.replace(epoch) != Some(epoch) {
             self.time_check.make_due();
         }
         is_early
     }
 
-    /// The answer, and what the cap on repeats now remembers of it. A trip has this one epoch,
-    /// whatever comes of it, or the estimates would count it more than once.
     fn choose(
         &mut self,
         id: QueryId,
-        epoch: Epoch,
+        trip: Option<Trip>,
         instruments: &Instruments,
         now: Moment,
         timebox: &impl Timebox,
-    ) -> Option<(Value, Option<GivenAnswers>)> {
+    ) -> Option<Choice> {
         let (consent, policy) = (&self.subscriptions[&id].consent, &self.settings.policy);
         let Consent { query, recipe, .. } = consent;
-        let trip = self.state.trips.take(id, query.schedule().start_of(epoch));
         let read = |(reading, subject): (&AnswerSource, Subject)| match reading {
             AnswerSource::Constant(text) => Some(Datum::Text(text.clone())),
             AnswerSource::Sensor(Sensor::TripStart) => trip.map(|trip| trip.start.into()),
@@ -132,7 +143,12 @@ impl Engine {
         };
         let data: Option<Vec<_>> =
             recipe.readings.iter().zip(consent.subjects()).map(read).collect();
-        self.state.ledger.counts.without_reading += u64::from(data.is_none());
+        // Most epochs have no trip, and the status must not show how many had one.
+        self.state.ledger.counts.without_reading +=
+            u64::from(data.is_none() && !recipe.needs_trips());
+        if consent.is_only_while_driving() && !self.following.trip.is_on_trip() {
+            return None;
+        }
         let (data, heading) = (data?, instruments.read(&Subject::Heading, now));
         let heading = heading.as_ref().and_then(Datum::number);
         let value = recipe.locate(query.question().domain(), &data, heading)?;
@@ -161,24 +177,21 @@ impl Engine {
         &mut self,
         id: QueryId,
         epoch: Epoch,
-        choice: Option<(Value, Option<GivenAnswers>)>,
+        (choice, trip): (Option<Choice>, Option<Ended>),
         now: Moment,
         rng: &mut impl CryptoRng,
     ) -> Result<(), StorageError> {
         let (subscription, stamp) = (&self.subscriptions[&id], self.clock.stamp(now));
         let Consent { query, cost, .. } = &subscription.consent;
         let (answer, telling) = choice.unzip();
-        let secret = self.state.days.secret(rng);
-        let is_turn = self.state.days.take_turn(
-            &subscription.consent,
-            epoch,
-            &secret,
-            stamp.at + self.settings.policy.answers_count_for(),
-        );
-        let report = ReportShares::roll(query, epoch, answer.filter(|_| is_turn), &secret, rng);
+        let counts_until = stamp.at + self.settings.policy.answers_count_for();
+        let response =
+            self.state.days.respond(&subscription.consent, epoch, answer, counts_until, rng);
+        let report = ReportShares::new(query, epoch, query.protocol().build(epoch, &response, rng));
+        self.simulation.iter_mut().for_each(|it| it.responses.push((epoch, response)));
 
         let charge = self.state.ledger.charge(id, *cost, Day::of(query, epoch).map(|day| day.end));
-        self.post(&report, Refund { charge, telling: telling.flatten() }, now)
+        self.post(&report, Refund { charge, telling: telling.flatten(), trip }, now)
     }
 
     /// Commits a report to the outbox, with the record that its epoch gets no other.
@@ -194,6 +207,10 @@ impl Engine {
         let (end, first_attempt) = (schedule.closes_at(epoch), now.steady + subscription.pause());
         let (store, origins) = (&mut self.store, self.token_set.origins());
         self.state.outbox.put(store, report, end, Timer::at(first_attempt), refund, origins)?;
+        if self.state.outbox.is_held() {
+            // The wait for the next check may outlast this report's epoch.
+            self.time_check.bring_forward(first_attempt);
+        }
         let open = end.since(schedule.opens_at(epoch));
         let until_ran = self.clock.ran(now).saturating_add(open.as_millis() as u64);
         self.state.rolls.push(Roll { query, epoch, end, until_ran });

@@ -9,14 +9,13 @@ use rand::{CryptoRng, Rng};
 use xyz_core::{Epoch, QueryId, Timestamp};
 
 use super::Engine;
+use crate::fix::Fix;
 use crate::journal::{Drive, Driven};
 use crate::outbox::Refund;
 use crate::readings::Fields;
-use crate::{Instruments, Moment, ReportShares, StorageError};
+use crate::trips::FIRST_FIX_WAIT;
+use crate::{Moment, ReportShares, StorageError};
 
-/// The state is stored on this beat, with or without new marks. What is stored includes the proven
-/// time, which steers later contacts, so a power cut must not leave it showing the last mark.
-const SAVE_EVERY: Duration = Duration::from_secs(10);
 /// Driving waits at most this long for a poll to end, or for a call that has yet to start.
 const MAX_WAIT: Duration = Duration::from_secs(10);
 
@@ -29,7 +28,6 @@ pub(super) struct Recording {
     /// The latest, which go with a trip.
     fields: Fields,
     marked: Duration,
-    next_save: Duration,
 }
 
 impl Engine {
@@ -75,15 +73,22 @@ impl Engine {
         self.state.journals.get(&id).is_some_and(|journal| journal.paid_since.is_some())
     }
 
-    /// Follows the vehicle, and marks its driving in every journal that is paid for.
-    pub(super) fn record(&mut self, instruments: &Instruments, now: Moment, rng: &mut impl Rng) {
-        if !self.journal_ids().into_iter().any(|id| self.is_recording(id)) {
+    /// Marks the vehicle's driving in every journal that is paid for.
+    pub(super) fn record(
+        &mut self,
+        is_recording: bool,
+        fix: Option<Fix>,
+        fields: Fields,
+        now: Moment,
+        rng: &mut impl Rng,
+    ) {
+        if !is_recording {
             self.recording = Recording::default();
             return;
         }
         let recording = &mut self.recording;
-        recording.fields = instruments.fresh_fields(now);
-        if let Some(fix) = instruments.fix(now) {
+        recording.fields = fields;
+        if let Some(fix) = fix {
             let legs = recording.drive.advance(fix, self.settings.policy.trip_stop);
             recording.waiting.extend(legs.into_iter().map(Driven::Leg));
         }
@@ -96,11 +101,7 @@ impl Engine {
             return;
         }
         self.mark(rng);
-        let recording = &mut self.recording;
-        recording.marked = now.steady;
-        if recording.next_save <= now.steady {
-            (recording.next_save, self.has_changed) = (now.steady + SAVE_EVERY, true);
-        }
+        self.recording.marked = now.steady;
     }
 
     /// Seals each journal whose moment has come, once its epoch is proven to be over. An empty one
@@ -114,8 +115,12 @@ impl Engine {
         for id in self.journal_ids() {
             let next = self.state.journals.get(&id).and_then(|journal| journal.next);
             let schedule = self.subscriptions[&id].schedule();
+            // The epoch's last trip may be waiting for the first fix after a power cut.
+            let awaits_trip = self.subscriptions[&id].consent.needs_trips()
+                && self.clock.since_start(now) < FIRST_FIX_WAIT.min(self.settings.policy.trip_stop);
             let is_due = |&(epoch, moment): &(Epoch, Timestamp)| {
                 moment <= now.wall
+                    && !awaits_trip
                     && schedule.end_of(epoch) <= proven
                     && !self.state.is_rolled(id, epoch)
             };
@@ -134,7 +139,7 @@ impl Engine {
                 query.protocol().build_journal(epoch, &entries, rng),
             );
             self.state.ledger.counts.made += 1;
-            self.post(&report, Refund { charge: None, telling: None }, now)?;
+            self.post(&report, Refund::default(), now)?;
         }
         Ok(())
     }
@@ -149,7 +154,9 @@ impl Engine {
             let is_open = |time, epoch| {
                 since <= time && !rolls.iter().any(|roll| (roll.query, roll.epoch) == (id, epoch))
             };
-            let trips = Vec::from_iter(self.state.trips.take_all(id, &self.recording.fields));
+            let trips = std::iter::from_fn(|| self.state.trips.take(id, Timestamp::MAX));
+            let trips =
+                Vec::from_iter(trips.map(|it| Driven::trip(it.trip, &self.recording.fields)));
             let consent = &subscription.consent;
             for driven in trips.iter().chain(&legs) {
                 journal.marks.record((&consent.query, &consent.recipe), driven, is_open, rng);

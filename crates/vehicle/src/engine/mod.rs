@@ -3,6 +3,7 @@
 mod answering;
 mod budget;
 mod discretion;
+mod driving;
 mod journals;
 mod polling;
 mod renewal;
@@ -10,21 +11,22 @@ mod renewal;
 pub(crate) mod tests;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use rand::Rng;
-use xyz_core::query::parse_with_id;
-use xyz_core::{PartyName, QueryId, Timestamp};
+use xyz_core::query::{Query, parse_with_id};
+use xyz_core::{Epoch, ParameterError, PartyName, QueryId, Response, Timestamp};
 use xyz_proto::Refusal;
 
 pub use self::answering::{TIMEBOX, Timebox};
+use self::driving::Following;
 use self::journals::Recording;
-use self::renewal::Renewing;
 use super::OwnerPolicy;
 use super::catalogue::Subscription;
 use super::clock::{self, Clock, Moment, Timer};
 use super::contacts::Contacts;
-use super::outbox::UploadOutcome;
+use super::outbox::{MAX_RETRY, UploadOutcome};
 use super::state::{State, Topic};
 use super::store::{self, Attachment, Store};
 use super::tokens::TokenSet;
@@ -66,9 +68,11 @@ pub struct Engine {
     clock: Clock,
     subscriptions: BTreeMap<QueryId, Subscription>,
     token_set: TokenSet,
-    renewing: Renewing,
+    following: Following,
     recording: Recording,
     time_check: Timer,
+    /// Whether the last check of the clock cost a whole call to a relay.
+    is_time_check_costly: bool,
     poll: Timer,
     /// The documents to fetch before the next poll.
     unread: Vec<QueryId>,
@@ -77,6 +81,15 @@ pub struct Engine {
     has_missed_one: bool,
     has_changed: bool,
     unsaved_bytes: u64,
+    pub(crate) simulation: Option<Simulation>,
+}
+
+/// What only the engine of a simulated vehicle has.
+pub(crate) struct Simulation {
+    /// Read once for the whole fleet, and not at every start of every vehicle.
+    pub(crate) query: Arc<Query>,
+    /// What its reports hold.
+    pub(crate) responses: Vec<(Epoch, Response)>,
 }
 
 impl Engine {
@@ -86,13 +99,23 @@ impl Engine {
         settings: Settings,
         now: Moment,
     ) -> Result<Self, StorageError> {
+        Self::open_for(None, storage, settings, now)
+    }
+
+    pub(crate) fn open_for(
+        simulation: Option<Simulation>,
+        storage: Box<dyn Storage>,
+        settings: Settings,
+        now: Moment,
+    ) -> Result<Self, StorageError> {
         let mut state = store::read_state(&*storage)?.unwrap_or_default();
         let store = Store(storage);
+        store.read_checkpoint(&mut state)?;
         state.outbox.verify(&store)?;
         let token_set = TokenSet::open(&store, settings.tokens.clone())?;
         let mut remembered = Vec::new();
         for (&id, listing) in state.queries.iter_mut().filter(|(_, it)| it.is_approved()) {
-            match store.read(Attachment::Query(id), |document| parse_with_id(id, document))? {
+            match store.read(Attachment::Query(id), |it| parse(simulation.as_ref(), id, it))? {
                 Ok(query) => remembered.push(query),
                 // Another release took it. It is fetched again, and then declined with the reason.
                 Err(_) => listing.verdict = crate::catalogue::Verdict::Unread,
@@ -111,6 +134,7 @@ impl Engine {
         if state.terms != terms {
             // The owner may have just taken back what these reports say.
             state.drop_reports_ended_by(Timestamp::MAX);
+            state.trips.clear();
             state.erase_journals(now.wall.max(state.proven.unwrap_or(now.wall)), |_| true);
         }
         if state.terms != terms || state.release != RELEASE {
@@ -131,22 +155,25 @@ impl Engine {
         let mut engine = Self {
             settings,
             store,
-            clock: Clock::new(state.proven, state.ran, now),
+            clock: Clock::new(state.proven, state.ran, state.wall, now),
             state,
             subscriptions: BTreeMap::new(),
             token_set,
-            renewing: Renewing::default(),
+            following: Following::default(),
             recording: Recording::default(),
             time_check: Timer::default(),
+            is_time_check_costly: false,
             poll: Timer::default(),
             unread: Vec::new(),
             is_fetching: false,
             has_missed_one: false,
             has_changed: false,
             unsaved_bytes: 0,
+            simulation,
         };
         remembered.into_iter().for_each(|query| engine.judge(query, now));
         engine.save(now)?;
+        engine.store.erase_checkpoints()?;
         Ok(engine)
     }
 
@@ -155,6 +182,10 @@ impl Engine {
         self.keep_time(now);
         let (is_discreet, may_call) = (self.is_discreet(), self.may_call_aggregators(now));
         let mut errands = Vec::new();
+        if is_discreet {
+            // Asking first would be one more contact. The stored pause bounds its tries.
+            self.state.outbox.release();
+        }
         if is_discreet && !self.time_check.is_failing() {
             // The stored pause decides in the place of the hourly check.
             self.time_check.make_due();
@@ -166,14 +197,15 @@ impl Engine {
         let poll = self.ask_coordinator(now);
         let bytes_left =
             if may_call { self.state.ledger.bytes_left(&self.settings.policy) } else { 0 };
-        let uploads = self.state.outbox.start(&self.store, bytes_left, now)?;
+        let (uploads, took_refund) = self.state.outbox.start(&self.store, bytes_left, now)?;
+        self.has_changed |= took_refund;
         if is_discreet && errands.len() + uploads.len() > 0 {
             let pause = self.pause();
             self.state.contacts.aggregators.begin_try(now.wall, pause);
             self.has_changed = true;
         }
         errands.extend(poll.into_iter().chain(uploads.into_iter().map(Errand::Upload)));
-        if is_discreet && !errands.is_empty() {
+        if took_refund || is_discreet && !errands.is_empty() {
             self.save_changes(now)?;
         }
         Ok(errands)
@@ -188,7 +220,10 @@ impl Engine {
     ) -> Result<(), StorageError> {
         self.keep_time(now);
         match reply {
-            Reply::Time(times) => self.take_times(&times, now, rng),
+            Reply::Time(times) => {
+                self.take_times(&times, now, rng);
+                self.plan_renewal(now);
+            }
             Reply::Renewal(renewals) => self.take_renewals(renewals, now, rng)?,
             Reply::List(listed) => self.take_list(listed, now, rng),
             Reply::Fetch(id, document) => self.take_document(id, document, now),
@@ -216,6 +251,7 @@ impl Engine {
     pub fn close(mut self, now: Moment) -> Result<Box<dyn Storage>, StorageError> {
         self.state.outbox.rest();
         self.save(now)?;
+        self.store.erase_checkpoints()?;
         Ok(self.store.0)
     }
 
@@ -223,9 +259,18 @@ impl Engine {
         &self.settings.pinned
     }
 
-    fn save(&mut self, now: Moment) -> Result<(), StorageError> {
+    pub(crate) fn set_time_check_costly(&mut self, is_costly: bool) {
+        self.is_time_check_costly = is_costly;
+    }
+
+    fn note_times(&mut self, now: Moment) {
         (self.state.proven, self.state.ran) = (self.clock.proven(now), self.clock.ran(now));
-        self.store.commit(&self.state)?;
+        self.state.wall = Some(now.wall);
+    }
+
+    fn save(&mut self, now: Moment) -> Result<(), StorageError> {
+        self.note_times(now);
+        self.store.commit(&mut self.state)?;
         (self.has_changed, self.unsaved_bytes) = (false, 0);
         Ok(())
     }
@@ -268,6 +313,10 @@ impl Engine {
         now: Moment,
         rng: &mut impl Rng,
     ) {
+        let silent = times.iter().find_map(|time| time.as_ref().err());
+        if silent.is_none() {
+            self.state.outbox.release();
+        }
         if let Some(latest) = self.clock.compare(times, now) {
             self.time_check.succeed(now, TIME_CHECK, rng);
             let latest = latest + clock::TOLERANCE;
@@ -280,12 +329,16 @@ impl Engine {
             self.has_changed = true;
         } else {
             // Whoever keeps the check from succeeding must not run up the owner's bill.
-            let has_data = self.state.ledger.bytes_left(&self.settings.policy) > 0;
-            self.time_check.fail(now, if has_data { MAX_TIME_RETRY } else { TIME_CHECK }, rng);
+            let timer = &mut self.time_check;
+            match self.state.ledger.bytes_left(&self.settings.policy) {
+                0 => timer.fail(now, TIME_CHECK, rng),
+                _ if silent.is_some() && self.is_time_check_costly => timer.fail_costly(now, rng),
+                _ if self.state.outbox.is_held() => timer.fail(now, MAX_RETRY, rng),
+                _ => timer.fail(now, MAX_TIME_RETRY, rng),
+            }
         }
-        let silent = times.iter().find_map(|time| time.as_ref().err());
         let problem = silent.map(|cause| format!("cannot check the clock: {cause}"));
-        self.set_problem(Topic::TimeCheck, self.renewing.problem.clone().or(problem));
+        self.set_problem(Topic::TimeCheck, self.state.contacts.renewal_problem.clone().or(problem));
         self.keep_time(now);
         // A reply that leaves the reason for asking in place is as bad as none.
         if !self.needs_time(now) {
@@ -299,9 +352,16 @@ impl Engine {
         if server_time.is_some_and(|time| clock::apart(time, now.wall) > clock::TOLERANCE) {
             self.time_check.make_due();
         }
+        let was_held = self.state.outbox.is_held();
         let Some(outcome) = self.state.outbox.finish(progress, now, rng) else {
             return;
         };
+        if self.state.outbox.is_held() {
+            self.has_changed = true;
+            if !was_held && !self.is_discreet() {
+                self.time_check.bring_forward(now.steady + Timer::FIRST_RETRY);
+            }
+        }
         self.has_changed |= acknowledged > 0
             || matches!(outcome, UploadOutcome::Delivered | UploadOutcome::Refused(..));
         let (query, epoch) = (format!("{:.12}", report.0), report.1);
@@ -339,5 +399,17 @@ impl Engine {
             _ => tracing::warn!("{problem}"),
         }
         self.state.problems.insert(topic, problem);
+    }
+}
+
+/// `None` if the document is not the one with this ID.
+fn parse(
+    simulation: Option<&Simulation>,
+    id: QueryId,
+    document: Vec<u8>,
+) -> Option<Result<Arc<Query>, ParameterError>> {
+    match simulation {
+        Some(simulation) => Some(Ok(simulation.query.clone())),
+        None => parse_with_id(id, document).map(|parsed| parsed.map(Arc::new)),
     }
 }

@@ -1,13 +1,14 @@
 //! Following the coordinator's list. While it cannot be reached, the last list stands.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rand::Rng;
-use xyz_core::query::{Query, contained, parse_with_id};
+use xyz_core::query::{Query, contained};
 use xyz_core::{ParameterError, QueryId, Timestamp, printable};
 use xyz_proto::{Reason, Refusal};
 
-use super::Engine;
+use super::{Engine, parse};
 use crate::catalogue::{Listing, Subscription, Verdict};
 use crate::contacts::MAX_PAUSE;
 use crate::ledger::Promise;
@@ -120,7 +121,7 @@ impl Engine {
         self.is_fetching = false;
         let what = format!("query {id:.12}");
         let another = || Refusal::new(Reason::Violation, "the coordinator sent another document");
-        match document.and_then(|document| parse_with_id(id, document).ok_or_else(another)) {
+        match document.and_then(|it| parse(self.simulation.as_ref(), id, it).ok_or_else(another)) {
             Ok(Ok(query)) => {
                 self.judge(query, now);
                 self.keep_document(id);
@@ -153,7 +154,7 @@ impl Engine {
     }
 
     /// The name that counts is the document's, which the ID covers, and not the list's.
-    pub(super) fn judge(&mut self, query: Query, now: Moment) {
+    pub(super) fn judge(&mut self, query: Arc<Query>, now: Moment) {
         let (id, name) = (query.id(), query.question().spec().name.clone());
         let epoch_seconds = query.schedule().epoch_length().as_secs();
         let consent = match contained(|| self.settings.policy.judge(query, &self.settings.pinned)) {
@@ -179,6 +180,9 @@ impl Engine {
         self.has_changed = true;
     }
 
+    /// A promise must fit throughout each of its days that is not over by `time`. So a successor
+    /// fits, and a query that is back-dated into its predecessor's last day does not.
+    ///
     /// Withdrawn queries count too, or the coordinator could replace each once it had its answers.
     pub(super) fn check_room(
         &self,
@@ -190,7 +194,13 @@ impl Engine {
             self.subscriptions.iter().filter_map(|(&id, it)| Some((id, it.consent.cost.promise?)));
         let mut others: BTreeMap<_, _> = self.state.days.recent(time).chain(approved).collect();
         others.remove(&id);
-        self.settings.policy.check_promises(promise, &Vec::from_iter(others.into_values()))
+        let Some(start) = promise.first_day(time) else { return Ok(()) };
+        let later = others.values().filter_map(|other| other.span).map(|[start, _]| start);
+        let later = later.filter(|&it| it > start && promise.is_in_force(it));
+        std::iter::once(start).chain(later).try_for_each(|time| {
+            let beside = others.values().copied().filter(|other| other.is_in_force(time));
+            self.settings.policy.check_promises(promise, &Vec::from_iter(beside))
+        })
     }
 
     fn decline(&mut self, id: QueryId, name: String, reason: &ParameterError) {

@@ -1,4 +1,7 @@
 //! Renewing tokens. It rides on a check of the clock, whose bytes look the same to a relay.
+//!
+//! A renewal shows each aggregator that the vehicle is running. So its time is stored, and a start
+//! is no reason for one.
 
 use std::time::Duration;
 
@@ -14,14 +17,6 @@ use crate::{Errand, Moment, Renewal, StorageError, Tokens};
 /// How long before its end a token that cannot be renewed shows as a problem.
 const NOTICE: Duration = DAY.saturating_mul(14);
 
-/// When to renew next. The default is at once: a vehicle may be off for most of a token's life.
-#[derive(Default)]
-pub(super) struct Renewing {
-    last: Option<Moment>,
-    wait: Duration,
-    pub(super) problem: Option<String>,
-}
-
 impl Engine {
     /// The tokens for the errands that start now.
     pub fn tokens(&self) -> Tokens {
@@ -29,12 +24,14 @@ impl Engine {
     }
 
     pub(super) fn time_errand(&self, now: Moment) -> Errand {
-        let Renewing { last, wait, .. } = self.renewing;
-        let is_due = match self.is_discreet() {
-            true => self.is_renewal_due(now),
-            false => self.settings.renews && last.is_none_or(|last| now.since(last) >= wait),
-        };
-        if is_due { Errand::Renewal } else { Errand::Time }
+        if self.is_renewal_due(now) { Errand::Renewal } else { Errand::Time }
+    }
+
+    /// Has the clock checked again by the time that a renewal is due.
+    pub(super) fn plan_renewal(&mut self, now: Moment) {
+        if let Some(at) = self.state.contacts.renew_at.filter(|_| self.settings.renews) {
+            self.check_time_within(at.since(now.wall), now);
+        }
     }
 
     /// Whether a third of some token's life is over.
@@ -42,15 +39,14 @@ impl Engine {
         self.settings.renews && self.state.contacts.renew_at.is_none_or(|at| at <= now.wall)
     }
 
-    /// The next attempt comes after a day, or after a third of what is left of any token.
+    /// The next comes after a third of what is left of any token.
     pub(super) fn take_renewals(
         &mut self,
         renewals: Vec<Renewal>,
         now: Moment,
         rng: &mut impl Rng,
     ) -> Result<(), StorageError> {
-        let (mut wait, mut check_within, mut problem) = (DAY, DAY, None);
-        let mut third = None;
+        let (mut third, mut problem) = (None, None);
         for Renewal { aggregator, time, token } in &renewals {
             if let Ok(token) = token
                 && self.token_set.take(&mut self.store, aggregator, token)?
@@ -62,34 +58,41 @@ impl Engine {
                 continue;
             };
             let left = expiry.since(*time.as_ref().unwrap_or(&now.wall));
-            wait = wait.min(left / 3);
             third = Some(third.map_or(left / 3, |third: Duration| third.min(left / 3)));
-            match token {
-                Ok(_) => check_within = check_within.min(left / 3),
-                Err(cause) if cause.is_retryable() => {
-                    (wait, check_within) = (Duration::ZERO, check_within.min(left / 3));
-                }
-                Err(_) => {}
-            }
             if let Err(cause) = token
                 && (is_about_token(cause) || left < NOTICE)
             {
                 problem = Some(format!("cannot renew a token that ends at {expiry}: {cause}"));
             }
         }
-        if !renewals.iter().any(|it| it.token.as_ref().is_err_and(Refusal::is_retryable)) {
-            // Short tokens must not let an aggregator see every drive.
-            let wait = third.unwrap_or(NOTICE).max(self.pause());
-            (self.state.contacts.renew_at, self.has_changed) = (Some(now.wall + wait), true);
-        }
-        self.renewing = Renewing { last: Some(now), wait, problem };
+        let is_over =
+            !renewals.iter().any(|it| it.token.as_ref().is_err_and(Refusal::is_retryable));
+        // Short tokens must not let an aggregator see every drive, and one that has expired stays so.
+        let is_refused = is_over && renewals.iter().any(|it| it.token.is_err());
+        let shortest = match (self.is_discreet(), is_refused && third == Some(Duration::ZERO)) {
+            (true, _) => self.pause(),
+            (false, true) => DAY,
+            (false, false) => Duration::ZERO,
+        };
+        let wait = third.unwrap_or(NOTICE).max(shortest);
         let times: Vec<_> = renewals.into_iter().map(|renewal| renewal.time).collect();
+        if is_over {
+            // A clock that is ahead must not put the next one off.
+            let latest = times.iter().flatten().max().map_or(now.wall, |&it| it.min(now.wall));
+            self.state.contacts.renew_at = Some(latest + wait);
+        }
+        self.has_changed |= is_over || self.state.contacts.renewal_problem != problem;
+        self.state.contacts.renewal_problem = problem;
         self.take_times(&times, now, rng);
-        // An aggregator chooses how long its tokens last, and must not run up the owner's bill.
+        self.check_time_within(wait, now);
+        Ok(())
+    }
+
+    /// An aggregator chooses how long its tokens last, and must not run up the owner's bill.
+    fn check_time_within(&mut self, wait: Duration, now: Moment) {
         if self.state.ledger.bytes_left(&self.settings.policy) > 0 {
             let soonest = self.settings.poll.min(MAX_TIME_RETRY);
-            self.time_check.bring_forward(now.steady + check_within.max(soonest));
+            self.time_check.bring_forward(now.steady + wait.max(soonest));
         }
-        Ok(())
     }
 }

@@ -3,9 +3,12 @@
 mod answers;
 mod budget;
 mod clocks;
+mod commuting;
 mod daily;
 pub(crate) mod fakes;
 mod journals;
+mod limit;
+mod moments;
 mod opening;
 mod readings;
 mod repeats;
@@ -203,19 +206,31 @@ impl World {
     fn run(&mut self, seconds: u64) {
         let mut agent = self.agent.take().unwrap();
         for _ in 0..seconds / self.step {
-            let now = self.now();
-            let line = self.route.map_or(self.line.to_owned(), |route| route(self.real));
-            Feed::new(self.instruments.clone()).line(&line, now);
-            for errand in agent.errands(now).unwrap() {
-                let before = self.bytes;
-                let reply = self.serve(errand);
-                agent.count_bytes(self.bytes - before);
-                agent.take_reply(reply, now, &mut self.rng).unwrap();
+            let next = self.real + self.step;
+            while self.real < next {
+                let waiting = agent.state.outbox.len();
+                self.turn(&mut agent);
+                // However long the step, the engine has a turn at each moment, and one to send.
+                let (now, is_new) = (self.now(), agent.state.outbox.len() > waiting);
+                let moment = agent.next_moment(now).map(|it| it.since(now.wall).as_secs() + 1);
+                let wait = [moment, is_new.then_some(2)].into_iter().flatten().min();
+                self.real = wait.map_or(next, |wait| next.min(self.real + wait));
             }
-            agent.answer(&self.instruments, now, &mut self.timebox, &mut self.rng).unwrap();
-            self.real += self.step;
         }
         self.agent = Some(agent);
+    }
+
+    fn turn(&mut self, agent: &mut Engine) {
+        let now = self.now();
+        let line = self.route.map_or(self.line.to_owned(), |route| route(self.real));
+        Feed::new(self.instruments.clone()).line(&line, now);
+        for errand in agent.errands(now).unwrap() {
+            let before = self.bytes;
+            let reply = self.serve(errand);
+            agent.count_bytes(self.bytes - before);
+            agent.take_reply(reply, now, &mut self.rng).unwrap();
+        }
+        agent.answer(&self.instruments, now, &mut self.timebox, &mut self.rng).unwrap();
     }
 
     fn serve(&mut self, errand: Errand) -> Reply {
@@ -315,6 +330,13 @@ impl World {
             .map(|report| open_report(self.query(report.query), report))
             .collect::<Vec<_>>()
             .join(" ")
+    }
+
+    /// The state that a start would find now.
+    fn stored(&self) -> Json {
+        let mut state = crate::store::read_state(&self.storage).unwrap().unwrap();
+        crate::store::Store(Box::new(self.storage.clone())).read_checkpoint(&mut state).unwrap();
+        json!(state)
     }
 
     fn files(&self) -> BTreeMap<String, Vec<u8>> {

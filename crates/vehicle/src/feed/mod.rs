@@ -11,7 +11,7 @@ use xyz_core::domain::Position;
 use super::instruments::{Datum, Discard, Subject};
 use crate::source::gpsd::Report;
 use crate::source::{Entry, Flaw, Sample, SourceError, gpx, json, nmea};
-use crate::{Instruments, Moment};
+use crate::{Instruments, Moment, Readings};
 
 /// The pace of a recording that has no times.
 const UNTIMED_STEP: Duration = Duration::from_secs(1);
@@ -37,6 +37,8 @@ pub struct Feed {
 pub struct Update {
     /// When, if that is known to be before it arrived.
     pub(super) taken: Option<Timestamp>,
+    /// The date and time that a live receiver gave with its fix, which may be wrong.
+    pub(super) dated: Option<Timestamp>,
     /// When the same fix first came, if it has come before.
     pub(super) first_came: Option<Moment>,
     pub(super) changes: Vec<(Subject, Option<Datum>)>,
@@ -63,6 +65,8 @@ impl Feed {
     /// Takes one line of a live source.
     pub fn line(&mut self, line: &str, now: Moment) {
         let Some(mut update) = self.read(line) else { return };
+        let has_fix = update.changes.iter().any(|it| matches!(it, (Subject::Position, Some(_))));
+        update.dated = update.dated.or(update.taken).filter(|_| has_fix);
         update.first_came = update.mark.take().map(|mark| self.first_arrival(mark, now));
         self.instruments.take(update, now);
     }
@@ -153,7 +157,7 @@ impl Feed {
         // The sentence with the speed and the heading may be the last of its group too.
         update.changes.retain(|(_, datum)| datum.is_some());
         // Many receivers give a date that is 1,024 weeks old, so their time need only move.
-        Ok(Some(Update { taken: None, mark, ..update }))
+        Ok(Some(Update { taken: None, dated: update.taken, mark, ..update }))
     }
 
     fn object(&mut self, line: &str) -> Result<Option<Update>, SourceError> {
@@ -204,6 +208,18 @@ impl Feed {
 }
 
 impl Update {
+    /// All that a simulated vehicle knows at one moment.
+    pub(super) fn of(readings: &Readings) -> Self {
+        let sensors = [
+            (Subject::Position, readings.position.map(Datum::from)),
+            (Subject::Speed, readings.speed.map(Datum::Number)),
+            (Subject::Heading, readings.heading.map(Datum::Number)),
+        ];
+        let fields = readings.fields.iter().flat_map(|fields| fields.iter());
+        let fields = fields.map(|(key, datum)| (Subject::Field(key.clone()), Some(datum.clone())));
+        Self { changes: sensors.into_iter().chain(fields).collect(), ..Self::default() }
+    }
+
     fn facing(mut self, heading: Option<f64>) -> Self {
         let degrees = heading.filter(|degrees| (0.0..=360.0).contains(degrees));
         self.changes.push((Subject::Heading, degrees.map(|it| Datum::Number(it % 360.0))));

@@ -107,7 +107,7 @@ fn a_simulated_fix_is_not_believed_between_its_sentences() {
 #[test]
 fn a_sentence_without_a_speed_or_a_heading_does_not_clear_them() {
     let mut bench = Bench::new();
-    let lines = [rmc(0, "A"), gga(1, 1), "$GPVTG,80.0,T,,M,0.0,N,0.0,K".into(), gga(2, 0)];
+    let lines = [rmc(0, "A"), gga(1, 1), "$GPVTG,80.0,T,,M,9.0,N,16.7,K".into(), gga(2, 0)];
     let known = lines.map(|line| {
         bench.say(&line);
         let read = |subject| bench.feed.instruments.read(subject, bench.now)?.number();

@@ -8,41 +8,23 @@ use std::time::Duration;
 use xyz_core::Timestamp;
 
 use crate::Readings;
+use crate::fix::{
+    AT_REST, Fix, JITTER_METRES, MOVING, SPEED_LASTS, STAY_METRES, STRAY_METRES, is_reachable,
+};
 use crate::place::Place;
 use crate::readings::Fields;
-use crate::trips::STAY_METRES;
 
 /// The shortest leg that moves. Over less, the jitter of the fixes would add to the distance.
-const STEP_METRES: f64 = 30.0;
+const STEP_METRES: f64 = JITTER_METRES;
 /// A vehicle that has not made a step in this time is standing.
 const STEP_TIME: Duration = Duration::from_secs(10);
-/// In metres a second. Anything faster is a jump of the fix.
-const MAX_SPEED: f64 = 100.0;
-/// A receiver knows its speed far better than its place. Below this it is at rest, and above the
-/// other it is moving. Both are in metres a second.
-const AT_REST: f64 = 0.5;
-const MOVING: f64 = 2.0;
-/// Between fixes that are further apart, their speeds say little of the way between them.
-const SPEED_LASTS: Duration = Duration::from_secs(15);
-/// The furthest that the fix of a parked vehicle is taken to stray while its receiver is at rest.
-const STRAY_METRES: f64 = 500.0;
-
-/// Where a vehicle was at one time. It is private, so it has no `Debug`.
-#[derive(Clone)]
-pub(crate) struct Fix {
-    pub(crate) time: Timestamp,
-    pub(crate) place: Place,
-    /// In metres a second.
-    pub(crate) speed: Option<f64>,
-    pub(crate) fields: Fields,
-}
 
 /// A straight part of a drive, or a wait in it.
 #[derive(Clone)]
 pub(crate) struct Leg {
     ends: [Place; 2],
-    start: Timestamp,
-    pub(super) time: Duration,
+    pub(crate) start: Timestamp,
+    pub(crate) time: Duration,
     pub(super) metres: f64,
     speeds: [f64; 2],
     /// In a wait, that of the last leg that moved.
@@ -95,7 +77,7 @@ impl Way {
     fn advance(&mut self, fix: Fix, stop: Duration) -> Vec<Leg> {
         let (before, then) = std::mem::replace(&mut self.latest, (fix.place, fix.time));
         let gap = fix.time.since(then);
-        if before.metres_to(fix.place) > MAX_SPEED * gap.as_secs_f64() + STEP_METRES {
+        if !is_reachable(before, fix.place, gap) {
             let (spot, Self { is_driving, heading, .. }) = ((fix.place, self.spot.1), &*self);
             *self = Self { spot, is_driving: *is_driving, heading: *heading, ..Self::parked(fix) };
             return Vec::new();
@@ -160,7 +142,7 @@ impl Way {
 
 impl Leg {
     /// What the vehicle knew at some share of the way, from 0 to 1.
-    pub(super) fn at(&self, share: f64) -> Readings {
+    pub(crate) fn at(&self, share: f64) -> Readings {
         let ([from, to], [first, last]) = (self.ends, self.speeds);
         Readings {
             time: Some(self.start + self.time.mul_f64(share)),

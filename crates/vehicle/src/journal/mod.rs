@@ -14,10 +14,12 @@ use serde::{Deserialize, Serialize};
 use xyz_core::query::{Entries, Every, Journal, Query};
 use xyz_core::{Epoch, Timestamp, Value};
 
-pub(crate) use self::drive::{Drive, Fix, Leg};
+pub(crate) use self::drive::{Drive, Leg};
 pub use self::recorder::{Driving, Marker, Recorder};
 use crate::Readings;
+use crate::readings::Fields;
 use crate::recipe::Recipe;
+use crate::trips::Trip;
 
 /// Some driving that is known to have happened.
 #[derive(Clone)]
@@ -27,8 +29,15 @@ pub(crate) enum Driven {
     Trip(Box<Readings>),
 }
 
+impl Driven {
+    pub(crate) fn trip(Trip { start, end, ended }: Trip, fields: &Fields) -> Self {
+        let (trip, fields) = (Some((start, end)), fields.clone());
+        Self::Trip(Readings { time: ended, trip, fields, ..Readings::new() }.into())
+    }
+}
+
 /// One query's marks, in each epoch that has yet to be sealed. It is private, so it has no `Debug`.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Marks {
     epochs: BTreeMap<u32, Reservoir>,
     /// The driving left before the next mark, in mean gaps. It is exponential, so a new draw after a
@@ -38,7 +47,7 @@ pub struct Marks {
 }
 
 /// A uniform sample of at most m of an epoch's marks. Their order is random, so it shows no route.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Reservoir {
     kept: Vec<u32>,
     /// All its marks (N).

@@ -1,17 +1,16 @@
 //! A journal's rules without an engine: for a program that keeps its own state, and for simulations.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use rand::Rng;
 use xyz_core::query::{Entries, Journal, Query};
-use xyz_core::{Epoch, ParameterError, QueryId, Timestamp, Value};
+use xyz_core::{Epoch, ParameterError, Timestamp, Value};
 
-use super::{Drive, Driven, Marks, amount, locate};
+use super::{Drive, Driven, Leg, Marks, amount, locate};
 use crate::recipe::Recipe;
-use crate::trips::Trips;
-use crate::{Moment, OwnerPolicy, Readings, SharedReadings};
+use crate::trips::{Sighting, TripDetector, longest_gap};
+use crate::{OwnerPolicy, Readings, SharedReadings};
 
 /// A leg's truth is shared out in pieces of at most this length and time.
 const PIECE_METRES: f64 = 50.0;
@@ -41,10 +40,8 @@ pub struct Driving(Vec<Driven>);
 /// Finds legs and trips, as the engine does.
 struct Detector {
     drive: Drive,
-    trips: Trips,
+    trips: TripDetector,
     stop: Duration,
-    /// Trips are kept for queries, and this stands for any.
-    wanting: BTreeSet<QueryId>,
 }
 
 impl Marker {
@@ -78,29 +75,8 @@ impl Marker {
     }
 
     /// Visits all the driving that is in the domain, sampled or not, in the journal's unit.
-    pub fn measure(&self, driving: &Driving, mut visit: impl FnMut(Epoch, Value, f64)) {
-        let mut add = |point: &Readings, amount: f64| {
-            if let Some((_, epoch, value)) = locate(&self.query, &self.recipe, point) {
-                visit(epoch, value, amount);
-            }
-        };
-        // Where in its piece a point lies. It varies, so that no short road is always passed over.
-        let mut offset = 0.5;
-        for driven in &driving.0 {
-            match (driven, amount(self.journal, driven)) {
-                (_, 0.0) => {}
-                (Driven::Trip(trip), amount) => add(trip, amount),
-                (Driven::Leg(leg), amount) => {
-                    let pieces =
-                        (leg.metres / PIECE_METRES).max(leg.time.div_duration_f64(PIECE_TIME));
-                    let pieces = pieces.ceil();
-                    for piece in (0..pieces as u32).map(f64::from) {
-                        add(&leg.at((piece + offset) / pieces), amount / pieces);
-                    }
-                    offset = (offset + GOLDEN_RATIO).fract();
-                }
-            }
-        }
+    pub fn measure(&self, driving: &Driving, visit: impl FnMut(Epoch, Value, f64)) {
+        driving.measure((&self.query, &self.recipe), |it| amount(self.journal, it), visit);
     }
 }
 
@@ -145,24 +121,65 @@ impl Driving {
             last = Some((time, readings));
         }
         driven.extend(last.into_iter().flat_map(|(time, readings)| {
-            detector.take(&Readings { position: None, ..readings }, time + policy.trip_stop)
+            let later = time + longest_gap(policy.trip_stop);
+            detector.take(&Readings { position: None, ..readings }, later)
         }));
         driven.shrink_to_fit();
         Self(driven)
+    }
+
+    /// Shares the amount of each leg or trip out among the epochs and values where it lies.
+    pub(crate) fn measure(
+        &self,
+        (query, recipe): (&Query, &Recipe),
+        amount: impl Fn(&Driven) -> f64,
+        mut visit: impl FnMut(Epoch, Value, f64),
+    ) {
+        let mut add = |point: &Readings, amount: f64| {
+            if let Some((_, epoch, value)) = locate(query, recipe, point) {
+                visit(epoch, value, amount);
+            }
+        };
+        // Where in its piece a point lies. It varies, so that no short road is always passed over.
+        let mut offset = 0.5;
+        for driven in &self.0 {
+            match (driven, amount(driven)) {
+                (_, 0.0) => {}
+                (Driven::Trip(trip), amount) => add(trip, amount),
+                (Driven::Leg(leg), amount) => {
+                    let pieces =
+                        (leg.metres / PIECE_METRES).max(leg.time.div_duration_f64(PIECE_TIME));
+                    let pieces = pieces.ceil();
+                    for piece in (0..pieces as u32).map(f64::from) {
+                        add(&leg.at((piece + offset) / pieces), amount / pieces);
+                    }
+                    offset = (offset + GOLDEN_RATIO).fract();
+                }
+            }
+        }
+    }
+
+    /// By rising time.
+    pub(crate) fn legs(&self) -> impl Iterator<Item = &Leg> {
+        self.0.iter().filter_map(|it| if let Driven::Leg(leg) = it { Some(leg) } else { None })
     }
 }
 
 impl Detector {
     fn new(policy: &OwnerPolicy) -> Self {
-        let (stop, wanting) = (policy.trip_stop, [QueryId([0; 32])].into());
-        Self { drive: Drive::default(), trips: Trips::default(), stop, wanting }
+        Self { drive: Drive::default(), trips: TripDetector::default(), stop: policy.trip_stop }
     }
 
-    fn take(&mut self, readings: &Readings, time: Timestamp) -> Vec<Driven> {
-        let now = Moment { wall: time, steady: Duration::ZERO };
-        self.trips.follow(readings.position, &self.wanting, self.stop, now);
-        let legs = readings.fix(time).map(|fix| self.drive.advance(fix, self.stop));
-        let trips = self.trips.take_all(QueryId([0; 32]), &readings.fields);
+    fn take(&mut self, readings: &Readings, now: Timestamp) -> Vec<Driven> {
+        let (fix, stop) = (readings.fix(now), self.stop);
+        let trips = self.trips.follow(Sighting {
+            fix: fix.as_ref(),
+            now,
+            running_for: Duration::MAX,
+            stop,
+        });
+        let trips = trips.into_iter().map(|trip| Driven::trip(trip, &readings.fields));
+        let legs = fix.map(|fix| self.drive.advance(fix, stop));
         trips.chain(legs.into_iter().flatten().map(Driven::Leg)).collect()
     }
 }

@@ -12,7 +12,7 @@ fn the_defaults_answer_two_default_queries_around_the_clock() {
     let three: Vec<PartyName> = ["a", "b", "c"].map(|name| name.parse().unwrap()).into();
     let query = Query::new(&question, three.clone(), Timestamp::from_millis(0)).unwrap();
     let policy = OwnerPolicy::default();
-    let (id, cost) = (query.id(), policy.judge(query, &three).unwrap().cost);
+    let (id, cost) = (query.id(), policy.judge(query.into(), &three).unwrap().cost);
     let mut ledger = Ledger::default();
     while ledger.limit_in_the_way(id, cost, Amount::default(), &policy).is_none() {
         ledger.charge(id, cost, None);

@@ -4,13 +4,14 @@
 //! product, more entries only lessen the chance in the marks, and make a longer report.
 
 use xyz_core::mechanism::MechanismSpec;
+use xyz_core::privacy::Statement;
 use xyz_core::query::{Every, QueryTerms, Question};
 use xyz_core::scheme::Protocol;
 use xyz_core::{Parties, QueryId};
 use xyz_terminal::failure::{Failure, Outcome};
-use xyz_vehicle::OwnerPolicy;
 
 use super::traffic::Traffic;
+use crate::plan::daily::max_answers;
 use crate::plan::proposal::stand_in;
 
 const ENTRIES: [u32; 7] = [2, 4, 8, 16, 32, 64, 128];
@@ -83,10 +84,10 @@ pub(super) fn candidates(
         terms.spec.mechanism = MechanismSpec::Xyz { sampling, chaff: None };
         terms
     };
-    let mut found = Vec::new();
+    let (mut found, most) = (Vec::new(), max_answers(Statement::new(given, parties).day_epsilon));
     for entries in ENTRIES {
         let real = Question::from_terms(with(given.terms(), entries, gaps[0]))?;
-        if entries * journal.reports_per_day() <= OwnerPolicy::MAX_PROMISED_ANSWERS
+        if entries * journal.reports_per_day() <= most
             && Protocol::new(&real, parties, QueryId([0; 32])).is_ok()
         {
             for &gap in &gaps {
@@ -96,7 +97,8 @@ pub(super) fn candidates(
     }
     if found.is_empty() {
         return Err(Failure::input(
-            "no journal with this epoch suits a vehicle's default policy: give a longer one",
+            "no journal with this epoch and epsilon suits a vehicle's default policy: give a longer \
+             epoch, or a smaller epsilon",
         ));
     }
     Ok(found)

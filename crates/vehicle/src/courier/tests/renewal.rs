@@ -37,14 +37,22 @@ fn short_tokens_are_renewed_in_time_and_outlive_power_cuts() {
 }
 
 #[test]
-fn long_tokens_are_renewed_at_the_start_and_then_daily_even_across_sleep() {
-    let mut world = World::new();
-    world.queries.clear();
-    world.run(2 * 3600);
-    assert_eq!(world.renewals, 2);
-    world.real += DAY;
-    world.run(1);
-    assert_eq!((world.renewals, world.held()), (4, token(1, START + 31 * DAY + 7200)));
+fn tokens_are_renewed_after_a_third_of_their_life_and_never_because_of_a_start() {
+    for has_query in [false, true] {
+        let mut world = World::new();
+        world.queries.truncate(has_query.into());
+        let mut days = Vec::new();
+        for start in 0..50 {
+            let before = world.renewals;
+            world.real = START + start * (DAY / 2 + 60);
+            if start % 2 == 0 {
+                world.restart();
+            }
+            world.run(2);
+            days.extend((world.renewals > before).then_some(start / 2));
+        }
+        assert_eq!(days, [0, 10, 20]);
+    }
 }
 
 #[test]
@@ -76,6 +84,8 @@ fn a_token_that_cannot_be_renewed_is_a_problem_once_it_matters() {
         world.renewal = Err(reason);
         world.give(&token(1, START + days * DAY));
         world.run(120);
+        world.restart();
+        world.run(1);
         assert_eq!(world.renewals, 2);
         world.problems()
     };

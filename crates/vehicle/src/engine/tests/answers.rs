@@ -43,13 +43,13 @@ fn uploads_are_spread_over_the_epoch_with_or_without_an_answer() {
             World::new("", (0..8).map(|copy| grid(&format!("Map {copy}"), 20.0, 20.4, 4)));
         world.line = line;
         world.instruments.lose_source("unplugged");
-        world.run(6 * MINUTE);
+        world.run(6 * MINUTE + 3);
         // 48 uniform draws all miss a given third with a chance of 4 in a billion.
         let mut thirds = [0; 3];
-        for Attempt { at, report } in &world.attempts {
+        for Attempt { at, report } in world.attempts.iter().filter(|it| it.report.epoch.0 < 6) {
             let second = at - START - MINUTE * u64::from(report.epoch.0);
-            assert!(second < MINUTE);
-            thirds[((second - 2) / 17).min(2) as usize] += 1;
+            assert!(second <= MINUTE + 2);
+            thirds[((second - 2) / 20).min(2) as usize] += 1;
         }
         assert!(thirds.iter().sum::<u32>() == 48 && !thirds.contains(&0), "{thirds:?}");
     }

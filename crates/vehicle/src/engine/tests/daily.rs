@@ -1,4 +1,4 @@
-//! The promise for the whole day.
+//! The promise of `daily_answers`, and the room that promises share.
 
 use rand::RngExt;
 
@@ -112,23 +112,26 @@ fn a_day_is_paid_up_front_once_in_each_utc_day_and_then_never_falls_silent() {
     let mut greedy = map();
     greedy["epoch"] = json!("2h");
     let mut world = by_the_hour(0, "daily_epsilon = 5", [promised("Daily", 2)]);
-    world.run(2 * HOUR);
+    world.run(4 * HOUR);
     let status = world.status();
     let promise = status.queries[0].promise.as_ref().unwrap();
     assert_eq!((promise.day_epsilon, promise.day_price), (Some(1.0), Some(2.0)));
     assert_eq!((status.reports.made, status.epsilon_spent), (1, Some(2.0)));
 
     // Midnight comes 16 hours into the query's day, and is paid for before any report.
-    world.run(14 * HOUR);
+    world.run(12 * HOUR);
     assert_eq!(world.status().epsilon_spent, Some(2.0));
     world.restart();
-    world.run(HOUR);
+    world.step = 1;
+    world.run(1);
     let status = world.status();
     assert_eq!(status.day.as_deref(), Some("2030-01-02"));
     assert_eq!((status.reports.made, status.epsilon_spent), (0, Some(2.0)));
 
     world.queries.push(query(greedy, pinned()));
-    world.run(31 * HOUR);
+    world.run(59);
+    world.step = 10 * MINUTE;
+    world.run(32 * HOUR);
     assert_eq!(world.answers("Daily").split(' ').count(), 12);
     assert_eq!(world.answers("Map"), "1 1");
 }
@@ -166,6 +169,62 @@ fn daily_answers_together_stay_within_the_cap_even_if_queries_are_swapped() {
     assert!(world.status().queries.iter().any(is_named));
     world.run(8 * HOUR);
     assert_eq!(states(&world)["Too many"], "answering");
+}
+
+fn lasting(name: &str, expires: &str, start: u64) -> Query {
+    let mut spec = promised(name, 8);
+    (spec["epoch"], spec["expires"]) = (json!("1h"), json!(expires));
+    let question = Question::from_terms(serde_json::from_value(spec).unwrap()).unwrap();
+    Query::new(&question, pinned(), time(start)).unwrap()
+}
+
+#[test]
+fn a_successor_is_answered_from_its_first_epoch_whether_or_not_it_was_published_ahead() {
+    for is_ahead in [false, true] {
+        let mut world = by_the_hour(0, "", []);
+        let [first, next] =
+            [("First", 0), ("Next", 2)].map(|(name, day)| lasting(name, "2d", START + day * DAY));
+        let mut unlisted = vec![next];
+        world.queries.push(first);
+        world.queries.extend(unlisted.drain(..usize::from(is_ahead)));
+        world.run(2 * DAY - HOUR);
+        world.restart();
+        world.run(HOUR);
+        world.queries.remove(0);
+        world.queries.append(&mut unlisted);
+        world.step = 10;
+        world.run(MINUTE);
+        assert_eq!(states(&world)["Next"], "answering");
+    }
+}
+
+#[test]
+fn short_or_back_dated_queries_in_a_row_get_no_more_answers_than_one_long_one() {
+    for (expires, age) in [("2h", 0), ("1d", 22 * HOUR)] {
+        let mut world = by_the_hour(0, "", []);
+        world.step = 10 * MINUTE;
+        let mut taken = 0;
+        for turn in 0..24 {
+            world.queries = vec![lasting("Brief", expires, world.real - age + turn)];
+            world.run(2 * HOUR);
+            taken += usize::from(states(&world)["Brief"] == "answering");
+        }
+        assert_eq!(taken, 2, "{expires}");
+    }
+}
+
+#[test]
+fn a_query_that_is_back_dated_into_its_predecessors_last_day_waits_for_its_own_next_day() {
+    let mut world = by_the_hour(0, "", []);
+    world.step = 10 * MINUTE;
+    world.queries.push(lasting("First", "1d", START));
+    world.run(DAY);
+    world.queries = vec![lasting("Next", "2d", START + 2 * HOUR)];
+    world.attempts.clear();
+    world.run(2 * HOUR - 10 * MINUTE);
+    assert_eq!(states(&world)["Next"], "declined");
+    world.run(HOUR);
+    assert_eq!(states(&world)["Next"], "answering");
 }
 
 #[test]

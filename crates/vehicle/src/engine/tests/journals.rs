@@ -6,12 +6,12 @@ const WEEK: u64 = 7 * DAY;
 const STRICT: &str = "only_daily_promises = true\ndaily_epsilon = 4";
 
 /// To and fro across [`map`] at 22 m/s.
-fn driving(real: u64) -> String {
+pub(super) fn driving(real: u64) -> String {
     let east = 20.01 + 0.0002 * (real % 3600).abs_diff(1800) as f64;
     format!(r#"{{"lat": 10.05, "lon": {east}}}"#)
 }
 
-fn journal(name: &str, keys: Json, start: u64) -> Query {
+pub(super) fn journal(name: &str, keys: Json, start: u64) -> Query {
     let mut terms = json!({
         "name": name, "scheme": "tree", "epoch": "7d", "expires": "700d", "epsilon": 2,
         "journal": {"every": "1km", "entries": 8}, "domain": map()["domain"],
@@ -47,11 +47,6 @@ impl World {
 
     fn journal_state(&self) -> Json {
         self.stored()["journals"].take()
-    }
-
-    fn stored(&self) -> Json {
-        let text = String::from_utf8(self.files().remove("state").unwrap()).unwrap();
-        serde_json::from_str(text.split_once('\n').unwrap().1).unwrap()
     }
 
     /// The ε that the reports with any mark in them have given away, between two ways of driving.
@@ -233,6 +228,7 @@ fn starting_with_a_wrong_clock_is_no_reason_for_a_contact() {
 /// The car drives on the second day alone, in which the coordinator may change the list every hour.
 fn epsilon_about_one_day(listed_at: impl Fn(u64) -> Vec<Query>) -> f64 {
     let mut world = car("daily_epsilon = 4\ngreatest_repeats = \"none\"", []);
+    world.step = 30;
     let (midnight, mut told) = (START + 16 * HOUR, BTreeMap::new());
     for hour in (0..48).chain((48..24 * 9).step_by(8)) {
         world.queries = listed_at(hour);
@@ -253,7 +249,7 @@ fn no_coordinator_gets_more_about_one_day_than_the_owners_limit() {
     const MIDNIGHT: u64 = START + 16 * HOUR;
     let named = |at: u64| format!("Query {at}");
     let back_dated = |_| {
-        let keys = json!({"epoch": "300d", "expires": "300d"});
+        let keys = json!({"epoch": "300d", "expires": "300d", "journal": {"every": "1km", "collect": "7d"}});
         Vec::from_iter((0..4).map(|at| journal(&named(at), keys.clone(), MIDNIGHT - 299 * DAY)))
     };
     let staggered = |_| {
@@ -360,6 +356,24 @@ fn a_withdrawn_journal_counts_toward_the_promises_for_a_day() {
         [1, 23, 27].map(|hour| state(&mut world, hour)),
         ["declined", "declined", "answering"]
     );
+}
+
+#[test]
+fn a_journal_that_has_ended_is_delivered_though_its_successor_takes_all_the_room() {
+    let keys = json!({"expires": "7d", "journal": {"every": "1km", "entries": 200}});
+    let weeks = [0, 1].map(|week| journal("Week", keys.clone(), START + week * WEEK));
+    let mut world = car("", weeks);
+    assert!(world.status().queries.iter().all(|it| it.state == "answering"));
+    world.run(10 * MINUTE);
+    world.real = START + WEEK - MINUTE;
+    world.renews = true;
+    for _ in 0..2 {
+        world.restart();
+        world.run(2 * MINUTE);
+    }
+    assert!(world.status().queries.iter().all(|it| it.state == "answering"));
+    world.drive_at(START + WEEK + DAY);
+    assert_eq!((world.epochs(), world.epsilon_told()), (vec![0], 4.0));
 }
 
 #[test]

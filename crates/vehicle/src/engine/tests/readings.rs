@@ -94,13 +94,63 @@ fn the_heading_of_each_kind_of_source_picks_a_roads_direction_under_every_scheme
         world.line = line;
         world.run(if line == HOME { MINUTE } else { MINUTE - 1 });
     }
-    world.run(1);
+    world.run(4);
     for scheme in ["tables", "tree", "prio3"] {
         let answers = world.answers(scheme);
         assert!(
             answers.starts_with("west east west west - ") && answers.ends_with(" west"),
             "{answers}"
         );
+    }
+}
+
+#[test]
+fn a_standing_car_keeps_the_heading_at_which_it_last_moved() {
+    /// It drives west, then waits at a light, where its receiver's course and place wander.
+    fn line(real: u64, keys: [bool; 2]) -> String {
+        let (second, is_waiting) = (real - START, real >= START + 30);
+        let wander =
+            if keys[0] { 0.0003 } else { 0.0001 } * (second % 2 * u64::from(is_waiting)) as f64;
+        let (speed, course) = if is_waiting { (0.2, 50 + second % 90) } else { (11.0, 270) };
+        let mut line =
+            json!({"lat": 10.05, "lon": 20.05 - 0.0001 * second.min(30) as f64 + wander});
+        for (key, value, is_given) in
+            [("speed", speed, keys[0]), ("heading", course as f64, keys[1])]
+        {
+            if is_given {
+                line[key] = json!(value);
+            }
+        }
+        line.to_string()
+    }
+    let routes: [fn(u64) -> String; 3] = [
+        |real| line(real, [true, true]),
+        |real| line(real, [true, false]),
+        |real| line(real, [false, true]),
+    ];
+    for route in routes {
+        let mut world = World::new(SHARING, [street("Street", true)]);
+        world.route = Some(route);
+        world.run(6 * MINUTE + 5);
+        assert!(
+            world.answers("Street").ends_with(&["west"; 5].join(" ")),
+            "{}",
+            world.answers("Street")
+        );
+    }
+}
+
+#[test]
+fn the_heading_picks_among_undirected_roads_only_if_the_owner_shares_it() {
+    let roads = json!([
+        {"name": "bridge", "lines": [[[20.05, 10.0], [20.05, 10.1]]]},
+        {"name": "motorway", "lines": [[[20.0, 10.0501], [20.1, 10.0501]]]},
+    ]);
+    for (policy, road) in [(SHARING, "motorway"), ("", "bridge")] {
+        let mut world =
+            World::new(policy, [spec("Roads", json!({"kind": "roads", "roads": roads}))]);
+        say(&mut world, &[r#"{"lat": 10.05, "lon": 20.05, "heading": 270}"#; 2]);
+        assert!(world.answers("Roads").starts_with(road));
     }
 }
 
@@ -129,6 +179,7 @@ fn a_policy_of_the_first_release_shares_nothing_new() {
     ]"#;
     let mut world = World::new(rules, queries());
     say(&mut world, &[SLOW_AT_HOME]);
+    world.run(3);
     assert_eq!((answered(&world), world.attempts.len()), (vec!["Map".into(), "Street".into()], 2));
 }
 
@@ -196,7 +247,7 @@ fn a_cross_that_never_left_gives_back_the_repeats_of_every_axis() {
     say(&mut world, &[""; 4]);
     world.online = true;
     say(&mut world, &[SLOW_AT_HOME]);
-    assert_eq!(world.answers("Cross"), "1/0-30 - - - - 1/0-30");
+    assert_eq!(world.answers("Cross"), "1/0-30 - - - 1/0-30");
 }
 
 #[test]
@@ -223,5 +274,5 @@ fn a_state_of_the_second_version_keeps_its_repeats_and_its_refund() {
     say(&mut world, &[""; 4]);
     world.online = true;
     say(&mut world, &[WORK, HOME]);
-    assert_eq!(world.answers("Map"), "2 1 - - - - - 1");
+    assert_eq!(world.answers("Map"), "2 1 - - - - 1");
 }

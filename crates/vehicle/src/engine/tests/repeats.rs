@@ -114,13 +114,16 @@ fn a_report_that_never_left_gives_back_its_repeat_and_its_price() {
     assert_eq!(after(false, |_| ()), (3, '1'));
     assert_eq!(after(false, World::reopen), (3, '1'));
     assert_eq!(after(true, World::reopen), (4, '-'));
-    // After a power cut nobody knows whether it left.
-    assert_eq!(after(false, World::restart), (4, '-'));
-    let cut_after_a_stop = |world: &mut World| {
-        world.reopen();
+    assert_eq!(after(false, World::restart), (3, '1'));
+    assert_eq!(after(true, World::restart), (4, '-'));
+    // After a power cut in an attempt, nobody knows whether it left.
+    let cut_in_an_attempt = |world: &mut World| {
+        let (mut agent, now) = (world.agent.take().unwrap(), world.now());
+        agent.take_reply(Reply::Time(vec![Ok(now.wall); 2]), now, &mut world.rng).unwrap();
+        agent.errands(Moment { steady: now.steady + Duration::from_secs(1), ..now }).unwrap();
         world.restart();
     };
-    assert_eq!(after(false, cut_after_a_stop), (4, '-'));
+    assert_eq!(after(false, cut_in_an_attempt), (4, '-'));
 }
 
 #[test]

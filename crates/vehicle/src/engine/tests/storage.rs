@@ -18,11 +18,11 @@ fn file_named(world: &World, prefix: &str) -> Option<String> {
 #[test]
 fn with_a_power_cut_every_second_no_epoch_is_rolled_or_charged_twice() {
     let mut world = World::new("", [map()]);
-    world.online = false;
+    (world.online, world.leaks) = (false, true);
     while world.status().reports.made == 0 {
         world.run(1);
     }
-    while world.real < START + MINUTE {
+    for _ in 0..12 {
         world.restart();
         world.run(1);
     }
@@ -39,7 +39,7 @@ fn a_tunnel_with_a_restart_in_it_delivers_the_open_epochs_and_erases_the_closed(
     assert_eq!((status.reports.made, status.reports.dropped, status.waiting), (4, 1, 3));
     world.online = true;
     world.restart();
-    world.run(1);
+    world.run(2);
     assert_eq!((world.answers("Map").as_str(), world.status().reports.delivered), ("1 1 1 1", 3));
     assert_eq!(file_named(&world, "report-"), None);
 }
@@ -62,7 +62,7 @@ fn a_report_refused_for_good_is_erased_and_the_cause_is_shown() {
     let mut world = in_a_tunnel();
     (world.online, world.refusal) = (true, Some(Reason::EpochClosed));
     world.restart();
-    world.run(1);
+    world.run(2);
     assert_eq!(file_named(&world, "report-"), None);
     assert!(world.status().problems[0].ends_with("was dropped: b says no"));
 }

@@ -1,11 +1,15 @@
 //! An owner's policy applied to simulated vehicles, with no network and no storage.
 
+mod ignition;
+pub(crate) mod memory;
+
 use std::collections::HashMap;
 
 use xyz_core::domain::Position;
 use xyz_core::query::Query;
 use xyz_core::{ParameterError, Timestamp, Value};
 
+pub use self::ignition::Ignition;
 use crate::clock::Stamp;
 use crate::instruments::Datum;
 use crate::ledger::Ledger;
@@ -38,7 +42,8 @@ impl Rehearsal {
     /// The error is why an agent would decline the query.
     pub fn new(policy: OwnerPolicy, query: &Query) -> Result<Self, ParameterError> {
         policy.check()?;
-        let consent = policy.judge(Query::parse(query.document().into())?, query.aggregators())?;
+        let consent =
+            policy.judge(Query::parse(query.document().into())?.into(), query.aggregators())?;
         if let Some(promise) = consent.cost.promise {
             policy.check_promises(promise, &[])?;
         }
