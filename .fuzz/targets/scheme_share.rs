@@ -1,29 +1,34 @@
-//! Changes to a valid share, audit share or sum under `tree` and `prio3`: only the original report
+//! Changes to a valid share, audit share or sum under `tree` and `prio3`, journals too: only the original report
 //! is accepted, and nothing panics.
 
 #![no_main]
 
+use std::path::Path;
 use std::sync::LazyLock;
 
 use rand::SeedableRng;
 use xyz_core::audit::AuditKey;
-use xyz_core::domain::DomainSpec;
 use xyz_core::dpf::Kernel;
-use xyz_core::query::{QuerySpec, QueryTerms, Question};
+use xyz_core::query::Entries;
 use xyz_core::report::Report;
-use xyz_core::scheme::{Accumulator, Batch, Protocol, Scheme};
+use xyz_core::scheme::{Accumulator, Batch, Protocol};
 use xyz_core::{Epoch, Parties, QueryId, Response};
+use xyz_input::query_file;
 
-static VALID: LazyLock<[(Protocol, Report); 2]> = LazyLock::new(|| {
-    [Scheme::Tree, Scheme::Prio3].map(|scheme| {
-        let domain = DomainSpec::Buckets { edges: (0..=20).map(f64::from).collect() };
-        let terms = QueryTerms::from(QuerySpec::new("q", domain)).under(scheme);
-        let question = Question::from_terms(terms).unwrap();
+static VALID: LazyLock<[(Protocol, Report); 4]> = LazyLock::new(|| {
+    let journal = "journal = { every = '1km', entries = 3 }";
+    [("tree", ""), ("prio3", ""), ("tree", journal), ("prio3", journal)].map(|(scheme, keys)| {
+        let domain = "{ kind = 'grid', centre = [9, 9], cell_km = 1, side = 5 }";
+        let text =
+            format!("name = 'q'\nscheme = '{scheme}'\nepoch = '1d'\ndomain = {domain}\n{keys}");
+        let question = query_file::parse(&text, Path::new("")).unwrap();
         let protocol =
             Protocol::new(&question, Parties::new(2).unwrap(), QueryId([1; 32])).unwrap();
-        let response = Response::of(question.domain().size(), None);
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let report = protocol.build(Epoch(0), &response, &mut rng);
+        let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let report = match question.journal() {
+            Some(_) => protocol.build_journal(Epoch(0), &Entries::default(), rng),
+            None => protocol.build(Epoch(0), &Response::of(question.domain().size(), None), rng),
+        };
         (protocol, report)
     })
 });
@@ -35,7 +40,7 @@ fn batch(protocol: &Protocol, party: usize, bytes: &[u8]) -> Batch {
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let (protocol, report) = &VALID[data.len() % 2];
+    let (protocol, report) = &VALID[data.len() / 4 % 4];
     let _ = protocol.parse(data.len() % 3, data);
     let sum = || Accumulator::from_bytes(data.into());
     let _ = (protocol.merge(&sum(), &sum()), protocol.handover(sum()));

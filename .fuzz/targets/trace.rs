@@ -4,7 +4,8 @@
 
 use jiff::tz::TimeZone;
 use xyz_core::domain::{Domain, DomainSpec};
-use xyz_input::{DateOrder, Dialect, Identity, RepeatedHour, Selection, Trace};
+use xyz_input::{DateOrder, Dialect, Drives, Identity, RepeatedHour, Selection, Trace};
+use xyz_vehicle::OwnerPolicy;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&choice, bytes)) = data.split_first() else { return };
@@ -30,7 +31,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         rows: 3,
         columns: 3,
     };
-    match Trace::parse(bytes, &dialect, &selection, &Domain::new(&grid).unwrap()) {
+    let grid = Domain::new(&grid).unwrap();
+    let _ = Drives::parse(bytes, &dialect, &selection, &grid, &OwnerPolicy::default());
+    match Trace::parse(bytes, &dialect, &selection, &grid) {
         Ok(trace) => {
             assert!(!trace.points.is_empty() && trace.points.is_sorted_by_key(|point| point.time));
             assert!(trace.points.iter().all(|point| point.vehicle < trace.vehicles));
