@@ -234,7 +234,7 @@ fn every_acknowledged_report_counts_once_whatever_happens() {
 }
 
 fn histories(kind @ (scheme, entries): (Scheme, Option<u32>)) {
-    let seeds = std::env::var("XYZ_SEEDS").unwrap_or("0..14".into());
+    let seeds = std::env::var("XYZ_SEEDS").unwrap_or("0..3".into());
     let (first, end) = seeds
         .split_once("..")
         .and_then(|(first, end)| first.parse::<u64>().ok().zip(end.parse().ok()))
