@@ -8,7 +8,7 @@ use rustix::process::Signal;
 use xyz_client::SealedReport;
 use xyz_vehicle::ReportShares;
 
-use crate::harness::{Cluster, Ran, Scene, eventually, only_to};
+use crate::harness::{Cluster, Ran, Scene, eventually, exact_query, only_to};
 
 #[cfg(target_os = "linux")]
 #[test]
@@ -67,6 +67,55 @@ fn a_failed_write_is_retryable_and_unacknowledged_and_the_daemon_recovers_by_its
     assert_eq!(crate::harness::refusal(retire().unwrap_err()).reason(), Reason::Storage);
     limit("coordinator", None);
     retire().unwrap();
+}
+
+/// `.ci/steps/full-disk` runs it.
+#[test]
+fn a_disk_that_fills_with_shares_or_with_another_programs_file_needs_no_help() {
+    const VEHICLES: usize = 220;
+    let Some(disk) = std::env::var_os("XYZ_TEST_SMALL_DISK").map(std::path::PathBuf::from) else {
+        return eprintln!("skipped: XYZ_TEST_SMALL_DISK is not set");
+    };
+    let free = || rustix::fs::statvfs(&disk).map(|it| it.f_bavail * it.f_frsize).unwrap();
+    let mut cluster = Cluster::init(2);
+    let config = std::fs::read_to_string(cluster.path("a/aggregator.toml")).unwrap();
+    cluster.write("a/aggregator.toml", format!("store = {:?}\n{config}", disk.join("a.db")));
+    cluster.start_all();
+    // The leader's shares are of 130 KB.
+    let query = exact_query(8000, "epoch = \"1m\"\nmin_participants = 2\nscheme = \"prio3\"");
+    let mut scene = Scene::with_query(cluster, VEHICLES, &query);
+    let is_warned =
+        |scene: &Scene| scene.cluster.status("a")["problems"].to_string().contains("MB free");
+    let to_leader = |scene: &Scene, (vehicle, report): &(usize, SealedReport)| {
+        scene.attempt(*vehicle, &only_to(report.clone(), 0..1))
+    };
+
+    scene.cluster.kill("b");
+    let (reports, mut first_warning) = (scene.reports(0, 0..VEHICLES), None);
+    assert!(!is_warned(&scene));
+    let refused = reports.iter().position(|report| {
+        first_warning = first_warning.or_else(|| is_warned(&scene).then_some(report.0));
+        to_leader(&scene, report).is_err_and(|it| it.reason() == xyz_client::Reason::Storage)
+    });
+    assert!(first_warning.unwrap() < refused.unwrap() && free() > 2_000_000, "{}", free());
+    to_leader(&scene, &reports[0]).unwrap();
+    scene.cluster.start_daemon("b");
+    scene.begin(reports, false).finish();
+    scene.close_and_assert_counted(0, 0..VEHICLES);
+
+    eventually("the room is back", || (!is_warned(&scene)).then_some(()));
+    scene.cluster.kill("b");
+    scene.reports(1, 0..40).iter().for_each(|report| to_leader(&scene, report).unwrap());
+    scene.cluster.take("a").stop().ok();
+    assert!(std::fs::write(disk.join("log"), vec![1; 30 << 20]).is_err() && free() == 0);
+    scene.cluster.start_daemon("a");
+    scene.cluster.run(&format!("abandon --config a/aggregator.toml {} --epoch 1", scene.id)).ok();
+    eventually("the shares are gone", || (free() > 4_000_000).then_some(()));
+    std::fs::remove_file(disk.join("log")).unwrap();
+    eventually("the reserve is held again", || disk.join("a.db-reserve").exists().then_some(()));
+    scene.cluster.start_daemon("b");
+    scene.upload(2, 0..5);
+    scene.close_and_assert_counted(2, 0..5);
 }
 
 #[test]

@@ -16,6 +16,7 @@ use xyz_process::config::anchor;
 use xyz_process::logging::LogConfig;
 use xyz_server::tls::TlsConfig;
 
+use crate::disk::Disk;
 use crate::node::Settings;
 use crate::store::StoreLocation;
 
@@ -57,6 +58,7 @@ pub struct ConfigFile {
     #[serde(with = "xyz_core::duration")]
     retention: Duration,
     max_backlog_mb: u32,
+    disk_reserve_mb: u32,
     policy: PolicyTable,
     /// Its certificate and key.
     pub tls: TlsConfig,
@@ -92,6 +94,7 @@ impl Default for ConfigFile {
             clock_tolerance: Settings::DEFAULT_CLOCK_TOLERANCE,
             retention: Duration::from_secs(30 * 86_400),
             max_backlog_mb: 512,
+            disk_reserve_mb: 256,
             policy: PolicyTable::default(),
             tls: TlsConfig::default(),
             log: LogConfig::default(),
@@ -113,7 +116,7 @@ impl Config {
     /// Reads a config file, with overrides from `XYZ_AGGREGATOR_*`. Paths are relative to the file.
     pub fn load(path: &Path) -> Result<Self, Error> {
         let file = ConfigFile::load(path)?;
-        let settings = file.settings().map_err(|problem| file::error(path, problem))?;
+        let mut settings = file.settings().map_err(|problem| file::error(path, problem))?;
         let store = match file.store.split_once("://") {
             Some(("postgres" | "postgresql", _)) => {
                 StoreLocation::Postgres { url: file.store.clone(), ca: file.store_ca.clone() }
@@ -129,6 +132,7 @@ impl Config {
             None => {
                 let mut store = PathBuf::from(&file.store);
                 anchor(&mut store, path);
+                settings.disk = Some(Disk::of(&store, u64::from(file.disk_reserve_mb) * 1_000_000));
                 StoreLocation::Sqlite(store)
             }
         };
@@ -162,8 +166,8 @@ impl ConfigFile {
     fn load(path: &Path) -> Result<Self, Error> {
         let mut file: Self = xyz_process::config::load(path, "XYZ_AGGREGATOR")?;
         let Self { deployment, operator_token, envelope_key, tls, store_ca, .. } = &mut file;
-        let paths = [deployment, operator_token, envelope_key, &mut tls.certificate, &mut tls.key];
-        paths.into_iter().chain(store_ca).for_each(|relative| anchor(relative, path));
+        let paths = [deployment, operator_token, envelope_key].into_iter().chain(tls.paths());
+        paths.chain(store_ca).for_each(|relative| anchor(relative, path));
         Ok(file)
     }
 
@@ -197,6 +201,7 @@ impl ConfigFile {
             clock_tolerance: self.clock_tolerance,
             retention: self.retention,
             max_backlog_bytes: u64::from(self.max_backlog_mb) * 1_000_000,
+            disk: None,
         })
     }
 }

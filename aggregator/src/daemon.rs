@@ -12,6 +12,7 @@ use xyz_net::{Deployment, Error, Token, now};
 use xyz_proto::{Reason, Refusal};
 use xyz_server::StartError;
 use xyz_server::check::Finding;
+use xyz_server::rotation::Rotating;
 use xyz_server::server::Servers;
 use xyz_server::tls::{Identity, Tls};
 
@@ -24,7 +25,8 @@ use crate::{Config, Enrolment, KeyFile, driver};
 struct Files {
     deployment: Deployment,
     identity: Arc<Identity>,
-    operator_token: Token,
+    operator_token: Arc<Rotating<Token>>,
+    keyring: Arc<Rotating<Keyring>>,
     /// `None` if the deployment file pins no envelope key for us.
     envelope_key: Option<Finding>,
 }
@@ -34,9 +36,10 @@ impl Files {
         let deployment = Deployment::load(&config.file.deployment)?;
         let party = config.party(&deployment)?;
         let identity = Identity::load(&config.file.tls, party)?;
-        let keyring =
-            Keyring::new(config.name.clone(), KeyFile::load(&config.file.envelope_key)?.keys);
-        let envelope_key = xyz_net::deployment::envelope_key(party).map(|key| match keyring.holds(key) {
+        let (name, path) = (config.name.clone(), config.file.envelope_key.clone());
+        let load = move || Ok(Keyring::new(name.clone(), KeyFile::load(&path)?.keys));
+        let keyring = Rotating::load("envelope keys", load, Keyring::is_same_as)?;
+        let envelope_key = xyz_net::deployment::envelope_key(party).map(|key| match keyring.current().holds(key) {
             true => Finding::secret(&config.file.envelope_key),
             false => Finding::Bad(format!(
                 "{} lacks key {}, which the deployment file pins, so no parcel can be opened: restore it, or run `xyz init envelope-key --rotate`",
@@ -44,14 +47,16 @@ impl Files {
                 key.id()
             )),
         });
-        let operator_token = Token::load(&config.file.operator_token)?;
-        Ok(Self { identity, operator_token, envelope_key, deployment })
+        let operator_token =
+            Rotating::token("operator's token", config.file.operator_token.clone())?;
+        Ok(Self { identity, operator_token, keyring, envelope_key, deployment })
     }
 }
 
 /// Serves until `stop` is cancelled.
 pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartError> {
-    let Files { deployment, identity, operator_token, envelope_key } = Files::load(&config)?;
+    let Files { deployment, identity, operator_token, keyring, envelope_key } =
+        Files::load(&config)?;
     if let Some(Finding::Bad(problem)) = envelope_key {
         tracing::warn!(problem, "the envelope key needs attention");
     }
@@ -60,12 +65,14 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let (pinned, peers) =
         (deployment.aggregator_names(), Box::new(Network::new(&deployment, &identity)));
     let open = move || {
+        // Opening the store takes some room too.
+        settings.disk.iter().for_each(|disk| drop(disk.tend(0)));
         let (clock, entropy) = (Box::new(now), Box::new(system_entropy));
         Node::new(name, pinned, settings, Store::open(&store)?, peers, clock, entropy)
     };
     let node = Arc::new(on_store(open).await?);
 
-    let (public, health) = rpc::public(&node, &config, operator_token, identity.clone())?;
+    let (public, health) = rpc::public(&node, &config, operator_token, keyring, identity.clone())?;
     let mutual = rpc::mutual(&node, &deployment);
     let mut metrics = node.metrics.registry();
     let servers = Servers::new(stop.clone(), config.file.max_connections, &mut metrics);
@@ -79,7 +86,6 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         mutual,
     )?;
     servers.listen("listen", config.file.listen, Some(Tls::public(identity.clone())), public)?;
-    tokio::spawn(identity.keep_fresh(stop.clone()));
     driver::start(&node, health, &stop)?;
     let (name, kernel) = (&config.name, config.settings.kernel);
     tracing::info!(%name, %kernel, listen = %config.file.listen, "the aggregator is serving");
@@ -97,11 +103,8 @@ pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
     let Files { deployment, identity, envelope_key, .. } = Files::load(&config)?;
     let network = Network::new(&deployment, &identity);
     on_store(move || {
-        let mut findings = vec![
-            Finding::certificate(identity.expires(), now()),
-            Finding::secret(&config.file.tls.key),
-            Finding::secret(&config.file.operator_token),
-        ];
+        let mut findings = identity.findings(now());
+        findings.push(Finding::secret(&config.file.operator_token));
         findings.extend(envelope_key);
         let open = || match Enrolment::open(&config) {
             Err(StoreError::Missing(_)) => Ok(()),
@@ -116,6 +119,10 @@ pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
                 opened => Finding::opened(opened),
             },
         });
+        let space = config.settings.disk.as_ref().and_then(|disk| disk.space().ok());
+        findings.extend(space.map(|space| Finding::disk(space.free, space.reserve)));
+        // A database that does not answer has been reported above.
+        findings.extend(config.store.risks().unwrap_or_default().into_iter().map(Finding::Warning));
         for peer in deployment.aggregator_names().iter().filter(|name| **name != config.name) {
             findings
                 .push(Finding::peer(peer, ping(&network, peer, &now).map(|(offset, _)| offset)));

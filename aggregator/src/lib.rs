@@ -10,6 +10,7 @@
 mod backup;
 mod config;
 mod daemon;
+mod disk;
 mod driver;
 mod enrolment;
 mod key_file;

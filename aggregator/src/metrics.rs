@@ -30,6 +30,8 @@ pub(crate) struct Metrics {
     pub(crate) violations: Counter,
     pub(crate) backlog_bytes: Gauge,
     pub(crate) max_backlog_bytes: Gauge,
+    pub(crate) disk_free_bytes: Gauge,
+    pub(crate) disk_reserve_bytes: Gauge,
     pub(crate) close_delay: Gauge,
     pub(crate) halted_queries: Gauge,
     pub(crate) erasure_pending: Gauge,
@@ -89,6 +91,8 @@ impl Metrics {
                 "max_backlog_bytes",
                 "The backlog at which uploads are told to back off",
             ),
+            (&self.disk_free_bytes, "disk_free_bytes", "What an SQLite store's disk has free"),
+            (&self.disk_reserve_bytes, "disk_reserve_bytes", "The part that uploads may not take"),
             (&self.close_delay, "close_delay_seconds", "How long the oldest result is overdue"),
             (&self.halted_queries, "halted_queries", "Running queries that take no uploads"),
             (

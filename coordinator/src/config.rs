@@ -69,7 +69,7 @@ impl Config {
             ));
         }
         let Self { deployment, tls, publisher_token, store, .. } = &mut config;
-        for relative in [deployment, &mut tls.certificate, &mut tls.key, publisher_token, store] {
+        for relative in [deployment, publisher_token, store].into_iter().chain(tls.paths()) {
             anchor(relative, path);
         }
         Ok(config)

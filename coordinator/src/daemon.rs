@@ -11,6 +11,7 @@ use xyz_proto::v1::results_client::ResultsClient;
 use xyz_proto::{Refusal, v1};
 use xyz_server::StartError;
 use xyz_server::check::{Finding, clock_offset_ms};
+use xyz_server::rotation::Rotating;
 use xyz_server::server::Servers;
 use xyz_server::tls::{Identity, Tls};
 
@@ -24,14 +25,15 @@ use crate::{Config, rpc, web};
 struct Files {
     deployment: Deployment,
     identity: Arc<Identity>,
-    publisher_token: Token,
+    publisher_token: Arc<Rotating<Token>>,
 }
 
 impl Files {
     fn load(config: &Config) -> Result<Self, Error> {
         let deployment = Deployment::load(&config.deployment)?;
         let identity = Identity::load(&config.tls, deployment.coordinator())?;
-        Ok(Self { identity, publisher_token: Token::load(&config.publisher_token)?, deployment })
+        let publisher_token = Rotating::token("publisher's token", config.publisher_token.clone())?;
+        Ok(Self { identity, publisher_token, deployment })
     }
 }
 
@@ -65,7 +67,6 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
         web::router(&config, &deployment, registry.clone()),
     )?;
     servers.listen("listen", config.listen, Some(Tls::public(identity.clone())), public)?;
-    tokio::spawn(identity.keep_fresh(stop.clone()));
     tracing::info!(listen = %config.listen, web_listen = %config.web_listen, "the coordinator is serving");
     stop.run_until_cancelled(futures_util::future::join(registry.keep_up(), registry.watch()))
         .await;
@@ -78,12 +79,11 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
 /// Looks at everything that a start needs, and at the aggregators.
 pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
     let Files { deployment, identity, .. } = Files::load(&config)?;
-    let mut findings = vec![
-        Finding::certificate(identity.expires(), now()),
-        Finding::secret(&config.tls.key),
+    let mut findings = identity.findings(now());
+    findings.extend([
         Finding::secret(&config.publisher_token),
         Finding::store(&config.store, || Store::open(&config.store)),
-    ];
+    ]);
     let aggregators = Aggregators::new(&deployment, &identity);
     for (party, (name, probe)) in deployment.aggregators().iter().zip(aggregators.probe().await) {
         let offset = async { probe.map(|_| clock_offset(party))?.await };

@@ -14,6 +14,7 @@ use xyz_core::domain::Properties;
 use xyz_net::Token;
 use xyz_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
 use xyz_proto::{MAX_MESSAGE_BYTES, query_id, v1};
+use xyz_server::rotation::Rotating;
 use xyz_server::server::{MAX_REQUEST_BYTES, require_token, with_standard_services};
 
 use crate::gzipped::Gzipped;
@@ -24,11 +25,14 @@ const PUBLISHER_CALLS: [&str; 2] =
 
 /// The service again, taking larger requests.
 struct ForPublishers {
-    token: Token,
+    token: Arc<Rotating<Token>>,
     server: CoordinatorServer<Service>,
 }
 
-pub(crate) fn router(registry: Arc<Registry>, token: Token) -> (Router, HealthReporter) {
+pub(crate) fn router(
+    registry: Arc<Registry>,
+    token: Arc<Rotating<Token>>,
+) -> (Router, HealthReporter) {
     let server = CoordinatorServer::new(Service(registry, Gzipped::default()));
     let public = server.clone().max_decoding_message_size(MAX_REQUEST_BYTES);
     let publishers = ForPublishers {
@@ -48,7 +52,7 @@ async fn guard(
     if !PUBLISHER_CALLS.contains(&request.uri().path()) {
         return next.run(request).await;
     }
-    match require_token(request.headers(), &publishers.token, "publisher") {
+    match require_token(request.headers(), &publishers.token.current(), "publisher") {
         Ok(()) => publishers.server.clone().oneshot(request).await.into_response(),
         Err(refusal) => Status::from(refusal).into_http(),
     }

@@ -140,8 +140,8 @@ tests:
 
   - interval: 1m
     input_series:
-      - { series: 'xyz_certificate_expiry_timestamp_seconds{instance="well"}', values: 9000000x120 }
-      - { series: 'xyz_certificate_expiry_timestamp_seconds{instance="ill"}', values: 2000000x120 }
+      - { series: 'xyz_certificate_overdue_timestamp_seconds{instance="well"}', values: 9000x120 }
+      - { series: 'xyz_certificate_overdue_timestamp_seconds{instance="ill"}', values: 7000x120 }
     promql_expr_test:
       - expr: *firing
         eval_time: 2h
@@ -212,3 +212,14 @@ tests:
       - expr: *firing
         eval_time: 2h
         exp_samples: [{ labels: '{alertname="XyzRelayFull", instance="ill"}', value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - { series: 'xyz_disk_free_bytes{instance="well"}', values: 0x120 }
+      - { series: 'xyz_disk_reserve_bytes{instance="well"}', values: 0x120 }
+      - { series: 'xyz_disk_free_bytes{instance="ill"}', values: 500x120 }
+      - { series: 'xyz_disk_reserve_bytes{instance="ill"}', values: 256x120 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2h
+        exp_samples: [{ labels: '{alertname="XyzDiskFilling", instance="ill"}', value: 1 }]

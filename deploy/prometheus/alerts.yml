@@ -19,6 +19,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use its store"
 
+      - alert: XyzDiskFilling
+        expr: xyz_disk_free_bytes < 2 * xyz_disk_reserve_bytes
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The disk of {{ $labels.instance }} is near the reserve at which uploads are refused"
+
       - alert: XyzPeerDown
         expr: xyz_peer_up == 0
         for: 5m
@@ -106,10 +113,13 @@ groups:
           summary: "The clock of {{ $labels.peer }} differs from ours"
 
       - alert: XyzCertificateExpiring
-        expr: xyz_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        # The second line is for daemons of version 0.1.0.
+        expr: >
+          xyz_certificate_overdue_timestamp_seconds < time()
+          or (xyz_certificate_expiry_timestamp_seconds < time() + 30 * 86400 unless xyz_certificate_overdue_timestamp_seconds)
         labels: { severity: warning }
         annotations:
-          summary: "The certificate of {{ $labels.instance }} expires within 30 days"
+          summary: "The certificate of {{ $labels.instance }} is overdue for renewal"
 
       - alert: XyzQueryPending
         expr: xyz_queries{state="pending"} > 0

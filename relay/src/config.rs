@@ -12,6 +12,8 @@ use xyz_process::config::anchor;
 use xyz_process::logging::LogConfig;
 use xyz_server::tls::TlsConfig;
 
+use crate::source::Proxies;
+
 /// A relay's config.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
@@ -29,6 +31,9 @@ pub struct Config {
     pub(crate) metrics_listen: SocketAddr,
     #[serde(with = "xyz_core::duration")]
     pub(crate) poll: Duration,
+    #[serde(with = "xyz_core::duration")]
+    stale_after: Duration,
+    pub(crate) trusted_proxies: Proxies,
     pub(crate) max_connections: NonZeroU32,
     max_envelope_kb: u32,
     max_memory_mb: u32,
@@ -45,6 +50,8 @@ impl Default for Config {
             listen: (Ipv4Addr::UNSPECIFIED, 7420).into(),
             metrics_listen: (Ipv4Addr::LOCALHOST, 7422).into(),
             poll: Duration::from_secs(5),
+            stale_after: Duration::from_secs(60),
+            trusted_proxies: Proxies::default(),
             max_connections: xyz_server::server::MAX_CONNECTIONS,
             max_envelope_kb: 9000,
             max_memory_mb: 256,
@@ -57,7 +64,7 @@ impl Config {
     pub fn load(path: &Path) -> Result<Self, Error> {
         let mut config: Self = xyz_process::config::load(path, "XYZ_RELAY")?;
         let Self { deployment, descriptor, tls, tokens, .. } = &mut config;
-        for relative in [deployment, descriptor, &mut tls.certificate, &mut tls.key, tokens] {
+        for relative in [deployment, descriptor, tokens].into_iter().chain(tls.paths()) {
             anchor(relative, path);
         }
         if config.poll < Duration::from_millis(50) {
@@ -73,6 +80,11 @@ impl Config {
     /// The file that holds the relay's token from an aggregator.
     pub fn token_file(&self, aggregator: &PartyName) -> PathBuf {
         self.tokens.join(format!("{aggregator}.token"))
+    }
+
+    /// One poll that fails does not make the list stale, however rare the polls are.
+    pub(crate) fn stale_after(&self) -> Duration {
+        self.stale_after.max(self.poll.saturating_mul(3))
     }
 
     pub(crate) fn envelope_bytes(&self) -> usize {

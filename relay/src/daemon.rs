@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
 use xyz_net::deployment::{envelope_key, load_relay};
-use xyz_net::{Deployment, Error, Registry, Token, file, now};
+use xyz_net::{Deployment, Error, Registry, file, now};
 use xyz_server::StartError;
 use xyz_server::check::Finding;
+use xyz_server::rotation::Rotating;
 use xyz_server::server::Servers;
 use xyz_server::tls::{Identity, Tls};
 
@@ -38,7 +39,7 @@ impl Files {
                 );
                 return Err(file::error(&path, remedy));
             }
-            lanes.push(Lane::new(party, Token::load(path)?, metrics));
+            lanes.push(Lane::new(party, Rotating::token("relay token", path)?, metrics));
         }
         Ok(Self { deployment, identity, lanes })
     }
@@ -52,18 +53,18 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
     let drained = CancellationToken::new();
     let _end = drained.drop_guard_ref();
     lanes.iter().for_each(|lane| lane.start(&drained));
-    let queries = Arc::new(QueryCache::new(&deployment, &metrics));
+    let queries = Arc::new(QueryCache::new(&deployment, config.stale_after(), &metrics));
     tokio::spawn(stop.clone().run_until_cancelled_owned(queries.clone().keep_up(config.poll)));
 
     let mut registry = metrics.registry(config.memory_bytes());
     let servers = Servers::new(stop.clone(), config.max_connections, &mut registry);
     let memory = MemoryLimit::new(config.memory_bytes(), metrics.memory_bytes.clone());
-    let relay = Relay { lanes, queries, memory, envelope_bytes: config.envelope_bytes(), metrics };
+    let (envelope_bytes, proxies) = (config.envelope_bytes(), config.trusted_proxies);
+    let relay = Relay { lanes, queries, memory, envelope_bytes, proxies, metrics };
     let scrape = xyz_server::metrics::router(registry, identity.clone());
     servers.listen("metrics_listen", config.metrics_listen, None, scrape)?;
-    let tls = Tls::public(identity.clone());
+    let tls = Tls::public(identity);
     servers.listen("listen", config.listen, Some(tls), routes::router(relay))?;
-    tokio::spawn(identity.keep_fresh(stop));
     tracing::info!(listen = %config.listen, "the relay is serving");
     servers.stopped().await;
     Ok(())
@@ -72,8 +73,7 @@ pub async fn run(config: Config, stop: CancellationToken) -> Result<(), StartErr
 /// Looks at everything that a start needs, and at the coordinator and the aggregators.
 pub async fn check(config: Config) -> Result<Vec<Finding>, StartError> {
     let Files { deployment, identity, lanes } = Files::load(&config, &Metrics::default())?;
-    let mut findings =
-        vec![Finding::certificate(identity.expires(), now()), Finding::secret(&config.tls.key)];
+    let mut findings = identity.findings(now());
     findings.push(match Registry::new(&deployment, Duration::ZERO).list().await {
         Ok(_) => Finding::Good(format!("{} lists its queries", deployment.coordinator().name())),
         Err(error) => Finding::Bad(error.to_string()),

@@ -1,5 +1,6 @@
 //! The way to one aggregator. Parcels that arrive while calls are under way form the next batch.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
@@ -8,12 +9,13 @@ use prometheus_client::metrics::counter::Counter;
 use tokio::sync::{Notify, oneshot};
 use tokio_util::sync::CancellationToken;
 use xyz_core::PartyName;
-use xyz_envelope::RECEIPT_BYTES;
+use xyz_envelope::{RECEIPT_BYTES, UNOPENED};
 use xyz_net::connection::{self, Channel, authorised};
 use xyz_net::retry::{DEADLINE, backoff, once};
 use xyz_net::{Party, Token, lock};
 use xyz_proto::v1::parcels_client::ParcelsClient;
 use xyz_proto::{MAX_DELIVERY_BYTES, MAX_DELIVERY_PARCELS, Reason, Refusal, v1};
+use xyz_server::rotation::Rotating;
 
 use crate::fair_queue::FairQueue;
 use crate::metrics::{Metrics, Upstream};
@@ -29,7 +31,8 @@ const PAUSE: Duration = Duration::from_millis(100);
 pub(crate) struct Lane {
     pub(crate) aggregator: PartyName,
     client: ParcelsClient<Channel>,
-    token: Token,
+    token: Arc<Rotating<Token>>,
+    is_locked_out: AtomicBool,
     waiting: Mutex<FairQueue<Waiting>>,
     arrived: Notify,
     upstream: Upstream,
@@ -52,7 +55,7 @@ pub(crate) struct Outcome {
 }
 
 impl Lane {
-    pub(crate) fn new(party: &Party, token: Token, metrics: &Metrics) -> Arc<Self> {
+    pub(crate) fn new(party: &Party, token: Arc<Rotating<Token>>, metrics: &Metrics) -> Arc<Self> {
         let count = |outcome: &str| {
             let labels = [("aggregator", party.name().to_string()), ("outcome", outcome.into())];
             metrics.parcels.get_or_create(&labels).clone()
@@ -61,6 +64,7 @@ impl Lane {
             aggregator: party.name().clone(),
             client: ParcelsClient::new(connection::public(party)),
             token,
+            is_locked_out: AtomicBool::new(false),
             waiting: Mutex::new(FairQueue::new()),
             arrived: Notify::new(),
             upstream: metrics.upstream(party.name()),
@@ -86,20 +90,31 @@ impl Lane {
         &self,
         parcels: Vec<Bytes>,
     ) -> Result<Vec<v1::ParcelOutcome>, Refusal> {
-        let request = authorised(v1::DeliverRequest { parcels }, &self.token);
-        Ok(once(DEADLINE, self.client.clone().deliver(request)).await?.into_inner().outcomes)
+        let request = authorised(v1::DeliverRequest { parcels }, &self.token.current());
+        let reply = once(DEADLINE, self.client.clone().deliver(request)).await;
+        let is_locked_out = reply.as_ref().is_err_and(|it| it.reason() == Reason::WrongToken);
+        self.is_locked_out.store(is_locked_out, Ordering::Relaxed);
+        Ok(reply?.into_inner().outcomes)
+    }
+
+    /// Whether the aggregator refused the token in the last call.
+    pub(crate) fn is_locked_out(&self) -> bool {
+        self.is_locked_out.load(Ordering::Relaxed)
     }
 
     async fn carry(self: Arc<Self>) {
         let (mut max_parcels, mut failures) = (MAX_DELIVERY_PARCELS, 0);
         loop {
             let (batch, parcels) = self.take(max_parcels);
-            if batch.is_empty() {
+            // A relay that is unhealthy may get no parcels, so it tries its token with none.
+            if batch.is_empty() && !self.is_locked_out() {
                 self.arrived.notified().await;
                 continue;
             }
             // There may be more than one batch's worth.
-            self.arrived.notify_one();
+            if !batch.is_empty() {
+                self.arrived.notify_one();
+            }
             let delivered = self.deliver(parcels).await.or_else(|refusal| match refusal.reason() {
                 Reason::Busy => Ok(Vec::new()),
                 _ => Err(refusal),
@@ -151,7 +166,7 @@ impl Lane {
                 (false, _) => refused.inc(),
             };
             // A vehicle that has hung up will send the same share again.
-            let _ = waiting.outcome.send(Outcome { accepted, receipt });
+            let _ = waiting.outcome.send(Outcome { accepted, receipt: receipt.or(Some(UNOPENED)) });
         }
         let (mut waiting, settled) = (lock(&self.waiting), rest.is_empty());
         rest.into_iter().rev().for_each(|it| waiting.put_back(it.source, it));

@@ -3,14 +3,14 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http::HeaderValue;
 use xyz_core::QueryId;
 use xyz_envelope::listing;
 use xyz_net::{Deployment, Registry, gzip, lock};
-use xyz_proto::Refusal;
+use xyz_proto::{Reason, Refusal};
 use xyz_server::server::blocking;
 
 use crate::metrics::{Metrics, Upstream};
@@ -18,12 +18,14 @@ use crate::metrics::{Metrics, Upstream};
 pub(crate) struct QueryCache {
     registry: Registry,
     upstream: Upstream,
-    /// The last that the coordinator gave, which is served while it is down.
+    stale_after: Duration,
+    /// The last that the coordinator gave.
     current: Mutex<Option<Arc<Queries>>>,
 }
 
 pub(crate) struct Queries {
-    pub(crate) list: Page,
+    list: Page,
+    listed: Instant,
     /// `None` for one that has yet to be fetched.
     pub(crate) documents: HashMap<QueryId, Option<Page>>,
 }
@@ -37,16 +39,30 @@ pub(crate) struct Page {
 }
 
 impl QueryCache {
-    pub(crate) fn new(deployment: &Deployment, metrics: &Metrics) -> Self {
+    pub(crate) fn new(deployment: &Deployment, stale_after: Duration, metrics: &Metrics) -> Self {
         Self {
             registry: Registry::new(deployment, Duration::ZERO),
             upstream: metrics.upstream(deployment.coordinator().name()),
+            stale_after,
             current: Mutex::default(),
         }
     }
 
     pub(crate) fn current(&self) -> Option<Arc<Queries>> {
         lock(&self.current).clone()
+    }
+
+    /// The list, unless it is stale. Other copies of the relay may then have a newer one, and a
+    /// vehicle that gets none keeps its own.
+    pub(crate) fn list(&self) -> Result<Page, Refusal> {
+        let current = self.current().ok_or_else(not_ready)?;
+        let age = current.listed.elapsed();
+        if age > self.stale_after {
+            let problem =
+                format!("the relay has not heard from the coordinator for {} s", age.as_secs());
+            return Err(Refusal::new(Reason::NotReady, problem));
+        }
+        Ok(current.list.clone())
     }
 
     pub(crate) async fn keep_up(self: Arc<Self>, poll: Duration) {
@@ -70,9 +86,13 @@ impl QueryCache {
         }
         let list = listing::write(active.into_iter().map(|query| (query.id, query.name)));
         let list = Page::new(list).await?;
-        *lock(&self.current) = Some(Arc::new(Queries { list, documents }));
+        *lock(&self.current) = Some(Arc::new(Queries { list, listed: Instant::now(), documents }));
         outcome
     }
+}
+
+pub(crate) fn not_ready() -> Refusal {
+    Refusal::new(Reason::NotReady, "the relay has yet to hear from the coordinator")
 }
 
 impl Page {

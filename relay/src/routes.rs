@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use axum::body::Body;
 use axum::extract::{Path, Request, State};
+use axum::middleware::map_response;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
@@ -22,8 +23,8 @@ use xyz_server::server::{Origin, while_moving};
 use crate::lane::{Lane, Outcome};
 use crate::memory::{MemoryLimit, Reservation};
 use crate::metrics::Metrics;
-use crate::queries::{Page, Queries, QueryCache};
-use crate::source::Source;
+use crate::queries::{Page, QueryCache, not_ready};
+use crate::source::{Proxies, Source};
 
 /// What a request is charged beside its body, so that tiny ones are bounded too.
 const OVERHEAD_BYTES: usize = 4096;
@@ -36,6 +37,7 @@ pub(crate) struct Relay {
     pub(crate) queries: Arc<QueryCache>,
     pub(crate) memory: Arc<MemoryLimit>,
     pub(crate) envelope_bytes: usize,
+    pub(crate) proxies: Proxies,
     pub(crate) metrics: Metrics,
 }
 
@@ -50,15 +52,28 @@ pub(crate) fn router(relay: Relay) -> Router {
         .route(&format!("{QUERIES_PATH}/{{id}}"), get(document))
         .route(ENVELOPES_PATH, post(envelope))
         .route("/health", get(health))
+        .layer(map_response(forbid_caching))
         .with_state(Arc::new(relay))
 }
 
+/// A cache in between must ask again each time. Even a document's 404 may not last.
+async fn forbid_caching(mut response: Response) -> Response {
+    let rule = HeaderValue::from_static("no-cache, no-transform");
+    response.headers_mut().insert(header::CACHE_CONTROL, rule);
+    response
+}
+
 async fn health(State(relay): State<Arc<Relay>>) -> Reply {
-    relay.queries().map(|_| "serving\n".into_response())
+    relay.queries.list()?;
+    if let Some(lane) = relay.lanes.iter().find(|lane| lane.is_locked_out()) {
+        let problem = format!("{} refuses the relay's token", lane.aggregator);
+        return Err(Refusal::new(Reason::NotReady, problem).into());
+    }
+    Ok("serving\n".into_response())
 }
 
 async fn list(State(relay): State<Arc<Relay>>, headers: HeaderMap) -> Reply {
-    Ok(send(&relay.queries()?.list, &headers))
+    Ok(send(&relay.queries.list()?, &headers))
 }
 
 async fn document(
@@ -67,7 +82,7 @@ async fn document(
     headers: HeaderMap,
 ) -> Reply {
     let id = id.parse().map_err(|error| Refusal::new(Reason::Malformed, error))?;
-    match relay.queries()?.documents.get(&id) {
+    match relay.queries.current().ok_or_else(not_ready)?.documents.get(&id) {
         Some(Some(page)) => Ok(send(page, &headers)),
         Some(None) => Err(not_ready().into()),
         None => {
@@ -81,7 +96,7 @@ async fn envelope(
     Extension(origin): Extension<Origin>,
     request: Request,
 ) -> Reply {
-    let (source, relay) = (Source::from(origin), &*relay);
+    let (source, relay) = (relay.proxies.caller(origin, request.headers()), &*relay);
     let reservation = &relay.memory.enter(source);
     reservation.grow(OVERHEAD_BYTES);
     let answer = async {
@@ -92,15 +107,11 @@ async fn envelope(
     let answer = reservation.evicted.run_until_cancelled(answer).await.unwrap_or_else(full);
     let outcome = answer.as_ref().map_or_else(|refusal| refusal.reason().name(), |_| "answered");
     relay.metrics.envelopes.get_or_create(&[("outcome", outcome)]).inc();
-    let etag = relay.queries.current().map(|it| [(QUERIES_HEADER, it.list.etag.clone())]);
+    let etag = relay.queries.list().ok().map(|list| [(QUERIES_HEADER, list.etag)]);
     Ok((etag, answer?).into_response())
 }
 
 impl Relay {
-    fn queries(&self) -> Result<Arc<Queries>, Refused> {
-        Ok(self.queries.current().ok_or_else(not_ready)?)
-    }
-
     async fn read(&self, mut body: Body, reservation: &Reservation) -> Result<Bytes, Refusal> {
         let mut bytes = Vec::new();
         loop {
@@ -148,10 +159,6 @@ async fn in_order(deliveries: Vec<impl Future<Output = Outcome>>) -> Vec<Outcome
         outcomes.push(if goes_on { delivery.await } else { Outcome::default() });
     }
     outcomes
-}
-
-fn not_ready() -> Refusal {
-    Refusal::new(Reason::NotReady, "the relay has yet to hear from the coordinator")
 }
 
 fn send(page: &Page, asked: &HeaderMap) -> Response {

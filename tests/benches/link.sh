@@ -43,4 +43,5 @@ if [[ $route == relay ]]; then
     eventually is_serving_or_gone relay
     export XYZ_VEHICLE_RELAY=relay/relay.descriptor.toml
 fi
+# shellcheck disable=SC2034 # The scripts that source this use it.
 MAP='domain = { kind = "grid", south = 40.28, north = 41.208, west = -74.59, east = -73.366, rows = 256, columns = 256 }'

@@ -27,7 +27,7 @@ impl Cluster {
 
     pub(crate) fn identity(&self, name: &str) -> Arc<Identity> {
         let path = |file| self.path(name).join(file);
-        let files = TlsConfig { certificate: path("tls.crt"), key: path("tls.key") };
+        let files = TlsConfig::of(path("tls.crt"), path("tls.key"));
         Identity::load(&files, &self.party(name)).unwrap()
     }
 

@@ -88,3 +88,20 @@ stop() {
 
 # shows FILTER COMMAND...: whether the command's JSON passes a jq filter.
 shows() { "${@:2}" --format json | jq --exit-status "$1" >/dev/null; }
+
+# enrol BINARY FOLDER COUNT AGGREGATOR...: that many vehicles, with a file of tokens from each aggregator in the folder.
+enrol() {
+    local party
+    mkdir -p "$2"
+    seq --format "$2-%.0f" "$3" >"$2/vehicles.txt"
+    for party in "${@:4}"; do
+        "$1" enroll issue --config "$party/aggregator.toml" --file "$2/vehicles.txt" --output "$2/$party.csv" 2>>enrol.log
+    done
+}
+
+# is_exact BINARY QUERY FLEET.json...: whether epoch 0, which has no noise, counts just what the fleets sampled.
+is_exact() {
+    timeout 120 "$1" estimate "$2" --epoch 0 --watch --format json >result.json 2>>estimate.log
+    jq --exit-status --slurp '([.[1:][].counts[]] | group_by(.value) | map({(.[0].value): map(.sampled) | add}) | add) as $sent
+        | ($sent | add) > 0 and all(.[0].estimates[]; .estimate == ($sent[.value] // 0))' result.json "${@:3}" >/dev/null
+}

@@ -11,6 +11,13 @@ use rcgen::{
 use super::{assert_exact, assert_problem, check, mode, read};
 use crate::harness::{Cluster, Ran, eventually, exact_query, fleet_csv};
 
+fn authority(name: &str) -> CertificateParams {
+    let mut params = CertificateParams::default();
+    params.distinguished_name.push(DnType::CommonName, name);
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params
+}
+
 /// Writes `root.pem`, `chain.pem` (the leaf, then an intermediate that lasts ten days) and `key.pem`.
 fn issue(
     cluster: &Cluster,
@@ -18,12 +25,6 @@ fn issue(
     purposes: &[ExtendedKeyUsagePurpose],
 ) {
     let key = || KeyPair::generate_for(algorithm).unwrap();
-    let authority = |name: &str| {
-        let mut params = CertificateParams::default();
-        params.distinguished_name.push(DnType::CommonName, name);
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        params
-    };
     let root = CertifiedIssuer::self_signed(authority("root"), key()).unwrap();
     let mut intermediate = authority("intermediate");
     intermediate.not_after = rcgen::date_time_ymd(1970, 1, 1)
@@ -153,4 +154,62 @@ fn a_botched_rotation_leaves_the_working_certificate_in_use() {
         daemon.stderr().contains("keeping the certificate in use").then_some(())
     });
     assert_eq!(cluster.status("a")["name"], "a");
+}
+
+#[test]
+fn a_public_cas_renewal_is_followed_through_its_link_and_an_intermediate_is_warned_of() {
+    const DAY: Duration = Duration::from_secs(86_400);
+    let mut cluster = Cluster::init(2);
+    let (key, now) = (|| KeyPair::generate().unwrap(), UNIX_EPOCH.elapsed().unwrap());
+    let root = CertifiedIssuer::self_signed(authority("The Root"), key()).unwrap();
+    cluster.write("root.pem", root.pem());
+    // As certbot does it: 45 days, each under any intermediate, in new files behind the same links.
+    let renew = |cluster: &Cluster, age: u32| {
+        let issuer =
+            CertifiedIssuer::signed_by(authority(&format!("R{age}")), key(), &root).unwrap();
+        let (mut leaf, key) = (CertificateParams::new(["127.0.0.1".into()]).unwrap(), key());
+        leaf.not_before = rcgen::date_time_ymd(1970, 1, 1) + now - DAY * age;
+        leaf.not_after = leaf.not_before + DAY * 45;
+        let chain = leaf.signed_by(&key, &issuer).unwrap().pem() + &issuer.pem();
+        cluster.write("intermediate.pem", issuer.pem());
+        for (link, content) in [("chain.pem", chain), ("key.pem", key.serialize_pem())] {
+            cluster.write(&format!("{age}-{link}"), content);
+            let _ = std::fs::remove_file(cluster.path(link));
+            std::os::unix::fs::symlink(format!("{age}-{link}"), cluster.path(link)).unwrap();
+        }
+    };
+    renew(&cluster, 40);
+    let files = "--host 127.0.0.1 --certificate chain.pem --key key.pem";
+    let warned = cluster.run(&format!("init relay --dir relay {files} --ca intermediate.pem"));
+    let advice = "give the certificate of \"CN=The Root\" as --ca";
+    assert!(warned.code == Some(0) && warned.stderr.contains(advice), "{warned:?}");
+    for file in ["deployment.toml", "a.token", "b.token"] {
+        let source = if file.ends_with("toml") { file } else { "publisher.token" };
+        std::fs::copy(cluster.path(source), cluster.path("relay").join(file)).unwrap();
+    }
+    assert!(check(&cluster, "relay").stdout.contains(advice));
+
+    std::fs::remove_dir_all(cluster.path("a")).unwrap();
+    let [port, peer, metrics] = [(); 3].map(|()| cluster.free_port());
+    let flags = format!("--port {port} --peer-port {peer} --metrics-port {metrics} --ca root.pem");
+    assert_eq!(
+        cluster.run(&format!("init aggregator --name a --dir a {files} {flags}")).stderr,
+        ""
+    );
+    let descriptors =
+        "coordinator/coordinator.descriptor.toml a/a.descriptor.toml b/b.descriptor.toml";
+    for output in ["deployment.toml", "a/deployment.toml"] {
+        cluster.run(&format!("init deployment {descriptors} --replace --output {output}")).ok();
+    }
+    cluster.start_daemon("a");
+    let is_overdue = || cluster.status("a")["problems"].to_string().contains("renew it");
+    assert!(is_overdue() && !check(&cluster, "a").stdout.contains("WARNING"));
+    // With 15 days left, when such a certificate is renewed, all is still well.
+    renew(&cluster, 30);
+    eventually("the renewal is taken up", || (!is_overdue()).then_some(()));
+    std::fs::remove_file(cluster.path("key.pem")).unwrap();
+    assert!(check(&cluster, "a").stdout.contains("WARNING  renewals cannot be taken up"));
+    let log = || cluster.daemon("a").stderr();
+    eventually("it complains", || log().contains("key.pem").then_some(()));
+    assert!(!is_overdue(), "it went back to the first pair");
 }

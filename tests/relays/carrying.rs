@@ -101,6 +101,28 @@ fn a_vehicle_needs_only_the_relay_and_few_bytes() {
 }
 
 #[test]
+fn a_relay_that_has_lost_the_coordinator_is_unhealthy_and_serves_no_list_but_carries_reports() {
+    let mut cluster = Cluster::init(2);
+    cluster.init_relay("relay", 1000);
+    cluster.env.insert("XYZ_RELAY_STALE_AFTER".into(), "1s".into());
+    cluster.start_all();
+    cluster.start_daemon("relay");
+    let mut scene = Scene::new(cluster, 2, 2, "scheme = \"tree\"");
+    let relay = scene.cluster.carrier("relay");
+    let health = || block_on(relay.exchange("/health", None, None, 1000)).unwrap().status;
+    eventually("the query is listed", || block_on(relay.queries()).ok()?.pop());
+    scene.cluster.kill("coordinator");
+    eventually("it is unhealthy", || (health() == 503).then_some(()));
+    assert!(block_on(relay.queries()).unwrap_err().to_string().contains("has not heard"));
+    let sealed = scene.seal(0, &scene.report(0, 0));
+    let reply = block_on(relay.exchange("/v1/envelopes", None, Some(sealed.envelope), 4096));
+    let reply = reply.unwrap();
+    assert_eq!((reply.etag, sealed.awaited.open(&reply.body).delivery()), (None, (2, None)));
+    scene.cluster.start_daemon("coordinator");
+    eventually("it is healthy again", || (health() == 200).then_some(()));
+}
+
+#[test]
 fn curl_is_client_enough() {
     if Command::new("curl").arg("--version").output().is_err() {
         return eprintln!("skipped: curl is not installed");

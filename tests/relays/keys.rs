@@ -58,9 +58,35 @@ fn a_key_is_added_rotated_and_retired_while_its_aggregator_runs() {
     cluster.run("init envelope-key --dir a --retire 1").ok();
     eventually("the first key is gone", || (!opens(&old)).then_some(()));
     assert!(opens(&new));
+    let receipts = block_on(relay.send(old.time(&mut rand::rng()).unwrap())).unwrap();
+    let refusal = receipts.times().remove(0).unwrap_err();
+    assert!(refusal.is_retryable() && refusal.to_string().contains("retired the envelope key"));
     Ran::of(cluster.daemon_command("a").arg("--check")).ok();
     fs::remove_file(cluster.path("a/envelope.key")).unwrap();
     assert!(Ran::of(cluster.daemon_command("a").arg("--check")).stdout.contains("lacks key 2"));
+}
+
+#[test]
+fn every_daemon_takes_up_a_rotated_token_and_a_relay_is_unhealthy_until_it_has_one() {
+    let scene = Scene::new(Cluster::with_relay(2, 1000), 2, 2, "");
+    let (cluster, relay) = (&scene.cluster, scene.cluster.carrier("relay"));
+    let health = || block_on(relay.exchange("/health", None, None, 1000)).unwrap().content();
+    let is_carried = || {
+        let sealed = scene.sender(0).time(&mut rand::rng()).unwrap();
+        block_on(relay.send(sealed)).unwrap().times()[1].is_ok()
+    };
+    cluster.run("enroll relay issue --config b/aggregator.toml --name relay --output new").ok();
+    eventually("the old token is refused", || (!is_carried()).then_some(()));
+    eventually("it says so", || health().err()?.to_string().contains("b refuses").then_some(()));
+    fs::rename(cluster.path("new"), cluster.path("relay/b.token")).unwrap();
+    for file in ["a/operator.token", "coordinator/publisher.token", "publisher.token"] {
+        cluster.write(file, "a-new-token-of-enough-characters");
+    }
+    eventually("it is healthy with no parcel to try", || health().ok());
+    assert!(is_carried());
+    for command in ["status --config a/aggregator.toml", "query retire Test"] {
+        eventually(command, || (cluster.run(command).code == Some(0)).then_some(()));
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::time::Duration;
 use xyz_core::Timestamp;
 
 use super::{Admitted, Node, Result};
+use crate::disk::Space;
 use crate::lock;
 use crate::store::QueryNumber;
 
@@ -33,6 +34,27 @@ impl Node {
         })?;
         let weighed = (all * TIMES_THE_FREE_ROOM + own).div_ceil(TIMES_THE_FREE_ROOM + 1);
         Ok(self.settings.max_backlog_bytes.saturating_sub(weighed) / admitted.share_bytes())
+    }
+
+    /// A disk that cannot be measured is left to fail by itself.
+    pub(super) fn disk_space(&self) -> Option<Space> {
+        self.settings.disk.as_ref()?.space().ok()
+    }
+
+    /// How many more shares of a query the disk has room for, beside its reserve.
+    pub(super) fn disk_room(&self, admitted: &Admitted) -> u64 {
+        self.disk_space().map_or(u64::MAX, |space| space.for_uploads() / admitted.share_bytes())
+    }
+
+    /// Keeps the reserve, and has the files of audited shares removed early when room is short.
+    pub(super) fn tend_disk(&self) {
+        let Some(disk) = &self.settings.disk else { return };
+        let Ok(space) = disk.tend(self.backlog_bytes().unwrap_or(0)) else { return };
+        self.metrics.disk_free_bytes.set(space.free as i64);
+        self.metrics.disk_reserve_bytes.set(space.reserve as i64);
+        if space.is_short() {
+            self.note_erasure();
+        }
     }
 
     pub(super) fn add_to_backlog(&self, admitted: &Admitted, shares: usize) {

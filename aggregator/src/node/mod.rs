@@ -38,6 +38,7 @@ pub(crate) use peers::{Peers, Pending};
 pub(crate) use results::Published;
 pub(crate) use upload::Upload;
 
+use crate::disk::Disk;
 use crate::metrics::Metrics;
 use crate::store::{self, Lock, QueryNumber, Slot, Store};
 use crate::token::{Bearer, TokenKey};
@@ -63,6 +64,8 @@ pub(crate) struct Settings {
     /// How long after its end an epoch is kept.
     pub(crate) retention: Duration,
     pub(crate) max_backlog_bytes: u64,
+    /// `None` for a store whose disk is not ours to see.
+    pub(crate) disk: Option<Disk>,
 }
 
 impl Settings {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use xyz_core::Epoch;
 
 use super::{Node, Result};
+use crate::disk::Space;
 use crate::lock;
 use crate::store::QueryRecord;
 
@@ -60,7 +61,7 @@ impl Node {
         if !is_due {
             return;
         }
-        let failure = self.store.reclaim().err();
+        let failure = self.store.reclaim(self.disk_space().is_some_and(Space::is_short)).err();
         let failure = failure.map(|error| Unreclaimed { tried: now, cause: error.to_string() });
         let mut unreclaimed = lock(&self.unreclaimed);
         if let (None, Some(Unreclaimed { cause, .. })) = (&*unreclaimed, &failure) {

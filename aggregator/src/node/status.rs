@@ -29,12 +29,16 @@ impl Node {
         };
         let peers = self.ping_peers().into_iter().map(peer).collect();
         let queries = self.store.read()?.queries()?;
+        let space = self.disk_space().unwrap_or_default();
         Ok(v1::GetStatusResponse {
             name: self.name.to_string(),
             version: env!("CARGO_PKG_VERSION").into(),
             kernel: self.settings.kernel.to_string(),
             store: if self.store.is_shared() { "postgres" } else { "sqlite" }.into(),
             certificate_expires_ms: 0,
+            certificate_overdue_ms: 0,
+            disk_free_bytes: space.free,
+            disk_reserve_bytes: space.reserve,
             backlog_bytes: self.backlog_bytes()?,
             max_backlog_bytes: self.settings.max_backlog_bytes,
             uploads: Some(self.metrics.upload_counts()),
@@ -117,6 +121,7 @@ impl Node {
 
     /// Brings the gauges up to date, and tells whether the store answers.
     pub(crate) fn measure(&self) -> bool {
+        self.tend_disk();
         let metrics = &self.metrics;
         let measured = self.backlog_bytes().and_then(|bytes| Ok((bytes, self.close_delay()?)));
         metrics.store_up.set(measured.is_ok().into());

@@ -99,7 +99,7 @@ impl Node {
         outcomes: &mut [Result<()>],
     ) -> Result<()> {
         let slot = context.slot;
-        let room = self.room(&context.admitted)?;
+        let (room, disk_room) = (self.room(&context.admitted)?, self.disk_room(&context.admitted));
         // Replicas that lock the same rows in the same order cannot deadlock.
         parsed.sort_by_key(|parsed| parsed.upload.bearer.vehicle());
 
@@ -114,6 +114,9 @@ impl Node {
         });
 
         let (room, no_room) = match transaction.stage(slot)? {
+            Stage::Open if disk_room < room => {
+                (disk_room, Refusal::new(Reason::Storage, "the disk is full but for its reserve"))
+            }
             Stage::Open => (
                 room,
                 Refusal::new(

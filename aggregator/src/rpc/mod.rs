@@ -17,6 +17,7 @@ use axum::Router;
 use axum::middleware::from_fn_with_state;
 use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
+use xyz_envelope::Keyring;
 use xyz_net::{Deployment, Token};
 use xyz_proto::v1::admission_server::AdmissionServer;
 use xyz_proto::v1::operator_server::OperatorServer;
@@ -25,6 +26,7 @@ use xyz_proto::v1::peer_server::PeerServer;
 use xyz_proto::v1::results_server::ResultsServer;
 use xyz_proto::v1::uploads_server::UploadsServer;
 use xyz_proto::{MAX_DELIVERY_BYTES, MAX_MESSAGE_BYTES};
+use xyz_server::rotation::Rotating;
 use xyz_server::server::MAX_REQUEST_BYTES;
 use xyz_server::tls::Identity;
 
@@ -37,7 +39,8 @@ use crate::node::Node;
 pub(crate) fn public(
     node: &Arc<Node>,
     config: &Config,
-    token: Token,
+    token: Arc<Rotating<Token>>,
+    keyring: Arc<Rotating<Keyring>>,
     identity: Arc<Identity>,
 ) -> std::io::Result<(Router, HealthReporter)> {
     let operator = operator::OperatorService { node: node.clone(), token, identity };
@@ -52,11 +55,7 @@ pub(crate) fn public(
     .add_service(parcels.max_decoding_message_size(MAX_DELIVERY_BYTES))
     .add_service(UploadsServer::from_arc(uploads));
     let (router, health) = xyz_server::server::with_standard_services(routes);
-    let relays = relay_gate::RelayGate::new(
-        node.clone(),
-        config.name.clone(),
-        config.file.envelope_key.clone(),
-    );
+    let relays = relay_gate::RelayGate::new(node.clone(), keyring);
     let router = router.layer(from_fn_with_state(vehicles, gate::guard));
     Ok((router.layer(from_fn_with_state(relays, relay_gate::guard)), health))
 }

@@ -7,6 +7,7 @@ use xyz_core::Epoch;
 use xyz_net::Token;
 use xyz_proto::v1::operator_server::Operator;
 use xyz_proto::{Refusal, v1};
+use xyz_server::rotation::Rotating;
 use xyz_server::server::{blocking, require_token};
 use xyz_server::tls::Identity;
 
@@ -14,13 +15,13 @@ use crate::node::Node;
 
 pub(super) struct OperatorService {
     pub(super) node: Arc<Node>,
-    pub(super) token: Token,
+    pub(super) token: Arc<Rotating<Token>>,
     pub(super) identity: Arc<Identity>,
 }
 
 impl OperatorService {
     fn authorise<T>(&self, request: Request<T>) -> Result<(Arc<Node>, T), Refusal> {
-        require_token(request.metadata().as_ref(), &self.token, "operator")?;
+        require_token(request.metadata().as_ref(), &self.token.current(), "operator")?;
         Ok((self.node.clone(), request.into_inner()))
     }
 }
@@ -35,6 +36,7 @@ impl Operator for OperatorService {
         let status = blocking(move || node.status(request.epochs)).await?;
         Ok(Response::new(v1::GetStatusResponse {
             certificate_expires_ms: self.identity.expires().millis(),
+            certificate_overdue_ms: self.identity.overdue().millis(),
             ..status
         }))
     }

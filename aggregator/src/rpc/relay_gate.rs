@@ -1,7 +1,6 @@
 //! What a relay's call must pass before its body is read, and the rate that it is held to.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -10,18 +9,18 @@ use axum::middleware::Next;
 use axum::response::Response;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
-use xyz_core::PartyName;
 use xyz_envelope::Keyring;
 use xyz_proto::{Reason, Refusal};
+use xyz_server::rotation::Rotating;
 use xyz_server::server::{bearer, blocking, while_moving};
 
 use super::results::for_the_public;
 use super::traffic::Traffic;
+use crate::lock;
 use crate::node::Node;
 use crate::token::relay_token_hash;
-use crate::{KeyFile, lock};
 
-/// How soon an enrolment, a revocation or a new key takes effect.
+/// How soon an enrolment or a revocation takes effect.
 const FRESH: Duration = Duration::from_secs(1);
 /// Room for several processes under one token.
 const MAX_CALLS_PER_RELAY: usize = 16;
@@ -29,17 +28,14 @@ const DEADLINE: Duration = Duration::from_secs(40);
 
 pub(super) struct RelayGate {
     node: Arc<Node>,
-    name: PartyName,
-    key_file: PathBuf,
+    keyring: Arc<Rotating<Keyring>>,
     known: Arc<tokio::sync::Mutex<Snapshot>>,
 }
 
-/// The store's relays and the file's keys, read again when they are old.
+/// The store's relays, read again when they are old.
 struct Snapshot {
     read: Option<Instant>,
     relays: Result<Relays, Refusal>,
-    keyring: Arc<Keyring>,
-    complaint: Option<String>,
 }
 
 /// By the hash of the token, each with its rate.
@@ -67,10 +63,9 @@ pub(super) struct RelayPermit {
 }
 
 impl RelayGate {
-    pub(super) fn new(node: Arc<Node>, name: PartyName, key_file: PathBuf) -> Arc<Self> {
-        let keyring = Arc::new(Keyring::new(name.clone(), Vec::new()));
-        let known = Snapshot { read: None, relays: Ok(HashMap::new()), keyring, complaint: None };
-        Arc::new(Self { node, name, key_file, known: Arc::new(known.into()) })
+    pub(super) fn new(node: Arc<Node>, keyring: Arc<Rotating<Keyring>>) -> Arc<Self> {
+        let known = Snapshot { read: None, relays: Ok(HashMap::new()) };
+        Arc::new(Self { node, keyring, known: Arc::new(known.into()) })
     }
 
     async fn pass(self: &Arc<Self>, token: Option<[u8; 32]>) -> Result<RelayPermit, Refusal> {
@@ -92,12 +87,17 @@ impl RelayGate {
         })?;
         let _call = (relay.calls.clone().try_acquire_owned())
             .map_err(|_| Refusal::new(Reason::Busy, "too many calls at once: back off"))?;
-        Ok(RelayPermit { relay: relay.clone(), keyring: known.keyring.clone(), rate: *rate, _call })
+        Ok(RelayPermit {
+            relay: relay.clone(),
+            keyring: self.keyring.current(),
+            rate: *rate,
+            _call,
+        })
     }
 
     async fn refresh(&self, known: &mut Snapshot) -> Result<(), Refusal> {
-        let (node, path) = (self.node.clone(), self.key_file.clone());
-        let (relays, keys) = blocking(move || Ok((node.relays(), KeyFile::load(&path)))).await?;
+        let node = self.node.clone();
+        let relays = blocking(move || Ok(node.relays())).await?;
         let mut before =
             std::mem::replace(&mut known.relays, Ok(HashMap::new())).unwrap_or_default();
         known.relays = relays.map(|relays| {
@@ -112,17 +112,7 @@ impl RelayGate {
             });
             entries.collect()
         });
-        let complaint = match keys {
-            Ok(file) => {
-                known.keyring = Arc::new(Keyring::new(self.name.clone(), file.keys));
-                None
-            }
-            Err(error) => Some(error.to_string()),
-        };
-        if let Some(problem) = complaint.as_ref().filter(|_| complaint != known.complaint) {
-            tracing::warn!(problem, "keeping the envelope keys in use");
-        }
-        (known.complaint, known.read) = (complaint, Some(Instant::now()));
+        known.read = Some(Instant::now());
         Ok(())
     }
 }

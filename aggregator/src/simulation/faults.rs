@@ -9,7 +9,9 @@ use xyz_proto::{Reason, Refusal, v1};
 
 use super::world::World;
 use crate::node::{Peers, Pending};
-use crate::store::{Access, Database, Param, Receipts, Result, Row, Session, Shares, StoreError};
+use crate::store::{
+    Access, Bulk, Database, Param, Receipts, Result, Row, Session, Shares, StoreError,
+};
 
 /// The chance of each fault, at each place where it can happen.
 #[derive(Clone, Copy, Default)]
@@ -117,8 +119,8 @@ impl Database for FaultyDatabase {
         Ok(Box::new(FaultySession { inner: self.inner.begin(access)?, life: &self.life }))
     }
 
-    fn reclaim(&self) -> Result<()> {
-        self.inner.reclaim()
+    fn reclaim(&self, is_room_short: bool) -> Result<()> {
+        self.inner.reclaim(is_room_short)
     }
 
     fn is_shared(&self) -> bool {
@@ -138,6 +140,14 @@ impl Session for FaultySession<'_> {
 
     fn query(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<Vec<Row>>> {
         self.inner.query(sql, runs)
+    }
+
+    fn execute_bulk(&mut self, sql: &Bulk, runs: &[Vec<Param<'_>>]) -> Result<Vec<bool>> {
+        self.inner.execute_bulk(sql, runs)
+    }
+
+    fn query_bulk(&mut self, sql: &Bulk, runs: &[Vec<Param<'_>>]) -> Result<Vec<Option<Row>>> {
+        self.inner.query_bulk(sql, runs)
     }
 
     fn lock(&mut self, key: i64, access: Access) -> Result<()> {

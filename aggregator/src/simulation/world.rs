@@ -246,6 +246,7 @@ impl World {
             clock_tolerance,
             retention: RETENTION,
             max_backlog_bytes: self.setup.max_backlog_bytes,
+            disk: None,
         };
         let world = self.myself.clone();
         let clock = move || {

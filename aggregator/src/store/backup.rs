@@ -82,13 +82,6 @@ impl Transaction<'_> {
     }
 
     pub(crate) fn import(&mut self, kind: &Kind, records: &[Vec<Cell>]) -> Result<()> {
-        fn param(cell: &Cell) -> Param<'_> {
-            match cell {
-                Cell::Integer(integer) => Param::Integer(*integer),
-                Cell::Bytes(bytes) => Param::Bytes(bytes),
-                Cell::Text(text) => Param::Text(text),
-            }
-        }
         let width = kind.columns.split(',').count();
         if records.iter().any(|record| record.len() != width) {
             return Err(StoreError::damaged(format!(
@@ -99,8 +92,11 @@ impl Transaction<'_> {
         let places: Vec<_> = (1..=width).map(|at| format!("${at}")).collect();
         let sql =
             format!("INSERT INTO {} ({}) VALUES ({})", kind.table, kind.columns, places.join(", "));
-        self.execute_each(&sql, records.iter().map(|record| record.iter().map(param).collect()))
-            .map(drop)
+        self.execute_each(
+            &sql,
+            records.iter().map(|record| record.iter().map(Cell::as_param).collect()),
+        )
+        .map(drop)
     }
 
     /// Ends the queries that were running.

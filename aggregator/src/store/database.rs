@@ -7,7 +7,7 @@ use super::{QueryNumber, Receipts, Result, Shares, Slot, StoreError, Transaction
 
 pub(crate) trait Database: Send + Sync {
     fn begin(&self, access: Access) -> Result<Box<dyn Session + '_>>;
-    fn reclaim(&self) -> Result<()>;
+    fn reclaim(&self, is_room_short: bool) -> Result<()>;
     fn close(&self) -> Result<()> {
         Ok(())
     }
@@ -21,11 +21,34 @@ pub(crate) trait Session {
     fn execute(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<u64>>;
     /// The rows of each run.
     fn query(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<Vec<Row>>>;
+    /// Whether each run changed a row. Of several with one key, only the first can.
+    fn execute_bulk(&mut self, sql: &Bulk, runs: &[Vec<Param<'_>>]) -> Result<Vec<bool>> {
+        Ok(self.execute(sql.each, runs)?.into_iter().map(|changed| changed > 0).collect())
+    }
+    /// The row of each run, if it has one.
+    fn query_bulk(&mut self, sql: &Bulk, runs: &[Vec<Param<'_>>]) -> Result<Vec<Option<Row>>> {
+        Ok(self.query(sql.each, runs)?.into_iter().map(|mut rows| rows.pop()).collect())
+    }
     /// Takes a reader-writer lock until the transaction ends.
     fn lock(&mut self, key: i64, access: Access) -> Result<()>;
     fn receipts(&mut self) -> &mut dyn Receipts;
     fn shares(&mut self) -> &mut dyn Shares;
     fn commit(self: Box<Self>) -> Result<()>;
+}
+
+/// A statement that runs for every report, in two forms. In PostgreSQL a run costs several times
+/// what its row does, so there all the runs are one statement.
+pub(crate) struct Bulk {
+    pub(super) each: &'static str,
+    pub(super) all: AllAtOnce,
+}
+
+/// A statement whose first `shared` parameters are the same in every run. The others are arrays, of
+/// which the first holds the runs' keys. It gives a row for each key that it finds or changes, with
+/// the key as its first column.
+pub(crate) struct AllAtOnce {
+    pub(super) shared: usize,
+    pub(super) sql: &'static str,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +57,7 @@ pub(crate) enum Access {
     Write,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Param<'a> {
     Integer(i64),
     Bytes(&'a [u8]),
@@ -52,10 +75,21 @@ pub(crate) enum Cell {
     Text(String),
 }
 
+impl Cell {
+    pub(super) fn as_param(&self) -> Param<'_> {
+        match self {
+            Self::Integer(integer) => Param::Integer(*integer),
+            Self::Bytes(bytes) => Param::Bytes(bytes),
+            Self::Text(text) => Param::Text(text),
+        }
+    }
+}
+
 /// `None` is NULL.
 pub(super) type Column = Option<Cell>;
 
 /// A row's columns, taken from the left.
+#[derive(Clone)]
 pub(crate) struct Row(pub(super) std::vec::IntoIter<Column>);
 
 impl Row {
@@ -231,4 +265,12 @@ impl<T: FromColumn> FromColumn for Option<T> {
 /// Reads a column that holds a protobuf message.
 pub(super) fn message<M: prost::Message + Default>(row: &mut Row) -> Result<M> {
     M::decode(bytes::Bytes::from(row.next::<Vec<u8>>()?)).map_err(StoreError::damaged)
+}
+
+/// Reads the rows that some runs found.
+pub(super) fn read_each<T>(
+    rows: Vec<Option<Row>>,
+    read: impl Fn(&mut Row) -> Result<T>,
+) -> Result<Vec<Option<T>>> {
+    rows.into_iter().map(|mut row| row.as_mut().map(&read).transpose()).collect()
 }

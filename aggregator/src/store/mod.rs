@@ -30,7 +30,7 @@ use xyz_proto::{Reason, Refusal};
 
 pub(crate) use backup::KINDS;
 use database::params;
-pub(crate) use database::{Access, Cell, Database, Param, Row, Session};
+pub(crate) use database::{Access, Bulk, Cell, Database, Param, Row, Session};
 pub(crate) use epochs::{EpochRecord, Stage};
 pub(crate) use inbox::{Arrival, Held, Receipts, Shares};
 pub(crate) use queries::QueryRecord;
@@ -90,6 +90,16 @@ pub(crate) enum StoreLocation {
     Postgres { url: String, ca: Option<PathBuf> },
 }
 
+impl StoreLocation {
+    /// The ways in which it could lose a commit, as far as can be told from here. It blocks.
+    pub(crate) fn risks(&self) -> Result<Vec<String>> {
+        match self {
+            Self::Sqlite(_) => Ok(Vec::new()),
+            Self::Postgres { url, ca } => postgres::Postgres::new(url, ca.as_deref())?.risks(),
+        }
+    }
+}
+
 pub(crate) struct Store(Box<dyn Database>);
 
 impl Store {
@@ -141,9 +151,10 @@ impl Store {
         self.0.begin(Access::Write).map(Transaction)
     }
 
-    /// Gives the space of deleted records back, and with it their content.
-    pub(crate) fn reclaim(&self) -> Result<()> {
-        self.0.reclaim()
+    /// Gives the space of deleted records back, and with it their content. If room is short it
+    /// also packs what is left, which only the process that takes the uploads may do.
+    pub(crate) fn reclaim(&self, is_room_short: bool) -> Result<()> {
+        self.0.reclaim(is_room_short)
     }
 
     /// For a process about to end: leaves the store whole in its file. Any later use may block.

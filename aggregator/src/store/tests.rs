@@ -89,6 +89,51 @@ fn a_share_is_added_once_and_taken_once_by_its_own_vehicle() {
 }
 
 #[test]
+fn of_one_key_twice_in_a_batch_the_first_is_added_and_both_are_read() {
+    on_each_store(|scratch| {
+        change(&scratch.open(), |transaction| {
+            let twice = [arrival(1, &[1; 16], b"first"), arrival(1, &[2; 16], b"second")];
+            assert_eq!(transaction.receipts().add(SLOT, &twice)?, [true, false]);
+            assert_eq!(transaction.shares().add(SLOT, &twice)?, [true, false]);
+            assert_eq!(transaction.receipts().read(SLOT, &[VehicleId(1); 2])?, [Some([1; 16]); 2]);
+            let held = transaction.shares().read(SLOT, &[REPORT; 2])?;
+            assert!(held.iter().all(|it| it.as_ref().is_some_and(|it| it.share == b"first")));
+            assert!(!transaction.shares().take(SLOT, &[(REPORT, VehicleId(1)); 2])?);
+            Ok(())
+        });
+    });
+}
+
+#[test]
+fn a_share_that_is_refused_or_rolled_back_leaves_no_bytes_behind() {
+    let scratch = Scratch::sqlite();
+    let (store, Scratch::Sqlite(folder)) = (scratch.open(), &scratch) else { unreachable!() };
+    assert!(change(&store, |transaction| add_share(transaction, SLOT, 1, b"kept")));
+    assert!(!change(&store, |transaction| add_share(transaction, SLOT, 2, b"refused")));
+    let other = Arrival { report: ReportId([2; 16]), ..arrival(3, &[0; 16], b"rolled back") };
+    assert_eq!(store.write().unwrap().shares().add(SLOT, &[other]).unwrap(), [true]);
+    let files = std::fs::read_dir(folder.path().join("store.db-shares")).unwrap();
+    let content: Vec<_> = files.map(|it| std::fs::read(it.unwrap().path()).unwrap()).collect();
+    assert_eq!(content, [b"kept"]);
+}
+
+#[test]
+fn after_a_restore_a_vehicle_from_the_backup_may_hold_a_token_for_one_more_life() {
+    on_each_store(|scratch| {
+        change(&scratch.open(), |transaction| {
+            let (life, restored) = (std::time::Duration::from_secs(9), at(1_800_000_000_000));
+            transaction.enrol(&["before".into()], at(50), life)?;
+            assert_eq!(transaction.vehicles("", 9)?[0].may_last_until, None);
+            transaction.record_restore(restored, life)?;
+            transaction.enrol(&["since".into()], at(50), life)?;
+            let listed = transaction.vehicles("", 9)?.into_iter().map(|it| it.may_last_until);
+            assert_eq!(Vec::from_iter(listed), [Some(restored + life), None]);
+            Ok(())
+        });
+    });
+}
+
+#[test]
 fn the_shares_held_follow_rollbacks_and_other_connections() {
     on_each_store(|scratch| {
         let (store, other, next) = (scratch.open(), scratch.open(), SLOT.query.slot(Epoch(8)));

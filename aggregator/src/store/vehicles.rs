@@ -4,11 +4,19 @@ use std::time::Duration;
 
 use xyz_core::Timestamp;
 
-use super::database::{Row, params};
-use super::{Result, Transaction};
+use super::database::{AllAtOnce, Row, params, read_each};
+use super::{Bulk, Result, Transaction};
 
 /// Far more than any store enrols.
 const NUMBERS_PER_MILLISECOND: i64 = 1 << 16;
+
+const GENERATIONS: Bulk = Bulk {
+    each: "SELECT generation FROM revocations WHERE vehicle = $1",
+    all: AllAtOnce {
+        shared: 0,
+        sql: "SELECT vehicle, generation FROM revocations WHERE vehicle = ANY ($1)",
+    },
+};
 
 /// A vehicle's number within one store. It keeps it through revocation and new tokens, so that it
 /// never gets a second report in an epoch.
@@ -22,6 +30,8 @@ pub struct EnrolledVehicle {
     pub name: String,
     /// When its longest-lived token expires.
     pub expires: Timestamp,
+    /// After a restore, how long a token may last that the lost store renewed after the backup.
+    pub may_last_until: Option<Timestamp>,
     /// Whether its tokens are revoked.
     pub revoked: bool,
 }
@@ -112,9 +122,9 @@ impl Transaction<'_> {
         &mut self,
         vehicles: impl Iterator<Item = VehicleId>,
     ) -> Result<Vec<u32>> {
-        let sql = "SELECT generation FROM revocations WHERE vehicle = $1";
         let vehicles: Vec<_> = vehicles.collect();
-        let revoked = self.optional_each(sql, vehicles.iter().map(|&id| params![id]), Row::next)?;
+        let runs = Vec::from_iter(vehicles.iter().map(|&id| params![id]));
+        let revoked = read_each(self.0.query_bulk(&GENERATIONS, &runs)?, Row::next)?;
         let lost = self.rows("SELECT first_lost, end_lost FROM restores", params![], |row| {
             Ok(row.next::<VehicleId>()?..row.next()?)
         })?;
@@ -148,13 +158,16 @@ impl Transaction<'_> {
 
     /// A page of vehicles, by name.
     pub(crate) fn vehicles(&mut self, after: &str, limit: u32) -> Result<Vec<EnrolledVehicle>> {
+        let restored = self.restored_at()?;
         self.rows(
-            "SELECT name, expires, revoked FROM vehicles WHERE name > $1 ORDER BY name LIMIT $2",
+            "SELECT name, expires, CASE WHEN id < (SELECT max(first_lost) FROM restores) THEN valid_for END,
+             revoked FROM vehicles WHERE name > $1 ORDER BY name LIMIT $2",
             params![after, limit],
             |row| {
                 Ok(EnrolledVehicle {
                     name: row.next()?,
                     expires: row.next()?,
+                    may_last_until: restored.zip(row.next::<Option<Duration>>()?).map(|(at, life)| at + life),
                     revoked: row.next()?,
                 })
             },

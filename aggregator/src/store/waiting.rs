@@ -2,8 +2,25 @@
 
 use xyz_core::{ReportId, Timestamp};
 
-use super::database::params;
-use super::{Result, Slot, Transaction};
+use super::database::{AllAtOnce, params};
+use super::{Bulk, Result, Slot, Transaction};
+
+const ENQUEUE: Bulk = Bulk {
+    each: "INSERT INTO waiting VALUES ($1, $3, $2, $4)",
+    all: AllAtOnce {
+        shared: 1,
+        sql: "INSERT INTO waiting (slot, report, due, arrived) SELECT $1, * FROM unnest($2, $3, $4)",
+    },
+};
+const DEQUEUE: Bulk = Bulk {
+    each: "DELETE FROM waiting WHERE slot = $1 AND report = $2 AND due = $3",
+    all: AllAtOnce {
+        shared: 1,
+        sql: "DELETE FROM waiting WHERE ctid = ANY (ARRAY (SELECT
+                (SELECT ctid FROM waiting WHERE slot = $1 AND report = run.report AND due = run.due)
+              FROM unnest($2, $3) run (report, due))) RETURNING report",
+    },
+};
 
 /// On the leader, a report that is in no job yet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,8 +34,8 @@ pub(crate) struct Waiting {
 impl Transaction<'_> {
     pub(crate) fn enqueue(&mut self, slot: Slot, waiting: &[Waiting]) -> Result<()> {
         let runs =
-            waiting.iter().map(|entry| params![slot, entry.due, &entry.report.0, entry.arrived]);
-        self.execute_each("INSERT INTO waiting VALUES ($1, $2, $3, $4)", runs).map(drop)
+            waiting.iter().map(|entry| params![slot, &entry.report.0, entry.due, entry.arrived]);
+        self.0.execute_bulk(&ENQUEUE, &Vec::from_iter(runs)).map(drop)
     }
 
     /// The entries due by a time, earliest first.
@@ -41,7 +58,7 @@ impl Transaction<'_> {
         slot: Slot,
         waiting: impl Iterator<Item = &'a Waiting>,
     ) -> Result<Vec<bool>> {
-        let sql = "DELETE FROM waiting WHERE slot = $1 AND due = $2 AND report = $3";
-        self.execute_each(sql, waiting.map(|entry| params![slot, entry.due, &entry.report.0]))
+        let runs = waiting.map(|entry| params![slot, &entry.report.0, entry.due]);
+        self.0.execute_bulk(&DEQUEUE, &Vec::from_iter(runs))
     }
 }

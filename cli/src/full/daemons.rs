@@ -125,6 +125,7 @@ fn report(findings: &[Finding]) -> Outcome {
     for finding in findings {
         match finding {
             Finding::Good(text) => writeln!(out, "ok       {text}")?,
+            Finding::Warning(text) => writeln!(out, "WARNING  {text}")?,
             Finding::Bad(text) => {
                 problems += 1;
                 writeln!(out, "PROBLEM  {text}")?;

@@ -80,6 +80,11 @@ impl Keyring {
         Self { aggregator, keys }
     }
 
+    /// Whether both hold the same keys.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        self.keys.iter().map(SecretKey::public).eq(other.keys.iter().map(SecretKey::public))
+    }
+
     /// Whether it opens what is sealed to `key`.
     pub fn holds(&self, key: &PublicKey) -> bool {
         self.keys.iter().any(|secret| secret.public() == *key)

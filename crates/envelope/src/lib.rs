@@ -25,7 +25,7 @@ mod tests;
 pub use frame::{Delivery, Envelope, FormatError, MAX_PARCEL_BYTES, MAX_REPLY_BYTES, write_reply};
 pub use keys::{KeyId, Keyring, PublicKey, SecretKey};
 pub use parcel::{OpenError, Opened, Request};
-pub use receipt::{RECEIPT_BYTES, Receipt, ReceiptKey};
+pub use receipt::{RECEIPT_BYTES, Receipt, ReceiptKey, UNOPENED};
 pub use sender::{Awaited, Receipts, SealError, Sealed, Sender};
 pub use token::{MIN_TOKEN_BYTES, is_renewal_of, is_well_formed_token, token_expiry};
 

@@ -18,6 +18,10 @@ const TAG_BYTES: usize = 16;
 /// The length of every receipt.
 pub const RECEIPT_BYTES: usize = NONCE_BYTES + CONTENT_BYTES + TAG_BYTES;
 
+/// What a relay puts in a receipt's place when the aggregator could not open the parcel. It is only
+/// the relay's word, and changes nothing but the message that the vehicle shows.
+pub const UNOPENED: [u8; RECEIPT_BYTES] = [0; RECEIPT_BYTES];
+
 /// Outcome 0 is "accepted", and these follow from 1. The order is part of the format.
 pub(crate) const REFUSALS: [(Reason, &str); 14] = [
     (Reason::NotReady, "is not ready"),

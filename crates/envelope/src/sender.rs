@@ -8,7 +8,7 @@ use xyz_proto::{MAX_UPLOAD_BYTES, Reason, Refusal};
 use zeroize::Zeroizing;
 
 use crate::frame::read_reply;
-use crate::{Delivery, Envelope, PublicKey, Receipt, ReceiptKey, Request, parcel, token};
+use crate::{Delivery, Envelope, PublicKey, Receipt, ReceiptKey, Request, UNOPENED, parcel, token};
 
 /// A vehicle's pinned key and its token for each aggregator.
 ///
@@ -114,9 +114,18 @@ impl Awaited {
     /// Reads whatever came back. It cannot fail.
     pub fn open(self, reply: &[u8]) -> Receipts {
         let mut slots = read_reply(reply).unwrap_or_default().into_iter();
-        let missing = || Refusal::new(Reason::Unreachable, "no valid receipt came from the relay");
         let open = |(name, key): (PartyName, ReceiptKey)| {
-            (name, slots.next().flatten().and_then(|it| key.open(&it)).ok_or_else(missing))
+            let slot = slots.next().flatten();
+            let cause = match slot {
+                Some(UNOPENED) => {
+                    "could not open its parcel, the relay says. It may have retired the envelope \
+                     key that this vehicle pins: get the current deployment file"
+                }
+                Some(_) => "no valid receipt came from the relay",
+                None => "no valid receipt came: it is down, or the relay cannot reach it",
+            };
+            let receipt = slot.and_then(|it| key.open(&it));
+            (name, receipt.ok_or_else(|| Refusal::new(Reason::Unreachable, cause)))
         };
         Receipts(self.0.into_iter().map(open).collect())
     }

@@ -30,6 +30,7 @@ pub struct Party {
     peer_address: Option<Authority>,
     tls_name: ServerName<'static>,
     roots: Arc<RootCertStore>,
+    authorities: Arc<[CertificateDer<'static>]>,
     envelope_key: Option<PublicKey>,
 }
 
@@ -130,6 +131,11 @@ pub fn roots(party: &Party) -> &Arc<RootCertStore> {
     &party.roots
 }
 
+/// The same, as the certificates that the file holds.
+pub fn authorities(party: &Party) -> &[CertificateDer<'static>] {
+    &party.authorities
+}
+
 /// The key that parcels for an aggregator are sealed to, if the file gives one.
 pub fn envelope_key(party: &Party) -> Option<&PublicKey> {
     party.envelope_key.as_ref()
@@ -212,9 +218,10 @@ impl PartyEntry {
                 .ok_or_else(|| format!("{name}: {key} = {text:?} must be host:port"))
         };
         let mut roots = RootCertStore::empty();
-        for certificate in CertificateDer::pem_slice_iter(self.ca.as_bytes()) {
-            let certificate =
-                certificate.map_err(|error| format!("{name}: ca is not PEM: {error}"))?;
+        let authorities = CertificateDer::pem_slice_iter(self.ca.as_bytes())
+            .collect::<Result<Arc<[_]>, _>>()
+            .map_err(|error| format!("{name}: ca is not PEM: {error}"))?;
+        for certificate in authorities.iter().cloned() {
             roots
                 .add(certificate)
                 .map_err(|error| format!("{name}: ca cannot be used: {error}"))?;
@@ -237,6 +244,7 @@ impl PartyEntry {
                 )
             })?,
             roots: Arc::new(roots),
+            authorities,
             envelope_key: self.envelope_key.clone(),
         })
     }

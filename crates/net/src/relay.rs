@@ -106,6 +106,27 @@ impl RelayClient {
         envelope: Option<Vec<u8>>,
         max_bytes: usize,
     ) -> Result<Response, Refusal> {
+        let is_get = envelope.is_none();
+        let reply = self.call(path, if_none_match, envelope, "gzip", max_bytes).await?;
+        let bytes_left = max_bytes.saturating_sub(reply.response.body.len());
+        let unpacked = match reply.unpacked() {
+            // A proxy may pack a document more tightly than a vehicle allows.
+            Err(refusal) if is_get && refusal.reason() == Reason::TooLarge => {
+                self.call(path, if_none_match, None, "identity", bytes_left).await?.unpacked()
+            }
+            unpacked => unpacked,
+        };
+        unpacked.map_err(|refusal| self.named(refusal))
+    }
+
+    async fn call(
+        &self,
+        path: &str,
+        if_none_match: Option<&str>,
+        envelope: Option<Vec<u8>>,
+        encoding: &'static str,
+        max_bytes: usize,
+    ) -> Result<Encoded, Refusal> {
         let mut request = Request::builder().uri(path);
         if let Some(etag) = if_none_match {
             request = request.header(IF_NONE_MATCH, etag);
@@ -113,7 +134,7 @@ impl RelayClient {
         let post_quantum = envelope.as_deref().is_some_and(needs_post_quantum);
         let (request, body) = match envelope {
             Some(bytes) => (request.method(Method::POST), Body::new(Full::new(Bytes::from(bytes)))),
-            None => (request.header(ACCEPT_ENCODING, "gzip"), Body::empty()),
+            None => (request.header(ACCEPT_ENCODING, encoding), Body::empty()),
         };
         let request = request.body(body).map_err(|error| Refusal::new(Reason::Malformed, error))?;
         let reply = match self.0.held.clone() {
@@ -189,7 +210,7 @@ impl RelayClient {
         post_quantum: bool,
         progress: &Progress,
         max_bytes: usize,
-    ) -> Result<Response, Status> {
+    ) -> Result<Encoded, Status> {
         let (relay, bytes) = (&self.0.relay, self.0.bytes.clone());
         let mut provider = CryptoProvider::clone(&connection::provider());
         if !post_quantum {
@@ -225,12 +246,27 @@ impl RelayClient {
     }
 }
 
+/// A reply as it came.
+struct Encoded {
+    response: Response,
+    is_gzip: bool,
+}
+
+impl Encoded {
+    fn unpacked(mut self) -> Result<Response, Refusal> {
+        if self.is_gzip {
+            self.response.body = gzip::unpack(&self.response.body, MAX_MESSAGE_BYTES)?;
+        }
+        Ok(self.response)
+    }
+}
+
 fn broken(error: impl Into<BoxError>) -> Status {
     Status::from_error(error.into())
 }
 
 /// Gives up as soon as the stated length, or what has come, passes the limit.
-async fn read_reply(reply: http::Response<Body>, max_bytes: usize) -> Result<Response, Status> {
+async fn read_reply(reply: http::Response<Body>, max_bytes: usize) -> Result<Encoded, Status> {
     let (http::response::Parts { status, headers, .. }, mut frames) = reply.into_parts();
     let mut body = Vec::new();
     loop {
@@ -241,10 +277,8 @@ async fn read_reply(reply: http::Response<Body>, max_bytes: usize) -> Result<Res
         let Some(frame) = frames.frame().await else { break };
         body.extend(frame?.data_ref().into_iter().flatten());
     }
-    if headers.get(CONTENT_ENCODING).is_some_and(|encoding| encoding == "gzip") {
-        body = gzip::unpack(&body, MAX_MESSAGE_BYTES)?;
-    }
+    let is_gzip = headers.get(CONTENT_ENCODING).is_some_and(|encoding| encoding == "gzip");
     let etag = headers.get(ETAG).or(headers.get(QUERIES_HEADER));
     let etag = etag.and_then(|etag| etag.to_str().ok()).map(str::to_owned);
-    Ok(Response { status: status.as_u16(), etag, body })
+    Ok(Encoded { response: Response { status: status.as_u16(), etag, body }, is_gzip })
 }

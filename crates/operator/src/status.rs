@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use xyz_core::Timestamp;
 use xyz_net::now;
 use xyz_proto::v1::{EpochDetail, GetStatusResponse, QueryStatus, UploadCounts};
-use xyz_server::check::{Finding, unreachable};
+use xyz_server::check::{Finding, MAX_EXPIRY_NOTICE, unreachable};
 use xyz_terminal::failure::Outcome;
 use xyz_terminal::output::{Format, print_json, print_line, printable};
 use xyz_terminal::runtime::block_on;
@@ -38,11 +38,19 @@ pub fn run(args: Args) -> Outcome {
 
 /// What needs the operator's attention, each naming who is at fault.
 fn problems(status: &GetStatusResponse) -> Vec<String> {
+    let expires = Timestamp::from_millis(status.certificate_expires_ms);
+    let overdue = match status.certificate_overdue_ms {
+        0 => expires - MAX_EXPIRY_NOTICE,
+        millis => Timestamp::from_millis(millis),
+    };
     let mut problems = Vec::new();
-    if let Finding::Bad(problem) =
-        Finding::certificate(Timestamp::from_millis(status.certificate_expires_ms), now())
-    {
-        problems.push(problem);
+    for finding in [
+        Finding::certificate(expires, overdue, now()),
+        Finding::disk(status.disk_free_bytes, status.disk_reserve_bytes),
+    ] {
+        if let Finding::Bad(problem) = finding {
+            problems.push(problem);
+        }
     }
     for peer in &status.peers {
         if !peer.error.is_empty() {
@@ -134,9 +142,14 @@ fn lines(status: &GetStatusResponse) -> Vec<String> {
             megabytes(status.max_backlog_bytes)
         ),
         format!("  uploads      {}", uploads_in_words(status.uploads.as_ref())),
-        String::new(),
-        "Peers".into(),
     ];
+    if status.disk_reserve_bytes > 0 {
+        let [free, reserve] = [status.disk_free_bytes, status.disk_reserve_bytes].map(megabytes);
+        lines.push(format!(
+            "  disk         {free:.0} MB free, of which {reserve:.0} are in reserve"
+        ));
+    }
+    lines.extend([String::new(), "Peers".into()]);
     lines.extend(status.peers.iter().map(|peer| match peer.error.as_str() {
         "" => format!(
             "  {:12} up, clock {:+.1} s, uploads {}",
@@ -240,6 +253,7 @@ fn to_json(status: &GetStatusResponse) -> Value {
         "certificate_expires": Timestamp::from_millis(status.certificate_expires_ms).to_string(),
         "backlog_bytes": status.backlog_bytes,
         "max_backlog_bytes": status.max_backlog_bytes,
+        "disk": (status.disk_reserve_bytes > 0).then(|| json!({ "free_bytes": status.disk_free_bytes, "reserve_bytes": status.disk_reserve_bytes })),
         "uploads": uploads(&status.uploads),
         "peers": peers.collect::<Value>(),
         "queries": queries.collect::<Value>(),

@@ -8,7 +8,8 @@ use xyz_core::{PartyName, Timestamp};
 use xyz_proto::Refusal;
 
 const DAY: Duration = Duration::from_secs(86_400);
-const NEAR_EXPIRY: Duration = DAY.saturating_mul(30);
+/// The longest that a certificate is called overdue before it expires.
+pub const MAX_EXPIRY_NOTICE: Duration = DAY.saturating_mul(30);
 const CLOCK_LIMIT: Duration = Duration::from_secs(10);
 
 /// One line of the check's result.
@@ -16,18 +17,20 @@ const CLOCK_LIMIT: Duration = Duration::from_secs(10);
 pub enum Finding {
     /// As it should be.
     Good(String),
+    /// Likely a mistake, but it may be meant, so the check still passes.
+    Warning(String),
     /// To be fixed.
     Bad(String),
 }
 
 impl Finding {
-    /// Whether the certificate has 30 days left.
-    pub fn certificate(expires: Timestamp, now: Timestamp) -> Self {
+    /// Whether the certificate is not yet `overdue` for renewal.
+    pub fn certificate(expires: Timestamp, overdue: Timestamp, now: Timestamp) -> Self {
         let left = expires.since(now);
         let days = left.as_secs() / DAY.as_secs();
         if left.is_zero() {
             Self::Bad(format!("the certificate expired at {expires}: renew it"))
-        } else if left < NEAR_EXPIRY {
+        } else if now >= overdue {
             Self::Bad(format!("the certificate expires in {days} days, at {expires}: renew it"))
         } else {
             Self::Good(format!("the certificate is valid for {days} more days"))
@@ -59,6 +62,18 @@ impl Finding {
         } else {
             Self::Good(format!("{} will be created by the first start", path.display()))
         }
+    }
+
+    /// Whether a store's disk has twice its reserve free.
+    pub fn disk(free_bytes: u64, reserve_bytes: u64) -> Self {
+        let [free, reserve] = [free_bytes, reserve_bytes].map(|bytes| bytes / 1_000_000);
+        let state = format!("the store's disk has {free} MB free");
+        if free_bytes >= reserve_bytes.saturating_mul(2) {
+            return Self::Good(state);
+        }
+        Self::Bad(format!(
+            "{state}, and uploads are refused at its reserve of {reserve} MB: make room or enlarge it"
+        ))
     }
 
     /// Whether a store opened.

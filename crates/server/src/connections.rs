@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::net::IpAddr;
 use std::num::NonZeroU32;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -68,6 +68,7 @@ pub(crate) struct Activity {
     pub(crate) origin: Origin,
     pub(crate) shed: CancellationToken,
     calls: AtomicUsize,
+    has_served_http1: AtomicBool,
     /// It lies ahead while a reply may still be on its way.
     busy_until: Mutex<Instant>,
 }
@@ -112,6 +113,7 @@ impl Connections {
             origin: Origin { address: address.to_canonical(), connection },
             shed: CancellationToken::new(),
             calls: AtomicUsize::new(0),
+            has_served_http1: AtomicBool::new(false),
             busy_until: Mutex::new(Instant::now()),
         });
         lock(&self.admitted).insert(connection, activity.clone());
@@ -170,7 +172,8 @@ impl Activity {
         }
     }
 
-    pub(crate) fn call(self: &Arc<Self>) -> Call {
+    pub(crate) fn call(self: &Arc<Self>, version: http::Version) -> Call {
+        self.has_served_http1.store(version == http::Version::HTTP_11, Ordering::Relaxed);
         self.calls.fetch_add(1, Ordering::Relaxed);
         self.busy_for(Duration::ZERO);
         Call { activity: self.clone(), bytes: 0 }
@@ -184,6 +187,20 @@ impl Activity {
                 return;
             }
             tokio::time::sleep_until(due).await;
+        }
+    }
+
+    /// The same, but a connection that is between two requests of HTTP/1.1 gets `keep_alive`.
+    pub(crate) async fn idle_for(&self, time: Duration, keep_alive: Duration) {
+        loop {
+            self.quiet_for(time).await;
+            let is_kept = self.has_served_http1.load(Ordering::Relaxed)
+                && self.calls.load(Ordering::Relaxed) == 0;
+            let due = *lock(&self.busy_until) + keep_alive;
+            if !is_kept || due <= Instant::now() {
+                return;
+            }
+            tokio::time::sleep_until(due.min(Instant::now() + time)).await;
         }
     }
 

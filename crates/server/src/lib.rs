@@ -7,6 +7,7 @@
 pub mod certificates;
 pub mod check;
 pub mod metrics;
+pub mod rotation;
 pub mod server;
 pub mod sqlite;
 pub mod tls;

@@ -19,17 +19,23 @@ pub fn registry() -> Registry {
     registry
 }
 
-/// Serves `/metrics`, adding the certificate's expiry.
+/// Serves `/metrics`, adding the certificate's dates.
 pub fn router(mut registry: Registry, identity: Arc<Identity>) -> Router {
-    let expiry = Gauge::<i64>::default();
+    let [expiry, overdue] = [(); 2].map(|()| Gauge::<i64>::default());
     registry.register(
         "certificate_expiry_timestamp_seconds",
         "When the TLS certificate expires",
         expiry.clone(),
     );
+    registry.register(
+        "certificate_overdue_timestamp_seconds",
+        "When it becomes overdue for renewal",
+        overdue.clone(),
+    );
     let registry = Arc::new(registry);
     let scrape = move || async move {
         expiry.set((identity.expires().millis() / 1000) as i64);
+        overdue.set((identity.overdue().millis() / 1000) as i64);
         let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = prometheus_client::encoding::text::encode(&mut text, &registry);

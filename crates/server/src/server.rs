@@ -39,10 +39,15 @@ pub const MAX_CONNECTIONS: NonZeroU32 = NonZeroU32::new(8192).unwrap();
 
 /// How long calls under way get to finish. Whatever is cut off then is safe to repeat.
 const DRAIN: Duration = Duration::from_secs(5);
+/// It bounds a header that is never finished.
+const HTTP1_BUFFER_BYTES: usize = 32 << 10;
 const MAX_STREAMS: u32 = 1024;
 const HANDSHAKE_DEADLINE: Duration = Duration::from_secs(10);
 /// A connection on which nothing has moved for this long is asked to leave, and as long after that is cut.
 const IDLE: Duration = Duration::from_secs(60);
+/// The same between two requests over HTTP/1.1, which cannot be asked to leave. A load balancer must
+/// be the one to close it, or a request could cross the closing. Some keep theirs for ten minutes.
+const KEEP_ALIVE: Duration = Duration::from_secs(620);
 
 /// A daemon's listeners.
 pub struct Servers {
@@ -161,12 +166,13 @@ async fn serve<S>(
             if let Some(caller) = &caller {
                 request.extensions_mut().insert(caller.clone());
             }
-            let (call, reply) = (activity.call(), router.clone().oneshot(request));
+            let (call, reply) = (activity.call(request.version()), router.clone().oneshot(request));
             async move { reply.await.map(|reply| reply.map(|body| call.until_sent(body))) }
         }
     });
     let mut builder = auto::Builder::new(TokioExecutor::new());
-    builder.http1().timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_DEADLINE);
+    // This timeout would also run between requests.
+    builder.http1().header_read_timeout(None).max_buf_size(HTTP1_BUFFER_BYTES);
     builder
         .http2()
         .timer(TokioTimer::new())
@@ -175,7 +181,7 @@ async fn serve<S>(
     let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
     tokio::select! {
         _ = connection.as_mut() => return,
-        _ = stop.run_until_cancelled(activity.quiet_for(IDLE)) => {}
+        _ = stop.run_until_cancelled(activity.idle_for(IDLE, KEEP_ALIVE)) => {}
     }
     connection.as_mut().graceful_shutdown();
     tokio::select! {

@@ -3,14 +3,35 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use xyz_core::Epoch;
 use xyz_core::query::{Journal, Schedule};
+use xyz_core::{Epoch, Timestamp};
 
 use super::ledger::{Cost, Promise};
 use super::policy::Consent;
 use super::timing::Timing;
 
 const MAX_PAUSE: Duration = Duration::from_secs(2);
+/// A query is taken to be withdrawn once it has been missing from so many lists in a row, for so long.
+const LISTS_TO_FORGET: u32 = 3;
+const FORGET_AFTER: Duration = Duration::from_secs(3600);
+
+/// How long a query has been missing from the list. A cache, or one copy of a relay, may serve an
+/// old list, so what is kept for the query is not thrown away at once.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Absence {
+    since: Timestamp,
+    lists: u32,
+}
+
+impl Absence {
+    /// After one more list without the query. `None` if it is now taken to be withdrawn.
+    pub(super) fn after(before: Option<Self>, now: Timestamp) -> Option<Self> {
+        let Self { since, lists } = before.unwrap_or(Self { since: now, lists: 0 });
+        let (since, lists) = (since.min(now), (lists + 1).min(LISTS_TO_FORGET));
+        (lists < LISTS_TO_FORGET || now.since(since) < FORGET_AFTER)
+            .then_some(Self { since, lists })
+    }
+}
 
 /// A query that the coordinator lists as active.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]

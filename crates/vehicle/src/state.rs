@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use xyz_core::{Epoch, QueryId, Timestamp};
 
-use super::catalogue::Listing;
+use super::catalogue::{Absence, Listing};
 use super::contacts::Contacts;
 use super::days::Days;
 use super::journal::Marks;
@@ -46,6 +46,9 @@ pub(super) struct State {
     #[serde(default)]
     pub(super) contacts: Contacts,
     pub(super) queries: BTreeMap<QueryId, Listing>,
+    /// Those of the queries that were not in the last list. They get no snapshots meanwhile.
+    #[serde(default)]
+    pub(super) absent: BTreeMap<QueryId, Absence>,
     pub(super) outbox: Outbox,
     pub(super) problems: BTreeMap<Topic, String>,
 }

@@ -95,6 +95,7 @@ impl Status {
             queries: state
                 .queries
                 .into_iter()
+                .filter(|(id, _)| !state.absent.contains_key(id) || state.journals.contains_key(id))
                 .map(|(id, it)| describe(id, it, state.journals.get(&id)))
                 .collect(),
             problems: state.problems.into_values().collect(),

@@ -1,39 +1,50 @@
 //! Waiting shares and receipts in PostgreSQL: a table each.
+//!
+//! A lookup of many keys is written as a subquery for each. Given a join or `= ANY`, a planner that
+//! takes the table for empty may search by the epoch alone, and read all its rows for every call.
 
 use std::ops::RangeInclusive;
 
 use xyz_core::ReportId;
 
 use super::PostgresSession;
-use crate::store::database::params;
+use crate::store::database::{AllAtOnce, params, read_each};
 use crate::store::{Arrival, Held, Param, Receipts, Result, Row, Session, Shares, Slot, VehicleId};
+
+/// Each statement is about one epoch.
+const fn in_epoch(sql: &'static str) -> AllAtOnce {
+    AllAtOnce { shared: 1, sql }
+}
 
 impl Shares for PostgresSession<'_> {
     fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>> {
-        let sql = "INSERT INTO shares VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO shares SELECT $1, * FROM unnest($2, $3, $4, $5)
+                   ON CONFLICT DO NOTHING RETURNING report";
         let runs: Vec<_> = arrivals
             .iter()
             .map(|it| params![slot, &it.report.0, it.vehicle, it.fingerprint, it.share])
             .collect();
-        Ok(self.execute(sql, &runs)?.into_iter().map(|added| added > 0).collect())
+        self.changed(&in_epoch(sql), &runs)
     }
 
     fn holds(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<bool>> {
-        let sql = "SELECT slot FROM shares WHERE slot = $1 AND report = $2";
-        Ok(self.query(sql, &keys(slot, reports))?.iter().map(|rows| !rows.is_empty()).collect())
+        let sql = "SELECT (SELECT report FROM shares WHERE slot = $1 AND report = key) FROM unnest($2) key";
+        Ok(self.found(&in_epoch(sql), &keys(slot, reports))?.iter().map(Option::is_some).collect())
     }
 
     fn read(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<Option<Held>>> {
-        let sql = "SELECT vehicle, fingerprint, share FROM shares WHERE slot = $1 AND report = $2";
-        let mut found = self.query(sql, &keys(slot, reports))?;
-        found.iter_mut().map(|rows| rows.first_mut().map(Held::from_row).transpose()).collect()
+        let sql = "SELECT found.* FROM unnest($2) key, LATERAL (SELECT report, vehicle, fingerprint, share
+                   FROM shares WHERE slot = $1 AND report = key OFFSET 0) found";
+        read_each(self.found(&in_epoch(sql), &keys(slot, reports))?, Held::from_row)
     }
 
     fn take(&mut self, slot: Slot, shares: &[(ReportId, VehicleId)]) -> Result<bool> {
-        let sql = "DELETE FROM shares WHERE slot = $1 AND report = $2 AND vehicle = $3";
+        let sql = "DELETE FROM shares WHERE ctid = ANY (ARRAY (SELECT (SELECT ctid FROM shares
+                   WHERE slot = $1 AND report = run.report AND vehicle = run.vehicle)
+                   FROM unnest($2, $3) run (report, vehicle))) RETURNING report";
         let runs: Vec<_> =
             shares.iter().map(|(report, vehicle)| params![slot, &report.0, *vehicle]).collect();
-        Ok(!self.execute(sql, &runs)?.contains(&0))
+        Ok(!self.changed(&in_epoch(sql), &runs)?.contains(&false))
     }
 
     fn discard(&mut self, slots: RangeInclusive<Slot>) -> Result<u64> {
@@ -50,10 +61,11 @@ impl Shares for PostgresSession<'_> {
 
 impl Receipts for PostgresSession<'_> {
     fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>> {
-        let sql = "INSERT INTO receipts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO receipts SELECT $1, * FROM unnest($2, $3)
+                   ON CONFLICT DO NOTHING RETURNING vehicle";
         let runs: Vec<_> =
             arrivals.iter().map(|it| params![slot, it.vehicle, it.fingerprint]).collect();
-        Ok(self.execute(sql, &runs)?.into_iter().map(|added| added > 0).collect())
+        self.changed(&in_epoch(sql), &runs)
     }
 
     fn undo(&mut self, slot: Slot, vehicle: VehicleId) -> Result<()> {
@@ -62,10 +74,10 @@ impl Receipts for PostgresSession<'_> {
     }
 
     fn read(&mut self, slot: Slot, vehicles: &[VehicleId]) -> Result<Vec<Option<[u8; 16]>>> {
-        let sql = "SELECT fingerprint FROM receipts WHERE slot = $1 AND vehicle = $2";
+        let sql = "SELECT found.* FROM unnest($2) key, LATERAL (SELECT vehicle, fingerprint
+                   FROM receipts WHERE slot = $1 AND vehicle = key OFFSET 0) found";
         let runs: Vec<_> = vehicles.iter().map(|&vehicle| params![slot, vehicle]).collect();
-        let mut found = self.query(sql, &runs)?;
-        found.iter_mut().map(|rows| rows.first_mut().map(Row::next).transpose()).collect()
+        read_each(self.found(&in_epoch(sql), &runs)?, Row::next)
     }
 
     fn discard(&mut self, slots: RangeInclusive<Slot>) -> Result<()> {

@@ -1,6 +1,8 @@
 //! The store that an operator's replicas share. They coordinate through its locks alone.
 
+mod bulk;
 mod inbox;
+mod risks;
 mod tls;
 mod url;
 
@@ -17,7 +19,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::database::{Cell, Param, Row};
-use super::{Access, Database, Receipts, Result, Session, Shares, StoreError};
+use super::{Access, Bulk, Database, Receipts, Result, Session, Shares, StoreError};
 use crate::lock;
 
 /// Migration n takes version n to n + 1. Released ones never change.
@@ -34,15 +36,18 @@ const BEGIN_DEADLINE: Duration = Duration::from_secs(4);
 const CONNECT_DEADLINE: Duration = Duration::from_secs(12);
 
 /// The first two free the locks of a replica that vanished without closing its connections. The
-/// last keeps an acknowledgement meaning "on disk" on a server that is set to reply sooner.
+/// last keeps an acknowledgement meaning "on disk", at any synchronous standby too, on a server
+/// that is set to reply sooner.
 /// Every statement looks rows up by key, in tables that swing between empty and large faster than
 /// their statistics do, so a plan made while one was empty must still use the index.
 const SESSION_SETTINGS: &str = "
     SET idle_in_transaction_session_timeout = '15s';
     SET statement_timeout = '50s';
     SET enable_seqscan = off;
+    SET plan_cache_mode = force_generic_plan;
     SET jit = off;
-    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') IN ('off', 'local', 'remote_write')";
 
 /// Drives the sockets. It is apart from the daemon's runtime so that commands without one can
 /// use the store, and is never dropped.
@@ -58,7 +63,7 @@ type DriverResult<T> = std::result::Result<T, tokio_postgres::Error>;
 
 pub(super) struct Postgres {
     config: Config,
-    tls: MakeRustlsConnect,
+    trust: tls::Trust,
     pool: Mutex<Pool>,
     returned: Condvar,
 }
@@ -80,12 +85,7 @@ impl Postgres {
     /// It connects on first use.
     pub(super) fn new(url: &str, ca: Option<&Path>) -> Result<Self> {
         let (config, trust) = url::read(url, ca, |name| std::env::var(name).ok())?;
-        Ok(Self {
-            config,
-            tls: trust.connector()?,
-            pool: Mutex::default(),
-            returned: Condvar::new(),
-        })
+        Ok(Self { config, trust, pool: Mutex::default(), returned: Condvar::new() })
     }
 
     pub(super) fn open(url: &str, ca: Option<&Path>) -> Result<Self> {
@@ -145,14 +145,16 @@ impl Postgres {
             }
         }
         if session.connection.is_none() {
-            session.connection = Some(wait(CONNECT_DEADLINE, self.connect())?);
+            // The files are read each time, so that renewed ones are taken up.
+            session.connection =
+                Some(wait(CONNECT_DEADLINE, self.connect(self.trust.connector()?))?);
             session.batch(begin)?;
         }
         Ok(session)
     }
 
-    async fn connect(&self) -> DriverResult<Connection> {
-        let (client, socket) = self.config.connect(self.tls.clone()).await?;
+    async fn connect(&self, tls: MakeRustlsConnect) -> DriverResult<Connection> {
+        let (client, socket) = self.config.connect(tls).await?;
         let _socket = AbortOnDropHandle::new(tokio::spawn(socket));
         client.batch_execute(SESSION_SETTINGS).await?;
         Ok(Connection { client, statements: HashMap::new(), _socket })
@@ -186,7 +188,7 @@ impl Database for Postgres {
     }
 
     /// Autovacuum does it.
-    fn reclaim(&self) -> Result<()> {
+    fn reclaim(&self, _: bool) -> Result<()> {
         Ok(())
     }
 
@@ -219,19 +221,25 @@ impl PostgresSession<'_> {
 }
 
 impl Connection {
-    async fn prepare(&mut self, sql: &str, params: &[Param<'_>]) -> DriverResult<Statement> {
+    async fn prepare(
+        &mut self,
+        sql: &str,
+        kinds: impl Iterator<Item = Type>,
+    ) -> DriverResult<Statement> {
         if let Some(statement) = self.statements.get(sql) {
             return Ok(statement.clone());
         }
-        let kind = |param: &Param<'_>| match param {
-            Param::Integer(_) => Type::INT8,
-            Param::Bytes(_) => Type::BYTEA,
-            Param::Text(_) => Type::TEXT,
-        };
-        let statement =
-            self.client.prepare_typed(sql, &params.iter().map(kind).collect::<Vec<_>>()).await?;
+        let statement = self.client.prepare_typed(sql, &Vec::from_iter(kinds)).await?;
         self.statements.insert(sql.to_owned(), statement.clone());
         Ok(statement)
+    }
+}
+
+fn kind(param: &Param<'_>) -> Type {
+    match param {
+        Param::Integer(_) => Type::INT8,
+        Param::Bytes(_) => Type::BYTEA,
+        Param::Text(_) => Type::TEXT,
     }
 }
 
@@ -260,7 +268,7 @@ impl Session for PostgresSession<'_> {
     fn execute(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<u64>> {
         let Some(first) = runs.first() else { return Ok(Vec::new()) };
         self.with(async |connection| {
-            let statement = connection.prepare(sql, first).await?;
+            let statement = connection.prepare(sql, first.iter().map(kind)).await?;
             try_join_all(
                 runs.iter()
                     .map(async |params| connection.client.execute(&statement, &bind(params)).await),
@@ -272,7 +280,7 @@ impl Session for PostgresSession<'_> {
     fn query(&mut self, sql: &str, runs: &[Vec<Param<'_>>]) -> Result<Vec<Vec<Row>>> {
         let Some(first) = runs.first() else { return Ok(Vec::new()) };
         self.with(async |connection| {
-            let statement = connection.prepare(sql, first).await?;
+            let statement = connection.prepare(sql, first.iter().map(kind)).await?;
             let run = async |params: &Vec<Param<'_>>| {
                 connection
                     .client
@@ -284,6 +292,14 @@ impl Session for PostgresSession<'_> {
             };
             try_join_all(runs.iter().map(run)).await
         })
+    }
+
+    fn execute_bulk(&mut self, sql: &Bulk, runs: &[Vec<Param<'_>>]) -> Result<Vec<bool>> {
+        self.changed(&sql.all, runs)
+    }
+
+    fn query_bulk(&mut self, sql: &Bulk, runs: &[Vec<Param<'_>>]) -> Result<Vec<Option<Row>>> {
+        self.found(&sql.all, runs)
     }
 
     fn lock(&mut self, key: i64, access: Access) -> Result<()> {

@@ -46,7 +46,7 @@ impl Trust {
                 checks_name: self.checks_name,
                 algorithms,
             }));
-        Ok(MakeRustlsConnect::new(match &self.identity {
+        let mut config = match &self.identity {
             None => config.with_no_client_auth(),
             Some((chain, path)) => {
                 let key =
@@ -55,7 +55,10 @@ impl Trust {
                     .with_client_auth_cert(certificates(chain)?, key)
                     .map_err(|error| unusable(path, error))?
             }
-        }))
+        };
+        // A server insists on it under `sslnegotiation=direct`.
+        config.alpn_protocols = vec![b"postgresql".to_vec()];
+        Ok(MakeRustlsConnect::new(config))
     }
 }
 

@@ -9,12 +9,12 @@ use std::path::Path;
 use std::sync::{Mutex, MutexGuard};
 
 use rusqlite::types::ValueRef;
-use rusqlite::{CachedStatement, Connection};
+use rusqlite::{CachedStatement, Connection, ErrorCode};
 use xyz_server::sqlite::Schema;
 
 use self::receipts::Log;
 use self::shares::Index;
-use self::spool::Spool;
+use self::spool::{Spool, Written};
 use super::database::{Cell, Column, Param, Row};
 use super::{Access, Database, Receipts, Result, Session, Shares, StoreError};
 use crate::lock;
@@ -69,12 +69,16 @@ impl Database for Sqlite {
             uses_index: false,
             uses_receipts: false,
             sweeps: false,
+            written: Vec::new(),
         }))
     }
 
-    fn reclaim(&self) -> Result<()> {
+    fn reclaim(&self, is_room_short: bool) -> Result<()> {
         let mut state = lock(&self.0);
-        state.remove_unused(&self.1)?;
+        // Packing takes room of its own, which the steps below may have to free first.
+        if !is_room_short || state.sweep(&self.1, 0).is_err() {
+            state.remove_unused(&self.1)?;
+        }
         let connection = &state.connection;
         receipts::trim(connection)?;
         // It frees one page for each row that is read from it.
@@ -102,6 +106,8 @@ struct SqliteSession<'a> {
     uses_receipts: bool,
     /// Whether to sweep the spool after the commit.
     sweeps: bool,
+    /// What to take off the spool again unless the transaction commits.
+    written: Vec<Written>,
 }
 
 impl SqliteSession<'_> {
@@ -187,7 +193,12 @@ impl Session for SqliteSession<'_> {
     }
 
     fn commit(mut self: Box<Self>) -> Result<()> {
-        self.state.connection.execute_batch("COMMIT")?;
+        let outcome = self.state.connection.execute_batch("COMMIT");
+        // After any other failure the commit may be on disk, and a crash would bring it to life.
+        if !outcome.as_ref().is_err_and(|it| it.sqlite_error_code() == Some(ErrorCode::DiskFull)) {
+            self.written.clear();
+        }
+        outcome?;
         if self.uses_receipts {
             self.state.receipts.committed();
         }
@@ -195,7 +206,7 @@ impl Session for SqliteSession<'_> {
             self.state.index.committed();
         }
         if self.sweeps
-            && let Err(error) = self.state.sweep(self.spool)
+            && let Err(error) = self.state.sweep(self.spool, spool::SPARSE_FILES)
         {
             tracing::warn!(%error, "files of shares that are audited could not be removed");
         }
@@ -205,6 +216,7 @@ impl Session for SqliteSession<'_> {
 
 impl Drop for SqliteSession<'_> {
     fn drop(&mut self) {
+        self.written.iter().rev().for_each(|written| self.spool.take_back(written));
         if !self.state.connection.is_autocommit() {
             // Should this fail, the next `BEGIN` fails too and says why.
             let _ = self.state.connection.execute_batch("ROLLBACK");

@@ -3,7 +3,7 @@
 //! Report IDs are random. Once the backlog is long, an index by ID on disk would have a whole page
 //! rewritten for each share that comes and for each that goes. In memory a share costs about 60 bytes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use rusqlite::{Connection, Transaction, TransactionBehavior};
@@ -86,31 +86,28 @@ impl Index {
 
 impl Shares for SqliteSession<'_> {
     fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>> {
-        if arrivals.is_empty() {
-            return Ok(Vec::new());
+        let (index, mut seen) = (&self.indexed()?.index, BTreeSet::new());
+        let is_new = |it: &Arrival<'_>| {
+            index.find(slot, &it.report).is_none() && seen.insert(key(&it.report))
+        };
+        let added: Vec<_> = arrivals.iter().map(is_new).collect();
+        let fresh = arrivals.iter().zip(&added).filter_map(|(it, is_new)| is_new.then_some(it));
+        let shares: Vec<_> = fresh.clone().map(|arrival| arrival.share).collect();
+        if shares.is_empty() {
+            return Ok(added);
         }
-        let shares: Vec<_> = arrivals.iter().map(|arrival| arrival.share).collect();
         let appended = self.spool.append(slot, &shares)?;
         self.sweeps |= appended.filled_a_file;
+        self.written.push(appended.written);
         let State { connection, index, .. } = self.indexed()?;
         let mut insert =
             connection.prepare_cached("INSERT INTO shares VALUES (NULL, ?, ?, ?, ?, ?)")?;
         let epoch = index.change(slot);
-        let add = |(it, place): (&Arrival<'_>, Place)| {
-            if epoch.contains_key(&key(&it.report)) {
-                return Ok(false);
-            }
-            let row = insert.insert((
-                slot.key(),
-                it.report.0,
-                it.vehicle.0,
-                it.fingerprint,
-                place.to_bytes(),
-            ))?;
-            epoch.insert(key(&it.report), Entry { row, place: Some(place) });
-            Ok(true)
-        };
-        arrivals.iter().zip(appended.places).map(add).collect()
+        for (it, place) in fresh.zip(appended.places) {
+            let row = (slot.key(), it.report.0, it.vehicle.0, it.fingerprint, place.to_bytes());
+            epoch.insert(key(&it.report), Entry { row: insert.insert(row)?, place: Some(place) });
+        }
+        Ok(added)
     }
 
     fn holds(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<bool>> {
@@ -178,11 +175,11 @@ impl State {
 
     /// The same, by the process that takes the uploads. Another could be reading what it moves.
     ///
-    /// A few reports that stay incomplete could each keep a file. So while the files are many times
-    /// the backlog, the shares of sparse ones move into their rows.
-    pub(super) fn sweep(&mut self, spool: &Spool) -> Result<()> {
+    /// A few reports that stay incomplete could each keep a file. So if more than `allowed` files
+    /// are sparse, their shares move into their rows.
+    pub(super) fn sweep(&mut self, spool: &Spool, allowed: usize) -> Result<()> {
         let sparse = self.remove_unused(spool)?;
-        if sparse.is_empty() {
+        if sparse.len() <= allowed {
             return Ok(());
         }
         let transaction =

@@ -10,6 +10,7 @@
 use std::collections::BTreeMap;
 use std::fs::{DirBuilder, File};
 use std::io::{ErrorKind, IoSlice, Write};
+use std::ops::Range;
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -21,6 +22,8 @@ use crate::store::{Result, Slot, StoreError};
 const FILE_BYTES: u64 = if cfg!(test) { 128 << 10 } else { 16 << 20 };
 /// A full file gives up its shares once they are less than this part of it, and the disk is needed.
 const SPARSE: u64 = 4;
+/// The audit leaves the oldest files sparse for a moment, and will empty so many itself.
+pub(super) const SPARSE_FILES: usize = 4;
 /// The first byte of a place, in this version of the files. A share's is its own small version, so
 /// a row can hold either.
 const PLACE: u8 = 0x81;
@@ -68,7 +71,11 @@ pub(super) struct Appended {
     pub(super) places: Vec<Place>,
     /// It is time to look for files to remove.
     pub(super) filled_a_file: bool,
+    pub(super) written: Written,
 }
+
+/// The bytes that were added to a file.
+pub(super) struct Written(Name, Range<u64>);
 
 impl Spool {
     pub(super) fn beside(database: &Path) -> Self {
@@ -90,11 +97,23 @@ impl Spool {
                 places.push(Place { file: number, offset, length });
                 end += u64::from(length);
             }
-            write_all(&mut file, shares)?;
-            file.sync_data()?;
-            Ok(Appended { places, filled_a_file: end >= FILE_BYTES })
+            if let Err(error) = write_all(&mut file, shares).and_then(|()| file.sync_data()) {
+                let _ = file.set_len(start);
+                return Err(error);
+            }
+            let written = Written((slot.key(), number), start..end);
+            Ok(Appended { places, filled_a_file: end >= FILE_BYTES, written })
         };
         append().map_err(|error| self.failed(error))
+    }
+
+    /// Cuts off bytes that no row points to, if they are still the last. Otherwise they go with their file.
+    pub(super) fn take_back(&self, Written(name, bytes): &Written) {
+        if let Ok(file) = File::options().write(true).open(self.path(*name))
+            && file.metadata().is_ok_and(|it| it.len() == bytes.end)
+        {
+            let _ = file.set_len(bytes.start);
+        }
     }
 
     /// The epoch's file that has room. Its name is on disk before it has any content.
@@ -165,8 +184,7 @@ impl Spool {
             let size = path.metadata().map_err(|error| self.failed(error))?.len();
             sparse.extend((size >= FILE_BYTES && used * SPARSE < size).then_some(name));
         }
-        // The audit leaves the oldest files sparse for a moment, and will empty them itself.
-        Ok(if sparse.len() as u64 > SPARSE { sparse } else { Vec::new() })
+        Ok(sparse)
     }
 
     fn names(&self) -> std::io::Result<Vec<Name>> {

@@ -11,10 +11,12 @@ fn gzip_unpacks_only_up_to_its_bound() {
 }
 
 #[test]
-fn padding_travels_unpacked_or_not_at_all() {
+fn what_packs_too_well_is_refused_unless_it_pays_a_twentieth() {
     let (padding, mut encoder) =
         ([b' '; 50_000], GzEncoder::new(Vec::new(), Compression::default()));
     encoder.write_all(&padding).unwrap();
     assert_eq!(unpack(&encoder.finish().unwrap(), 1 << 20).unwrap_err().reason(), Reason::TooLarge);
-    assert_eq!(pack(&padding), None);
+    let packed = pack(&padding).unwrap();
+    assert!((2500..2505).contains(&packed.len()));
+    assert_eq!(unpack(&packed, 1 << 20).unwrap(), padding);
 }

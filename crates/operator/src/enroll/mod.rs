@@ -150,10 +150,12 @@ fn list(enrolment: &Enrolment, format: Format) -> Outcome {
         for vehicle in &page {
             let state = if vehicle.revoked {
                 "revoked"
-            } else if vehicle.expires <= now() {
-                "expired"
-            } else {
+            } else if vehicle.expires > now() {
                 "valid"
+            } else if vehicle.may_last_until > Some(now()) {
+                "unknown"
+            } else {
+                "expired"
             };
             match format {
                 Format::Table => {

@@ -143,6 +143,9 @@ pub fn run(args: Args) -> Outcome {
     let files = NewParty { name, role, host: party.host, bind, port, metrics_port }
         .create(&party.dir, party.existing.as_ref())?;
 
+    if let Some(warning) = &files.warning {
+        eprintln!("warning: {warning}");
+    }
     print_line(format!("Config:      {}", files.config.display()))?;
     print_line(format!("Descriptor:  {}", files.descriptor.display()))?;
     print_line(format!("Fingerprint: {}", deployment::fingerprint(&files.entry)))?;

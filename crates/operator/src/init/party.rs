@@ -18,6 +18,8 @@ pub(super) const CA_CERTIFICATE: &str = "ca.crt";
 pub(super) const DESCRIPTOR_COMMENT: &str =
     "One party's descriptor. It is public: hand it to the others.";
 pub(super) const CA_KEY: &str = "ca.key";
+/// The last line of `[tls]` in each template.
+const KEY_LINE: &str = "#key = \"tls.key\"\n";
 
 /// A party to set up.
 pub struct NewParty {
@@ -55,7 +57,7 @@ pub struct Existing {
     /// Its private key in PEM
     #[arg(long, value_name = "FILE", required = false)]
     key: PathBuf,
-    /// The CA's certificate in PEM, which the others will pin
+    /// The CA's root certificate in PEM, which the others will pin
     #[arg(long, value_name = "FILE", required = false)]
     ca: PathBuf,
 }
@@ -69,6 +71,22 @@ pub struct PartyFiles {
     /// The operator's token, or the publisher's. A relay has none.
     pub token: Option<Token>,
     pub(crate) entry: PartyEntry,
+    pub(crate) warning: Option<String>,
+}
+
+impl Existing {
+    /// The keys of `[tls]` that lead the daemon to renewals. Links are not followed, since a renewal
+    /// may point them elsewhere.
+    fn config_keys(&self) -> Outcome<String> {
+        let quoted = |path: &Path| -> Outcome<_> {
+            Ok(toml::Value::from(std::path::absolute(path)?.to_string_lossy().into_owned()))
+        };
+        let (certificate, key) = (quoted(&self.certificate)?, quoted(&self.key)?);
+        Ok(format!(
+            "# Those two are copies of these. A renewal here is taken up too, if the daemon can read it.\n\
+             renewed_certificate = {certificate}\nrenewed_key = {key}\n"
+        ))
+    }
 }
 
 impl NewParty {
@@ -82,7 +100,7 @@ impl NewParty {
         };
         let (config, descriptor) =
             (dir.join(config_name), dir.join(format!("{}.descriptor.toml", self.name)));
-        let TlsConfig { certificate, key } = TlsConfig::default();
+        let TlsConfig { certificate, key, .. } = TlsConfig::default();
         let (certificate, key) = (dir.join(certificate), dir.join(key));
         let mut paths = vec![config.clone(), descriptor.clone()];
         paths.extend(token.iter().map(|(name, _)| dir.join(name)));
@@ -113,22 +131,22 @@ impl NewParty {
             )));
         }
 
+        let renewals = existing.filter(|_| !in_place).map(Existing::config_keys).transpose()?;
+        let mut warning = None;
         let (mut entry, own, authority) = match existing {
             Some(existing) => {
                 let entry = self.entry(&public_part(&existing.ca)?);
-                let files = TlsConfig {
-                    certificate: existing.certificate.clone(),
-                    key: existing.key.clone(),
-                };
+                let files = TlsConfig::of(existing.certificate.clone(), existing.key.clone());
                 let (load, uses): (fn(&_, &_) -> _, _) = match self.role {
                     Role::Relay => (Identity::load_for_serving, "as a server"),
                     _ => (Identity::load, "as a server and as a client"),
                 };
-                load(&files, &entry.check().map_err(Failure::input)?).map_err(|error| {
+                let identity = load(&files, &entry.check().map_err(Failure::input)?).map_err(|error| {
                     Failure::input(format!(
                         "{error}\nThe certificate must be for --host, {uses}, and be followed by any intermediates up to --ca."
                     ))
                 })?;
+                warning = identity.pinning_warning();
                 let certificate = public_part(&files.certificate)?;
                 (entry, Pem { certificate, key: read_text(&files.key)? }, None)
             }
@@ -160,7 +178,7 @@ impl NewParty {
             KeyFile::new(vec![key]).save(&dir.join(KeyFile::NAME))?;
         }
         // The operator may add a database password.
-        write_private(&config, self.config().as_bytes())?;
+        write_private(&config, self.config(renewals).as_bytes())?;
         let mut file = DeploymentFile::new(None, Vec::new());
         match self.role {
             Role::Aggregator { .. } => file.aggregators.push(entry.clone()),
@@ -168,7 +186,7 @@ impl NewParty {
             Role::Relay => file.relay = Some(entry.clone()),
         }
         file.save(&descriptor, DESCRIPTOR_COMMENT)?;
-        Ok(PartyFiles { config, descriptor, token: token.map(|(_, token)| token), entry })
+        Ok(PartyFiles { config, descriptor, token: token.map(|(_, token)| token), entry, warning })
     }
 
     fn entry(&self, ca: &str) -> PartyEntry {
@@ -189,7 +207,7 @@ impl NewParty {
         }
     }
 
-    fn config(&self) -> String {
+    fn config(&self, renewals: Option<String>) -> String {
         let bound = |port| SocketAddr::new(self.bind, port).to_string();
         let local = if self.bind.is_loopback() { self.bind } else { Ipv4Addr::LOCALHOST.into() };
         let loopback = |port| SocketAddr::new(local, port).to_string();
@@ -206,6 +224,7 @@ impl NewParty {
             .replace("{name}", self.name.as_str())
             .replace("{listen}", &bound(self.port))
             .replace("{metrics_listen}", &loopback(self.metrics_port))
+            .replace(KEY_LINE, &format!("{KEY_LINE}{}", renewals.unwrap_or_default()))
     }
 }
 

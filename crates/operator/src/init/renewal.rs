@@ -71,10 +71,10 @@ pub(super) fn run(args: Args) -> Outcome {
         .map_err(|error| unusable(&error))?;
 
     // Staged and checked first, so that a wrong CA key leaves the working pair in place.
-    let staged = TlsConfig {
-        certificate: tls.certificate.with_added_extension("new"),
-        key: tls.key.with_added_extension("new"),
-    };
+    let staged = TlsConfig::of(
+        tls.certificate.with_added_extension("new"),
+        tls.key.with_added_extension("new"),
+    );
     write_private(&staged.key, fresh.key.as_bytes())?;
     write_public(&staged.certificate, fresh.certificate.as_bytes())?;
     let moves = [(&staged.key, &tls.key), (&staged.certificate, &tls.certificate)];

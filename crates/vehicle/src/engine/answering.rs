@@ -88,7 +88,7 @@ impl Engine {
     fn due(&mut self, now: Moment, rng: &mut impl CryptoRng) -> Vec<(QueryId, Epoch)> {
         self.has_changed |= !self.state.days.has_secret();
         let (secret, waking) = (self.state.days.secret(rng), self.clock.waking(now));
-        let snapshots = self.subscriptions.iter().filter(|(_, it)| it.consent.journal().is_none());
+        let snapshots = self.answered().filter(|(_, it)| it.consent.journal().is_none());
         let due = snapshots.flat_map(|(&id, it)| {
             it.timing
                 .due(&it.consent.query, &secret, waking, now.wall)

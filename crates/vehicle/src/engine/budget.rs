@@ -34,8 +34,7 @@ impl Engine {
         };
         let own =
             spender.map_or(f64::INFINITY, |id| daily_demand(&self.subscriptions[&id].consent).0);
-        let consents =
-            self.subscriptions.values().map(|it| (daily_demand(&it.consent), &it.consent));
+        let consents = self.answered().map(|(_, it)| (daily_demand(&it.consent), &it.consent));
         let mut cheaper: Vec<_> = consents.filter(|((share, _), _)| *share < own).collect();
         cheaper.sort_by(|((one, _), _), ((other, _), _)| one.total_cmp(other));
 
@@ -57,7 +56,7 @@ impl Engine {
             let start = now.max(consent.query.schedule().start());
             needed(consent, start, start + DAY)
         };
-        let all = self.subscriptions.values().map(|it| day(&it.consent));
+        let all = self.answered().map(|(_, it)| day(&it.consent));
         let key = all.fold(Amount::default(), |sum, it| sum + it).limit_passed(policy);
         let problem = key.map(|key| {
             format!(

@@ -21,7 +21,7 @@ impl Engine {
     /// goes by the policy.
     pub(super) fn is_discreet(&self) -> bool {
         let (journals, snapshots): (Vec<_>, Vec<_>) =
-            self.subscriptions.values().partition(|it| it.consent.journal().is_some());
+            self.answered().map(|(_, it)| it).partition(|it| it.consent.journal().is_some());
         snapshots.iter().all(|it| it.schedule().epoch_at(self.clock.wall()).is_none())
             && (self.settings.policy.only_daily_promises || !journals.is_empty())
     }
@@ -53,7 +53,7 @@ impl Engine {
     pub(super) fn needs_time(&self, now: Moment) -> bool {
         let Some(proven) = self.clock.proven(now) else { return true };
         let (state, policy) = (&self.state, &self.settings.policy);
-        let to_deliver_or_pay = self.subscriptions.iter().any(|(&id, subscription)| {
+        let to_deliver_or_pay = self.answered().any(|(&id, subscription)| {
             let (schedule, cost) = (subscription.schedule(), subscription.consent.cost);
             let due = state.journals.get(&id).and_then(|it| it.next).filter(|it| it.1 <= now.wall);
             // The proven time runs on by itself, so a few seconds of it are worth no contact.

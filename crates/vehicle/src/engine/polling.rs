@@ -9,7 +9,7 @@ use xyz_core::{ParameterError, QueryId, Timestamp, printable};
 use xyz_proto::{Reason, Refusal};
 
 use super::{Engine, parse};
-use crate::catalogue::{Listing, Subscription, Verdict};
+use crate::catalogue::{Absence, Listing, Subscription, Verdict};
 use crate::contacts::MAX_PAUSE;
 use crate::ledger::Promise;
 use crate::state::Topic;
@@ -92,6 +92,7 @@ impl Engine {
         };
         let mut queries: BTreeMap<_, _> =
             listed.into_iter().take(MAX_LISTED).map(listing).collect();
+        self.keep_absent(&mut queries, now);
         self.subscriptions.retain(|id, _| queries.contains_key(id));
         self.state.repeats.keep_queries(|id| queries.contains_key(id));
         self.state.erase_journals(self.clock.stamp(now).at, |id| !queries.contains_key(id));
@@ -110,6 +111,37 @@ impl Engine {
             self.set_problem(Topic::Coordinator, None);
         }
         self.finish_poll(now);
+    }
+
+    /// Adds to the listed queries those that are missing but may yet come back.
+    /// One that is over needs no second look.
+    fn keep_absent(&mut self, queries: &mut BTreeMap<QueryId, Listing>, now: Moment) {
+        let mut absent = BTreeMap::new();
+        for (&id, listing) in &self.state.queries {
+            let is_kept = match self.subscriptions.get(&id) {
+                Some(it) => now.wall < it.schedule().closes(),
+                None => matches!(listing.verdict, Verdict::Declined { .. }),
+            };
+            if is_kept
+                && !queries.contains_key(&id)
+                && queries.len() < MAX_LISTED
+                && let Some(absence) = Absence::after(self.state.absent.get(&id).copied(), now.wall)
+            {
+                absent.insert(id, absence);
+                queries.insert(id, listing.clone());
+            }
+        }
+        self.has_changed |= self.state.absent != absent;
+        self.state.absent = absent;
+    }
+
+    /// The approved queries that can get a report. A journal is paid for, and goes on until it is
+    /// taken to be withdrawn, since its one chance to be sent may come before the next poll.
+    pub(super) fn answered(&self) -> impl Iterator<Item = (&QueryId, &Subscription)> {
+        let subscriptions = self.subscriptions.iter();
+        subscriptions.filter(|(id, it)| {
+            it.consent.journal().is_some() || !self.state.absent.contains_key(id)
+        })
     }
 
     pub(super) fn take_document(

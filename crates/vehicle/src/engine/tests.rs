@@ -124,6 +124,14 @@ impl World {
         Self::seeded(0, policy, specs)
     }
 
+    /// Takes the queries off the list, for long enough that the vehicle believes it.
+    fn withdraw(&mut self) {
+        self.listed = false;
+        self.run(MINUTE);
+        self.real += HOUR;
+        self.run(MINUTE);
+    }
+
     fn seeded(seed: u64, policy: &str, specs: impl IntoIterator<Item = Json>) -> Self {
         let policy = toml::from_str(policy).unwrap();
         let mut world = Self {

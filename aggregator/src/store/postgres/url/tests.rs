@@ -44,3 +44,31 @@ fn the_url_has_the_last_word_over_the_environment_and_the_defaults() {
     assert_eq!(full.get_keepalives_idle(), Duration::from_secs(9));
     assert_eq!(full.get_tcp_user_timeout(), Some(&Duration::from_millis(1500)));
 }
+
+#[test]
+fn the_servers_come_from_the_parameters_the_url_the_environment_or_the_socket_in_that_order() {
+    let servers = |url: &str, host: Option<&str>| {
+        let variable = |name: &str| host.filter(|_| name == "PGHOST").map(String::from);
+        let config = read(url, None, variable).unwrap().0;
+        (config.get_hosts().to_vec(), config.get_ports().to_vec())
+    };
+    let tcp = |name: &str| Host::Tcp(name.into());
+    let socket = |folder: &str| vec![Host::Unix(folder.into())];
+    assert_eq!(servers("postgres://xyz@:1/xyz", None), (socket("/var/run/postgresql"), vec![1]));
+    assert_eq!(
+        servers("postgres:///xyz?sslmode=require", Some("/db")),
+        (socket("/db"), vec![5432])
+    );
+    assert_eq!(servers("postgres://%2Fdb:7/xyz", Some("other")), (socket("/db"), vec![7]));
+    assert_eq!(servers("postgres://db:7/xyz?host=::1&port=8", None), (vec![tcp("::1")], vec![8]));
+    assert_eq!(
+        servers("postgres://xyz:a/b@[::1],localhost:7/xyz?target_session_attrs=primary", None),
+        (vec![tcp("::1"), tcp("localhost")], vec![5432, 7])
+    );
+    // A host from the environment is held to the same rule as any other.
+    assert!(
+        read("postgres:///xyz", None, |it| (it == "PGHOST").then(|| "db.invalid".into())).is_err()
+    );
+    let standby = read("postgres:///xyz?target_session_attrs=standby", None, |_| None);
+    assert!(standby.err().unwrap().to_string().contains("an aggregator writes"));
+}

@@ -59,7 +59,7 @@ fn an_erased_epoch_and_an_upload_cut_short_leave_no_file_and_harm_no_other() {
     put(&store, next, 2, false);
     put(&store, next, 3, true);
     take(&store, 1);
-    other_process.reclaim().unwrap();
+    other_process.reclaim(false).unwrap();
     assert_eq!(files(&scratch).len(), 1);
     put(&store, SLOT, 4, true);
     assert_eq!(

@@ -122,12 +122,43 @@ fn a_withdrawn_journal_is_erased_with_no_refund() {
     let mut world = car(STRICT, [journal("Week", json!({}), START)]);
     world.run(10 * MINUTE);
     assert!(world.journal_state().to_string().contains("kept"));
-    world.listed = false;
-    world.run(MINUTE);
+    world.withdraw();
     assert_eq!((world.journal_state(), world.status().epsilon_spent), (json!({}), Some(4.0)));
     (world.listed, world.route) = (true, None);
     world.drive_at(START + WEEK + DAY);
     assert_eq!((world.epochs(), world.epsilon_told()), (vec![0], 0.0));
+}
+
+#[test]
+fn a_journal_outlasts_two_stale_lists_a_day_apart_and_is_sent_meanwhile() {
+    let mut world = car(STRICT, [journal("Week", json!({}), START)]);
+    world.poll = Duration::from_secs(DAY);
+    world.restart();
+    world.run(10 * MINUTE);
+    (world.listed, world.route) = (false, None);
+    world.drive_at(START + 6 * DAY);
+    world.drive_at(START + WEEK + DAY);
+    assert_eq!(world.epochs(), [0]);
+    assert!(world.epsilon_told() > 0.0);
+}
+
+#[test]
+fn a_snapshot_query_that_has_left_the_list_is_no_reason_to_call_at_a_start() {
+    let mut terms = map();
+    terms.as_object_mut().unwrap().retain(|key, _| key == "name" || key == "domain");
+    (terms["scheme"], terms["daily_answers"], terms["epsilon"]) =
+        (json!("tree"), json!(1), json!(0.5));
+    (terms["epoch"], terms["expires"]) = (json!("1h"), json!("30d"));
+    let mut world = car(STRICT, [query(terms, pinned())]);
+    world.poll = Duration::from_secs(DAY);
+    world.restart();
+    world.run(MINUTE);
+    assert_eq!(world.status().queries[0].state, "answering");
+    world.listed = false;
+    world.drive_at(START + 30 * HOUR);
+    world.calls.clear();
+    world.drive_at(START + 3 * DAY);
+    assert!(world.calls.iter().all(|call| call.1 == "poll"), "{:?}", world.calls);
 }
 
 /// Every call in seventeen days of commuting, after the first start.

@@ -124,14 +124,19 @@ fn a_share_that_may_have_been_accepted_is_never_sent_under_new_credentials_or_ma
 #[test]
 fn withdrawing_and_listing_a_query_again_gets_no_second_roll() {
     let mut spec = map();
-    spec["epoch"] = json!("10m");
+    spec["epoch"] = json!("1d");
     let mut world = World::new("", [spec]);
-    world.run(8 * MINUTE + 5);
-    world.listed = false;
-    world.run(15);
+    while world.attempts.is_empty() {
+        world.real += HOUR;
+        world.restart();
+        world.run(3 * MINUTE);
+    }
+    world.withdraw();
     assert_eq!(file_named(&world, "query-"), None);
     world.listed = true;
-    world.run(99);
+    world.real += HOUR;
+    world.restart();
+    world.run(3 * MINUTE);
     assert_eq!((world.attempts.len(), world.status().queries[0].state), (1, "answering"));
 }
 

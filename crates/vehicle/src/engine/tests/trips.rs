@@ -113,7 +113,24 @@ fn no_place_is_kept_once_no_query_wants_trips() {
     let mut world = World::new(SHARING, [flows()]);
     stay(&mut world, &[(HOME, 10), (WORK, 32)]);
     assert!(stored(&world).to_string().contains("20.15"));
-    world.listed = false;
-    world.run(15);
+    world.withdraw();
     assert_eq!(stored(&world), json!({"track": null, "ended": []}));
+}
+
+#[test]
+fn stale_lists_cost_no_trip_even_across_a_start() {
+    let mut world = World::new(SHARING, [flows()]);
+    stay(&mut world, &[(HOME, 30)]);
+    for place in [WORK, SHOP, HOME] {
+        stay(&mut world, &[(place, 20)]);
+        world.listed = false;
+        stay(&mut world, &[(place, 20)]);
+        let made = world.status().reports.made;
+        world.restart();
+        stay(&mut world, &[(place, 100)]);
+        assert!(world.status().queries.is_empty() && world.status().reports.made == made);
+        world.listed = true;
+        stay(&mut world, &[(place, 140)]);
+    }
+    assert_eq!(trips(&world), "1/2 2/3 3/1");
 }
