@@ -139,8 +139,10 @@ fn the_check_passes_a_sound_deployment_and_names_what_goes_wrong_in_it() {
     cluster.run("init certificate --dir a --days 5").ok();
     std::fs::set_permissions(cluster.path("a/tls.key"), Permissions::from_mode(0o644)).unwrap();
     cluster.env.insert("XYZ_AGGREGATOR_STORE".into(), "nowhere/a.db".into());
-    for words in ["b is unreachable", "expires in 4 days", "a/tls.key has mode 644", "nowhere/a.db"]
-    {
+    assert!(
+        check(&cluster, "a").stdout.contains("ok       the certificate is valid for 4 more days")
+    );
+    for words in ["b is unreachable", "a/tls.key has mode 644", "nowhere/a.db"] {
         assert_problem(&cluster, "a", words);
     }
     assert_problem(&cluster, "coordinator", "b is unreachable");

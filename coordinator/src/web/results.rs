@@ -77,9 +77,9 @@ async fn download(site: &Site, id: &str, file: &str, asked: ResultParams) -> Rep
             return Err(Problem::not_found(files));
         }
     };
-    let properties = match format {
-        Format::GeoJson => site.library.properties(&query).await?,
-        _ => Default::default(),
+    let properties = match xyz_results::needs_properties(format, query.question().domain()) {
+        true => site.library.properties(&query).await?,
+        false => Default::default(),
     };
     let gathered = Gathered::fetch(site, query, asked).await?;
     let first = gathered.results[0].0.epoch;

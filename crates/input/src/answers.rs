@@ -19,6 +19,8 @@ pub struct Selection {
     pub columns: Vec<String>,
     /// The column of headings, in degrees clockwise from north.
     pub heading_column: Option<String>,
+    /// For vehicles that take their heading from the way that they drive.
+    pub ignores_headings: bool,
     /// The column that says how many vehicles a row stands for.
     pub count_column: Option<String>,
     /// The columns that together give a row's time.
@@ -123,8 +125,8 @@ pub(super) struct Account {
 impl<'a> Answers<'a> {
     pub(super) fn read(table: &'a Table, selection: &Selection, domain: &Domain) -> Result<Self> {
         let chosen = columns::choose(table, selection, domain)?;
-        let headings = columns::headings(table, selection, domain)?;
         let (mut parts, mut sources, mut notes, mut positions) = (vec![], vec![], vec![], None);
+        let headings = columns::headings(table, selection, domain, &mut notes)?;
         for (index, (part, columns)) in domain.parts().zip(&chosen).enumerate() {
             let cells = if part.reads() == Reads::Position {
                 let places = locating::Places::read(table, columns, part, selection, &mut notes)?;
@@ -196,7 +198,17 @@ impl<'a> Answers<'a> {
                 format!(". The {} was read from column {titles}, which starts {first}", role.0)
             });
             let remedy = flag.map(|flag| format!("; {flag} chooses another")).unwrap_or_default();
-            let notes = self.notes.iter().map(|note| format!("; {note}")).collect::<String>();
+            let is_impossible =
+                sources.iter().any(|it| it.faults[0] == Some(Reason::ImpossiblePosition));
+            let remedy = remedy
+                + if is_impossible {
+                    "; if the file is projected, export it as EPSG:4326"
+                } else {
+                    ""
+                };
+            let warnings = table.notes().iter().filter(|note| note.starts_with("warning"));
+            let notes =
+                warnings.chain(&self.notes).map(|note| format!("; {note}")).collect::<String>();
             return refuse(format!("has no usable row: {reasons}{read}{remedy}{notes}"));
         }
         let titles = table.titles(self.columns());

@@ -12,7 +12,7 @@ use xyz_text::{about, with_bytes};
 use xyz_vehicle::OwnerPolicy;
 
 use super::answers::Account;
-use super::dialect::{DateOrder, Decimal, Delimiter, Header, RepeatedHour, TimeFormat};
+use super::dialect::{DateOrder, Decimal, Delimiter, Header, RepeatedHour, SpeedUnit, TimeFormat};
 use super::{
     Dialect, Drives, Fleet, Identity, Result, Selection, Table, Trace, locating, query_file,
 };
@@ -27,8 +27,9 @@ pub struct InputArgs {
     #[arg(long, value_name = "FILE", help_heading = INPUT)]
     pub input: Option<PathBuf>,
 
-    /// The sheet of a workbook, by name or by position from 1
-    #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
+    /// Which table to read: a workbook's sheet, by name or by position from 1, a file in a zip, or a
+    /// list in JSON, where * takes them all
+    #[arg(long, visible_alias = "table", value_name = "NAME", requires = "input", help_heading = INPUT)]
     sheet: Option<String>,
 
     /// The answer's column, by header or by position from 1. Repeat it for latitude then longitude,
@@ -39,6 +40,10 @@ pub struct InputArgs {
     /// The column of headings for roads, in degrees clockwise from north
     #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
     heading_column: Option<String>,
+
+    /// The unit of a column of speeds whose name gives none, such as "speed"
+    #[arg(long, value_name = "UNIT", requires = "input", help_heading = INPUT)]
+    speed_unit: Option<SpeedUnit>,
 
     /// Each row stands for this many vehicles
     #[arg(long, value_name = "NAME", requires = "input", help_heading = INPUT)]
@@ -191,6 +196,7 @@ impl InputArgs {
             header: self.header_line.map(Header::Line).or(self.no_header.then_some(Header::None)),
             decimal: self.decimal,
             sheet: self.sheet.clone(),
+            speed_unit: self.speed_unit,
             date_order: self.date_order,
             time_format: self.time_format.clone(),
             repeated_hour: self.repeated_hour,
@@ -202,6 +208,7 @@ impl InputArgs {
         Selection {
             columns: self.column.clone(),
             heading_column: self.heading_column.clone(),
+            ignores_headings: false,
             count_column: self.count_column.clone(),
             time_columns: self.time_column.clone(),
             identity: (self.vehicle_column.clone().map(Identity::Column))

@@ -2,6 +2,8 @@
 
 use xyz_core::domain::{Axis, Domain, Reading, Reads};
 
+use super::dialect::SpeedUnit;
+use super::format::Format;
 use super::skipped::Reason;
 use super::table::{Cell, Column};
 use super::{Result, Selection, Table, counted, names, number, point, refuse, time};
@@ -69,23 +71,76 @@ pub(super) fn choose(
 /// A column, and each row's heading in it.
 type Headings = (Column, Vec<Cell<Option<f64>>>);
 
-/// A blank cell is a vehicle without one, as when it stands still.
+/// Directed roads look for the column by themselves. A blank cell is a vehicle without a heading, as
+/// when it stands still.
 pub(super) fn headings(
     table: &Table,
     selection: &Selection,
     domain: &Domain,
+    notes: &mut Vec<String>,
 ) -> Result<Option<Headings>> {
-    let Some(name) = &selection.heading_column else { return Ok(None) };
-    if domain.parts().all(|part| part.kind() != "roads") {
-        return refuse("--heading-column serves only a query with kind = \"roads\"; leave it out");
-    }
-    let heading = |cell: Cell<f64>| match cell {
-        Err(Reason::Missing) => Ok(None),
-        Ok(degrees) if degrees.abs() > 360.0 => Err(Reason::ImpossibleHeading),
-        _ => cell.map(Some),
+    let column = match &selection.heading_column {
+        Some(_) if domain.parts().all(|part| part.kind() != "roads") => {
+            return refuse(
+                "--heading-column serves only a query with kind = \"roads\"; leave it out",
+            );
+        }
+        Some(name) => table.column(name)?,
+        None if selection.ignores_headings || !domain.needs().iter().any(|it| it.heading) => {
+            return Ok(None);
+        }
+        None => {
+            let is_gpsd = |name: &str| table.format() == Format::Receiver && name == "track";
+            let mut found = table.columns_named(|name| names::is_bearing(name) || is_gpsd(name));
+            found.retain(|&column| table.mostly(column, |cell| bearing(cell).is_some()));
+            match found[..] {
+                [] => {
+                    notes.push("warning: no column of headings was found, so of a street's two directions every vehicle takes the first; name one with --heading-column".into());
+                    return Ok(None);
+                }
+                [only] => notes.push(format!("headings come from column {}", table.title(only))),
+                _ => {
+                    return refuse(format!(
+                        "has several columns of headings ({}); choose one with --heading-column",
+                        table.titles(found)
+                    ));
+                }
+            }
+            found[0]
+        }
     };
-    let column = table.column(name)?;
-    Ok(Some((column, table.numbers(column)?.into_iter().map(heading).collect())))
+    let heading = |cell: Cell<&str>| match cell.and_then(|it| bearing(it).ok_or(Reason::NotANumber))
+    {
+        // Phones give -1 for none.
+        Err(Reason::Missing) | Ok(-1.0) => Ok(None),
+        Ok(degrees) if degrees.abs() > 360.0 => Err(Reason::ImpossibleHeading),
+        degrees => degrees.map(Some),
+    };
+    Ok(Some((column, table.texts(column).map(heading).collect())))
+}
+
+/// Degrees with either decimal mark, or a point of the compass.
+fn bearing(cell: &str) -> Option<f64> {
+    const POINTS: &str = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW";
+    let point = POINTS.split(' ').position(|it| it.eq_ignore_ascii_case(cell));
+    point.map(|at| at as f64 * 22.5).or_else(|| number::degrees(cell, ['°', '-']))
+}
+
+/// A column's unit in metres a second, if it is in knots by its name, or `--speed-unit` speaks for it.
+pub(super) fn speed_unit(table: &Table, column: Column) -> Option<f64> {
+    let name = table.name(column);
+    let has_own =
+        ["speed_mps", "speed_kmh", "speed_mph"].iter().any(|it| names::ends_with(name, it));
+    let given =
+        table.dialect().speed_unit.filter(|_| !has_own && table.format() != Format::Receiver);
+    let unit = if names::is_knots(name) { SpeedUnit::Knots } else { given? };
+    Some(names::SPEED_UNITS.get(unit as usize).copied().unwrap_or(names::KNOT))
+}
+
+/// The column of speeds that has such a unit, and the unit.
+pub(super) fn other_speed(table: &Table) -> Option<(Column, f64)> {
+    let mut columns = named(table, "speed").into_iter().chain(table.columns_named(names::is_knots));
+    columns.find_map(|column| Some((column, speed_unit(table, column)?)))
 }
 
 /// The one column with the name of the domain's reading, or else of its axis.
@@ -95,6 +150,7 @@ fn named_for(table: &Table, domain: &Domain, axis: Option<&str>) -> Option<Colum
         .into_iter()
         .flatten()
         .find_map(|it| named(table, it))
+        .or_else(|| domain.unit().and(other_speed(table)).map(|(column, _)| column))
 }
 
 /// The one column with a name, however it is spelled.

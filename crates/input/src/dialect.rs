@@ -16,8 +16,10 @@ pub struct Dialect {
     pub header: Option<Header>,
     /// The decimal mark.
     pub decimal: Option<Decimal>,
-    /// The sheet of a workbook, by name or by position from 1.
+    /// The sheet of a workbook, by name or by position from 1, a file in a zip, or a list in JSON.
     pub sheet: Option<String>,
+    /// For a column of speeds whose name gives none.
+    pub speed_unit: Option<SpeedUnit>,
     /// Whether the day, the month or the year comes first.
     pub date_order: Option<DateOrder>,
     /// How times are written.
@@ -96,6 +98,16 @@ pub enum TimeFormat {
 pub enum RepeatedHour {
     First,
     Second,
+}
+
+/// A unit of speed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[allow(missing_docs, reason = "their names say it all")]
+pub enum SpeedUnit {
+    Mps,
+    Kmh,
+    Mph,
+    Knots,
 }
 
 impl FromStr for Delimiter {

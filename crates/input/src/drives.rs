@@ -11,7 +11,7 @@ use super::{
 };
 
 /// The speeds that a file may have, and each one's unit in metres a second.
-const SPEEDS: [(Reading, f64); 3] =
+pub(super) const SPEEDS: [(Reading, f64); 3] =
     [(Reading::SpeedMps, 1.0), (Reading::SpeedKmh, 1.0 / 3.6), (Reading::SpeedMph, 0.447_04)];
 
 /// What the vehicles of a trace drove, by the rules of a real one.
@@ -47,7 +47,8 @@ impl Drives {
             Domain::new(&DomainSpec::Grid { south, west, north, east, rows: 1, columns: 1 });
         let world = world.or_else(|error| refuse(error.to_string()))?;
         let map = domain.parts().find(|part| part.reads() == Reads::Position).unwrap_or(&world);
-        let selection = &Selection { population: None, ..selection.clone() };
+        let selection =
+            &Selection { population: None, ignores_headings: true, ..selection.clone() };
         let table = selection.table(bytes, dialect, map)?;
         let Trace { mut points, vehicles, skipped, mut remarks } =
             Trace::read(&table, selection, map)?;
@@ -81,16 +82,17 @@ impl Drives {
 
 /// Each row's speed in metres a second, if some column's name gives its unit.
 fn speeds(table: &Table, domain: &Domain, remarks: &mut Vec<String>) -> Result<Vec<Cell<f64>>> {
-    for (reading, unit) in SPEEDS {
-        if let Some(column) = columns::named(table, reading.name()) {
-            remarks.push(format!("speeds come from column {}", table.title(column)));
-            let speeds = table.numbers(column)?.into_iter();
-            return Ok(speeds.map(|speed| speed.map(|speed| speed * unit)).collect());
-        }
+    let named =
+        |(reading, unit): (Reading, _)| Some((columns::named(table, reading.name())?, unit));
+    if let Some((column, unit)) = columns::other_speed(table).or(SPEEDS.into_iter().find_map(named))
+    {
+        remarks.push(format!("speeds come from column {}", table.title(column)));
+        let speeds = table.numbers(column)?.into_iter();
+        return Ok(speeds.map(|speed| speed.map(|speed| speed * unit)).collect());
     }
     if domain.parts().any(|part| part.unit().is_some()) {
         let remark = "no column is called speed_kmh, speed_mph or speed_mps, so speeds come from \
-                      the positions";
+                      the positions; --speed-unit gives the unit of one called speed";
         remarks.push(remark.to_owned());
     }
     Ok(Vec::new())

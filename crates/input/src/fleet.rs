@@ -32,6 +32,12 @@ impl Fleet {
         let rows = Answers::read(&table, selection, domain)?;
         let column = selection.count_column.as_ref().map(|name| table.column(name)).transpose()?;
         let counts = match column {
+            Some(column) if table.has_merged_numbers(column) => {
+                let title = table.title(column);
+                return refuse(format!(
+                    "column {title} has counts that are merged over several rows; unmerge them"
+                ));
+            }
             Some(column) => counts(&table, column)?,
             None => vec![Ok(1); table.lines().len()],
         };

@@ -30,7 +30,7 @@ pub(super) fn find(rows: &Rows, hints: Hints) -> Vec<(usize, Verdict)> {
         let is_plain = label == Label::Total;
         if adds_up || body.is_sparse(row) && is_plain || is_plain && body.answers[column] {
             found.push((index, Verdict::Summary));
-        } else if is_plain {
+        } else if is_plain || label == Label::Statistic && column == 0 {
             found.push((index, Verdict::Doubtful));
         }
     }
@@ -42,7 +42,9 @@ pub(super) fn find(rows: &Rows, hints: Hints) -> Vec<(usize, Verdict)> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Label {
     Total,
-    /// `Total vehicles` and `Average`, but also `Total Transport Ltd`.
+    /// `Average speed`, `85th percentile` and `% of total`.
+    Statistic,
+    /// `Total vehicles` and `Count`, but also `Total Transport Ltd`.
     Likely,
     /// `All fuels`, but also `All electric`.
     Possible,
@@ -71,18 +73,42 @@ pub(super) fn label(cell: &str) -> Option<Label> {
         "合計",
         "合计",
     ];
-    const OTHERS: [&str; 8] =
-        ["all", "allvehicles", "overall", "average", "avg", "mean", "median", "count"];
+    const OTHERS: [&str; 4] = ["all", "allvehicles", "overall", "count"];
+    const STATISTICS: [&str; 16] = [
+        "average",
+        "averages",
+        "avg",
+        "mean",
+        "median",
+        "minimum",
+        "maximum",
+        "percentile",
+        "percent",
+        "percentage",
+        "deviation",
+        "stdev",
+        "stddev",
+        "mittelwert",
+        "durchschnitt",
+        "moyenne",
+    ];
     // Most cells are ruled out before any allocation.
     let has =
         |word: &[u8]| cell.as_bytes().windows(word.len()).any(|it| it.eq_ignore_ascii_case(word));
     let starts_with_letter =
         || cell.trim_start_matches(['*', '(', ' ']).starts_with(char::is_alphabetic);
     let is_short = cell.len() <= 16 || cell.starts_with("All ");
-    if cell.len() > 60 || !(is_short && starts_with_letter() || has(b"total")) {
+    let has_statistic = || cell.contains('%') || STATISTICS.iter().any(|it| has(it.as_bytes()));
+    let is_wordy = cell.len() <= 60 && (cell.contains([' ', '%']) || starts_with_letter());
+    if !is_wordy || !(is_short && starts_with_letter() || has(b"total") || has_statistic()) {
         return None;
     }
     let words = names::words(cell);
+    let is_share =
+        cell.starts_with('%') || cell.contains('%') && cell.contains(char::is_alphabetic);
+    if is_share || words.len() <= 5 && words.iter().any(|it| STATISTICS.contains(&it.as_str())) {
+        return Some(Label::Statistic);
+    }
     let key = words.concat();
     if TOTALS.contains(&key.as_str()) {
         return Some(Label::Total);
@@ -125,6 +151,11 @@ pub(super) fn is_note(cell: &str) -> bool {
         }
         [] => cell.len() > 2 && cell.bytes().all(|byte| b"-=_".contains(&byte)),
     }
+}
+
+/// These can be names too, so they mark a summary only after a gap or another summary.
+fn is_extreme(cell: &str) -> bool {
+    matches!(names::key(cell).as_str(), "min" | "max" | "std" | "sd")
 }
 
 /// What the rows of data are like.
@@ -174,7 +205,9 @@ impl<'a> Body<'a> {
         let (is_sparse, is_alone) = (self.is_sparse(row), self.count_filled(row) == 1);
         let adds_up = || self.sums(&[index], index + 1)[0];
         match self.label(row) {
-            Some((at, Label::Total)) if at == column || self.answers[at] => return true,
+            Some((at, Label::Total | Label::Statistic)) if at == column || self.answers[at] => {
+                return true;
+            }
             Some((_, Label::Possible)) => return adds_up(),
             Some((at, _)) if is_sparse || is_alone || self.answers[at] || adds_up() => return true,
             Some((at, _)) if at == column && !first.contains(' ') => return true,
@@ -185,16 +218,15 @@ impl<'a> Body<'a> {
         }
         let follows_gap = row.line > self.rows.list[index - 1].line + 1;
         let is_set_apart = is_sparse || follows_gap || first.ends_with('.');
-        is_note(first) && self.count_filled(row) <= 2
+        follows_gap && is_extreme(first)
+            || is_note(first) && self.count_filled(row) <= 2
             || is_alone && is_set_apart && self.is_prose(index, column)
             || column > 0 && self.filled[0] && index > 2 && adds_up()
     }
 
     /// Below a total, words need nothing else to mark them as a remark.
     fn could_be_remark(&self, row: &Row) -> bool {
-        const STATISTICS: [&str; 7] =
-            ["min", "max", "minimum", "maximum", "std", "stdev", "stddev"];
-        STATISTICS.contains(&names::key(self.rows.cell(row, 0)).as_str())
+        is_extreme(self.rows.cell(row, 0))
             || self.is_sparse(row) && self.count_filled(row) <= 2
             || self.count_filled(row) == 1 && self.rows.cells(row).any(|it| it.contains(' '))
     }

@@ -173,12 +173,13 @@ impl<'a> Survey<'a> {
         !self.rows.cells(row).enumerate().any(like_data)
     }
 
-    /// Whether a cell turns up again below, other than in a repeat of the whole header.
+    /// Whether a cell turns up again below, other than in another header.
     fn recurs(&self, index: usize, column: usize) -> bool {
         let row = &self.sample[index];
         self.sample[index + 1..].iter().any(|other| {
             self.rows.cell(other, column) == self.rows.cell(row, column)
                 && !self.rows.cells(other).eq(self.rows.cells(row))
+                && (self.has_figures(other) || !self.has_words(other))
         })
     }
 

@@ -4,9 +4,9 @@ use super::dialect::{Delimiter, Dialect, Header};
 use super::footer::{self, Verdict};
 use super::format::Format;
 use super::header::{Hints, Start, Survey};
-use super::rows::Rows;
+use super::rows::{Row, Rows};
 use super::skipped::{Lines, Reason};
-use super::{Result, counted, delimiter, names, quoted, refuse, repair};
+use super::{Result, counted, delimiter, names, number, quoted, refuse, repair};
 
 pub(super) struct Layout {
     /// Data rows only.
@@ -16,12 +16,23 @@ pub(super) struct Layout {
     pub(super) format: Format,
     /// In JSON, GPX and NMEA, which column is each of [`names::COMMON_NAMES`].
     pub(super) usual: [Option<usize>; names::COMMON_NAMES.len()],
+    /// In Parquet, the coordinate system, and the columns that hold lists.
+    pub(super) crs: Option<String>,
+    pub(super) lists: Vec<String>,
     pub(super) notes: Vec<String>,
 }
 
 impl Layout {
     pub(super) fn new(rows: Rows, names: Vec<String>, format: Format) -> Self {
-        Self { rows, names, format, usual: Default::default(), notes: Vec::new() }
+        Self {
+            rows,
+            names,
+            format,
+            usual: Default::default(),
+            crs: None,
+            lists: Vec::new(),
+            notes: Vec::new(),
+        }
     }
 
     pub(super) fn delimited(text: &str, dialect: &Dialect, hints: Hints) -> Result<Self> {
@@ -46,6 +57,7 @@ impl Layout {
     /// Takes the header and the remarks out of rows that may have any.
     pub(super) fn sorted(mut self, dialect: &Dialect, hints: Hints) -> Result<Self> {
         self.take_header(dialect.header, hints)?;
+        self.check_later_headers(hints)?;
         self.drop_remarks(hints);
         self.mark_misshapen_rows()?;
         Ok(self)
@@ -108,6 +120,34 @@ impl Layout {
         Ok(())
     }
 
+    /// Whether a row repeats the header, or most of it, as that of another block may.
+    fn is_header(&self, row: &Row) -> bool {
+        let named = || self.names.iter().enumerate().filter(|(_, name)| !name.is_empty());
+        let is_name = |cell: &str| named().any(|(_, name)| name.eq_ignore_ascii_case(cell));
+        if !self.rows.cells(row).find(|cell| !cell.is_empty()).is_some_and(is_name) {
+            return false;
+        }
+        let (same, all) = (self.rows.cells(row).filter(|it| is_name(it)).count(), named().count());
+        let is_exact = named().all(|(at, name)| name.eq_ignore_ascii_case(self.rows.cell(row, at)));
+        is_exact || same > 1 && 2 * same > all && !self.rows.cells(row).any(number::is_number)
+    }
+
+    /// Read under the first header, a block with its columns in another order would be misread.
+    fn check_later_headers(&self, hints: Hints) -> Result<()> {
+        for row in self.rows.list.iter().filter(|row| self.is_header(row)) {
+            let is_moved = |(at, name): &(usize, &String)| {
+                hints.asks_for(name) && !name.eq_ignore_ascii_case(self.rows.cell(row, *at))
+            };
+            if let Some((_, name)) = self.names.iter().enumerate().find(is_moved) {
+                let (line, name) = (row.line, quoted(name));
+                return refuse(format!(
+                    "line {line} starts another table, with {name} in another column or in none; save each table by itself"
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// Comments, code fences, repeats of the header, totals and footers.
     fn drop_remarks(&mut self, hints: Hints) {
         let mut list = std::mem::take(&mut self.rows.list);
@@ -117,11 +157,7 @@ impl Layout {
             let comment = first.starts_with("# ")
                 || first == "#"
                 || first.starts_with('#') && row.width() < self.names.len();
-            let is_name = |(column, name): (usize, &String)| {
-                name.eq_ignore_ascii_case(self.rows.cell(row, column))
-            };
-            let repeat = self.names.iter().any(|name| !name.is_empty())
-                && self.names.iter().enumerate().all(is_name);
+            let repeat = self.is_header(row);
             let remark =
                 (comment || repeat || first.starts_with("```")) && !(hints.is_answer)(first);
             left_out.extend(remark.then_some(row.line));
@@ -138,7 +174,7 @@ impl Layout {
         if let Some(row) = doubtful.first() {
             let label = self.rows.cells(row).find(|cell| footer::label(cell).is_some());
             self.notes.push(format!(
-                "warning: rows that say {} were read as data ({}); remove them if they are totals",
+                "warning: rows that say {} were read as data ({}); remove them if they are totals or statistics",
                 quoted(label.unwrap_or_default()),
                 Lines::from_iter(doubtful.iter().map(|row| row.line))
             ));
@@ -162,7 +198,8 @@ impl Layout {
             let row = &self.rows.list[index];
             let cut_off = index > 0 && index + 1 == total && short.count() == 0;
             let is_short = row.width() < width;
-            if self.rows.filled_width(row) > width
+            // A sheet's cells cannot shift, so one beyond the table is a remark in the margin.
+            if self.rows.filled_width(row) > width && self.format != Format::Sheet
                 || is_short && (cut_off || self.format == Format::Delimited(Delimiter::Spaces))
             {
                 misshapen.add(row.line);
@@ -175,14 +212,8 @@ impl Layout {
             let row = self.rows.list.iter().find(|row| row.fault == Some(Reason::WrongWidth));
             let cells = row.into_iter().flat_map(|row| self.rows.cells(row)).map(quoted);
             let cells = super::listed(cells);
-            let remedy = match self.format {
-                Format::Delimited(_) => {
-                    "put quotes around cells that hold the delimiter, or set --delimiter or"
-                }
-                _ => "give every column a name, or set",
-            };
             return refuse(format!(
-                "most rows do not fit its {} ({misshapen}), such as {cells}; {remedy} --header-line",
+                "most rows do not fit its {} ({misshapen}), such as {cells}; put quotes around cells that hold the delimiter, or set --delimiter or --header-line",
                 counted(width, "column")
             ));
         }

@@ -41,7 +41,9 @@ use xyz_text::{Result, archive, listed, printable, refuse};
 
 pub use self::answers::Selection;
 pub use self::args::{InputArgs, read_table};
-pub use self::dialect::{DateOrder, Decimal, Delimiter, Dialect, Header, RepeatedHour, TimeFormat};
+pub use self::dialect::{
+    DateOrder, Decimal, Delimiter, Dialect, Header, RepeatedHour, SpeedUnit, TimeFormat,
+};
 pub use self::drives::Drives;
 pub use self::fleet::{Fleet, truth};
 pub use self::identity::Identity;

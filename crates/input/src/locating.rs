@@ -3,6 +3,7 @@
 use xyz_core::Value;
 use xyz_core::domain::{Domain, DomainSpec, Observation, Position, Reads};
 
+use super::drives::SPEEDS;
 use super::format::Format;
 use super::skipped::Reason;
 use super::table::{Cell, Column};
@@ -21,7 +22,16 @@ pub(super) fn values(
     Ok(match (domain.reads(), columns) {
         (Reads::Text, _) => categories::values(table, columns, domain, notes),
         (Reads::Number, &[column]) => {
-            let locate = |cell: Cell<f64>| Ok(domain.locate(&Observation::Number(cell?)));
+            let wanted = SPEEDS.iter().find(|(reading, _)| reading.unit() == domain.unit());
+            let factor =
+                columns::speed_unit(table, column).zip(wanted).map(|(from, to)| from / to.1);
+            if let Some((factor, unit)) = factor.zip(domain.unit()) {
+                let title = table.title(column);
+                notes.push(format!("column {title} was multiplied by {factor:.3} to give {unit}; --speed-unit names its unit"));
+            }
+            // Rounded, so that 50 km/h comes back as 50 and stays in its bucket.
+            let convert = |it: f64| factor.map_or(it, |factor| (it * factor * 1e6).round() / 1e6);
+            let locate = |cell: Cell<f64>| Ok(domain.locate(&Observation::Number(convert(cell?))));
             table.numbers(column)?.into_iter().map(locate).collect()
         }
         (Reads::Time, _) => {
@@ -100,15 +110,30 @@ impl Places {
         };
         let mut places = match *columns {
             [latitude, longitude] if latitude != longitude => {
+                // `latitudeE7` is in whole ten-millionths of a degree.
+                let name = names::key(table.name(latitude));
+                let digits = (5..=7).find(|digits| {
+                    name.ends_with(&format!("e{digits}"))
+                        && !name.ends_with(&format!("latitude{digits}"))
+                });
                 let angle = |cell: Cell<&str>, sides| {
-                    number::degrees(cell?, sides).ok_or(Reason::NotANumber)
+                    let digits = digits.filter(|_| cell.is_ok_and(|it| it.parse::<i64>().is_ok()));
+                    let degrees = number::degrees(cell?, sides).ok_or(Reason::NotANumber)?;
+                    Ok(degrees / 10_f64.powi(digits.unwrap_or(0)))
                 };
                 let pair =
                     |(north, east)| Ok((angle(north, ['N', 'S'])?, angle(east, ['E', 'W'])?));
                 Self(texts(latitude).zip(texts(longitude)).map(pair).collect())
             }
             [column] | [column, _] if !table.mostly(column, number::is_number) => {
-                let points = texts(column).map(|cell| point::parse(cell?).ok_or(Reason::NotAPoint));
+                let hexagon = |cell: &str| {
+                    let centre =
+                        domain.centre(domain.find(cell).filter(|_| domain.kind() == "h3")?)?;
+                    let (latitude, longitude) = (centre.latitude(), centre.longitude());
+                    Some(point::Point { latitude, longitude, is_ordered: true })
+                };
+                let read = |cell: &str| point::parse(cell).or_else(|| hexagon(cell));
+                let points = texts(column).map(|cell| read(cell?).ok_or(Reason::NotAPoint));
                 Self::from_points(points.collect(), table.name(column), domain, notes)
             }
             _ => {
@@ -118,6 +143,11 @@ impl Places {
                 ));
             }
         };
+        let projected =
+            places.0.iter().flatten().filter(|it| point::is_projected(it.0, it.1)).count();
+        if let Some(crs) = table.crs().filter(|_| 2 * projected > places.0.len()) {
+            return refuse(point::projected(Some(&crs)));
+        }
         for pair in places.0.iter_mut().filter(|pair| **pair == Ok((0.0, 0.0))) {
             *pair = Err(if table.is_recording() { Reason::NoFix } else { Reason::ZeroPosition });
         }

@@ -19,6 +19,9 @@ pub(super) const COMMON_NAMES: [&[&str]; 8] = [
 pub(super) const SPEED: usize = 3;
 /// Their units, in metres a second.
 pub(super) const SPEED_UNITS: [f64; 3] = [1.0, 1.0 / 3.6, 0.447_04];
+pub(super) const KNOT: f64 = 1852.0 / 3600.0;
+/// The keys that show JSON to be from a Traccar server, whose `speed` is in knots.
+pub(super) const TRACCAR: [&str; 3] = ["deviceId", "fixTime", "protocol"];
 
 /// Where a name is in [`COMMON_NAMES`]: its kind, and its rank there.
 pub(super) fn usual(name: &str) -> Option<(usize, usize)> {
@@ -46,6 +49,18 @@ pub(super) fn is_latitude(name: &str) -> bool {
 pub(super) fn is_longitude(name: &str) -> bool {
     has_word(name, &["lon", "lng", "long", "longitude", "longitud", "längengrad"])
         || key(name).ends_with("longitude")
+}
+
+pub(super) fn is_knots(name: &str) -> bool {
+    has_word(name, &["knots", "kts", "sog"])
+        || has_word(name, &["speed"]) && has_word(name, &["kn", "kt"])
+}
+
+/// Of a column that gives the way that a vehicle faces. A `direction` or a `track` is as often a code.
+pub(super) fn is_bearing(name: &str) -> bool {
+    let last = name.rsplit('.').next().unwrap_or_default();
+    has_word(last, &["heading", "course", "bearing", "azimuth", "cog", "kurs", "rumbo"])
+        && !has_word(last, &["id", "accuracy", "acc", "error", "valid"])
 }
 
 pub(super) fn is_answer(name: &str) -> bool {

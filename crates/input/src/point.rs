@@ -11,10 +11,19 @@ pub(super) struct Point {
     pub(super) is_ordered: bool,
 }
 
-/// `POINT (-97.8 30.2)`, `30.2, -97.8`, `[-97.8, 30.2]`, a GeoJSON point, or `(30.2, -97.8)` alone or
+/// `POINT (-97.8 30.2)`, `30.2, -97.8`, `[-97.8, 30.2]`, `geo:30.2,-97.8`, a GeoJSON point, or `(30.2, -97.8)` alone or
 /// after an address.
 pub(super) fn parse(cell: &str) -> Option<Point> {
     let ordered = |latitude, longitude| Some(Point { latitude, longitude, is_ordered: true });
+    if let Some(uri) =
+        cell.get(..4).filter(|it| it.eq_ignore_ascii_case("geo:")).map(|_| &cell[4..])
+    {
+        let [latitude, longitude, ..] = numbers(uri.split([';', '?']).next()?.split(','))?[..]
+        else {
+            return None;
+        };
+        return ordered(latitude, longitude);
+    }
     if cell.ends_with('}') {
         let after =
             |key: &str| Some(cell.split_once(key)?.1.trim_start_matches(['"', '\'', ':', ' ']));
@@ -61,6 +70,18 @@ pub(super) fn parse(cell: &str) -> Option<Point> {
     };
     let (latitude, longitude) = angles(first, second).or_else(|| angles(second, first))?;
     Some(Point { latitude, longitude, is_ordered: pair.contains(char::is_alphabetic) })
+}
+
+/// Whether a pair is too large to be degrees, however they were mixed up.
+pub(super) fn is_projected(north: f64, east: f64) -> bool {
+    north.abs().max(east.abs()) > 360.0
+}
+
+/// The error for a file whose coordinates are not degrees. `crs` is what it says that they are.
+pub(super) fn projected(crs: Option<&str>) -> String {
+    let code = crs.map(|crs| crs.trim_start_matches("urn:ogc:def:crs:").replace("::", ":"));
+    let code = code.map_or(String::new(), |code| format!(" ({})", super::printable(&code)));
+    format!("is projected{code}, so its coordinates are not degrees; export it as EPSG:4326")
 }
 
 type Socrata =

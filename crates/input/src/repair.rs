@@ -9,6 +9,8 @@ use super::rows::{Rows, commonest};
 use super::{delimiter, number};
 
 const SAMPLE_LINES: usize = 300;
+/// Where a spreadsheet has cut a row in two at a semicolon of its own.
+const SPLIT: &str = "\";\"";
 
 /// The text as it was before, with a note of what was changed.
 pub(super) fn repair<'a>(
@@ -38,7 +40,7 @@ fn has_stray_semicolons(text: &str, dialect: &Dialect, hints: Hints) -> bool {
         return false;
     }
     let bare: Vec<_> = sample(text).map(|line| line.trim_end_matches(';')).collect();
-    let with_semicolons = || bare.iter().filter(|line| line.contains(';'));
+    let with_semicolons = || bare.iter().filter(|line| line.replace(SPLIT, "").contains(';'));
     match dialect.delimiter.unwrap_or_else(|| delimiter::detect(&bare.join("\n"), dialect, hints)) {
         Delimiter::Byte(b';') => false,
         Delimiter::None if dialect.delimiter.is_some() => false,
@@ -53,12 +55,16 @@ fn has_stray_semicolons(text: &str, dialect: &Dialect, hints: Hints) -> bool {
 }
 
 fn without_semicolons(text: &str) -> String {
+    let rejoin = |line: &str| match line.starts_with('"') && line.ends_with('"') {
+        true => line.replace(SPLIT, ";"),
+        false => line.to_owned(),
+    };
     let mut in_quotes = false;
     let trim = |line| {
         in_quotes ^= str::matches(line, '"').count() % 2 == 1;
         if in_quotes { line } else { str::trim_end_matches(line, ';') }
     };
-    text.split('\n').map(trim).collect::<Vec<_>>().join("\n")
+    text.split('\n').map(trim).map(rejoin).collect::<Vec<_>>().join("\n")
 }
 
 /// What a line holds, if it is one quoted cell that looks like a row. `"Austin, TX"` does not,

@@ -16,6 +16,8 @@ pub(super) struct Rows {
     /// Where each cell ends in `text`. The limit on a file's size keeps these in range.
     ends: Vec<u32>,
     pub(super) list: Vec<Row>,
+    /// The columns of a sheet in which one number is merged over several rows.
+    pub(super) merged_numbers: Vec<usize>,
 }
 
 #[derive(Clone)]
@@ -156,7 +158,7 @@ pub(super) fn commonest(widths: impl Iterator<Item = usize>) -> (usize, usize) {
 
 fn trim(cell: &str) -> &str {
     cell.trim_matches(|character: char| {
-        character.is_whitespace() || matches!(character, '\0' | '\u{200b}')
+        character.is_whitespace() || matches!(character, '\0' | '\u{200b}' | '\u{feff}')
     })
 }
 

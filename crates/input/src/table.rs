@@ -1,6 +1,6 @@
 //! A file as named columns of text or numbers.
 
-use super::dialect::{Decimal, Delimiter, Dialect};
+use super::dialect::{Decimal, Delimiter, Dialect, SpeedUnit};
 use super::format::{self, Content, Format};
 use super::header::Hints;
 use super::layout::Layout;
@@ -16,6 +16,8 @@ pub struct Table {
     names: Vec<String>,
     format: Format,
     usual: [Option<usize>; names::COMMON_NAMES.len()],
+    crs: Option<String>,
+    lists: Vec<String>,
     dialect: Dialect,
     notes: Vec<String>,
 }
@@ -35,7 +37,7 @@ impl Table {
 
     pub(super) fn with_hints(bytes: &[u8], dialect: &Dialect, hints: Hints) -> Result<Self> {
         let mut notes = Vec::new();
-        let Layout { rows, names, format, usual, notes: later } =
+        let Layout { rows, names, format, usual, crs, lists, notes: later } =
             match format::open(bytes, dialect, hints, &mut notes)? {
                 Content::Text(text) => Layout::delimited(&text, dialect, hints)?,
                 Content::Cells(rows) => {
@@ -46,11 +48,12 @@ impl Table {
         if rows.list.is_empty() || names.is_empty() {
             return refuse("has no rows of data");
         }
-        if dialect.sheet.is_some() && format != Format::Sheet {
-            notes.push("it is no workbook, so it has no sheets to choose from".to_owned());
-        }
         notes.extend(later);
-        Ok(Self { rows, names, format, usual, dialect: dialect.clone(), notes })
+        let mut dialect = dialect.clone();
+        if names::TRACCAR.iter().all(|key| names.iter().any(|name| name == key)) {
+            dialect.speed_unit.get_or_insert(SpeedUnit::Knots);
+        }
+        Ok(Self { rows, names, format, usual, crs, lists, dialect, notes })
     }
 
     /// What was assumed or left out on the way, for the user to check.
@@ -70,6 +73,20 @@ impl Table {
 
     pub(super) fn format(&self) -> Format {
         self.format
+    }
+
+    /// The coordinate system that the file names. In JSON every record inherits it.
+    pub(super) fn crs(&self) -> Option<String> {
+        let stated =
+            |key| Some(self.cell(0, *self.columns_named(|it| names::ends_with(it, key)).first()?));
+        let esri = stated("spatialReference.latestWkid").or(stated("spatialReference.wkid"));
+        let geojson = stated("crs.properties.name").map(str::to_owned);
+        self.crs.clone().or(geojson).or(esri.map(|code| format!("EPSG:{code}")))
+    }
+
+    /// Whether a number in this column is merged over several rows of a sheet.
+    pub(super) fn has_merged_numbers(&self, column: Column) -> bool {
+        self.rows.merged_numbers.contains(&column.0)
     }
 
     pub(super) fn dialect(&self) -> &Dialect {
@@ -190,7 +207,10 @@ impl Table {
     /// What there is to choose from.
     pub(super) fn catalogue(&self) -> String {
         if self.has_header() {
-            return format!("its columns are {}", self.titles(self.columns()));
+            let lists = listed(self.lists.iter().map(|name| quoted(name)));
+            let lists =
+                if lists.is_empty() { lists } else { format!("; lists are not read ({lists})") };
+            return format!("its columns are {}{lists}", self.titles(self.columns()));
         }
         let width = self.names.len();
         format!("no header was found, so give a position from 1 to {width}, or --header-line")

@@ -1,5 +1,6 @@
 mod containers;
 mod crosses;
+mod misreads;
 mod records;
 mod tables;
 mod traces;

@@ -12,6 +12,7 @@ mod geometry;
 mod noise_floor;
 mod period;
 mod spreadsheet;
+mod street_names;
 #[cfg(test)]
 mod tests;
 mod view;
@@ -30,6 +31,7 @@ use self::columns::Entry;
 pub use self::figures::{Figures, Row, TOO_NOISY};
 pub use self::geometry::Geometry;
 pub use self::period::{EpochOutcome, Epochs, Heading, Period, Statistic, Status, format_time};
+pub use self::street_names::needs_properties;
 pub use self::view::{Request, View};
 pub use xyz_core::week::{Days, Hours};
 
@@ -78,7 +80,7 @@ pub struct Layout<'a> {
     pub query: &'a Query,
     /// Its rows.
     pub view: &'a View<'a>,
-    /// The places' own properties, which only GeoJSON gives.
+    /// The places' own properties, if the export [needs them](needs_properties).
     pub properties: Properties,
     /// The zone of its times.
     pub zone: TimeZone,
@@ -91,6 +93,8 @@ pub struct Export<'a, W> {
     layout: Layout<'a>,
     /// The names of each row's cells.
     titles: Vec<String>,
+    /// The last of those cells are the names of streets, from these axes of the view.
+    streets: Vec<usize>,
     statement: Statement,
     /// Whether a period or a feature has been written.
     begun: bool,
@@ -122,14 +126,15 @@ impl<'a, W: Write> Export<'a, W> {
                 write!(out, "{{{},\"features\":[", members(&head)?)?
             }
         }
-        Ok(Self {
-            out,
-            format,
-            layout,
-            titles: columns::titles(query.question(), view),
-            statement,
-            begun: false,
-        })
+        let mut titles = columns::titles(query.question(), view);
+        let streets = if format == Format::GeoJson {
+            Vec::new()
+        } else {
+            street_names::titles(&layout, &titles)
+        };
+        let (streets, street_titles): (Vec<_>, Vec<_>) = streets.into_iter().unzip();
+        titles.extend(street_titles);
+        Ok(Self { out, format, layout, titles, streets, statement, begun: false })
     }
 
     /// Writes the view's rows in a period, and flushes them.
@@ -140,11 +145,12 @@ impl<'a, W: Write> Export<'a, W> {
             Format::Csv => {
                 let sheet = spreadsheet::Sheet {
                     titles: &self.titles,
+                    trailing: self.streets.len(),
                     statement: &self.statement,
                     caveat: caveat(self.layout.query.question()),
                     is_first: !std::mem::replace(&mut self.begun, true),
                 };
-                let cells = rows.iter().map(|row| columns::cells(view, row));
+                let cells = rows.iter().map(|row| cells(&self.layout, &self.streets, row));
                 sheet.write(&mut self.out, &heading, cells)?
             }
             Format::Json => self.write_members(&heading, &rows)?,
@@ -171,8 +177,8 @@ impl<'a, W: Write> Export<'a, W> {
 
     fn write_members(&mut self, heading: &Heading, rows: &[Row]) -> io::Result<()> {
         use serde::Serializer;
-        let view = self.layout.view;
-        let entries = rows.iter().map(|row| Entry(&self.titles, columns::cells(view, row)));
+        let entries =
+            rows.iter().map(|row| Entry(&self.titles, cells(&self.layout, &self.streets, row)));
         write!(self.out, "{},\"estimates\":", members(heading)?)?;
         Ok(serde_json::Serializer::new(&mut self.out).collect_seq(entries)?)
     }
@@ -218,6 +224,12 @@ impl<'a, W: Write> Export<'a, W> {
     fn separate(&mut self) -> io::Result<()> {
         if std::mem::replace(&mut self.begun, true) { self.out.write_all(b",") } else { Ok(()) }
     }
+}
+
+fn cells(layout: &Layout, streets: &[usize], row: &Row) -> Vec<columns::Cell> {
+    let mut cells = columns::cells(layout.view, row);
+    cells.extend(streets.iter().map(|&at| street_names::cell(layout, at, row.value)));
+    cells
 }
 
 /// A JSON object without its braces.

@@ -13,6 +13,8 @@ const FORMULA_MARKS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'
 
 pub(super) struct Sheet<'a> {
     pub(super) titles: &'a [String],
+    /// So many of the last cells go at the end of the row, where they move no other column.
+    pub(super) trailing: usize,
     pub(super) statement: &'a Statement,
     pub(super) caveat: Option<&'static str>,
     /// Every row has ε and δ, and the first has the statement's words.
@@ -48,18 +50,20 @@ impl Sheet<'_> {
             after.extend(figures.map(|figures| figures.map(text)).unwrap_or_default());
         }
 
+        let leading = self.titles.len() - self.trailing;
         if self.is_first {
             writeln!(
                 out,
                 "epoch,start,end,status,{}{},population,degraded,statistic,released_epochs,\
-                 withheld_epochs,epoch_epsilon,epoch_delta,{}privacy",
+                 withheld_epochs,epoch_epsilon,epoch_delta,{}privacy{}",
                 if heading.hour_of_day.is_some() { "hour_of_day," } else { "" },
-                self.titles.join(","),
+                self.titles[..leading].join(","),
                 if heading.unit.is_some() {
                     "unit,left_out,left_out_low,left_out_high,"
                 } else {
                     ""
-                }
+                },
+                String::from_iter(self.titles[leading..].iter().flat_map(|title| [",", title]))
             )?;
         }
         let mut words = self.is_first.then(|| {
@@ -71,9 +75,14 @@ impl Sheet<'_> {
         let blank = (entries.len() == 0).then_some(blank);
 
         let mut sheet = csv::Writer::from_writer(out);
-        for cells in entries.map(|cells| cells.into_iter().map(text).collect()).chain(blank) {
+        for cells in entries.map(|cells| Vec::from_iter(cells.into_iter().map(text))).chain(blank) {
             let words = words.take().unwrap_or_default();
-            let record = before.iter().chain(&cells).chain(&after).chain([&words]);
+            let record = before
+                .iter()
+                .chain(&cells[..leading])
+                .chain(&after)
+                .chain([&words])
+                .chain(&cells[leading..]);
             sheet.write_record(record).map_err(|error| match error.into_kind() {
                 csv::ErrorKind::Io(error) => error,
                 other => io::Error::other(format!("{other:?}")),

@@ -225,3 +225,26 @@ fn a_jam_hides_what_it_could_have_caused_and_says_so() {
     );
     assert!(period.heading(&TimeZone::UTC).notes[0].starts_with("Degraded"));
 }
+
+#[test]
+fn a_road_has_its_streets_name_beside_its_label_and_it_stays_text() {
+    let roads = ["s1", "s2"].map(|name| json!({"name": name, "lines": [[[0, 0], [0, 1]]]}));
+    let spec = json!({"name": "Test", "domain": {"kind": "roads", "roads": roads}});
+    let mut terms: xyz_core::query::QueryTerms = serde_json::from_value(spec).unwrap();
+    terms.properties =
+        Properties::new(serde_json::from_value(json!([[{"Street": "=Mill"}, {}]])).unwrap());
+    let names = ["a", "b"].map(|name| name.parse().unwrap()).into();
+    let query = Query::new(&Question::from_terms(terms).unwrap(), names, Timestamp::from_millis(0))
+        .unwrap();
+    let csv = exported(&query, Format::Csv, &[released(&[1, 2])]);
+    let lines: Vec<_> = csv.lines().collect();
+    assert!(
+        lines[0].ends_with(",privacy,name")
+            && lines[1].ends_with(",'=Mill")
+            && lines[2].ends_with(",,"),
+        "{csv}"
+    );
+    let json: Json =
+        serde_json::from_str(&exported(&query, Format::Json, &[released(&[1, 2])])).unwrap();
+    assert_eq!([&json["estimates"][0]["value"], &json["estimates"][0]["name"]], ["s1", "=Mill"]);
+}

@@ -33,6 +33,15 @@ pub struct Unpacked<'a> {
 
 /// No layer may be larger than `limit`. A workbook is a zip too, and is left whole.
 pub fn unpack(bytes: &[u8], limit: usize) -> Result<Unpacked<'_>> {
+    unpack_named(bytes, limit, &mut None)
+}
+
+/// The same. If a zip holds a file called `wanted`, that is the one read, and the name is used up.
+pub fn unpack_named<'a>(
+    bytes: &'a [u8],
+    limit: usize,
+    wanted: &mut Option<&str>,
+) -> Result<Unpacked<'a>> {
     let (mut bytes, mut notes) = (Cow::Borrowed(bytes), Vec::new());
     for _ in 0..=MAX_LAYERS {
         if bytes.len() > limit {
@@ -50,7 +59,7 @@ pub fn unpack(bytes: &[u8], limit: usize) -> Result<Unpacked<'_>> {
                 check_size(&mut zip, limit)?;
                 return Ok(Unpacked { bytes, notes });
             }
-            let table = zip.by_index(only_table(&zip, &mut notes)?).map_err(unreadable)?;
+            let table = zip.by_index(only_table(&zip, wanted, &mut notes)?).map_err(unreadable)?;
             table.take(limit as u64 + 1).read_to_end(&mut plain).map_err(unreadable)?;
         } else {
             return Ok(Unpacked { bytes, notes });
@@ -89,11 +98,18 @@ fn check_size(zip: &mut Zip, limit: usize) -> Result<()> {
     Ok(())
 }
 
-fn only_table(zip: &Zip, notes: &mut Vec<String>) -> Result<usize> {
+fn only_table(zip: &Zip, wanted: &mut Option<&str>, notes: &mut Vec<String>) -> Result<usize> {
     let mut files = Vec::new();
     for (index, path) in zip.file_names().enumerate() {
         let path = path.map_err(unreadable)?;
         let name = path.rsplit(['/', '\\']).next().unwrap_or_default().to_lowercase();
+        let stem = name.rsplit_once('.').unwrap_or_default().0;
+        if wanted
+            .take_if(|it| [&*path, &name, stem].iter().any(|own| own.eq_ignore_ascii_case(it)))
+            .is_some()
+        {
+            return Ok(index);
+        }
         // Folders, and what macOS adds.
         if !(name.is_empty() || name.starts_with('.') || path.contains("__MACOSX")) {
             files.push((index, quoted(&path), name));
@@ -122,7 +138,7 @@ fn only_table(zip: &Zip, notes: &mut Vec<String>) -> Result<usize> {
             listed(files.iter().map(|(_, path, _)| path.clone()))
         )),
         _ => refuse(format!(
-            "is a zip archive with several tables ({}); unzip it and name one",
+            "is a zip archive with several tables ({}); unzip it and name one, or for --input add --table NAME",
             listed(tables.iter().map(|(_, path, _)| path.clone()))
         )),
     }

@@ -106,9 +106,13 @@ pub(crate) fn run(args: Args) -> Outcome {
         let analyst = Analyst::new(&deployment);
         let (summary, query) = find_query(&analyst, &args.query).await?;
         check_aggregators(&summary, &query, &deployment)?;
-        let properties = match args.format {
-            Format::Geojson => Registry::new(&deployment, TIMEOUT).properties(&query).await?,
-            _ => Properties::default(),
+        let export = match args.format {
+            Format::Geojson => xyz_results::Format::GeoJson,
+            _ => xyz_results::Format::Csv,
+        };
+        let properties = match xyz_results::needs_properties(export, query.question().domain()) {
+            true => Registry::new(&deployment, TIMEOUT).properties(&query).await?,
+            false => Properties::default(),
         };
         args.print(&analyst, &query, properties).await
     })

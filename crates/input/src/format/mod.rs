@@ -1,7 +1,7 @@
 //! Each format as rows of text, so that all files are read alike from there on. A file's content
 //! decides its format, never its name.
 
-mod json;
+pub(super) mod json;
 pub(super) mod parquet;
 mod recording;
 pub(super) mod workbook;
@@ -30,6 +30,7 @@ pub(super) enum Format {
 }
 
 /// A file, as far as its format says how to read it.
+#[allow(clippy::large_enum_variant, reason = "there is one for a whole file")]
 pub(super) enum Content {
     /// Lines, which may be delimited.
     Text(String),
@@ -46,13 +47,17 @@ pub(super) fn open(
     hints: Hints,
     notes: &mut Vec<String>,
 ) -> Result<Content> {
-    let archive::Unpacked { bytes, notes: chosen } = archive::unpack(bytes, MAX_BYTES)?;
+    let mut wanted = dialect.sheet.as_deref();
+    let archive::Unpacked { bytes, notes: chosen } =
+        archive::unpack_named(bytes, MAX_BYTES, &mut wanted)?;
     notes.extend(chosen);
     if archive::is_zip(&bytes) {
-        let sheet = || workbook::read(&bytes, dialect.sheet.as_deref(), hints, MAX_BYTES, notes);
+        let sheet = || workbook::read(&bytes, wanted, hints, MAX_BYTES, notes);
         return guarded("workbook", sheet).map(Content::Cells);
     }
+    let unused = wanted.map(|_| "it has only one table, so there is none to choose".to_owned());
     if parquet::is_parquet(&bytes) {
+        notes.extend(unused);
         let table = || parquet::read(bytes.into_owned(), MAX_BYTES);
         return guarded("Parquet file", table).map(Content::Records);
     }
@@ -63,16 +68,19 @@ pub(super) fn open(
     notes.extend(guess.clone());
     let text = text.content;
     let start = opening(&text);
+    notes.extend(unused.filter(|_| !json::is_json(start)));
     if recording::is_xml(start) {
         recording::gpx(&text).map(Content::Records)
     } else if recording::is_nmea(&text, json::is_json(start)) {
         recording::nmea(&text).map(Content::Records)
     } else if json::is_json(start) {
         // A byte of a Japanese character can pass for a backslash.
-        json::read(&text, hints).map_err(|error| match guess {
-            Some(guess) => InputError(format!("{error}; {guess}")),
-            None => error,
-        })
+        json::read(&text, hints, wanted, dialect.speed_unit.is_some()).map_err(
+            |error| match guess {
+                Some(guess) => InputError(format!("{error}; {guess}")),
+                None => error,
+            },
+        )
     } else {
         Ok(Content::Text(text))
     }

@@ -6,6 +6,7 @@ use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::ParquetError;
+use parquet::file::metadata::FileMetaData;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
 
@@ -60,7 +61,19 @@ pub(crate) fn read(bytes: Vec<u8>, limit: usize) -> Result<Layout> {
         }
     }
     let names = columns.iter().map(|(_, column)| column.path().string()).collect();
-    Ok(Layout::new(rows, names, Format::Parquet))
+    let lists = schema.columns().iter().filter(|it| it.max_rep_level() > 0);
+    let lists = lists.filter_map(|it| it.path().parts().first().cloned()).collect();
+    let crs = crs(file.metadata().file_metadata());
+    Ok(Layout { crs, lists, ..Layout::new(rows, names, Format::Parquet) })
+}
+
+/// What GeoParquet says of its main column.
+fn crs(file: &FileMetaData) -> Option<String> {
+    let geo = file.key_value_metadata()?.iter().find(|it| it.key == "geo")?;
+    let geo: serde_json::Value = serde_json::from_str(geo.value.as_ref()?).ok()?;
+    let crs = &geo["columns"][geo["primary_column"].as_str()?]["crs"];
+    let code = crs["id"]["authority"].as_str().map(|it| format!("{it}:{}", crs["id"]["code"]));
+    code.or(crs["name"].as_str().map(str::to_owned))
 }
 
 /// The next rows as text, column by column.
@@ -83,8 +96,9 @@ impl Batch {
             ColumnReader::Int64ColumnReader(it) => {
                 self.spell(it, column, |&number| integer(number, column))
             }
+            // It has no mark of its zone, and Spark and Hive write it in UTC.
             ColumnReader::Int96ColumnReader(it) => {
-                self.spell(it, column, |time| moment(time.to_millis(), false))
+                self.spell(it, column, |time| moment(time.to_millis(), true))
             }
             ColumnReader::ByteArrayColumnReader(it) => {
                 self.spell(it, column, |bytes| binary(bytes.data(), column))
@@ -164,11 +178,14 @@ fn binary(bytes: &[u8], column: &ColumnDescriptor) -> String {
         let unscaled = bytes.iter().fold(sign, |sum, &byte| sum << 8 | i128::from(byte));
         return decimal(unscaled, column);
     }
+    if let (Some(LogicalType::Float16), Ok(bytes)) = (column.logical_type_ref(), bytes.try_into()) {
+        return half::f16::from_le_bytes(bytes).to_string();
+    }
     if let Some(point) = point::from_wkb(bytes) {
         return point;
     }
     match str::from_utf8(bytes) {
-        Ok(text) if column.logical_type_ref() != Some(&LogicalType::Float16) => text.to_owned(),
+        Ok(text) => text.to_owned(),
         // Such as a UUID, which must stay distinct from the others. A longer one is some shape.
         _ => bytes.iter().take(32).fold("#".to_owned(), |text, byte| format!("{text}{byte:02x}")),
     }

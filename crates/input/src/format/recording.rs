@@ -39,8 +39,9 @@ pub(super) fn nmea(text: &str) -> Result<Layout> {
 fn layout(entries: Vec<Entry>) -> Result<Layout> {
     let is_fleet = tracks_overlap(&entries);
     let is_dated = entries.iter().any(|entry| time(entry).is_some());
+    let has_headings = entries.iter().any(|entry| entry.heading.is_some());
     let mut rows = Rows::default();
-    for Entry { line, track, clock, reading } in entries {
+    for Entry { line, track, clock, heading, reading } in entries {
         let fault = reading.as_ref().err().map(|error| match error {
             SourceError::ImpossiblePosition => Reason::ImpossiblePosition,
             _ => Reason::Damaged,
@@ -58,10 +59,12 @@ fn layout(entries: Vec<Entry>) -> Result<Layout> {
             mph,
             None,
             Some(if is_fleet { track } else { 1 }.to_string()),
+            heading.map(|degrees| degrees.to_string()),
         ];
         rows.push(line, cells.iter().map(|cell| cell.as_deref().unwrap_or_default()), fault)?;
     }
-    let names = COMMON_NAMES.map(|spellings| spellings[0].to_owned()).into();
+    let names = COMMON_NAMES.iter().map(|it| it[0]).chain(has_headings.then_some("heading"));
+    let names = names.map(str::to_owned).collect();
     let usual = std::array::from_fn(Some);
     Ok(Layout { usual, ..Layout::new(rows, names, Format::Receiver) })
 }

@@ -6,6 +6,7 @@ use xyz_core::ParameterError;
 use xyz_core::domain::{AxisSpec, Bounds, Domain, DomainSpec, Position, Reading};
 
 use super::features::{self, Own};
+use super::streets::Network;
 use super::{Open, deserialize, values};
 use crate::quoted;
 
@@ -62,7 +63,7 @@ fn single(mut section: Table, files: &mut Files, own: &mut Vec<Own>) -> Result<D
         }),
         Some("h3") => read::<H3>(section)?.resolve(files),
         Some("zones") => read::<Zones>(section)?.resolve(files, own),
-        Some("roads") => read::<Roads>(section)?.resolve(files, own),
+        Some("roads") => read::<Network>(section)?.resolve(files, own),
         Some("times") => read::<super::times::Times>(section)?.resolve(),
         other => {
             let given = other.map(|kind| format!("= {} ", quoted(kind))).unwrap_or_default();
@@ -248,22 +249,17 @@ impl Zones {
     }
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Roads {
-    roads_file: String,
-    name_property: Option<String>,
-    within_m: Option<f64>,
-    #[serde(default)]
-    directed: bool,
-}
-
-impl Roads {
+impl Network {
     fn resolve(self, files: &mut Files, own: &mut Vec<Own>) -> Result<DomainSpec> {
+        if self.two_way && !self.directed {
+            return Err(ParameterError::new("domain.two_way", "needs directed = true"));
+        } else if self.oneway_property.is_some() && !self.two_way {
+            return Err(ParameterError::new("domain.oneway_property", "needs two_way = true"));
+        }
         let spec = |roads, within_m| DomainSpec::Roads { roads, within_m, directed: self.directed };
         from_file("roads_file", &self.roads_file, files, |bytes, notes| {
             let roads;
-            (roads, *own) = features::roads(bytes, self.name_property.as_deref(), notes)?;
+            (roads, *own) = self.roads(bytes, notes)?;
             // A wrong distance is no fault of the file's.
             checked(spec(roads.clone(), DomainSpec::DEFAULT_WITHIN_M))?;
             Ok(spec(roads, self.within_m.unwrap_or(DomainSpec::DEFAULT_WITHIN_M)))

@@ -3,16 +3,19 @@
 use std::collections::{HashMap, HashSet};
 
 use geojson::feature::Id;
-use geojson::{Feature, GeoJson, GeometryValue};
+use geojson::{Feature, GeometryValue};
 use serde_json::Value as Json;
-use xyz_core::domain::{Position, Rings, RoadSpec, ZoneSpec};
+use xyz_core::domain::{Position, Rings, ZoneSpec};
 
-use super::decode;
-use crate::{counted, listed, printable, quoted};
+use super::{decode, geojson_file};
+use crate::{counted, listed, point, quoted};
 
 type Result<T> = std::result::Result<T, String>;
 type Notes = Vec<String>;
-type Corner = [f64; 2];
+pub(super) type Corner = [f64; 2];
+
+/// The longest label that a query may have.
+pub(super) const MAX_NAME_BYTES: usize = 200;
 
 /// A feature's own properties.
 pub(super) type Own = serde_json::Map<String, Json>;
@@ -23,18 +26,8 @@ pub(super) fn zones(
     property: Option<&str>,
     notes: &mut Notes,
 ) -> Result<(Vec<ZoneSpec>, Vec<Own>)> {
-    let zones = named(&shapes(bytes, &AREAS, notes)?, property, notes)?.into_iter();
+    let zones = named(&shapes(bytes, &AREAS, notes)?, (property, None), false, notes)?.into_iter();
     Ok(zones.map(|(name, polygons, own)| (ZoneSpec { name, polygons }, own)).unzip())
-}
-
-/// One road for each name, with its properties.
-pub(super) fn roads(
-    bytes: &[u8],
-    property: Option<&str>,
-    notes: &mut Notes,
-) -> Result<(Vec<RoadSpec>, Vec<Own>)> {
-    let roads = named(&shapes(bytes, &LINES, notes)?, property, notes)?.into_iter();
-    Ok(roads.map(|(name, lines, own)| (RoadSpec { name, lines }, own)).unzip())
 }
 
 /// Every polygon of the file.
@@ -43,34 +36,55 @@ pub(super) fn polygons(bytes: &[u8], notes: &mut Notes) -> Result<Vec<Rings>> {
 }
 
 /// A feature that has some area or length.
-struct Shape<Part> {
+pub(super) struct Shape<Part> {
     /// Its place in the file, from 1.
-    number: usize,
+    pub(super) number: usize,
     /// Without its geometry.
-    feature: Feature,
-    parts: Vec<Part>,
+    pub(super) feature: Feature,
+    pub(super) parts: Vec<Part>,
 }
 
 /// A kind of geometry.
-struct Kind<Part> {
+pub(super) struct Kind<Part> {
     /// Gives the parts that are worth keeping, and adds the others to a count.
     parts: fn(&GeometryValue, &mut usize) -> Result<Vec<Part>>,
     /// What those others are, and what they lack.
     words: (&'static str, &'static str),
+    /// What the names of its types hold, and why no other type will do.
+    types: (&'static str, &'static str),
 }
 
-const AREAS: Kind<Rings> = Kind { parts: areas, words: ("ring", "area") };
-const LINES: Kind<Vec<Corner>> = Kind { parts: lines, words: ("line", "length") };
+const AREAS: Kind<Rings> = Kind {
+    parts: areas,
+    words: ("ring", "area"),
+    types: ("Polygon", "only polygons enclose an area"),
+};
+pub(super) const LINES: Kind<Vec<Corner>> =
+    Kind { parts: lines, words: ("line", "length"), types: ("Line", "a road is a line") };
 
 /// Simplifying a border leaves slivers and empty features, which can hold no vehicle.
-fn shapes<Part>(bytes: &[u8], kind: &Kind<Part>, notes: &mut Notes) -> Result<Vec<Shape<Part>>> {
+pub(super) fn shapes<Part>(
+    bytes: &[u8],
+    kind: &Kind<Part>,
+    notes: &mut Notes,
+) -> Result<Vec<Shape<Part>>> {
     let text = decode(bytes, notes).map_err(|error| error.to_string())?;
     let (mut shapes, mut slivers, mut trimmed, mut empty) = (Vec::new(), 0, Vec::new(), Vec::new());
     let (part, extent) = kind.words;
-    for (mut feature, number) in features(&text)?.into_iter().zip(1..) {
+    let ((features, crs), mut strays) = (geojson_file::read(&text)?, Vec::new());
+    for (mut feature, number) in features.into_iter().zip(1..) {
         let (geometry, before) = (feature.geometry.take(), slivers);
+        let found = geometry.as_ref().map(|it| it.value.type_name());
+        if let Some(found) = found.filter(|it| !is_of(it, kind.types.0)) {
+            strays.push(format!("feature {number} is a {found}"));
+            continue;
+        }
         let parts = geometry.map(|it| (kind.parts)(&it.value, &mut slivers)).transpose();
-        let parts = parts.map_err(about(number))?.unwrap_or_default();
+        let parts = parts.map_err(|problem| match problem.as_str() {
+            PROJECTED => point::projected(crs.as_deref()),
+            _ => format!("feature {number} {problem}"),
+        })?;
+        let parts = parts.unwrap_or_default();
         let shown = || match name(&feature, "name") {
             Some(name) => format!("{number} ({})", quoted(&name)),
             None => number.to_string(),
@@ -81,6 +95,16 @@ fn shapes<Part>(bytes: &[u8], kind: &Kind<Part>, notes: &mut Notes) -> Result<Ve
         } else {
             shapes.push(Shape { number, feature, parts });
         }
+    }
+    if let Some(stray) = strays.first() {
+        let stray = format!("{stray}, and {}", kind.types.1);
+        if shapes.is_empty() {
+            return Err(stray);
+        }
+        notes.push(format!(
+            "left out {} of another kind: {stray}",
+            counted(strays.len(), "feature")
+        ));
     }
     if shapes.is_empty() {
         return Err(format!("feature 1 has no geometry with any {extent}, and nor has any other"));
@@ -96,11 +120,16 @@ fn shapes<Part>(bytes: &[u8], kind: &Kind<Part>, notes: &mut Notes) -> Result<Ve
     Ok(shapes)
 }
 
+fn is_of(type_name: &str, kind: &str) -> bool {
+    type_name.contains(kind) || type_name == "GeometryCollection"
+}
+
 /// In order of first appearance. Features that share a name are parts of one place, which keeps
-/// the properties that they agree on.
-fn named<Part: Clone>(
+/// the properties that they agree on. The value of `join_by` is the name of any feature that has one.
+pub(super) fn named<Part: Clone>(
     shapes: &[Shape<Part>],
-    property: Option<&str>,
+    (property, join_by): (Option<&str>, Option<&str>),
+    allows_unnamed: bool,
     notes: &mut Notes,
 ) -> Result<Vec<(String, Vec<Part>, Own)>> {
     let has_names = shapes.iter().any(|it| name(&it.feature, "name").is_some());
@@ -111,8 +140,18 @@ fn named<Part: Clone>(
     let property = property.unwrap_or(if by_id { "id" } else { "name" });
     let (mut places, mut indexes, mut merged) =
         (Vec::<(_, Vec<_>, Own)>::new(), HashMap::new(), Vec::new());
+    let given = |it: &Feature| join_by.and_then(|key| name(it, key)).or_else(|| name(it, property));
+    let allows_unnamed = allows_unnamed && shapes.iter().any(|it| given(&it.feature).is_some());
+    let unnamed = shapes.iter().filter(|it| allows_unnamed && given(&it.feature).is_none()).count();
+    if unnamed > 0 {
+        let lines = counted(unnamed, "feature");
+        notes.push(format!(
+            "{lines} with no name became \"unnamed\" and a number; `keep` can leave out minor roads"
+        ));
+    }
     for Shape { number, feature, parts } in shapes {
-        let Some(name) = name(feature, property) else {
+        let numbered = || allows_unnamed.then(|| format!("unnamed {number}"));
+        let Some(name) = given(feature).or_else(numbered) else {
             let remedy = other_properties(shapes, false)
                 .map(|keys| format!(", or set name_property to one of {keys}"));
             let (property, remedy) = (quoted(property), remedy.unwrap_or_default());
@@ -121,7 +160,9 @@ fn named<Part: Clone>(
             ));
         };
         let own = feature.properties.clone().unwrap_or_default();
-        let index = *indexes.entry(name.clone()).or_insert(places.len());
+        let index = *indexes
+            .entry(name.to_lowercase().split_whitespace().collect::<Vec<_>>().join(" "))
+            .or_insert(places.len());
         match places.get_mut(index) {
             Some((_, earlier, agreed)) => {
                 earlier.extend_from_slice(parts);
@@ -133,7 +174,7 @@ fn named<Part: Clone>(
     }
     merged.sort_unstable();
     merged.dedup();
-    if !merged.is_empty() {
+    if !merged.is_empty() && join_by.is_none() {
         let remedy = other_properties(shapes, true)
             .map(|keys| format!("; to keep them apart, set name_property to one of {keys}"));
         notes.push(format!(
@@ -159,31 +200,23 @@ fn other_properties<Part>(shapes: &[Shape<Part>], distinct: bool) -> Option<Stri
     Some(listed(keys.map(quoted))).filter(|keys| !keys.is_empty())
 }
 
-fn about(number: usize) -> impl Fn(String) -> String {
-    move |problem| format!("feature {number} {problem}")
-}
-
-fn features(text: &str) -> Result<Vec<Feature>> {
-    let features = match serde_json::from_str(text) {
-        Ok(GeoJson::FeatureCollection(collection)) => collection.features,
-        Ok(GeoJson::Feature(feature)) => vec![feature],
-        Ok(GeoJson::Geometry(geometry)) => vec![geometry.into()],
-        Err(error) => return Err(format!("is not GeoJSON: {}", printable(&error.to_string()))),
-    };
-    if features.is_empty() { Err("has no features".to_owned()) } else { Ok(features) }
+/// In any letter case.
+pub(super) fn property<'a>(feature: &'a Feature, key: &str) -> Option<&'a Json> {
+    let mut properties = feature.properties.iter().flatten();
+    let loosely = || properties.find(|(other, _)| other.eq_ignore_ascii_case(key)).map(|it| it.1);
+    feature.property(key).or_else(loosely)
 }
 
 /// `id` is the feature's own, unless it has a property of that name.
-fn name(feature: &Feature, property: &str) -> Option<String> {
-    let mut properties = feature.properties.iter().flatten();
-    let loosely = || properties.find(|(key, _)| key.eq_ignore_ascii_case(property)).map(|it| it.1);
-    let id = feature.id.as_ref().filter(|_| property.eq_ignore_ascii_case("id"));
-    let name = match (feature.property(property).or_else(loosely), id) {
-        (Some(Json::String(name)), _) => name.trim().to_owned(),
-        (Some(Json::Number(number)), _) | (_, Some(Id::Number(number))) => number.to_string(),
-        (_, Some(Id::String(name))) => name.trim().to_owned(),
-        _ => return None,
-    };
+fn name(feature: &Feature, key: &str) -> Option<String> {
+    let id = feature.id.as_ref().filter(|_| key.eq_ignore_ascii_case("id")).map(|id| match id {
+        Id::String(text) => text.trim().to_owned(),
+        Id::Number(number) => number.to_string(),
+    });
+    let mut name = property(feature, key).and_then(geojson_file::text).or(id)?;
+    // Marks of writing direction are common in the names of streets, and no label may hold one.
+    name.retain(|it| !matches!(it, '\u{200b}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}'));
+    name.truncate(name.floor_char_boundary(MAX_NAME_BYTES));
     (!name.is_empty()).then_some(name)
 }
 
@@ -195,7 +228,7 @@ fn lines(geometry: &GeometryValue, slivers: &mut usize) -> Result<Vec<Vec<Corner
             let parts = geometries.iter().map(|geometry| lines(&geometry.value, slivers));
             parts.collect::<Result<Vec<_>>>()?.concat()
         }
-        other => return Err(format!("is a {}, and a road is a line", other.type_name())),
+        _ => vec![Vec::new()],
     };
     *slivers += lines.extract_if(.., |line| line.iter().all(|point| *point == line[0])).count();
     Ok(lines)
@@ -238,6 +271,9 @@ fn is_flat(ring: &[Corner]) -> bool {
     arms.next().is_none_or(|first| arms.all(|arm| first[0] * arm[1] == first[1] * arm[0]))
 }
 
+/// Stands for an error whose words need the whole file.
+const PROJECTED: &str = "is projected";
+
 /// Altitudes are dropped.
 fn rings(polygon: &[Vec<geojson::Position>]) -> Result<Rings> {
     let corner = |position: &geojson::Position| match position.as_slice().first_chunk() {
@@ -246,6 +282,7 @@ fn rings(polygon: &[Vec<geojson::Position>]) -> Result<Rings> {
                 "has the corner [{x}, {y}], which looks swapped; corners are [longitude, latitude] in WGS 84 degrees"
             ))
         }
+        Some(&[x, y]) if point::is_projected(y, x) => Err(PROJECTED.to_owned()),
         Some(&corner) => Ok(corner),
         None => Err("has a corner with fewer than two numbers".to_owned()),
     };

@@ -3,6 +3,8 @@
 mod domain;
 mod features;
 mod fitted;
+mod geojson_file;
+mod streets;
 #[cfg(test)]
 mod tests;
 mod times;

@@ -1,3 +1,5 @@
+mod streets;
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use xyz_core::domain::{Domain, Observation, Position};
@@ -164,7 +166,8 @@ fn geojson_that_encloses_nothing_on_the_earth_is_refused() {
     };
     refused("null", "feature 1 has no geometry");
     refused(r#"{"type":"Point","coordinates":[1,2]}"#, "is a Point");
-    refused(r#"{"type":"Polygon","coordinates":[[[9e5,2e5],[9e5,3e5],[8e5,2e5]]]}"#, "WGS 84");
+    refused(r#"{"type":"Polygon","coordinates":[[[9e5,2e5],[9e5,3e5],[8e5,2e5]]]}"#, "EPSG:4326");
+    refused(r#"{"type":"Polygon","coordinates":[[[200,95],[201,95],[200,96]]]}"#, "WGS 84");
     refused("{", "is not GeoJSON");
 }
 

@@ -11,7 +11,7 @@ use parquet::schema::parser::parse_message_type;
 
 use super::*;
 
-fn zip(files: &[(&str, &[u8])]) -> Vec<u8> {
+pub(super) fn zip(files: &[(&str, &[u8])]) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (name, bytes) in files {
         zip.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -20,13 +20,16 @@ fn zip(files: &[(&str, &[u8])]) -> Vec<u8> {
     zip.finish().unwrap().into_inner()
 }
 
-/// Each sheet is a name and CSV. A number after `@` is styled as a date.
-fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+/// Each sheet is a name and CSV. A number after `@` is styled as a date, `=` is a formula with no
+/// result, and `^` is merged with the cell above.
+pub(super) fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     const TYPES: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let row = |(line, row): (&str, u32)| {
         let cell =
             |(cell, column): (&str, char)| match (cell.strip_prefix('@'), cell.parse::<f64>()) {
                 (Some(days), _) => format!("<c r='{column}{row}' s='1'><v>{days}</v></c>"),
+                _ if cell == "=" => format!("<c r='{column}{row}'><f>A1</f><v/></c>"),
+                _ if cell == "^" => String::new(),
                 (_, Ok(_)) => format!("<c r='{column}{row}'><v>{cell}</v></c>"),
                 _ => format!("<c r='{column}{row}' t='inlineStr'><is><t>{cell}</t></is></c>"),
             };
@@ -39,9 +42,17 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
             "<Relationship Id='r{at}' Type='{TYPES}/worksheet' Target='worksheets/{at}.xml'/>"
         );
         let rows: String = csv.lines().zip(1..).map(row).collect();
+        let cells = csv
+            .lines()
+            .zip(1..)
+            .flat_map(|(line, row)| line.split(',').zip('B'..).map(move |it| (it, row)));
+        let merge = |((cell, column), row): (_, u32)| {
+            (cell == "^").then(|| format!("<mergeCell ref='{column}{}:{column}{row}'/>", row - 1))
+        };
+        let merges: String = cells.filter_map(merge).collect();
         files.push((
             format!("xl/worksheets/{at}.xml"),
-            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+            format!("<worksheet><sheetData>{rows}</sheetData><mergeCells>{merges}</mergeCells></worksheet>"),
         ));
     }
     let root =
@@ -64,9 +75,13 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     zip(&Vec::from_iter(files.iter().map(|(name, xml)| (name.as_str(), xml.as_bytes()))))
 }
 
-type Group<'a> = SerializedRowGroupWriter<'a, Vec<u8>>;
+pub(super) type Group<'a> = SerializedRowGroupWriter<'a, Vec<u8>>;
 
-fn parquet(schema: &str, compression: Compression, fill: impl Fn(&mut Group)) -> Vec<u8> {
+pub(super) fn parquet(
+    schema: &str,
+    compression: Compression,
+    fill: impl Fn(&mut Group),
+) -> Vec<u8> {
     let schema = Arc::new(parse_message_type(&format!("message m {{ {schema} }}")).unwrap());
     let properties = Arc::new(WriterProperties::builder().set_compression(compression).build());
     let mut writer = SerializedFileWriter::new(Vec::new(), schema, properties).unwrap();
@@ -76,7 +91,7 @@ fn parquet(schema: &str, compression: Compression, fill: impl Fn(&mut Group)) ->
     writer.into_inner().unwrap()
 }
 
-fn column<T: DataType>(group: &mut Group, values: &[T::T], levels: Option<&[i16]>) {
+pub(super) fn column<T: DataType>(group: &mut Group, values: &[T::T], levels: Option<&[i16]>) {
     let mut column = group.next_column().unwrap().unwrap();
     column.typed::<T>().write_batch(values, levels, None).unwrap();
     column.close().unwrap();

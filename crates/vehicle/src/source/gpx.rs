@@ -31,7 +31,7 @@ pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
                 tracks += usize::from(matches!(name, "trk" | "rte" | "wpt"));
                 if let Some(kind) = POINTS.iter().position(|&point| point == name) {
                     let (track, reading) = (tracks.max(1), point(&element));
-                    open = Some((kind, Entry { line, track, clock: None, reading }));
+                    open = Some((kind, Entry { line, track, clock: None, heading: None, reading }));
                 }
                 (depth, seen_root) = (depth + 1, true);
                 text.clear();
@@ -47,6 +47,9 @@ pub fn read(xml: &str) -> Result<Vec<Entry>, SourceError> {
                     && let Ok(reading) = &mut entry.reading
                 {
                     add_detail(reading, name, text.trim());
+                    if matches!(name, "course" | "bearing" | "heading") {
+                        entry.heading = number(text.trim(), "heading").ok();
+                    }
                 }
             }
             Event::Eof if !seen_root => return Err(SourceError::NotGpx),

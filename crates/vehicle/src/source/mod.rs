@@ -36,6 +36,8 @@ pub struct Entry {
     pub track: usize,
     /// Its time of day in UTC, where that may come without a date.
     pub clock: Option<Time>,
+    /// The course over the ground, in degrees clockwise from north.
+    pub heading: Option<f64>,
     /// What was read.
     pub reading: Result<Sample, SourceError>,
 }

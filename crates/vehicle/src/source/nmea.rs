@@ -179,14 +179,20 @@ pub fn read(log: &str) -> Vec<Entry> {
     for (text, line) in log.lines().zip(1..) {
         match decoder.push(text) {
             Ok(None) => {}
-            Ok(Some(Update { reading, is_new: false, .. })) => {
-                entries[current].reading = Ok(reading)
+            Ok(Some(Update { reading, is_new: false, heading, .. })) => {
+                (entries[current].reading, entries[current].heading) = (Ok(reading), heading)
             }
-            Ok(Some(Update { reading, is_new: true, clock, .. })) => {
+            Ok(Some(Update { reading, is_new: true, clock, heading, .. })) => {
                 current = entries.len();
-                entries.push(Entry { line, track: 1, clock, reading: Ok(reading) });
+                entries.push(Entry { line, track: 1, clock, heading, reading: Ok(reading) });
             }
-            Err(error) => entries.push(Entry { line, track: 1, clock: None, reading: Err(error) }),
+            Err(error) => entries.push(Entry {
+                line,
+                track: 1,
+                clock: None,
+                heading: None,
+                reading: Err(error),
+            }),
         }
     }
     entries

@@ -10,7 +10,7 @@ use crate::layout::Layout;
 use crate::names::{self, COMMON_NAMES, SPEED, SPEED_UNITS};
 use crate::rows::Rows;
 use crate::skipped::Reason;
-use crate::{Result, refuse};
+use crate::{Result, quoted, refuse};
 use xyz_text::MAX_BYTES;
 
 const MAX_KEYS: usize = 4096;
@@ -22,8 +22,10 @@ pub(super) struct Columns {
     names: Vec<String>,
     usual: [Option<usize>; COMMON_NAMES.len()],
     others: HashMap<String, usize>,
-    /// Whether a speed without a unit was converted.
-    assumed_unit: bool,
+    /// The name of a speed without a unit that was converted.
+    assumed_unit: Option<String>,
+    /// Whether such a speed has been given a unit, and so is left as it is.
+    pub(super) has_speed_unit: bool,
 }
 
 impl Columns {
@@ -70,18 +72,24 @@ impl Columns {
     pub(super) fn finish(self, format: Format, hints: Hints) -> Layout {
         let mut layout = Layout { usual: self.usual, ..Layout::new(self.rows, self.names, format) };
         let is_converted = hints.asks_for("speed_kmh") || hints.asks_for("speed_mph");
-        if self.assumed_unit && is_converted && format == Format::Json {
-            let note = "\"speed\" was taken as metres a second; --column speed reads it as it is";
-            layout.notes.push(note.to_owned());
+        if let Some(name) = self.assumed_unit.filter(|_| is_converted && format == Format::Json) {
+            let name = quoted(&name);
+            layout.notes.push(format!("{name} was taken as metres a second; --speed-unit names another, and --column speed reads it as it is"));
         }
         layout
     }
 
     /// A speed in one unit is given in the others too.
     fn add_speeds(&mut self, fields: &mut Vec<Field>) {
+        // A nested speed serves if it is the only one.
+        let last = |name: &str| names::usual(name.rsplit('.').next().unwrap_or_default());
+        let is_speed =
+            |(name, _): &&Field| last(name).is_some_and(|it| (SPEED..SPEED + 3).contains(&it.0));
+        let is_only = fields.iter().filter(is_speed).count() == 1;
         let speed = |unit: usize| {
-            let is_in_unit = |name| names::usual(name).is_some_and(|it| it.0 == SPEED + unit);
-            let mut given = fields.iter().filter(|(name, _)| is_in_unit(name));
+            let kind = |name| if is_only { last(name) } else { names::usual(name) };
+            let mut given =
+                fields.iter().filter(|(name, _)| kind(name).is_some_and(|it| it.0 == SPEED + unit));
             given.find_map(|(name, cell)| Some((name, cell.trim().parse::<f64>().ok()?)))
         };
         let given = [0, 1, 2].map(speed);
@@ -89,8 +97,13 @@ impl Columns {
         else {
             return;
         };
-        let (is_bare, given) = (name.eq_ignore_ascii_case("speed"), given.map(|it| it.is_some()));
-        self.assumed_unit |= is_bare && !given[1] && !given[2];
+        let (is_bare, given) = (names::ends_with(name, "speed"), given.map(|it| it.is_some()));
+        let is_traccar = || names::TRACCAR.iter().all(|key| fields.iter().any(|it| it.0 == *key));
+        if is_bare && (self.has_speed_unit || is_traccar()) {
+            return;
+        } else if is_bare && !given[1] && !given[2] {
+            self.assumed_unit.get_or_insert_with(|| name.clone());
+        }
         for other in (0..SPEED_UNITS.len()).filter(|&other| !given[other]) {
             let converted = in_unit(speed * SPEED_UNITS[unit], SPEED_UNITS[other]);
             fields.push((COMMON_NAMES[SPEED + other][0].to_owned(), converted));

@@ -1,6 +1,7 @@
 //! Finds the records in JSON: lines, arrays, arrays within objects, and GeoJSON features.
 
 mod columns;
+mod lists;
 mod record;
 mod syntax;
 
@@ -8,9 +9,10 @@ use serde_json::value::RawValue;
 use xyz_vehicle::source::gpsd::Report;
 
 use self::columns::Columns;
-use self::record::{Field, MAX_NESTING, Record, cell, items, leaf, members};
-pub(super) use self::syntax::is_json;
-use self::syntax::{values, without_nan};
+use self::lists::Lists;
+use self::record::{Field, MAX_NESTING, Record, cell, items, members};
+use self::syntax::values;
+pub(crate) use self::syntax::{RECORD_SEPARATOR, is_json, without_nan};
 use crate::format::{Content, Format};
 use crate::header::Hints;
 use crate::rows::Rows;
@@ -18,19 +20,27 @@ use crate::skipped::{Lines, Reason};
 use crate::{Result, names};
 use xyz_text::MAX_BYTES;
 
-pub(super) fn read(text: &str, hints: Hints) -> Result<Content> {
+/// `wanted` names the list to read, where there is a choice.
+pub(super) fn read(
+    text: &str,
+    hints: Hints,
+    wanted: Option<&str>,
+    has_speed_unit: bool,
+) -> Result<Content> {
     let repaired = without_nan(text);
     let text = repaired.as_deref().unwrap_or(text);
     let values = values(text)?;
     let mut records = Records {
         text,
         hints,
+        lists: Lists { hints, wanted, note: None },
         passed: (0, 1),
         is_gpsd: ["\"TPV\"", "\"VERSION\"", "\"GST\""].iter().any(|class| text.contains(class)),
         has_fixes: false,
         others: Lines::default(),
         columns: Columns::default(),
     };
+    records.columns.has_speed_unit = has_speed_unit && !records.is_gpsd;
     if let [Ok(only)] = values[..]
         && let Some(cells) = records.grid(only)?
     {
@@ -44,6 +54,7 @@ pub(super) fn read(text: &str, hints: Hints) -> Result<Content> {
     }
     let format = if records.has_fixes { Format::Receiver } else { Format::Json };
     let mut layout = records.columns.finish(format, hints);
+    layout.notes.extend(records.lists.note);
     if records.others.count() > 0 {
         let lines = records.others;
         layout.notes.push(format!("gpsd's objects other than TPV were left out ({lines})"));
@@ -54,6 +65,7 @@ pub(super) fn read(text: &str, hints: Hints) -> Result<Content> {
 struct Records<'a> {
     text: &'a str,
     hints: Hints<'a>,
+    lists: Lists<'a>,
     /// An offset into the text, and its line.
     passed: (usize, usize),
     is_gpsd: bool,
@@ -105,18 +117,19 @@ impl<'a> Records<'a> {
         if record.is_feature || record.lists.is_empty() || depth >= MAX_NESTING {
             return self.columns.push(line, record.fields, fault);
         }
-        // A whole document may have `centre.lat` beside its vehicles.
-        let is_own = |name: &&String| self.hints.asks_for(name) && !(alone && name.contains('.'));
-        let names = || record.fields.iter().map(|(name, _)| name);
-        let own: Vec<_> = names().filter(is_own).map(|name| leaf(name)).collect();
-        let is_empty_handed = alone && !names().any(|name| self.hints.asks_for(name));
-        let rank = |list: &&'a RawValue| (self.offers_more(list, &own, 0), list.get().len());
-        match record.lists.iter().copied().max_by_key(rank) {
-            Some(list) if is_empty_handed || rank(&list).0 => {
-                self.add(list, &record.fields, false, depth + 1)
-            }
-            _ => self.columns.push(line, record.fields, fault),
+        let chosen = self.lists.choose(&record, alone)?;
+        if chosen.is_empty() {
+            return self.columns.push(line, record.fields, fault);
         }
+        chosen.iter().try_for_each(|(name, list)| {
+            let own = (chosen.len() > 1).then(|| ("list".to_owned(), name.clone()));
+            self.add(
+                list,
+                &Vec::from_iter(record.fields.iter().cloned().chain(own)),
+                false,
+                depth + 1,
+            )
+        })
     }
 
     /// `{"lat": [1, 2], "lon": [3, 4]}`, or as pandas writes it, `{"lat": {"0": 1, "1": 2}, …}`.
@@ -199,17 +212,6 @@ impl<'a> Records<'a> {
     fn damaged(&mut self, text: &str) -> Result<()> {
         let line = self.line(text);
         self.columns.push(line, Vec::new(), Some(Reason::Damaged))
-    }
-
-    /// Whether a list's objects have something that is asked for, and is not among the `known`.
-    fn offers_more(&self, list: &RawValue, known: &[String], depth: usize) -> bool {
-        let is_new = |(name, _): &Field| self.hints.asks_for(name) && !known.contains(&leaf(name));
-        items(list).unwrap_or_default().into_iter().take(20).filter_map(members).any(|members| {
-            let record = Record::of(&members);
-            record.is_feature
-                || record.fields.iter().any(is_new)
-                || depth < 2 && record.lists.iter().any(|it| self.offers_more(it, known, depth + 1))
-        })
     }
 
     /// The line on which a part of the text starts. Parts are asked about in order.

@@ -19,15 +19,16 @@ pub(super) type Field = (String, String);
 pub(super) struct Record<'a> {
     /// Nested keys are joined by dots.
     pub(super) fields: Vec<Field>,
-    /// Its arrays of objects.
-    pub(super) lists: Vec<&'a RawValue>,
+    /// Its arrays of objects, by name.
+    pub(super) lists: Vec<(String, &'a RawValue)>,
     pub(super) is_feature: bool,
 }
 
 impl<'a> Record<'a> {
     pub(super) fn of(members: &[(String, &'a RawValue)]) -> Self {
         let has = |name: &str| members.iter().any(|(key, _)| key == name);
-        let is_feature = has("geometry") && has("properties")
+        let is_arcgis = has("attributes") && members.len() == 2;
+        let is_feature = has("geometry") && (has("properties") || is_arcgis)
             || members.iter().any(|(key, it)| key == "type" && it.get() == "\"Feature\"");
         let mut record = Self { is_feature, ..Self::default() };
         if !is_feature {
@@ -35,9 +36,12 @@ impl<'a> Record<'a> {
             return record;
         }
         let member = |name: &str| members.iter().find(|(key, _)| key == name).map(|it| it.1);
-        let shape = member("geometry").and_then(|it| geometry(&self::members(it)?));
+        let shape = member("geometry")
+            .and_then(self::members)
+            .and_then(|it| geometry(&it).or(arcgis_point(&it)));
         let place = shape.as_deref().and_then(point::parse);
-        for (key, value) in member("properties").and_then(self::members).unwrap_or_default() {
+        let properties = member("properties").or(member("attributes"));
+        for (key, value) in properties.and_then(self::members).unwrap_or_default() {
             // The geometry outranks any coordinates among the properties.
             let is_taken = place.is_some() && matches!(names::usual(&key), Some((1 | 2, _)));
             record.flatten(if is_taken { format!("properties.{key}") } else { key }, value, 0);
@@ -63,7 +67,7 @@ impl<'a> Record<'a> {
     fn flatten(&mut self, name: String, value: &'a RawValue, depth: usize) {
         let inside = value.get().strip_prefix('[').map(str::trim_start);
         if inside.is_some_and(|inside| inside.starts_with('{')) {
-            return self.lists.push(value);
+            return self.lists.push((name, value));
         }
         let Some(members) = members(value) else { return self.fields.push((name, cell(value))) };
         if let Some(shape) = geometry(&members) {
@@ -87,6 +91,11 @@ fn geometry(members: &[(String, &RawValue)]) -> Option<String> {
     }
     let numbers: Vec<_> = items(coordinates).unwrap_or_default().into_iter().map(cell).collect();
     Some(if numbers.is_empty() { String::new() } else { format!("POINT ({})", numbers.join(" ")) })
+}
+
+fn arcgis_point(members: &[(String, &RawValue)]) -> Option<String> {
+    let member = |name: &str| members.iter().find(|(key, _)| key == name).map(|it| cell(it.1));
+    Some(format!("POINT ({} {})", member("x")?, member("y")?))
 }
 
 /// Numbers stay as they are written, so that a long ID keeps its digits.

@@ -16,7 +16,7 @@ pub(crate) fn is_json(start: &str) -> bool {
 }
 
 /// What opens each text of a JSON sequence.
-const RECORD_SEPARATOR: char = '\u{1e}';
+pub(crate) const RECORD_SEPARATOR: char = '\u{1e}';
 
 /// A value at the top of the file, or a line that is none.
 pub(super) type Top<'a> = std::result::Result<&'a RawValue, &'a str>;
@@ -69,7 +69,7 @@ fn by_line(text: &str) -> Vec<Top<'_>> {
 }
 
 /// Python writes a missing number as `NaN`, which JSON forbids.
-pub(super) fn without_nan(text: &str) -> Option<String> {
+pub(crate) fn without_nan(text: &str) -> Option<String> {
     if !text.contains("NaN") && !text.contains("Infinity") {
         return None;
     }

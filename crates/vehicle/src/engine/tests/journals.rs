@@ -381,11 +381,12 @@ fn a_withdrawn_journal_counts_toward_the_promises_for_a_day() {
     world.queries = vec![journal("Second", keys, START)];
     let state = |world: &mut World, hour| {
         world.drive_at(START + hour * HOUR);
-        world.status().queries[0].state
+        world.status().queries.iter().find(|it| it.name == "Second").unwrap().state
     };
+    // The first is taken to be withdrawn at the second of these.
     assert_eq!(
-        [1, 23, 27].map(|hour| state(&mut world, hour)),
-        ["declined", "declined", "answering"]
+        [1, 3, 25, 29].map(|hour| state(&mut world, hour)),
+        ["declined", "declined", "declined", "answering"]
     );
 }
 
