@@ -1,7 +1,7 @@
 //! The threads that keep the node moving. They are not waited for at shutdown: every step is safe
 //! to cut short.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
@@ -26,23 +26,24 @@ pub(crate) fn start(
     // More than the cores, since a worker mostly waits for peers and the store. With fewer, the audit
     // falls behind the uploads, and a long backlog makes every commit dearer.
     let workers = std::thread::available_parallelism().map_or(1, usize::from) + 4;
-    for _ in 0..workers.min(MAX_WORKERS) {
-        repeat("jobs", node, stop, Node::run_jobs)?;
-    }
-    repeat("epochs", node, stop, Node::tend_epochs)?;
+    repeat("jobs", workers.min(MAX_WORKERS), node, stop, Node::run_jobs)?;
+    repeat("epochs", 1, node, stop, Node::tend_epochs)?;
     // Apart from the epochs, which would otherwise wait for a peer that is gone.
-    repeat("review", node, stop, Node::review_queries)?;
+    repeat("review", 1, node, stop, Node::review_queries)?;
     tokio::spawn(watch(node.clone(), health, stop.clone()));
     Ok(())
 }
 
 fn repeat(
     name: &str,
+    threads: usize,
     node: &Arc<Node>,
     stop: &CancellationToken,
     step: fn(&Node) -> Result<bool, Refusal>,
 ) -> std::io::Result<()> {
     let (node, stop) = (node.clone(), stop.clone());
+    // Idle threads take turns to wait, so that together they ask the store no more often than two would.
+    let (turn, idle) = (Arc::new(Mutex::new(())), IDLE / threads.min(2) as u32);
     let run = move || {
         let mut failures = 0u32;
         while !stop.is_cancelled() {
@@ -50,7 +51,8 @@ fn repeat(
                 Ok(moved) => {
                     failures = 0;
                     if !moved {
-                        std::thread::sleep(IDLE.mul_f64(rand::random_range(0.5..1.5)));
+                        let _turn = crate::lock(&turn);
+                        std::thread::sleep(idle.mul_f64(rand::random_range(0.5..1.5)));
                     }
                 }
                 Err(refusal) => {
@@ -63,7 +65,9 @@ fn repeat(
             }
         }
     };
-    std::thread::Builder::new().name(name.into()).spawn(run).map(drop)
+    (0..threads).try_for_each(|_| {
+        std::thread::Builder::new().name(name.into()).spawn(run.clone()).map(drop)
+    })
 }
 
 /// An aggregator is healthy while its store answers. A peer that is down is no reason to take it

@@ -97,9 +97,10 @@ impl Transaction<'_> {
 
     /// On the leader: the epochs with a report that waits or a job under way, oldest first.
     pub(crate) fn epochs_to_audit(&mut self) -> Result<Vec<Slot>> {
+        // Given `EXISTS`, PostgreSQL reads the whole queue.
         let sql = "SELECT slot FROM epochs WHERE stage < 6 AND stage < 3
-                   AND (EXISTS (SELECT 1 FROM waiting WHERE waiting.slot = epochs.slot)
-                     OR EXISTS (SELECT 1 FROM jobs WHERE jobs.slot = epochs.slot)) ORDER BY slot";
+                   AND coalesce((SELECT id FROM jobs WHERE jobs.slot = epochs.slot LIMIT 1),
+                     (SELECT max(due) FROM waiting WHERE waiting.slot = epochs.slot)) IS NOT NULL ORDER BY slot";
         self.rows(sql, params![], Row::next)
     }
 

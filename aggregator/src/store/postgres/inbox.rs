@@ -16,15 +16,28 @@ const fn in_epoch(sql: &'static str) -> AllAtOnce {
     AllAtOnce { shared: 1, sql }
 }
 
+impl PostgresSession<'_> {
+    /// Each change also sums up the epoch's earlier ones, but for those that another writer is summing.
+    fn note_backlog(&mut self, slot: Slot, changed: &[bool], sign: i64) -> Result<()> {
+        let change = sign * changed.iter().filter(|it| **it).count() as i64;
+        let sql = "WITH earlier AS (DELETE FROM backlog WHERE ctid = ANY (ARRAY (
+                     SELECT ctid FROM backlog WHERE slot = $1 FOR UPDATE SKIP LOCKED)) RETURNING change)
+                   INSERT INTO backlog SELECT $1, $2 + coalesce(sum(change), 0) FROM earlier";
+        let runs = (change != 0).then(|| vec![slot.into(), Param::Integer(change)]);
+        self.execute(sql, runs.as_slice()).map(drop)
+    }
+}
+
 impl Shares for PostgresSession<'_> {
     fn add(&mut self, slot: Slot, arrivals: &[Arrival<'_>]) -> Result<Vec<bool>> {
-        let sql = "INSERT INTO shares SELECT $1, * FROM unnest($2, $3, $4, $5)
+        let sql = "INSERT INTO shares SELECT $1, unnest($2), unnest($3), unnest($4), unnest($5)
                    ON CONFLICT DO NOTHING RETURNING report";
         let runs: Vec<_> = arrivals
             .iter()
             .map(|it| params![slot, &it.report.0, it.vehicle, it.fingerprint, it.share])
             .collect();
-        self.changed(&in_epoch(sql), &runs)
+        let added = self.changed(&in_epoch(sql), &runs)?;
+        self.note_backlog(slot, &added, 1).map(|()| added)
     }
 
     fn holds(&mut self, slot: Slot, reports: &[ReportId]) -> Result<Vec<bool>> {
@@ -44,17 +57,20 @@ impl Shares for PostgresSession<'_> {
                    FROM unnest($2, $3) run (report, vehicle))) RETURNING report";
         let runs: Vec<_> =
             shares.iter().map(|(report, vehicle)| params![slot, &report.0, *vehicle]).collect();
-        Ok(!self.changed(&in_epoch(sql), &runs)?.contains(&false))
+        let taken = self.changed(&in_epoch(sql), &runs)?;
+        self.note_backlog(slot, &taken, -1).map(|()| !taken.contains(&false))
     }
 
     fn discard(&mut self, slots: RangeInclusive<Slot>) -> Result<u64> {
-        let sql = "DELETE FROM shares WHERE slot BETWEEN $1 AND $2";
-        Ok(self.execute(sql, &[params![*slots.start(), *slots.end()]])?.iter().sum())
+        let range = &[params![*slots.start(), *slots.end()]];
+        self.execute("DELETE FROM backlog WHERE slot BETWEEN $1 AND $2", range)?;
+        Ok(self.execute("DELETE FROM shares WHERE slot BETWEEN $1 AND $2", range)?.iter().sum())
     }
 
     fn backlog(&mut self) -> Result<Vec<(Slot, u64)>> {
-        let mut rows =
-            self.query("SELECT slot, count(*) FROM shares GROUP BY slot", &[params![]])?;
+        let sql =
+            "SELECT slot, sum(change)::BIGINT FROM backlog GROUP BY slot HAVING sum(change) > 0";
+        let mut rows = self.query(sql, &[params![]])?;
         rows.iter_mut().flatten().map(|row| Ok((row.next()?, row.next()?))).collect()
     }
 }
