@@ -257,3 +257,30 @@ fn the_served_demo_shows_epoch_after_epoch_and_leaves_nothing_behind() {
     assert!(TcpStream::connect(address).is_err());
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
 }
+
+#[test]
+fn a_served_replay_keeps_the_query_s_epochs_and_promise_and_the_trace_s_dates() {
+    let folder = tempfile::tempdir().unwrap();
+    let query = "name = \"Q\"\nscheme = \"tree\"\nepoch = \"1h\"\ndaily_answers = 24\nepsilon = 0.05\n\
+                 min_participants = 2\n[domain]\nkind = \"categories\"\nvalues = [\"v\"]";
+    let rows = (0..12).map(|at| format!("car{},2015-03-02T0{}:10:00Z,v\n", at % 4, 7 + at / 4));
+    std::fs::write(folder.path().join("query.toml"), query).unwrap();
+    let trace = format!("vehicle,time,answer\n{}", String::from_iter(rows));
+    std::fs::write(folder.path().join("trace.csv"), trace).unwrap();
+    let flags = "demo --serve --pace 1 --query query.toml --input trace.csv --replay";
+    let demo = Running::start(xyz(folder.path(), flags).env("TMPDIR", folder.path()));
+    let url =
+        eventually("the address is printed", || Some(demo.stdout().split_once('?')?.0.to_owned()));
+    let (address, path) = url.strip_prefix("http://").unwrap().split_once('/').unwrap();
+
+    let described = get(address, &format!("/api/v1/{path}")).json(200);
+    assert_eq!(described["epoch_seconds"], 3600);
+    assert_eq!(described["privacy"]["day_epsilon"], 1.2);
+    assert_eq!(described["privacy"]["epochs"], 14 * 24);
+    let last = || get(address, &format!("/api/v1/{path}/epochs/2")).json(200);
+    eventually("epoch 2 is released", || (last()["status"] == "released").then_some(()));
+    let export = get(address, &format!("/api/v1/{path}/epochs/2/estimates.csv")).body;
+    assert!(export.contains("2015-03-02T09:00:00"), "{export}");
+    demo.signal(Signal::INT);
+    demo.wait().ok();
+}

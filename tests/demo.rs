@@ -113,6 +113,12 @@ fn the_built_in_fleet_is_called_synthetic_and_drawn_as_bars() {
             && table.contains(&format!("{vehicles} accepted")),
         "{table}"
     );
+    let ending: Vec<_> = table.rsplit("\n\n").take(2).collect();
+    assert!(ending[0].starts_with("Try next: xyz demo --scheme tree"), "{table}");
+    assert_eq!(ending[1].lines().count(), 3);
+    assert!(
+        ending[1].contains("from the public, at ε = 1.442") && ending[1].contains("trace a vehicle")
+    );
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod certificates;
 mod config;
 mod enrolment;
 mod gathering;
+mod handovers;
 mod monitoring;
 mod queries;
 mod setup;

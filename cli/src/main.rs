@@ -19,7 +19,11 @@ use self::full as others;
 #[cfg(not(feature = "full"))]
 use self::vehicle_build as others;
 
-/// Count where vehicles are without anyone learning where a vehicle is.
+/// Count traffic from vehicles' secret-shared answers, and publish only totals with noise added.
+///
+/// What the aggregators can learn depends on a query's scheme. Under tree and prio3 they see only the
+/// noisy total, if one of them is honest. Under tables each also sees groups of answers without names,
+/// and over time can trace a parked vehicle. `xyz plan` states the promise for a given query.
 #[derive(Parser)]
 #[command(name = "xyz", version, max_term_width = 110, after_help = others::HELP)]
 struct Cli {

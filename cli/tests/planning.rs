@@ -54,7 +54,18 @@ fn a_plan_shows_error_cost_and_three_lines_of_privacy() {
     {
         assert!(plan.contains(part), "no {part:?} in {plan}");
     }
-    assert!(!plan.contains("Warning"));
+    // A vehicle has no colour until its owner gives it one.
+    assert_eq!(plan.matches("Warning").count(), 1);
+    assert!(plan.contains("Warning: Vehicles with the default policy decline it"), "{plan}");
+}
+
+#[test]
+fn a_plan_for_a_map_says_that_a_count_is_a_snapshot_and_has_no_warning() {
+    let desk = Workspace::new();
+    let grid = "kind = \"grid\", south = 0, west = 0, north = 1, east = 1, rows = 2, columns = 2";
+    desk.write("map.toml", &format!("name = \"Map\"\ndomain = {{ {grid} }}"));
+    let plan = desk.run("plan --query map.toml", 0);
+    assert!(plan.contains("A count is a snapshot") && !plan.contains("Warning"), "{plan}");
 }
 
 #[test]

@@ -17,6 +17,9 @@ fn only_the_publisher_publishes_and_retires_and_both_survive_a_restart() {
     cluster.run(&format!("query publish query.toml {wrong}")).fails(1, "publisher's token");
     assert_eq!(listed(&cluster), Value::Array(Vec::new()));
 
+    let warned = cluster.run(&format!("query publish query.toml {wrong}")).stderr;
+    assert!(warned.contains("warning: Vehicles with the default policy decline it"), "{warned}");
+
     let id = cluster.publish(&exact_query(3, ""));
     cluster.run(&format!("query retire Test {wrong}")).fails(1, "publisher's token");
     cluster.restart("coordinator");

@@ -1,7 +1,8 @@
 //! `xyz aggregator`, `xyz coordinator` and `xyz relay`.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
 use xyz_process::logging::{self, LogConfig};
@@ -27,6 +28,10 @@ pub(crate) struct Args {
     /// Stop when standard input closes, so as not to outlive the process that started this one
     #[arg(long, hide = true)]
     supervised: bool,
+
+    /// Run this many seconds behind the system clock, as a demo does to replay a trace on its own dates
+    #[arg(long, hide = true, requires = "supervised")]
+    clock_lag: Option<u64>,
 }
 
 pub(crate) fn aggregator(args: Args) -> Outcome {
@@ -34,7 +39,7 @@ pub(crate) fn aggregator(args: Args) -> Outcome {
     if args.print_config {
         return print(&config.in_effect());
     }
-    require_deployment(&config.file.deployment)?;
+    args.require_deployment(&config.file.deployment)?;
     if args.check {
         return block_on(async { report(&xyz_aggregator::check(config).await.map_err(failure)?) });
     }
@@ -46,7 +51,7 @@ pub(crate) fn coordinator(args: Args) -> Outcome {
     if args.print_config {
         return print(&config);
     }
-    require_deployment(&config.deployment)?;
+    args.require_deployment(&config.deployment)?;
     if args.check {
         return block_on(async { report(&xyz_coordinator::check(config).await.map_err(failure)?) });
     }
@@ -58,7 +63,7 @@ pub(crate) fn relay(args: Args) -> Outcome {
     if args.print_config {
         return print(&config);
     }
-    require_deployment(&config.deployment)?;
+    args.require_deployment(&config.deployment)?;
     if args.check {
         return block_on(async { report(&xyz_relay::check(config).await.map_err(failure)?) });
     }
@@ -69,18 +74,20 @@ fn print(config: &impl serde::Serialize) -> Outcome {
     Ok(write!(std::io::stdout(), "{}", toml::to_string(config)?)?)
 }
 
-/// The one file that `xyz init` cannot write alone.
-fn require_deployment(path: &Path) -> Outcome {
-    if matches!(path.try_exists(), Ok(false)) {
-        return Err(Failure::input(format!(
-            "{} is not there: make it from every party's descriptor with `xyz init deployment`",
-            path.display()
-        )));
-    }
-    Ok(())
-}
-
 impl Args {
+    /// The one file that `xyz init` cannot write alone. A first start makes it, if it can.
+    fn require_deployment(&self, path: &Path) -> Outcome {
+        let is_missing = path.symlink_metadata().is_err_and(|it| it.kind() == ErrorKind::NotFound);
+        if is_missing && (self.check || !xyz_operator::init::assemble_beside(path)?) {
+            return Err(Failure::input(format!(
+                "{} is not there: get it from the coordinator's operator, or make it from every \
+                 party's descriptor with `xyz init deployment`",
+                path.display()
+            )));
+        }
+        Ok(())
+    }
+
     fn serve<F>(&self, log: &LogConfig, run: impl FnOnce(CancellationToken) -> F) -> Outcome
     where
         F: Future<Output = Result<(), StartError>>,
@@ -100,6 +107,7 @@ impl Args {
     /// Readies the process to serve, and gives the order to stop.
     fn prepare(&self) -> Outcome<CancellationToken> {
         raise_file_limit();
+        xyz_net::lag_clock(Duration::from_secs(self.clock_lag.unwrap_or(0)));
         let stop = xyz_process::shutdown::on_signal()?;
         if self.supervised {
             let stop = stop.clone();

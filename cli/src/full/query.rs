@@ -95,7 +95,9 @@ pub(crate) fn run(args: Args) -> Outcome {
                 let query =
                     Query::new(&question, led_by(&deployment, leader)?, start).bad_input()?;
                 let token = Token::load(&publisher.token_file).bad_input()?;
-                if let Some(warning) = Statement::new(&question, query.parties()).warning {
+                let exact = Statement::new(&question, query.parties()).warning;
+                let declined = xyz_analysis::plan::declined(&question, query.parties());
+                for warning in exact.into_iter().chain(declined) {
                     eprintln!("warning: {warning}");
                 }
                 if let Some(scheme) = more_private(&question, query.parties()) {

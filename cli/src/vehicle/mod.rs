@@ -12,7 +12,7 @@ use xyz_terminal::output::Format;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xyz vehicle --source /dev/ttyACM0
-  xyz vehicle --source gpsd://localhost
+  xyz vehicle --source gpsd://localhost --relay relay.descriptor.toml
   gpspipe -r | xyz vehicle --config /etc/xyz/vehicle.toml
   xyz vehicle --source drive.gpx
   xyz vehicle status --format json")]
@@ -24,13 +24,16 @@ pub(crate) struct Args {
     /// GPX, which is played at its own pace; - is standard input [default: the config's, or -]
     #[arg(long, value_name = "PATH")]
     source: Option<PathBuf>,
+    /// Make every call through the relay that this descriptor names [default: the config's, if any]
+    #[arg(long, value_name = "FILE")]
+    relay: Option<PathBuf>,
     #[command(subcommand)]
     command: Option<Command>,
 }
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Show what has been spent today, and which queries are answered or declined
+    /// Show what has been spent today, the last and next calls, and which queries are answered or declined
     #[command(after_help = "Examples:
   xyz vehicle status
   xyz vehicle status --config /etc/xyz/vehicle.toml --format json")]
@@ -45,5 +48,5 @@ pub(crate) fn run(args: Args) -> Outcome {
     if let Some(Command::Status { format }) = args.command {
         return status::print(&Config::load(args.config.as_deref())?.state, format);
     }
-    xyz_agent::run(args.config, args.source)
+    xyz_agent::run(args.config, args.source, args.relay)
 }

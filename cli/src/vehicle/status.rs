@@ -35,17 +35,31 @@ fn write_table(out: &mut impl Write, status: &Status) -> std::io::Result<()> {
         "\"none\"   {} for lack of a reading, {} held back as repeats",
         reports.without_reading, reports.held_back
     )?;
+    write_calls(out, status)?;
     for problem in &status.problems {
         writeln!(out, "problem  {}", printable(problem))?;
     }
     if status.queries.is_empty() {
-        writeln!(out, "\nNo query is known to be active.")?;
+        writeln!(
+            out,
+            "\nNo query is known to be active. The agent hears of new ones at its next poll."
+        )?;
     }
     for query in &status.queries {
         let (name, detail) = (printable(&query.name), printable(&query.detail));
         writeln!(out, "\n{}\n  {name}\n  {}: {detail}{}", query.id, query.state, price(query))?;
     }
     Ok(())
+}
+
+fn write_calls(out: &mut impl Write, status: &Status) -> std::io::Result<()> {
+    let last = status.last_contact.as_deref().unwrap_or("none yet");
+    writeln!(out, "\nlast contact  {last}")?;
+    if let Some((next, seconds)) = status.next_poll.as_ref().zip(status.poll_seconds) {
+        let every = humantime::format_duration(Duration::from_secs(seconds));
+        writeln!(out, "next poll     {next}, then about every {every} while the agent runs")?;
+    }
+    writeln!(out, "next report   {}", status.next_report.as_deref().unwrap_or("none is planned"))
 }
 
 fn price(query: &QueryStatus) -> String {

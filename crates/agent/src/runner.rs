@@ -20,9 +20,9 @@ const TICK: Duration = Duration::from_millis(100);
 /// How often the config, deployment and credentials files are looked at.
 const WATCH: Duration = Duration::from_secs(1);
 
-/// Runs the agent until a signal stops it. `source` takes the place of the config's.
-pub fn run(config: Option<PathBuf>, source: Option<PathBuf>) -> Outcome {
-    let mut files = Files::new(config);
+/// Runs the agent until a signal stops it. `source` and `relay` take the place of the config's.
+pub fn run(config: Option<PathBuf>, source: Option<PathBuf>, relay: Option<PathBuf>) -> Outcome {
+    let mut files = Files::new(config, relay);
     let setup = files.load()?;
     let config = &setup.config;
     xyz_process::logging::init(&config.log);

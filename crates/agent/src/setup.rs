@@ -23,6 +23,8 @@ pub(super) struct Setup {
 pub(super) struct Files {
     /// The config file, once there has been one. If it then goes, the defaults do not come back.
     named: Option<PathBuf>,
+    /// The relay's descriptor, if the command line names one.
+    relay: Option<PathBuf>,
     paths: Vec<PathBuf>,
     /// How the files looked just before they were read. `None` while they cannot be taken up.
     taken: Option<Vec<FileStamp>>,
@@ -61,8 +63,8 @@ impl Setup {
 }
 
 impl Files {
-    pub(super) fn new(named: Option<PathBuf>) -> Self {
-        Self { named, paths: Vec::new(), taken: None, seen: Vec::new() }
+    pub(super) fn new(named: Option<PathBuf>, relay: Option<PathBuf>) -> Self {
+        Self { named, relay, paths: Vec::new(), taken: None, seen: Vec::new() }
     }
 
     pub(super) fn load(&mut self) -> Outcome<Setup> {
@@ -71,7 +73,8 @@ impl Files {
         if first != FileStamp::Absent {
             self.named = Some(path.clone());
         }
-        let config = Config::load(self.named.as_deref())?;
+        let mut config = Config::load(self.named.as_deref())?;
+        config.relay = self.relay.clone().or(config.relay);
         self.paths = vec![path, config.deployment.clone(), config.credentials.clone()];
         self.paths.extend(config.relay.clone());
         let stamps =

@@ -20,7 +20,8 @@ mod analyst;
 mod channel;
 mod registry;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
 
 pub use analyst::{Analyst, EpochResult, Estimates};
 pub use deployment::{Deployment, DeploymentFile, Party, PartyEntry};
@@ -28,9 +29,18 @@ pub use registry::{QueryState, QuerySummary, Registry, document_in};
 pub use relay::RelayClient;
 pub use xyz_config::{Credentials, Error, Token, credentials, file, token};
 
-/// The system clock.
+static CLOCK_LAG: OnceLock<Duration> = OnceLock::new();
+
+/// The system clock, less any [lag](lag_clock).
 pub fn now() -> xyz_core::Timestamp {
-    std::time::SystemTime::now().into()
+    let system = xyz_core::Timestamp::from(std::time::SystemTime::now());
+    CLOCK_LAG.get().map_or(system, |lag| system - *lag)
+}
+
+/// Sets this process's clock back, so that a demo's daemon can live in the time of a recorded trace.
+/// Only the first call counts. TLS keeps to the system clock.
+pub fn lag_clock(lag: Duration) {
+    CLOCK_LAG.get_or_init(|| lag);
 }
 
 /// Locks a mutex whose content is still usable after a panic elsewhere.

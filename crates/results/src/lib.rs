@@ -23,6 +23,7 @@ use jiff::tz::TimeZone;
 use serde::Serialize;
 use serde_json::json;
 use xyz_core::domain::Properties;
+use xyz_core::domain::{Reading, Reads};
 use xyz_core::privacy::Statement;
 use xyz_core::query::{Query, Question};
 use xyz_core::{Epoch, Timestamp};
@@ -38,8 +39,21 @@ pub use xyz_core::week::{Days, Hours};
 /// The version of the JSON and GeoJSON documents.
 pub const VERSION: u32 = 1;
 
-/// What can bias a question's estimates, beyond what their intervals allow for.
-pub fn caveat(question: &Question) -> Option<&'static str> {
+/// How a question's estimates could be misread, and what can bias them beyond their intervals.
+pub fn caveat(question: &Question) -> Option<String> {
+    let needs = question.domain().needs();
+    let is_of_trips =
+        needs.iter().any(|it| matches!(it.reading, Some(Reading::TripStart | Reading::TripEnd)));
+    let has_place = question.domain().parts().any(|part| part.reads() == Reads::Position);
+    let snapshot = (has_place && !is_of_trips && question.journal().is_none()).then_some(
+        "A count is a snapshot: each vehicle says where it is at one moment of the epoch. To count \
+         the vehicles that pass, use a journal.",
+    );
+    let sentences = Vec::from_iter(snapshot.into_iter().chain(bias(question)));
+    Some(sentences.join(" ")).filter(|text| !text.is_empty())
+}
+
+fn bias(question: &Question) -> Option<&'static str> {
     if question.journal().is_some() {
         return Some(
             "The estimates lack the driving that is left out, and that of vehicles which stayed \

@@ -16,7 +16,7 @@ pub(super) struct Sheet<'a> {
     /// So many of the last cells go at the end of the row, where they move no other column.
     pub(super) trailing: usize,
     pub(super) statement: &'a Statement,
-    pub(super) caveat: Option<&'static str>,
+    pub(super) caveat: Option<String>,
     /// Every row has ε and δ, and the first has the statement's words.
     pub(super) is_first: bool,
 }
@@ -68,7 +68,7 @@ impl Sheet<'_> {
         }
         let mut words = self.is_first.then(|| {
             let mut paragraphs = self.statement.paragraphs();
-            paragraphs.extend(self.caveat.map(String::from));
+            paragraphs.extend(self.caveat.clone());
             paragraphs.join(" ")
         });
         let blank = vec![String::new(); self.titles.len()];

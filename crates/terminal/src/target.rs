@@ -21,6 +21,11 @@ pub struct DeploymentArgs {
 }
 
 impl DeploymentArgs {
+    /// Where the deployment file is, or is to be written.
+    pub fn named(&self) -> &Path {
+        &self.deployment
+    }
+
     /// The deployment file, which must exist.
     pub fn path(&self) -> Outcome<&Path> {
         if matches!(self.deployment.try_exists(), Ok(false)) {

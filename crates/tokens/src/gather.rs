@@ -15,6 +15,7 @@ use xyz_terminal::output::print_line;
 use xyz_terminal::target::DeploymentArgs;
 use xyz_text::quoted;
 
+use super::handover::Handovers;
 use super::issued::{Issued, vehicle_number};
 use super::token_file::{self, check_output};
 
@@ -24,7 +25,7 @@ const FLEET: &str = "For a whole fleet";
 /// Gather tokens, one from each aggregator, into a vehicle's credentials, or a whole fleet's
 #[derive(clap::Args)]
 pub struct Args {
-    /// Token files from `xyz enroll issue`
+    /// Token files from `xyz enroll issue`. Handover files also give deployment.toml, and a relay's tokens
     #[arg(required = true, value_name = "TOKENS")]
     files: Vec<PathBuf>,
     /// The vehicle, if the files hold several
@@ -52,8 +53,14 @@ pub struct Args {
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
     args.json_lines.as_deref().map(check_output).transpose()?;
-    let issued =
-        token_file::read(&args.files, &Deployment::load(args.deployment.path()?).bad_input()?)?;
+    let handovers = Handovers::read(&args.files)?;
+    let agreed = if args.deployment.path().is_err() { handovers.agreed()? } else { None };
+    let (deployment, text) = match agreed {
+        Some((deployment, text)) => (deployment, Some(text)),
+        None => (Deployment::load(args.deployment.path()?).bad_input()?, None),
+    };
+    let issued = token_file::read(&args.files, &deployment)?;
+    handovers.unpack(args.deployment.named(), text, &deployment)?;
     let names = issued.vehicles();
     let fleet = || {
         let places = names.iter().enumerate();

@@ -5,5 +5,6 @@
 #![forbid(unsafe_code)]
 
 pub mod gather;
+pub mod handover;
 mod issued;
 pub mod token_file;

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use xyz_core::PartyName;
@@ -10,6 +11,7 @@ use xyz_terminal::failure::{Failure, Outcome};
 use xyz_text::{about, read_text};
 use zeroize::Zeroizing;
 
+use super::handover::{self, Handover};
 use super::issued::Issued;
 
 const COLUMNS: [&str; 3] = ["aggregator", "vehicle", "token"];
@@ -64,11 +66,15 @@ pub fn check_output(path: &Path) -> Outcome {
 /// The content of one aggregator's token file.
 pub fn write(
     aggregator: &PartyName,
+    handover: &Handover,
     names: &[String],
     tokens: &[Token],
 ) -> Outcome<Zeroizing<Vec<u8>>> {
     let mut csv = csv::Writer::from_writer(Vec::new());
     csv.write_record(COLUMNS)?;
+    for [kind, content] in handover.rows() {
+        csv.write_record([kind, aggregator.as_str(), content])?;
+    }
     for (name, token) in names.iter().zip(tokens) {
         csv.write_record([aggregator.as_str(), name, token.expose()])?;
     }
@@ -79,12 +85,14 @@ pub fn write(
 pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued> {
     let mut issued = Issued::new(deployment.aggregator_names());
     for path in files {
-        // A file as `issue` wrote it is streamed. One that was saved in another encoding is decoded whole.
-        let plain = Some(path).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
-        if plain.is_none_or(|file| read_rows(path, file, &mut issued).is_err()) {
-            let text = Zeroizing::new(read_text(path)?);
-            read_rows(path, text.as_bytes(), &mut issued)?;
-        }
+        visit(path, |[aggregator, vehicle, token]| {
+            if !handover::KINDS.contains(&aggregator)
+                && !issued.insert(aggregator, vehicle, Token::try_from(token.to_owned())?)
+            {
+                return Err("its aggregator is not in the deployment file".into());
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
     }
     let silent =
         issued.aggregators().enumerate().find(|(at, _)| issued.enrolled_by(*at).next().is_none());
@@ -96,8 +104,22 @@ pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued
     Ok(issued)
 }
 
+/// Whether to read on after a row, or what is wrong with it.
+type Verdict = Result<ControlFlow<()>, String>;
+
+/// Shows each row to `take`, which may see one twice.
+pub(super) fn visit(path: &Path, mut take: impl FnMut([&str; 3]) -> Verdict) -> Outcome {
+    // A file as `issue` wrote it is streamed. One that was saved in another encoding is decoded whole.
+    let plain = Some(path).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
+    if plain.is_none_or(|file| read_rows(path, file, &mut take).is_err()) {
+        let text = Zeroizing::new(read_text(path)?);
+        read_rows(path, text.as_bytes(), &mut take)?;
+    }
+    Ok(())
+}
+
 /// Not the general reader: its errors quote cells, and a name such as NA is not missing here.
-fn read_rows(path: &Path, text: impl Read, issued: &mut Issued) -> Outcome {
+fn read_rows(path: &Path, text: impl Read, mut take: impl FnMut([&str; 3]) -> Verdict) -> Outcome {
     let mut rows = csv::ReaderBuilder::new().trim(csv::Trim::All).flexible(true).from_reader(text);
     if !rows.headers().is_ok_and(|header| header.iter().eq(COLUMNS)) {
         let header = COLUMNS.join(",");
@@ -119,9 +141,8 @@ fn read_rows(path: &Path, text: impl Read, issued: &mut Issued) -> Outcome {
         let [aggregator, vehicle, token] = row.iter().collect::<Vec<_>>()[..] else {
             return Err(at_fault("must have three cells"));
         };
-        let token = Token::try_from(token.to_owned()).map_err(at_fault)?;
-        if !issued.insert(aggregator, vehicle, token) {
-            return Err(at_fault("its aggregator is not in the deployment file"));
+        if take([aggregator, vehicle, token]).map_err(|problem| at_fault(&problem))?.is_break() {
+            break;
         }
     }
     Ok(())

@@ -49,7 +49,7 @@ pub(super) struct Stamp {
 #[derive(Clone, Copy)]
 pub(super) struct Waking {
     pub(super) at: Timestamp,
-    /// Whether it had been off or asleep for more than a moment.
+    /// Whether it had been off or asleep for more than a moment, or had never run.
     pub(super) is_after_break: bool,
 }
 
@@ -86,7 +86,7 @@ impl Clock {
             seen: now,
             woke: (
                 now.steady,
-                last_wall.or(proven).is_some_and(|last| now.wall.since(last) > BREAK),
+                last_wall.or(proven).is_none_or(|last| now.wall.since(last) > BREAK),
             ),
             is_confirmed: false,
             dispute: None,
@@ -233,6 +233,10 @@ impl Timer {
 
     pub(super) fn is_due(self, now: Moment) -> bool {
         !self.under_way && self.due <= now.steady
+    }
+
+    pub(super) fn wait(self, now: Moment) -> Duration {
+        self.due.saturating_sub(now.steady)
     }
 
     /// True if the call is to be made now.

@@ -51,6 +51,10 @@ impl Pause {
         self.span.is_none_or(|(start, end)| now >= end || now + MAX_PAUSE < start)
     }
 
+    pub(super) fn end(&self) -> Option<Timestamp> {
+        self.span.map(|(_, end)| end)
+    }
+
     /// Counts a try as failed before it is made, since the power may be cut before its reply.
     pub fn begin_try(&mut self, now: Timestamp, pause: Duration) {
         self.tries = (self.tries % MAX_TRIES + 1) % MAX_TRIES;

@@ -45,6 +45,8 @@ pub(super) struct State {
     pub(super) journals: BTreeMap<QueryId, JournalState>,
     #[serde(default)]
     pub(super) contacts: Contacts,
+    #[serde(default)]
+    pub(super) outlook: Outlook,
     pub(super) queries: BTreeMap<QueryId, Listing>,
     /// Those of the queries that were not in the last list. They get no snapshots meanwhile.
     #[serde(default)]
@@ -84,6 +86,15 @@ impl State {
         charge.into_iter().for_each(|charge| self.ledger.refund(charge));
         telling.iter().for_each(|telling| self.repeats.take_back(telling));
     }
+}
+
+/// The agent's calls as they stood at the commit, for the status alone.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Outlook {
+    pub(super) last_contact: Option<Timestamp>,
+    pub(super) next_poll: Option<Timestamp>,
+    pub(super) poll_seconds: Option<u64>,
+    pub(super) next_report: Option<Timestamp>,
 }
 
 /// What is kept for one query with a journal.

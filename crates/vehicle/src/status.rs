@@ -1,7 +1,7 @@
 //! What an agent has spent and decided, read from its storage whether or not it is running.
 
 use serde::Serialize;
-use xyz_core::QueryId;
+use xyz_core::{QueryId, Timestamp};
 
 use super::catalogue::{Listing, Verdict};
 use super::ledger::Counts;
@@ -26,6 +26,15 @@ pub struct Status {
     pub reports: Counts,
     /// Reports in the outbox.
     pub waiting: usize,
+    /// When a server last answered. Polls that change nothing are not stored, to spare the flash, so
+    /// there may have been later ones.
+    pub last_contact: Option<String>,
+    /// When the list of queries was next to be fetched, as of that time.
+    pub next_poll: Option<String>,
+    /// The usual time between two such polls.
+    pub poll_seconds: Option<u64>,
+    /// When the next report is to be made, if the vehicle is running then.
+    pub next_report: Option<String>,
     /// The active queries.
     pub queries: Vec<QueryStatus>,
     /// What stands in the way now.
@@ -92,6 +101,10 @@ impl Status {
             daily_megabytes: state.daily_megabytes,
             reports: state.ledger.counts,
             waiting: state.outbox.len(),
+            last_contact: state.outlook.last_contact.map(to_the_second),
+            next_poll: state.outlook.next_poll.map(to_the_second),
+            poll_seconds: state.outlook.poll_seconds,
+            next_report: state.outlook.next_report.map(to_the_second),
             queries: state
                 .queries
                 .into_iter()
@@ -101,6 +114,10 @@ impl Status {
             problems: state.problems.into_values().collect(),
         }))
     }
+}
+
+fn to_the_second(time: Timestamp) -> String {
+    Timestamp::from_millis(time.millis() / 1000 * 1000).to_string()
 }
 
 fn describe(
@@ -129,7 +146,7 @@ fn describe(
     let report_bytes = cost.map(|cost| cost.bytes);
     let journal = journal.filter(|_| cost.is_some()).map(|journal| JournalStatus {
         paid: journal.paid_since.is_some(),
-        sends_after: journal.next.map(|(_, moment)| format!("{:.19}Z", moment.to_string())),
+        sends_after: journal.next.map(|(_, moment)| to_the_second(moment)),
     });
     QueryStatus {
         id,

@@ -161,7 +161,7 @@ impl<'a, W: Write> Table<'a, W> {
         }
         let statement = Statement::new(query.question(), query.parties());
         if let Some(caveat) = xyz_results::caveat(query.question()) {
-            writeln!(self.out, "\n{}", wrapped(caveat, Margins::PLAIN))?;
+            writeln!(self.out, "\n{}", wrapped(&caveat, Margins::PLAIN))?;
         }
         xyz_terminal::output::write_privacy(&mut self.out, &statement)
     }

@@ -147,7 +147,7 @@ export class HeatMap {
     context.globalAlpha = 1;
 
     const box = this.chosen !== undefined && places.box(this.chosen);
-    const outline = [[themed("card"), width + 4 + (width && 2)], [themed("chosen"), width + 2 + (width && 2)]];
+    const outline = [[themed("card"), width + 4 + (width && 2)], [themed("text"), width + 2 + (width && 2)]];
     const own = width && this.spots.find(({ index }) => index === this.chosen);
     if (width) outline.push([own ? this.colours.of(own.shade) : themed("road"), width]);
     for (const [strokeStyle, lineWidth] of box ? outline : []) {

@@ -6,9 +6,9 @@ import { byId, element, say, whole } from "./dom.js";
 export function showPrivacy(description) {
   const { aggregators, scheme, privacy } = description;
   const points = [
-    ["Answers are not tied to vehicles",
+    ["No server is sent a readable answer",
       `Each vehicle splits its answer between ${aggregators.length} aggregators: ${aggregators.join(", ")}. ` +
-      "It takes all of them together to tell whose answer is whose."],
+      "It takes all of them together to read one vehicle's report."],
     ...(scheme === "tables" ? piles(description) : totals(description)),
   ];
   const point = ([title, text]) => element("div", {}, element("dt", {}, title), element("dd", {}, text));
@@ -26,7 +26,7 @@ function piles({ min_participants: crowd, privacy }) {
     published(privacy.epoch_epsilon),
     ["What is not hidden",
       "The aggregators know who took part, and see each group's answers before noise is added. " +
-      "Over many epochs they could single out a vehicle that keeps giving the same answer."],
+      "Over many epochs, any one of them could single out a vehicle that keeps giving the same answer."],
   ];
 }
 

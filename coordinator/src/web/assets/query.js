@@ -68,10 +68,13 @@ class Page {
   }
 
   async keepUp() {
-    for (;;) {
+    // Results can come faster than epochs pass, as in a demo or after an outage. So each new one shortens the wait.
+    for (let pause = 0; ; ) {
+      const before = this.picker.latest;
       if (!document.hidden) await this.refresh().catch(complain);
       if (!this.loading) byId("loading").hidden = true;
-      const pause = clamp(this.description.epoch_seconds * 250, 500, this.isSettled() ? 10_000 : 2000);
+      const longest = clamp(this.description.epoch_seconds * 250, 500, this.isSettled() ? 10_000 : 2000);
+      pause = clamp(this.picker.latest === before ? pause * 1.3 : 0, 500, longest);
       await new Promise((wake) => setTimeout(wake, pause));
     }
   }

@@ -2,6 +2,7 @@
 
 mod cost;
 mod daily;
+mod declined;
 mod journal;
 mod limit;
 mod output;
@@ -28,6 +29,7 @@ use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::output::Format;
 use xyz_terminal::scheme::{SchemeArgs, more_private};
 
+pub use self::declined::declined;
 use self::proposal::Targets;
 use self::summary::Summary;
 

@@ -13,11 +13,11 @@ use xyz_core::query::{Policy, Question};
 use xyz_core::scheme::Scheme;
 use xyz_terminal::failure::Outcome;
 use xyz_terminal::output::write_item;
-use xyz_vehicle::{OwnerPolicy, is_read_at_starts};
+use xyz_vehicle::is_read_at_starts;
 
 use super::Fleet;
 use super::cost::Cost;
-use super::daily::{epochs_of_an_hour, max_answers};
+use super::daily::epochs_of_an_hour;
 use super::limit::LimitEffect;
 use super::schemes::Comparison;
 
@@ -47,7 +47,7 @@ pub(super) struct Summary {
     errors: Vec<ExpectedError>,
     /// How many epochs a typical hour is the mean of, if the query lasts a day.
     typical_hour_epochs: Option<u64>,
-    caveat: Option<&'static str>,
+    caveat: Option<String>,
     cost: Cost,
     #[serde(flatten)]
     comparison: Option<Comparison>,
@@ -110,7 +110,7 @@ impl Summary {
             cost,
             comparison: comparison.transpose()?,
             paper_measure: privacy.paper_measure(question),
-            warnings: warnings(question, &privacy, fleet, probe),
+            warnings: warnings(question, parties, &privacy, fleet, probe),
             privacy,
         })
     }
@@ -150,7 +150,7 @@ impl Summary {
         self.limit_effect.iter().try_for_each(|effect| effect.write(out))?;
 
         self.write_typical_hour(out)?;
-        if let Some(caveat) = self.caveat {
+        if let Some(caveat) = &self.caveat {
             writeln!(out)?;
             write_item(out, 0, caveat)?;
         }
@@ -208,7 +208,13 @@ impl Summary {
 }
 
 /// What would keep the query from giving a result, or from protecting what it seems to.
-fn warnings(question: &Question, privacy: &Statement, fleet: Fleet, probe: bool) -> Vec<String> {
+fn warnings(
+    question: &Question,
+    parties: Parties,
+    privacy: &Statement,
+    fleet: Fleet,
+    probe: bool,
+) -> Vec<String> {
     let (spec, mut found) = (question.spec(), Vec::from_iter(privacy.warning.clone()));
     if let Some(local) = privacy.guarantee.local_epsilon.filter(|&it| it > USELESS_LOCAL_EPSILON) {
         found.push(format!(
@@ -222,7 +228,7 @@ fn warnings(question: &Question, privacy: &Statement, fleet: Fleet, probe: bool)
         found.push(format!("{vehicles} vehicles are fewer than min_participants = {k}, so every epoch would be withheld."));
     }
     let (least, greatest) = (Policy::DEFAULT_LEAST_PARTICIPANTS, Policy::DEFAULT_GREATEST_EPSILON);
-    let refused = "Aggregators and vehicles with the default policy refuse";
+    let refused = "Aggregators with the default policy refuse";
     if k < least {
         found.push(format!("{refused} min_participants below {least}."));
     }
@@ -230,15 +236,7 @@ fn warnings(question: &Question, privacy: &Statement, fleet: Fleet, probe: bool)
         found
             .push(format!("{refused} an epsilon or population_epsilon above {greatest}, or none."));
     }
-    if privacy.daily_answers.or(privacy.daily_limit) > Some(max_answers(privacy.day_epsilon)) {
-        found.push(format!(
-            "Vehicles with the default policy give all queries together {} true answers a day at \
-             most, or {} if their ε adds up to {} a day at most.",
-            OwnerPolicy::DEFAULT_REPEATS,
-            OwnerPolicy::MAX_PROMISED_ANSWERS,
-            OwnerPolicy::DEFAULT_PROMISED_EPSILON,
-        ));
-    }
+    found.extend(super::declined(question, parties));
     if !probe && is_read_at_starts(question) {
         found.push(
             "In an epoch of over an hour, a car that has been switched off answers just after it \

@@ -12,7 +12,7 @@ use tokio::process::Command;
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio_util::sync::CancellationToken;
 use xyz_aggregator::Enrolment;
-use xyz_client::{Deployment, Party, Token};
+use xyz_client::{Deployment, Party, Question, Timestamp, Token};
 use xyz_core::Parties;
 use xyz_net::deployment::load_relay;
 use xyz_net::file::write_private;
@@ -47,6 +47,7 @@ struct Daemon {
     command: &'static str,
     name: String,
     config: PathBuf,
+    clock_lag: Duration,
 }
 
 /// Config keys for the aggregators, by their names in the environment.
@@ -72,7 +73,7 @@ impl Cluster {
                 metrics_port: ports.take()?,
             };
             let files = party.create(&folder.path().join(&name), None)?;
-            daemons.push(Daemon { command, name, config: files.config });
+            daemons.push(Daemon { command, name, config: files.config, clock_lag: Duration::ZERO });
             descriptors.push(files.descriptor);
             Outcome::Ok(files.token)
         };
@@ -106,6 +107,17 @@ impl Cluster {
             _ports: ports,
             _folder: folder,
         })
+    }
+
+    /// Lets the fleet play a query that begins at `start` as fast as it likes, with the query's own
+    /// epochs and dates. The daemons' clocks are set back to that time if it is past, and the
+    /// overrides that this gives let the aggregators take epochs that have yet to begin.
+    pub(super) fn play_from(&mut self, start: Timestamp, question: &Question) -> Overrides {
+        let now = now();
+        self.daemons.iter_mut().for_each(|daemon| daemon.clock_lag = now.since(start) + TIMEOUT);
+        let ahead =
+            start.since(now) + question.spec().expires + question.spec().epoch + 2 * TIMEOUT;
+        vec![("XYZ_AGGREGATOR_CLOCK_TOLERANCE", format!("{}s", ahead.as_secs()))]
     }
 
     /// Runs `work` while the daemons run, restarting any that dies. However it ends, by a signal
@@ -234,6 +246,7 @@ impl Daemon {
     fn command(&self, program: &Path, overrides: &Overrides) -> Command {
         let mut command = Command::new(program);
         command.arg(self.command).arg("--config").arg(&self.config).arg("--supervised");
+        command.arg("--clock-lag").arg(self.clock_lag.as_secs().to_string());
         // A relay that starts before the coordinator would warn of it.
         for (role, level) in [("AGGREGATOR", "warn"), ("COORDINATOR", "warn"), ("RELAY", "error")] {
             let key = format!("XYZ_{role}_LOG__LEVEL");

@@ -17,7 +17,6 @@ use xyz_terminal::runtime::block_on;
 
 use super::cluster::Cluster;
 use super::means::write_means;
-use super::replay::Backdated;
 use super::session::Session;
 use super::{Args, serve, streets};
 
@@ -29,15 +28,15 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome
         false => args.replay.read_journals(&args.input, question, parties)?,
     };
     let schedule = fleet.query().schedule();
-    let backdated = Backdated::new(question, fleet.epochs().len() as u32, schedule.start())?;
-    let Backdated { question, start } = &backdated;
+    let start = schedule.start();
     let finished = block_on(async {
         let signal = xyz_process::shutdown::on_signal()?;
-        let cluster = Cluster::create(parties, args.connections)?;
+        let mut cluster = Cluster::create(parties, args.connections)?;
+        let overrides = [args.overrides(question), cluster.play_from(start, question)].concat();
         let work = async {
             let options = args.fleet_options();
             let mut session =
-                Session::begin(&cluster, question, *start, fleet.vehicles(), &options).await?;
+                Session::begin(&cluster, question, start, fleet.vehicles(), &options).await?;
             let approved = session.query().clone();
             for (epoch, reports) in fleet.epochs().zip(fleet.reports(&mut options.dice())) {
                 let progress = crate::progress_bar(fleet.vehicles());
@@ -60,14 +59,13 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome
             }
             Ok(())
         };
-        let overrides = [args.overrides(question), backdated.overrides()].concat();
         cluster.run(overrides, &signal, work).await
     })?;
     if finished.is_none() && !args.serve.serve {
         return Err(Failure::other("interrupted"));
     }
     if args.format == Format::Table && !args.serve.serve {
-        output::write_privacy(&mut std::io::stdout(), &Statement::new(question, parties))?;
+        super::ending::write(args, question)?;
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! `xyz demo`: a whole deployment on loopback, with a simulated fleet.
 
 mod cluster;
+mod ending;
 mod journal;
 mod means;
 mod replay;
@@ -169,7 +170,10 @@ fn once(args: &Args, question: &Question, parties: Parties, started: Instant) ->
     summary.seconds = started.elapsed().as_secs_f64();
     match args.format {
         Format::Json => print_json(&summary),
-        Format::Table => Ok(summary.write_table(&mut std::io::stdout().lock(), &query, &means)?),
+        Format::Table => {
+            summary.write_table(&mut std::io::stdout().lock(), &query, &means)?;
+            Ok(ending::write(args, question)?)
+        }
     }
 }
 

@@ -1,75 +1,38 @@
 //! The demo over a timed trace, as fast as the machine goes.
-//!
-//! Aggregators refuse epochs that have not begun. So the query starts in the past, and they are
-//! given a grace time that keeps all of its epochs open.
 
 use std::io::Write;
-use std::time::Duration;
 
 use indicatif::ProgressBar;
 use serde_json::json;
-use xyz_client::{Epoch, Estimates, Question, Timestamp};
+use xyz_client::{Epoch, Estimates, Question};
 use xyz_core::Parties;
 use xyz_core::estimate::Tally;
-use xyz_net::now;
 use xyz_results::{Period, Statistic, View};
-use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::failure::{Failure, Outcome};
 use xyz_terminal::output::{self, Format, Margins, print_json};
 use xyz_terminal::runtime::block_on;
 
 use super::Args;
-use super::cluster::{Cluster, Overrides};
+use super::cluster::Cluster;
 use super::means::write_means;
 use super::session::Session;
 use crate::replay::{Replay, number};
 
-const DAY: Duration = Duration::from_secs(86_400);
 /// Epochs that may be closing while the next is uploaded.
 const MAX_CONCURRENT_CLOSINGS: usize = 8;
 const BAR_WIDTH: f64 = 20.0;
 
-/// A query whose first epochs, one for each span of a replay, are over but still take reports.
-pub(super) struct Backdated {
-    pub(super) question: Question,
-    pub(super) start: Timestamp,
-}
-
-impl Backdated {
-    /// The trace is moved by whole days, so that it keeps its times of day. The query's life is
-    /// stretched if it would otherwise be over.
-    pub(super) fn new(question: &Question, spans: u32, origin: Timestamp) -> Outcome<Self> {
-        let (now, mut terms) = (now(), question.terms().clone());
-        let spec = &mut terms.spec;
-        let latest = (now - spec.epoch.saturating_mul(spans)).millis();
-        let day = DAY.as_secs() * 1000;
-        let early = (latest + day - origin.millis() % day) % day;
-        let start = Timestamp::from_millis(latest.saturating_sub(early));
-        let needed = now.since(start) + DAY + spec.epoch;
-        spec.expires = spec.expires.max(Duration::from_secs(needed.as_secs()));
-        Ok(Self { question: Question::from_terms(terms).bad_input()?, start })
-    }
-
-    /// To follow the demo's other overrides, which they replace.
-    pub(super) fn overrides(&self) -> Overrides {
-        let days = now().since(self.start).as_secs() / DAY.as_secs() + 2;
-        vec![
-            ("XYZ_AGGREGATOR_GRACE", format!("{days}d")),
-            ("XYZ_AGGREGATOR_RETENTION", format!("{}d", days + 30)),
-        ]
-    }
-}
-
 /// Prints a line for each epoch as its result comes.
 pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &Replay) -> Outcome {
-    let backdated = Backdated::new(question, replay.spans(), replay.time_of(0))?;
-    let Backdated { question, start } = &backdated;
+    let start = replay.time_of(0);
     let finished = block_on(async {
         let signal = xyz_process::shutdown::on_signal()?;
-        let cluster = Cluster::create(parties, args.connections)?;
+        let mut cluster = Cluster::create(parties, args.connections)?;
+        let overrides = [args.overrides(question), cluster.play_from(start, question)].concat();
         let work = async {
             let options = args.fleet_options();
             let mut session =
-                Session::begin(&cluster, question, *start, replay.vehicles(), &options).await?;
+                Session::begin(&cluster, question, start, replay.vehicles(), &options).await?;
             if args.format == Format::Table {
                 let titles =
                     "trace time            truth  estimate                        largest estimate";
@@ -110,12 +73,11 @@ pub(super) fn run(args: &Args, question: &Question, parties: Parties, replay: &R
             if args.format == Format::Table {
                 write_means(&mut std::io::stdout(), question.domain(), &total, &answered)?;
                 if let Some(caveat) = question.daily_limit().and(xyz_results::caveat(question)) {
-                    writeln!(std::io::stdout(), "\n{}", output::wrapped(caveat, Margins::PLAIN))?;
+                    writeln!(std::io::stdout(), "\n{}", output::wrapped(&caveat, Margins::PLAIN))?;
                 }
             }
             Ok(())
         };
-        let overrides = [args.overrides(question), backdated.overrides()].concat();
         cluster.run(overrides, &signal, work).await
     })?;
     finished.ok_or_else(|| Failure::other("interrupted"))

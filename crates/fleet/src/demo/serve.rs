@@ -1,4 +1,4 @@
-//! `xyz demo --serve`: a fleet that answers short epochs, and the page that shows them.
+//! `xyz demo --serve`: a fleet that answers epoch after epoch, faster than the clock, and the page that shows them.
 
 use std::f64::consts::TAU;
 use std::io::Write;
@@ -11,9 +11,9 @@ use rand_chacha::ChaCha12Rng;
 use xyz_client::{Epoch, Question, Timestamp, Value};
 use xyz_core::Parties;
 use xyz_core::domain::Domain;
-use xyz_core::query::{Daily, promised_days};
+use xyz_core::query::Schedule;
 use xyz_net::now;
-use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::failure::{BadInput, Outcome};
 use xyz_terminal::runtime::block_on;
 
 use super::cluster::Cluster;
@@ -25,17 +25,16 @@ use crate::{Replay, Turnout};
 /// Few enough for a laptop to keep the pace.
 const COMMUTERS: usize = 4000;
 const EPOCHS_PER_ROUND_TRIP: f64 = 24.0;
-const DAY_SECONDS: u32 = 86_400;
-const MAX_RUN_SECONDS: u32 = DAY_SECONDS;
+const MAX_RUN_SECONDS: u32 = 86_400;
 /// Each aggregator stores about a byte for each value of each epoch.
 const MAX_STORED_VALUES: usize = 1 << 28;
 
 #[derive(clap::Args)]
 pub(super) struct ServeArgs {
-    /// Keep the fleet answering short epochs until Ctrl-C, and print the address of their live page
+    /// Keep the fleet answering epoch after epoch until Ctrl-C, and print the address of their live page
     #[arg(long, conflicts_with = "format")]
     pub(super) serve: bool,
-    /// The length of those epochs
+    /// The real time that each of those epochs takes
     #[arg(long, value_name = "SECONDS", default_value_t = 3, requires = "serve")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=3600))]
     pace: u32,
@@ -62,76 +61,44 @@ struct Commuter {
 
 pub(super) fn run(args: &Args, question: &Question, parties: Parties) -> Outcome {
     let scene = Scene::new(args, question, parties)?;
-    let question = paced(question, args.serve.pace, &scene)?;
+    let question = &scene.named(question)?;
+    let start = match &scene {
+        Scene::Replay(replay) => replay.time_of(0),
+        Scene::Commute { .. } | Scene::Parked(_) => Schedule::aligned_start(question, now()),
+    };
     block_on(async {
         let signal = xyz_process::shutdown::on_signal()?;
-        let cluster = Cluster::create(parties, args.connections)?;
-        cluster
-            .run(args.overrides(&question), &signal, play(args, &cluster, &question, &scene))
-            .await
+        let mut cluster = Cluster::create(parties, args.connections)?;
+        let overrides = [args.overrides(question), cluster.play_from(start, question)].concat();
+        cluster.run(overrides, &signal, play(args, &cluster, question, start, &scene)).await
     })
     .map(drop)
 }
 
-/// The question with short epochs, and a name that owns up to a synthetic fleet.
-fn paced(question: &Question, pace: u32, scene: &Scene) -> Outcome<Question> {
-    let mut terms = question.terms().clone();
-    if let Some(days) = promised_days(question) {
-        match &mut terms.daily_limit {
-            Some(limit) => *limit = paced_answers("daily_limit", days, pace)?,
-            None => terms.daily_answers = Some(paced_answers("daily_answers", days, pace)?),
-        }
-    }
-    let spec = &mut terms.spec;
-    let storable = (MAX_STORED_VALUES / question.domain().size().get()) as u32;
-    let epochs = match scene {
-        Scene::Replay(replay) => replay.spans(),
-        Scene::Commute { .. } | Scene::Parked(_) => storable.min(MAX_RUN_SECONDS / pace),
-    };
-    spec.epoch = Duration::from_secs(pace.into());
-    spec.expires = spec.epoch * epochs;
-    if matches!(scene, Scene::Commute { .. }) && !spec.name.contains("synthetic") {
-        spec.name = format!("{:.180} (synthetic fleet)", spec.name);
-    }
-    Question::from_terms(terms).bad_input()
-}
-
-/// A query's day is 24 hours at any pace. Answering in the same share of its epochs keeps each
-/// epoch's error as it would be, at the price of the promise.
-fn paced_answers(key: &str, daily: Daily, pace: u32) -> Outcome<u32> {
-    if !DAY_SECONDS.is_multiple_of(pace) {
-        return Err(Failure::input(format!(
-            "--pace {pace} must divide a day, since the query has {key}"
-        )));
-    }
-    let epochs = DAY_SECONDS / pace;
-    let answers = ((daily.sampling() * f64::from(epochs)).round() as u32).max(1);
-    if epochs != daily.epochs() {
-        eprintln!(
-            "At this pace a day has {epochs} epochs, not {}. To keep each epoch's error, \
-             {key} is {answers}, not {}, and the page gives the day's ε for that.",
-            daily.epochs(),
-            daily.answers()
-        );
-    }
-    Ok(answers)
-}
-
 /// Only a failure or a signal ends it. On a machine too slow for the pace, results come late.
-async fn play(args: &Args, cluster: &Cluster, question: &Question, scene: &Scene) -> Outcome {
-    let start = Timestamp::from_millis(now().millis().next_multiple_of(1000));
+async fn play(
+    args: &Args,
+    cluster: &Cluster,
+    question: &Question,
+    start: Timestamp,
+    scene: &Scene,
+) -> Outcome {
     let mut session =
         Session::begin(cluster, question, start, scene.vehicles(), &args.fleet_options()).await?;
-    let schedule = session.query().schedule();
-    let replayed = if let Scene::Replay(it) = scene {
-        Some([0, 1].map(|span| it.time_of(span)))
-    } else {
-        None
+    let (pace, storable) = (args.serve.pace, MAX_STORED_VALUES / question.domain().size().get());
+    let (epochs, replayed) = match scene {
+        Scene::Replay(replay) => (replay.spans(), Some([0, 1].map(|span| replay.time_of(span)))),
+        _ => (question.epochs().min(storable as u32).min(MAX_RUN_SECONDS / pace), None),
     };
+    let length = humantime::format_duration(question.spec().epoch);
+    eprintln!(
+        "The fleet plays one epoch of {length} every {pace} s, and the page shows the query's own times."
+    );
     announce(args, cluster, &session, replayed)?;
 
-    for epoch in (0..question.epochs()).map(Epoch) {
-        tokio::time::sleep(schedule.start_of(epoch).since(now())).await;
+    let mut beat = tokio::time::interval(Duration::from_secs(pace.into()));
+    for epoch in (0..epochs).map(Epoch) {
+        beat.tick().await;
         let turnout = scene.turnout(question.domain(), epoch);
         session.answer(epoch, &turnout, &ProgressBar::hidden()).await?;
     }
@@ -188,6 +155,15 @@ impl Scene {
             commuters: (0..commuters).map(commuter).collect(),
             vehicles: fleet.answers.len(),
         })
+    }
+
+    /// The question, under a name that owns up to a synthetic fleet.
+    fn named(&self, question: &Question) -> Outcome<Question> {
+        let mut terms = question.terms().clone();
+        if matches!(self, Self::Commute { .. }) && !terms.spec.name.contains("synthetic") {
+            terms.spec.name = format!("{:.180} (synthetic fleet)", terms.spec.name);
+        }
+        Question::from_terms(terms).bad_input()
     }
 
     fn vehicles(&self) -> usize {

@@ -142,8 +142,7 @@ impl Summary {
             out,
             "{:.1} s through {} aggregators under {scheme}, on the {} kernel, at {} bytes a report for each.",
             self.seconds, self.aggregators, self.kernel, self.report_bytes_per_aggregator
-        )?;
-        xyz_terminal::output::write_privacy(out, &self.privacy)
+        )
     }
 
     /// Every value of a small domain, in order, or the largest of a big one.

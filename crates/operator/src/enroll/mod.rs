@@ -9,11 +9,13 @@ use std::time::Duration;
 
 use serde::Serialize;
 use xyz_aggregator::{Config, Enrolment};
+use xyz_core::PartyName;
 use xyz_input::quoted;
-use xyz_net::now;
-use xyz_terminal::failure::{Failure, Outcome};
+use xyz_net::{DeploymentFile, now};
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::output::{Format, print_json, print_line};
 use xyz_tokens::gather;
+use xyz_tokens::handover::Handover;
 use xyz_tokens::token_file::{self, check_output};
 
 use self::names::Vehicles;
@@ -25,6 +27,7 @@ const MAX_VALIDITY: Duration = Duration::from_secs(36_525 * 86_400);
 #[command(after_help = "Examples:
   xyz enroll issue --config aggregator.toml --vehicle bus-7 --output bus-7.city.csv
   xyz enroll issue --config aggregator.toml --file buses.csv --column vehicle_id --output tokens.city.csv
+  xyz enroll issue --file vehicles.txt --handover --relay maker --output city.handover.csv
   xyz enroll list --config aggregator.toml
   xyz enroll revoke --config aggregator.toml --vehicle bus-7
   xyz enroll gather bus-7.city.csv bus-7.watchdog.csv --output credentials.toml
@@ -47,6 +50,12 @@ enum Action {
         /// A new file for the tokens, with mode 0600 [default: standard output]
         #[arg(long, value_name = "FILE")]
         output: Option<PathBuf>,
+        /// Put the deployment file in too, so that this one file is all that the fleet's owner needs from you
+        #[arg(long)]
+        handover: bool,
+        /// Also enrol the owner's own relay under this name, and put its token in. Its earlier token ends
+        #[arg(long, value_name = "NAME", requires = "handover")]
+        relay: Option<PartyName>,
         #[command(flatten)]
         vehicles: Vehicles,
     },
@@ -94,12 +103,17 @@ fn validity(text: &str) -> Result<Duration, String> {
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
     match args.action {
-        Action::Issue { aggregator, vehicles, valid_for, output } => {
+        Action::Issue { aggregator, vehicles, valid_for, output, handover, relay } => {
             let (config, names) = (aggregator.load()?, vehicles.names()?);
             output.as_deref().map(check_output).transpose()?;
             let expires = now() + valid_for;
-            let tokens = Enrolment::open(&config)?.issue(&names, expires)?;
-            let csv = token_file::write(&config.name, &names, &tokens)?;
+            let deployment = handover.then(|| vouch(&config)).transpose()?;
+            let enrolment = Enrolment::open(&config)?;
+            let tokens = enrolment.issue(&names, expires)?;
+            let relay_token =
+                relay.map(|name| enrolment.issue_relay(&name, relays::DEFAULT_RATE)).transpose()?;
+            let handover = Handover { deployment, relay_token };
+            let csv = token_file::write(&config.name, &handover, &names, &tokens)?;
             match output {
                 Some(path) => xyz_net::file::write_private(&path, &csv)?,
                 None => std::io::stdout().write_all(&csv)?,
@@ -132,6 +146,18 @@ pub fn run(args: Args) -> Outcome {
         }
         Action::Gather(args) => gather::run(args),
     }
+}
+
+/// The text of the deployment file, whose parties the operator should look at before it goes out.
+fn vouch(config: &Config) -> Outcome<String> {
+    let path = &config.file.deployment;
+    let file = DeploymentFile::load(path).bad_input()?;
+    file.check().map_err(|problem| Failure::input(format!("{}: {problem}", path.display())))?;
+    eprintln!(
+        "The handover vouches for these parties. Send it only if each has confirmed its fingerprint to you.\n{}",
+        crate::init::parties(&file)
+    );
+    Ok(xyz_net::file::read_text(path).bad_input()?.to_string())
 }
 
 fn list(enrolment: &Enrolment, format: Format) -> Outcome {

@@ -10,6 +10,9 @@ use xyz_tokens::token_file::check_output;
 
 use super::Aggregator;
 
+/// Parcels a second.
+pub(super) const DEFAULT_RATE: u32 = 2000;
+
 /// Enrol, list and revoke relays. A running aggregator follows within a second
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -24,7 +27,7 @@ enum Action {
         #[command(flatten)]
         relay: Relay,
         /// The most parcels a second to open for it
-        #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..))]
+        #[arg(long, default_value_t = DEFAULT_RATE, value_parser = clap::value_parser!(u32).range(1..))]
         rate: u32,
         /// A new file for the token, with mode 0600 [default: standard output]
         #[arg(long, value_name = "FILE")]

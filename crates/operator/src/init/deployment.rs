@@ -8,6 +8,8 @@ use xyz_terminal::output::{print_line, printable};
 use xyz_text::about;
 
 const COMMENT: &str = "A deployment. Operators, vehicles and analysts pin this file.";
+/// A coordinator and two aggregators.
+const SMALLEST_DEPLOYMENT: usize = 3;
 
 /// Put the deployment file together from every party's descriptor
 #[derive(clap::Args)]
@@ -52,24 +54,50 @@ pub(super) fn run(args: Args) -> Outcome {
     if args.no_envelope_keys {
         combined.aggregators.iter_mut().for_each(|entry| entry.envelope_key = None);
     }
-    combined.save(&args.output, COMMENT)?;
-    print_parties(&combined)?;
-    print_line(format!(
-        "\nWrote {output}. Confirm each fingerprint with its party before anyone pins this file."
-    ))
+    save_and_show(&combined, &args.output)
 }
 
 pub(super) fn fingerprints(args: FingerprintArgs) -> Outcome {
-    print_parties(&DeploymentFile::load(&args.file).bad_input()?)
+    print_line(parties(&DeploymentFile::load(&args.file).bad_input()?))
 }
 
-fn print_parties(file: &DeploymentFile) -> Outcome {
+/// A line for each party, with its fingerprint.
+pub(crate) fn parties(file: &DeploymentFile) -> String {
     let width = file.entries().map(|entry| entry.name.as_str().len()).max().unwrap_or(0);
-    for entry in file.entries() {
+    let line = |entry: &PartyEntry| {
         let (name, address) = (entry.name.as_str(), printable(&entry.address));
-        print_line(format!("{}  {name:width$}  {address}", fingerprint(entry)))?;
+        format!("{}  {name:width$}  {address}", fingerprint(entry))
+    };
+    file.entries().map(line).collect::<Vec<_>>().join("\n")
+}
+
+fn save_and_show(file: &DeploymentFile, output: &Path) -> Outcome {
+    file.save(output, COMMENT)?;
+    print_line(format!(
+        "{}\n\nWrote {}. Confirm each fingerprint with its party before anyone pins this file.",
+        parties(file),
+        output.display()
+    ))
+}
+
+/// Writes the deployment file from the descriptors in its folder, in the order of their names.
+/// Gives false if there are too few for any deployment.
+pub fn assemble_beside(output: &Path) -> Outcome<bool> {
+    let Ok(entries) = output.with_file_name(".").read_dir() else { return Ok(false) };
+    let mut descriptors = Vec::new();
+    for entry in entries {
+        let path = entry?.path();
+        if path.to_string_lossy().ends_with(".descriptor.toml")
+            && DeploymentFile::load(&path).bad_input()?.relay.is_none()
+        {
+            descriptors.push(path);
+        }
     }
-    Ok(())
+    if descriptors.len() < SMALLEST_DEPLOYMENT {
+        return Ok(false);
+    }
+    descriptors.sort();
+    save_and_show(&combine(&descriptors)?, output).map(|()| true)
 }
 
 /// Writes the deployment file of these parties' descriptors.

@@ -10,7 +10,8 @@ use std::path::PathBuf;
 
 use xyz_core::PartyName;
 
-pub use deployment::assemble;
+pub(crate) use deployment::parties;
+pub use deployment::{assemble, assemble_beside};
 pub use party::{Existing, NewParty, PartyFiles, Role};
 
 use xyz_terminal::failure::{Failure, Outcome};
@@ -151,11 +152,13 @@ pub fn run(args: Args) -> Outcome {
     print_line(format!("Fingerprint: {}", deployment::fingerprint(&files.entry)))?;
     if matches!(role, Role::Relay) {
         return print_line(
-            "\nHand the descriptor to vehicles. Put the deployment file in this folder, and NAME.token from each aggregator's `xyz enroll relay issue`.",
+            "\nHand the descriptor to vehicles. This folder needs deployment.toml and each aggregator's NAME.token, which `xyz enroll gather` writes from handover files.",
         );
     }
     print_line(
         "\nHand the descriptor, and no other file, to the other parties, and confirm the fingerprint with them.",
     )?;
-    print_line("With everyone's descriptors, run `xyz init deployment`.")
+    print_line(
+        "A daemon's first start makes deployment.toml if everyone's descriptors are in its folder. Or copy that file from a party that has it.",
+    )
 }

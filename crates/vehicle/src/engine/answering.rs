@@ -99,15 +99,15 @@ impl Engine {
 
     /// The first time after `now` at which a snapshot is to be taken, if it is in a running epoch
     /// or the next.
-    #[cfg(test)]
     pub(super) fn next_moment(&mut self, now: Moment) -> Option<Timestamp> {
         let secret =
             self.state.days.has_secret().then(|| self.state.days.secret(&mut rand::rng()))?;
         let waking = self.clock.waking(now);
-        let snapshots = self.subscriptions.values().filter(|it| it.consent.journal().is_none());
-        let times = snapshots.flat_map(|it| {
+        let snapshots = self.answered().filter(|(_, it)| it.consent.journal().is_none());
+        let times = snapshots.flat_map(|(_, it)| {
             let first = it.schedule().epochs_ended_by(now.wall);
-            [first, first + 1]
+            (first..it.consent.query.question().epochs())
+                .take(2)
                 .map(|epoch| it.timing.time(&it.consent.query, Epoch(epoch), &secret, waking))
         });
         times.filter(|&time| time > now.wall).min()

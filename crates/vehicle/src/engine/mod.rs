@@ -5,6 +5,7 @@ mod budget;
 mod discretion;
 mod driving;
 mod journals;
+mod outlook;
 mod polling;
 mod renewal;
 #[cfg(test)]
@@ -219,6 +220,7 @@ impl Engine {
         rng: &mut impl Rng,
     ) -> Result<(), StorageError> {
         self.keep_time(now);
+        self.note_contact(&reply, now);
         match reply {
             Reply::Time(times) => {
                 self.take_times(&times, now, rng);
@@ -270,6 +272,7 @@ impl Engine {
 
     fn save(&mut self, now: Moment) -> Result<(), StorageError> {
         self.note_times(now);
+        self.note_outlook(now);
         self.store.commit(&mut self.state)?;
         (self.has_changed, self.unsaved_bytes) = (false, 0);
         Ok(())

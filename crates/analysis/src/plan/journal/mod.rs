@@ -11,7 +11,7 @@ use xyz_core::query::{Journal, Question};
 use xyz_core::{Epoch, Parties, Value};
 use xyz_results::{EpochOutcome, Period, Request, View};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
-use xyz_vehicle::{OwnerPolicy, Rehearsal};
+use xyz_vehicle::OwnerPolicy;
 
 use self::search::{Candidate, Target};
 use self::summary::{MeanError, PlaceError, Summary};
@@ -140,9 +140,7 @@ fn warnings(query: &xyz_core::query::Query, fleet: u64) -> Vec<String> {
     let withheld = (fleet < k.into()).then(|| {
         format!("{fleet} vehicles are fewer than min_participants = {k}, so every epoch would be withheld.")
     });
-    let declined = Rehearsal::new(OwnerPolicy::default(), query).err();
-    let declined =
-        declined.map(|why| format!("Vehicles with the default policy decline it: {why}."));
+    let declined = super::declined(query.question(), query.parties());
     let exact = Statement::new(query.question(), query.parties()).warning;
     exact.into_iter().chain(withheld).chain(declined).collect()
 }

@@ -42,7 +42,7 @@ pub(super) struct Summary {
     pub(super) meets_target: bool,
     /// `None` if no fleet is large enough, because too much is left out.
     pub(super) vehicles_needed: Option<u64>,
-    pub(super) caveat: Option<&'static str>,
+    pub(super) caveat: Option<String>,
     pub(super) cost: Cost,
     pub(super) privacy: Statement,
     pub(super) warnings: Vec<String>,

@@ -385,7 +385,7 @@ fn a_withdrawn_journal_counts_toward_the_promises_for_a_day() {
     };
     // The first is taken to be withdrawn at the second of these.
     assert_eq!(
-        [1, 3, 25, 29].map(|hour| state(&mut world, hour)),
+        [1, 3, 23, 27].map(|hour| state(&mut world, hour)),
         ["declined", "declined", "declined", "answering"]
     );
 }

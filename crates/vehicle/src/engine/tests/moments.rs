@@ -95,3 +95,22 @@ fn only_the_motion_of_a_long_epoch_without_a_limit_is_read_at_starts() {
         .map(|spec| crate::is_read_at_starts(query(spec, pinned()).question()));
     assert_eq!(is_biased, [false, true, true, false, false]);
 }
+
+#[test]
+fn the_status_gives_the_last_contact_the_next_poll_and_the_next_report() {
+    let second = |text: Option<String>| {
+        (START - HOUR..START + HOUR).find(|&it| Some(time(it).to_string()) == text).unwrap()
+    };
+    let mut idle = World::new("", []);
+    idle.run(MINUTE);
+    let status = idle.status();
+    let (last, next) = (second(status.last_contact), second(status.next_poll));
+    assert!(last + 15 >= idle.real && (idle.real - 1..last + 15).contains(&next), "{last} {next}");
+    assert_eq!((status.poll_seconds, status.next_report), (Some(10), None));
+
+    let mut world = World::new("", [places("5m")]);
+    world.run(5 * MINUTE);
+    let (announced, made) = (second(world.status().next_report), world.attempts.len());
+    world.run(5 * MINUTE + 5);
+    assert!((announced..announced + 5).contains(&world.attempts[made].at));
+}
