@@ -117,7 +117,8 @@ fn the_built_in_fleet_is_called_synthetic_and_drawn_as_bars() {
     assert!(ending[0].starts_with("Try next: xyz demo --scheme tree"), "{table}");
     assert_eq!(ending[1].lines().count(), 3);
     assert!(
-        ending[1].contains("from the public, at ε = 1.442") && ending[1].contains("trace a vehicle")
+        ending[1].contains("from the public, at ε = 1.442")
+            && ending[1].contains("trace a vehicle")
     );
 }
 

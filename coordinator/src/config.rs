@@ -32,7 +32,8 @@ pub struct Config {
     pub(crate) web_tiles: Option<TileUrl>,
     pub(crate) web_tiles_credit: String,
     pub(crate) publisher_token: PathBuf,
-    pub(crate) store: PathBuf,
+    /// The SQLite file, which the first start makes.
+    pub store: PathBuf,
     #[serde(with = "xyz_core::duration")]
     pub(crate) retention: Duration,
 }

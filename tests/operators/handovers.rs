@@ -1,6 +1,6 @@
 //! Setting up with few files: a first start that makes the deployment file, and handover files.
 
-use std::fs::{copy, create_dir, remove_file};
+use std::fs::{File, copy, create_dir, remove_file};
 
 use super::{mode, read};
 use crate::harness::{Cluster, Ran, xyz};
@@ -42,12 +42,19 @@ fn a_first_start_makes_the_deployment_file_from_all_the_descriptors_beside_it() 
     assert_eq!(read(&file), read(cluster.path("deployment.toml")));
     let fingerprints = cluster.run("init fingerprints").ok();
     assert!(cluster.daemon("coordinator").stdout().starts_with(&fingerprints));
+
+    // By a later start the descriptors may be out of date.
+    cluster.kill("coordinator");
+    remove_file(&file).unwrap();
+    Ran::of(&mut cluster.daemon_command("coordinator")).fails(2, "deployment.toml is not there");
 }
 
 #[test]
 fn handovers_give_the_deployment_the_credentials_and_the_relay_s_tokens_and_replace_nothing() {
     let cluster = handed_over("--relay maker");
-    gather(&cluster, "a.csv b.csv").ok();
+    let mut piped = xyz(&cluster.path("owner"), "enroll gather - b.csv");
+    let piped = piped.stdin(File::open(cluster.path("owner/a.csv")).unwrap()).output().unwrap();
+    assert!(piped.status.success(), "{piped:?}");
     assert_eq!(read(cluster.path("owner/deployment.toml")), read(cluster.path("deployment.toml")));
     assert!(read(cluster.path("owner/credentials.toml")).contains("bus"));
     let token = cluster.path("owner/a.token");
@@ -58,6 +65,9 @@ fn handovers_give_the_deployment_the_credentials_and_the_relay_s_tokens_and_repl
     let again = gather(&cluster, "a.csv b.csv");
     assert!(again.stderr.contains("a.token holds another token"), "{again:?}");
     assert_eq!(read(&token), "newer");
+
+    issue(&cluster, "a", "--handover --relay maker --output owner/later.csv");
+    gather(&cluster, "a.csv b.csv later.csv").fails(2, "a different relay token");
 }
 
 #[test]
@@ -65,17 +75,16 @@ fn no_single_operator_chooses_the_owner_s_deployment() {
     let cluster = handed_over("");
     let both = read(cluster.path("owner/a.csv")) + &read(cluster.path("owner/b.csv"));
     cluster.write("owner/both.csv", both);
-    gather(&cluster, "both.csv").fails(2, "each operator must send its own");
+    gather(&cluster, "both.csv both.csv").fails(2, "no file is b's handover");
     issue(&cluster, "b", "--output owner/plain.csv");
     gather(&cluster, "a.csv b.csv plain.csv").fails(2, "plain.csv: carries no deployment");
 
     cluster.edit_deployment("b", |file| file.aggregators[0].address = "127.0.0.1:9".into());
     issue(&cluster, "b", "--handover --output owner/other.csv");
-    gather(&cluster, "a.csv other.csv").fails(2, "carry different deployments");
+    gather(&cluster, "a.csv other.csv").fails(2, "hold different deployments");
     assert!(!cluster.path("owner/deployment.toml").exists());
 
     gather(&cluster, "b.csv a.csv").ok();
-    let pinned = gather(&cluster, "a.csv other.csv");
-    assert!(pinned.stderr.contains("other.csv carries another deployment"), "{pinned:?}");
+    gather(&cluster, "a.csv other.csv").fails(2, "deployment.toml and other.csv hold different");
     assert_eq!(read(cluster.path("owner/deployment.toml")), read(cluster.path("deployment.toml")));
 }

@@ -1,6 +1,6 @@
 //! `xyz aggregator`, `xyz coordinator` and `xyz relay`.
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -39,7 +39,7 @@ pub(crate) fn aggregator(args: Args) -> Outcome {
     if args.print_config {
         return print(&config.in_effect());
     }
-    args.require_deployment(&config.file.deployment)?;
+    require_deployment(&config.file.deployment)?;
     if args.check {
         return block_on(async { report(&xyz_aggregator::check(config).await.map_err(failure)?) });
     }
@@ -51,7 +51,11 @@ pub(crate) fn coordinator(args: Args) -> Outcome {
     if args.print_config {
         return print(&config);
     }
-    args.require_deployment(&config.deployment)?;
+    // Only at the first start, since the descriptors may be out of date by a later one.
+    if !args.check && is_missing(&config.deployment) && is_missing(&config.store) {
+        xyz_operator::init::assemble_beside(&config.deployment)?;
+    }
+    require_deployment(&config.deployment)?;
     if args.check {
         return block_on(async { report(&xyz_coordinator::check(config).await.map_err(failure)?) });
     }
@@ -63,7 +67,7 @@ pub(crate) fn relay(args: Args) -> Outcome {
     if args.print_config {
         return print(&config);
     }
-    args.require_deployment(&config.deployment)?;
+    require_deployment(&config.deployment)?;
     if args.check {
         return block_on(async { report(&xyz_relay::check(config).await.map_err(failure)?) });
     }
@@ -74,20 +78,23 @@ fn print(config: &impl serde::Serialize) -> Outcome {
     Ok(write!(std::io::stdout(), "{}", toml::to_string(config)?)?)
 }
 
-impl Args {
-    /// The one file that `xyz init` cannot write alone. A first start makes it, if it can.
-    fn require_deployment(&self, path: &Path) -> Outcome {
-        let is_missing = path.symlink_metadata().is_err_and(|it| it.kind() == ErrorKind::NotFound);
-        if is_missing && (self.check || !xyz_operator::init::assemble_beside(path)?) {
-            return Err(Failure::input(format!(
-                "{} is not there: get it from the coordinator's operator, or make it from every \
-                 party's descriptor with `xyz init deployment`",
-                path.display()
-            )));
-        }
-        Ok(())
-    }
+fn is_missing(path: &Path) -> bool {
+    matches!(path.try_exists(), Ok(false))
+}
 
+/// The one file that `xyz init` cannot write alone.
+fn require_deployment(path: &Path) -> Outcome {
+    if is_missing(path) {
+        return Err(Failure::input(format!(
+            "{} is not there: the coordinator's first start makes it if every aggregator's descriptor \
+             is in its folder, and so does `xyz init deployment`",
+            path.display()
+        )));
+    }
+    Ok(())
+}
+
+impl Args {
     fn serve<F>(&self, log: &LogConfig, run: impl FnOnce(CancellationToken) -> F) -> Outcome
     where
         F: Future<Output = Result<(), StartError>>,

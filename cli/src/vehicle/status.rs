@@ -23,8 +23,16 @@ fn write_table(out: &mut impl Write, status: &Status) -> std::io::Result<()> {
         .map(|limit| limit.map_or("none".to_owned(), |limit| limit.to_string()));
     let day = status.day.as_ref().map_or("not begun".to_owned(), |day| format!("{day} (UTC)"));
     writeln!(out, "day      {day}")?;
-    writeln!(out, "privacy  ε = {} spent, limit {daily_epsilon}", epsilon(status.epsilon_spent))?;
-    writeln!(out, "data     {:.2} MB used, limit {daily_megabytes}", status.bytes as f64 / 1e6)?;
+    writeln!(
+        out,
+        "privacy  ε = {} spent today, limit {daily_epsilon}",
+        epsilon(status.epsilon_spent)
+    )?;
+    writeln!(
+        out,
+        "data     {:.2} MB used today, limit {daily_megabytes}",
+        status.bytes as f64 / 1e6
+    )?;
     writeln!(
         out,
         "reports  {} made, {} delivered, {} dropped, {waiting} waiting",

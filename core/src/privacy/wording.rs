@@ -45,8 +45,8 @@ fn promise(statement: &Statement, question: &Question, parties: Parties) -> Stri
     };
     let effect = match promised_days(question).zip(statement.day_epsilon) {
         Some((days, day)) => format!(
-            "a vehicle answers in {} {} of each day's {} epochs, {}, and {} (ε = {day}). Between \
-             two ways of driving, ε = {}",
+            "a vehicle answers in {} {} of each day's {} epochs, {}, and {} (ε = {day}). Comparing \
+             two different days of driving, ε = {}",
             if statement.daily_limit.is_some() { "at most" } else { "only" },
             days.answers(),
             days.epochs(),
@@ -60,8 +60,8 @@ fn promise(statement: &Statement, question: &Question, parties: Parties) -> Stri
             2.0 * day,
         ),
         None if question.journal().is_some() => format!(
-            "a vehicle sends one report for each epoch of {}, and {} (ε = {value}). Between two \
-             ways of driving, ε = {answer}",
+            "a vehicle sends one report for each epoch of {}, and {} (ε = {value}). Comparing two \
+             different epochs of driving, ε = {answer}",
             humantime::format_duration(question.spec().epoch),
             hiding(
                 value,
@@ -178,8 +178,8 @@ fn in_days(statement: &Statement, question: &Question) -> String {
 fn in_journals(statement: &Statement, question: &Question) -> String {
     let figure = |epsilon: Option<f64>| epsilon.unwrap_or(f64::INFINITY);
     format!(
-        "Epochs add up, and so do queries. One day's driving can fill a journal, so ε = {} for a \
-         day. The aggregators see that a vehicle took part, and that it was running when it sent its \
+        "Epochs add up, and so do queries. A single day is protected at ε = {}, since its driving can \
+         fill a journal. The aggregators see that a vehicle took part, and that it was running when it sent its \
          report. Taking part costs another ε = {} an epoch toward the public. Over the query's life \
          of {}, the total is ε = {}. {}",
         figure(statement.day_epsilon),
@@ -192,7 +192,7 @@ fn in_journals(statement: &Statement, question: &Question) -> String {
 
 fn status(question: &Question) -> String {
     format!(
-        "Whether an epoch is released shows, without noise, whether {} vehicles took part.",
+        "A result appears only if at least {} vehicles took part, so anyone can tell whether they did.",
         question.spec().min_participants
     )
 }

@@ -132,6 +132,6 @@ pub fn wrapped(text: &str, margins: Margins) -> String {
 /// Writes a paragraph with a hanging indent, and each equation on one line.
 pub fn write_item(out: &mut impl Write, indent: usize, text: &str) -> std::io::Result<()> {
     let margins = Margins { first: indent, later: indent + 4, width: 96 };
-    let lines = wrapped(&text.replace(" = ", "\u{a0}=\u{a0}"), margins);
+    let lines = wrapped(&text.replace(" = ", "\u{a0}=\u{a0}").replace(" %", "\u{a0}%"), margins);
     writeln!(out, "{}", lines.replace('\u{a0}', " "))
 }

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use serde::Serialize;
+use xyz_net::Credentials;
 use xyz_net::credentials::{named, to_text};
-use xyz_net::{Credentials, Deployment};
 use xyz_terminal::failure::{BadInput, Failure, Outcome};
 use xyz_terminal::output::print_line;
 use xyz_terminal::target::DeploymentArgs;
@@ -17,7 +17,7 @@ use xyz_text::quoted;
 
 use super::handover::Handovers;
 use super::issued::{Issued, vehicle_number};
-use super::token_file::{self, check_output};
+use super::token_file::{self, TokenFile, check_output};
 
 const MAX_FILE_NAME: usize = 255;
 const FLEET: &str = "For a whole fleet";
@@ -53,14 +53,11 @@ pub struct Args {
 /// Carries out the command.
 pub fn run(args: Args) -> Outcome {
     args.json_lines.as_deref().map(check_output).transpose()?;
-    let handovers = Handovers::read(&args.files)?;
-    let agreed = if args.deployment.path().is_err() { handovers.agreed()? } else { None };
-    let (deployment, text) = match agreed {
-        Some((deployment, text)) => (deployment, Some(text)),
-        None => (Deployment::load(args.deployment.path()?).bad_input()?, None),
-    };
-    let issued = token_file::read(&args.files, &deployment)?;
-    handovers.unpack(args.deployment.named(), text, &deployment)?;
+    let files = TokenFile::open_all(&args.files)?;
+    let handovers = Handovers::read(&files)?;
+    let deployment = handovers.deployment(&args.deployment)?;
+    let issued = token_file::read(&files, &deployment)?;
+    let unpack = || handovers.unpack(&args.deployment, &deployment);
     let names = issued.vehicles();
     let fleet = || {
         let places = names.iter().enumerate();
@@ -73,9 +70,11 @@ pub fn run(args: Args) -> Outcome {
             let (name, credentials) = one(&issued, &names, args.vehicle.as_deref())?;
             args.check_place(&issued, &args.output, name, &credentials)?;
             args.labelled(name, credentials).save(&args.output)?;
+            unpack()?;
             return print_line(format!("Wrote {}", args.output.display()));
         }
     };
+    unpack()?;
     print_line(format!("Wrote the credentials of {written} vehicle(s) to {}", path.display()))?;
     if written < names.len()
         && let Some((name, aggregator)) = (0..names.len())

@@ -5,16 +5,17 @@
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use xyz_core::PartyName;
 use xyz_net::file::{read_text, write_private, write_public};
 use xyz_net::{Deployment, DeploymentFile, Token};
-use xyz_terminal::failure::{Failure, Outcome};
-use xyz_terminal::output::print_line;
+use xyz_terminal::failure::{BadInput, Failure, Outcome};
+use xyz_terminal::output::{print_line, printable};
+use xyz_terminal::target::DeploymentArgs;
 use xyz_text::about;
 
-use super::token_file::visit;
+use super::token_file::TokenFile;
 
 const DEPLOYMENT: &str = ":deployment";
 const RELAY_TOKEN: &str = ":relay";
@@ -39,48 +40,86 @@ impl Handover {
 /// The handovers among some token files.
 #[derive(Default)]
 pub(super) struct Handovers {
-    /// Each file's deployment, as text and parsed.
-    deployments: Vec<(PathBuf, String, DeploymentFile)>,
-    /// A file that carries none.
+    copies: Vec<DeploymentCopy>,
+    /// A file that carries no deployment.
     plain: Option<PathBuf>,
-    relay_tokens: BTreeMap<PartyName, Token>,
+    relay_tokens: BTreeMap<String, Token>,
+}
+
+/// The deployment as one file has it.
+struct DeploymentCopy {
+    path: PathBuf,
+    /// The aggregator that the file claims to come from. Only the owner knows who really sent it.
+    sender: String,
+    text: String,
+    parsed: DeploymentFile,
 }
 
 impl Handovers {
-    pub(super) fn read(files: &[PathBuf]) -> Outcome<Self> {
+    pub(super) fn read(files: &[TokenFile]) -> Outcome<Self> {
         let mut all = Self::default();
-        for path in files {
-            let mut deployment = None;
-            // A pipe can be read only once, and its tokens come first.
-            if path.is_file() || !path.exists() {
-                visit(path, |[kind, aggregator, content]| {
-                    match kind {
-                        DEPLOYMENT => {
-                            let file = DeploymentFile::parse(content)?;
-                            file.check()?;
-                            deployment = Some((path.clone(), format!("{content}\n"), file));
-                        }
-                        RELAY_TOKEN => {
-                            let name = aggregator.parse().map_err(|_| "names no aggregator")?;
-                            all.relay_tokens.insert(name, Token::try_from(content.to_owned())?);
-                        }
-                        _ => return Ok(ControlFlow::Break(())),
+        for file in files {
+            let mut copy = None;
+            file.visit(|[kind, sender, content]| {
+                let (path, sender) = (file.path.clone(), sender.to_owned());
+                match kind {
+                    DEPLOYMENT => {
+                        let parsed = DeploymentFile::parse(content)?;
+                        parsed.check()?;
+                        copy = Some(DeploymentCopy {
+                            path,
+                            sender,
+                            text: format!("{content}\n"),
+                            parsed,
+                        });
                     }
-                    Ok(ControlFlow::Continue(()))
-                })?;
-            }
-            match deployment {
-                Some(deployment) => all.deployments.push(deployment),
-                None => all.plain = Some(path.clone()),
+                    RELAY_TOKEN => {
+                        let token = Token::try_from(content.to_owned())?;
+                        if all.relay_tokens.entry(sender).or_insert(token).expose() != content {
+                            return Err(
+                                "another file has a different relay token from this aggregator"
+                                    .into(),
+                            );
+                        }
+                    }
+                    _ => return Ok(ControlFlow::Break(())),
+                }
+                Ok(ControlFlow::Continue(()))
+            })?;
+            match copy {
+                Some(copy) => all.copies.push(copy),
+                None => all.plain = Some(file.path.clone()),
             }
         }
         Ok(all)
     }
 
-    /// The deployment, and its text, if the files carry one. All must carry the same: otherwise one
-    /// dishonest operator could choose whom the vehicles trust.
-    pub(super) fn agreed(&self) -> Outcome<Option<(Deployment, &str)>> {
-        let Some((first, text, file)) = self.deployments.first() else { return Ok(None) };
+    /// The deployment to gather for: the one in its file, or if that is not there yet, the one that
+    /// every operator has sent. No file may differ from it, or one dishonest operator could choose
+    /// whom the vehicles trust.
+    pub(super) fn deployment(&self, named: &DeploymentArgs) -> Outcome<Deployment> {
+        let (path, file) = match (named.path(), self.copies.first()) {
+            (Err(_), Some(first)) => {
+                self.check_all_vouch(&first.parsed)?;
+                (first.path.as_path(), &first.parsed)
+            }
+            (path, _) => {
+                let path = path?;
+                (path, &DeploymentFile::load(path).bad_input()?)
+            }
+        };
+        if let Some(other) = self.copies.iter().find(|it| !is_same(&it.parsed, file)) {
+            return Err(Failure::input(format!(
+                "{} and {} hold different deployments: ask the operators which is right. If it has \
+                 changed, move the old deployment file away and use a new handover from each",
+                path.display(),
+                other.path.display()
+            )));
+        }
+        file.check().map_err(|problem| about(path, problem))
+    }
+
+    fn check_all_vouch(&self, file: &DeploymentFile) -> Outcome {
         if let Some(plain) = &self.plain {
             return Err(about(
                 plain,
@@ -88,38 +127,31 @@ impl Handovers {
                  with --handover, or get deployment.toml and confirm its fingerprints",
             ));
         }
-        if self.deployments.len() < file.aggregators.len() {
-            return Err(Failure::input(format!(
-                "the deployment has {} aggregators, and each operator must send its own handover file",
-                file.aggregators.len()
-            )));
+        let has_sent = |name: &PartyName| self.copies.iter().any(|it| it.sender == name.as_str());
+        match file.aggregators.iter().find(|it| !has_sent(&it.name)) {
+            Some(silent) => Err(Failure::input(format!(
+                "no file is {}'s handover, and each operator must send its own",
+                silent.name
+            ))),
+            None => Ok(()),
         }
-        if let Some((other, ..)) = self.deployments.iter().find(|it| !is_same(&it.2, file)) {
-            return Err(Failure::input(format!(
-                "{} and {} carry different deployments: their operators must compare fingerprints",
-                first.display(),
-                other.display()
-            )));
-        }
-        Ok(Some((file.check().map_err(|problem| about(first, problem))?, text)))
     }
 
-    /// Writes the agreed deployment file, if it is new, and the relay's tokens beside it. No file is replaced.
-    pub(super) fn unpack(&self, path: &Path, new: Option<&str>, pinned: &Deployment) -> Outcome {
-        if let Some(text) = new {
-            write_public(path, text.as_bytes())?;
-            print_line(format!("Wrote {}, on which all the operators agree", path.display()))?;
-        } else if !self.deployments.is_empty() {
-            let own = DeploymentFile::load(path)?;
-            for (other, ..) in self.deployments.iter().filter(|it| !is_same(&it.2, &own)) {
-                let [other, path] = [other, path].map(Path::display);
-                eprintln!(
-                    "warning: {other} carries another deployment than {path}, which stays as it is"
-                );
+    /// Writes the deployment file if it is not there, and the relay's tokens beside it. No file is replaced.
+    pub(super) fn unpack(&self, named: &DeploymentArgs, deployment: &Deployment) -> Outcome {
+        let path = named.named();
+        if let (Err(_), Some(first)) = (named.path(), self.copies.first()) {
+            write_public(path, first.text.as_bytes())?;
+            print_line(format!(
+                "Wrote {}. Trust it only if each of these files really came from that operator:",
+                path.display()
+            ))?;
+            for copy in &self.copies {
+                print_line(format!("  {} from {}", copy.path.display(), printable(&copy.sender)))?;
             }
         }
-        for name in pinned.aggregator_names() {
-            let Some(token) = self.relay_tokens.get(&name) else { continue };
+        for name in deployment.aggregator_names() {
+            let Some(token) = self.relay_tokens.get(name.as_str()) else { continue };
             let path = path.with_file_name(format!("{name}.token"));
             if path.symlink_metadata().is_err() {
                 write_private(&path, token.expose().as_bytes())?;
@@ -127,7 +159,7 @@ impl Handovers {
             } else if !read_text(&path).is_ok_and(|old| old.trim() == token.expose()) {
                 let path = path.display();
                 eprintln!(
-                    "warning: {path} holds another token. If this handover is newer, delete it and gather again"
+                    "warning: {path} holds another token. If this handover is newer, delete that file and gather again"
                 );
             }
         }
@@ -142,7 +174,7 @@ fn is_same(one: &DeploymentFile, other: &DeploymentFile) -> bool {
         aggregators.sort_by(|one, other| one.name.cmp(&other.name));
         let mut sorted = DeploymentFile::new(file.coordinator.clone(), aggregators);
         let entries = sorted.coordinator.iter_mut().chain(&mut sorted.aggregators);
-        entries.for_each(|entry| entry.ca = entry.ca.trim().replace('\r', ""));
+        entries.for_each(|entry| entry.ca = entry.ca.trim().replace("\r\n", "\n"));
         serde_json::to_string(&sorted).ok()
     });
     one.is_some() && one == other

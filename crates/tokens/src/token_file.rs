@@ -22,7 +22,7 @@ pub struct FleetTokens(pub Vec<(PartyName, Vec<Token>)>);
 impl FleetTokens {
     /// Keeps the vehicles that every aggregator has enrolled under the same name.
     pub fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Self> {
-        let issued = read(files, deployment)?;
+        let issued = read(&TokenFile::open_all(files)?, deployment)?;
         let places: Vec<_> =
             issued.enrolled_by(0).filter(|&it| issued.credentials(it).is_ok()).collect();
         let column = |(at, aggregator): (usize, &PartyName)| {
@@ -82,10 +82,10 @@ pub fn write(
 }
 
 /// Every pinned aggregator's tokens; each must have some.
-pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued> {
+pub(super) fn read(files: &[TokenFile], deployment: &Deployment) -> Outcome<Issued> {
     let mut issued = Issued::new(deployment.aggregator_names());
-    for path in files {
-        visit(path, |[aggregator, vehicle, token]| {
+    for file in files {
+        file.visit(|[aggregator, vehicle, token]| {
             if !handover::KINDS.contains(&aggregator)
                 && !issued.insert(aggregator, vehicle, Token::try_from(token.to_owned())?)
             {
@@ -107,15 +107,34 @@ pub(super) fn read(files: &[PathBuf], deployment: &Deployment) -> Outcome<Issued
 /// Whether to read on after a row, or what is wrong with it.
 type Verdict = Result<ControlFlow<()>, String>;
 
-/// Shows each row to `take`, which may see one twice.
-pub(super) fn visit(path: &Path, mut take: impl FnMut([&str; 3]) -> Verdict) -> Outcome {
-    // A file as `issue` wrote it is streamed. One that was saved in another encoding is decoded whole.
-    let plain = Some(path).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
-    if plain.is_none_or(|file| read_rows(path, file, &mut take).is_err()) {
-        let text = Zeroizing::new(read_text(path)?);
-        read_rows(path, text.as_bytes(), &mut take)?;
+/// A token file that can be read more than once.
+pub(super) struct TokenFile {
+    pub(super) path: PathBuf,
+    /// All that a pipe held.
+    piped: Option<Zeroizing<String>>,
+}
+
+impl TokenFile {
+    pub(super) fn open_all(paths: &[PathBuf]) -> Outcome<Vec<Self>> {
+        let open = |path: &PathBuf| {
+            let piped = (!path.is_file()).then(|| read_text(path)).transpose()?;
+            Ok(Self { path: path.clone(), piped: piped.map(Zeroizing::new) })
+        };
+        paths.iter().map(open).collect()
     }
-    Ok(())
+
+    /// Shows each row to `take`, which may see one twice.
+    pub(super) fn visit(&self, mut take: impl FnMut([&str; 3]) -> Verdict) -> Outcome {
+        let path = &self.path;
+        if let Some(text) = &self.piped {
+            return read_rows(path, text.as_bytes(), take);
+        }
+        // A file as `issue` wrote it is streamed. One that was saved in another encoding is decoded whole.
+        if !File::open(path).is_ok_and(|file| read_rows(path, file, &mut take).is_ok()) {
+            read_rows(path, Zeroizing::new(read_text(path)?).as_bytes(), take)?;
+        }
+        Ok(())
+    }
 }
 
 /// Not the general reader: its errors quote cells, and a name such as NA is not missing here.

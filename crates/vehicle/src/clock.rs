@@ -64,6 +64,8 @@ pub(super) struct Clock {
     seen: Moment,
     /// The steady clock at the last start or jump, and whether a break came before it.
     woke: (Duration, bool),
+    /// Whether this is the agent's first run, and the computer has not slept since.
+    is_new: bool,
     /// Whether the aggregators have agreed with the wall clock since then.
     is_confirmed: bool,
     /// An aggregator's time and ours, when ours agreed with none of theirs.
@@ -86,8 +88,9 @@ impl Clock {
             seen: now,
             woke: (
                 now.steady,
-                last_wall.or(proven).is_none_or(|last| now.wall.since(last) > BREAK),
+                last_wall.or(proven).is_some_and(|last| now.wall.since(last) > BREAK),
             ),
+            is_new: last_wall.or(proven).is_none(),
             is_confirmed: false,
             dispute: None,
         }
@@ -124,14 +127,14 @@ impl Clock {
         let expected = before.wall + now.steady.saturating_sub(before.steady);
         let jumped = apart(now.wall, expected) > JUMP;
         if jumped {
-            (self.dispute, self.is_confirmed) = (None, false);
+            (self.dispute, self.is_confirmed, self.is_new) = (None, false, false);
             self.woke = (now.steady, now.wall.since(expected) > BREAK);
         }
         jumped
     }
 
     pub(super) fn waking(&self, now: Moment) -> Waking {
-        let (at, is_after_break) = self.woke;
+        let (at, is_after_break) = (self.woke.0, self.woke.1 || self.is_new);
         Waking { at: now.wall - now.steady.saturating_sub(at), is_after_break }
     }
 

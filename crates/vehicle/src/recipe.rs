@@ -44,20 +44,27 @@ pub(super) enum Sensor {
 impl Recipe {
     /// Takes from `shared` all that a domain asks for. The error continues a sentence about that list.
     pub(super) fn from_shared(domain: &Domain, shared: &[AnswerSource]) -> Result<Self, String> {
-        let mut readings = Vec::new();
+        let (mut readings, mut missing) = (Vec::new(), Vec::new());
         for need in domain.needs() {
             let name =
                 need.reading.ok_or("cannot answer a domain or axis that names no reading")?;
             let reading = AnswerSource::named(&name);
             if reading != AnswerSource::Time && !shared.iter().any(|it| it.covers(&reading)) {
-                return Err(format!("does not list \"{name}\", which the query asks for"));
-            }
-            if !reading.suits(need.reads) {
+                missing.push(format!("\"{name}\""));
+            } else if !reading.suits(need.reads) {
                 return Err(format!("lists \"{name}\", but the query's domain cannot hold it"));
             }
             readings.push(reading);
         }
-        Ok(Self::new(readings, domain))
+        let recipe = Self::new(readings, domain);
+        if missing.is_empty() {
+            return Ok(recipe);
+        }
+        // So that the owner learns of everything at once.
+        if recipe.has_heading && !shared.contains(&AnswerSource::Sensor(Sensor::Heading)) {
+            missing.push("\"heading\"".into());
+        }
+        Err(format!("does not list {}, which the query asks for", missing.join(" or ")))
     }
 
     pub(super) fn new(readings: Vec<AnswerSource>, domain: &Domain) -> Self {

@@ -67,7 +67,7 @@ impl<'a, W: Write> Table<'a, W> {
         };
         let crowd = population.map(|count| {
             let idle = if heading.unit.is_some() { "did not drive" } else { "answered \"none\"" };
-            format!(": about {} vehicles, with those that {idle}", count.max(0))
+            format!(": about {} vehicles took part, including any that {idle}", count.max(0))
         });
         writeln!(self.out, "\n{span}, {start} to {end}{}", crowd.unwrap_or_default())?;
         notes

@@ -10,7 +10,7 @@ pub fn declined(question: &Question, parties: Parties) -> Option<String> {
     let query = Query::new(question, names.collect(), Timestamp::from_millis(0)).ok()?;
     let why = Rehearsal::new(OwnerPolicy::default(), &query).err()?;
     Some(format!(
-        "Vehicles with the default policy decline it: {why}. Only those whose owners have changed \
-         that will answer."
+        "Vehicles with the default policy decline it: {why}. Owners can change that under \
+         [policy] in vehicle.toml."
     ))
 }

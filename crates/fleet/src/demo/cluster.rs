@@ -114,7 +114,8 @@ impl Cluster {
     /// overrides that this gives let the aggregators take epochs that have yet to begin.
     pub(super) fn play_from(&mut self, start: Timestamp, question: &Question) -> Overrides {
         let now = now();
-        self.daemons.iter_mut().for_each(|daemon| daemon.clock_lag = now.since(start) + TIMEOUT);
+        let lag = now.since(start.min(now) - TIMEOUT);
+        self.daemons.iter_mut().for_each(|daemon| daemon.clock_lag = lag);
         let ahead =
             start.since(now) + question.spec().expires + question.spec().epoch + 2 * TIMEOUT;
         vec![("XYZ_AGGREGATOR_CLOCK_TOLERANCE", format!("{}s", ahead.as_secs()))]

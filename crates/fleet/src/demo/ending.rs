@@ -27,9 +27,9 @@ fn protection(question: &Question) -> [String; 3] {
             "This result carries no noise, so it can give a vehicle away to anyone who reads it."
                 .to_owned()
         }
-        Some(epsilon) if is_hidden => format!(
-            "In one result, noise hides {secret} from the public, at ε = {epsilon}."
-        ),
+        Some(epsilon) if is_hidden => {
+            format!("In one result, noise hides {secret} from the public, at ε = {epsilon}.")
+        }
         Some(epsilon) => {
             format!(
                 "This result carries too little noise to hide {secret} from anyone (ε = {epsilon})."

@@ -154,7 +154,7 @@ fn vouch(config: &Config) -> Outcome<String> {
     let file = DeploymentFile::load(path).bad_input()?;
     file.check().map_err(|problem| Failure::input(format!("{}: {problem}", path.display())))?;
     eprintln!(
-        "The handover vouches for these parties. Send it only if each has confirmed its fingerprint to you.\n{}",
+        "This file tells vehicles to trust the servers below. Send it only if each has confirmed its fingerprint to you.\n{}",
         crate::init::parties(&file)
     );
     Ok(xyz_net::file::read_text(path).bad_input()?.to_string())

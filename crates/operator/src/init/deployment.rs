@@ -74,16 +74,16 @@ pub(crate) fn parties(file: &DeploymentFile) -> String {
 fn save_and_show(file: &DeploymentFile, output: &Path) -> Outcome {
     file.save(output, COMMENT)?;
     print_line(format!(
-        "{}\n\nWrote {}. Confirm each fingerprint with its party before anyone pins this file.",
+        "{}\n\nWrote {}. Confirm each fingerprint with its party before anyone uses this file.",
         parties(file),
         output.display()
     ))
 }
 
 /// Writes the deployment file from the descriptors in its folder, in the order of their names.
-/// Gives false if there are too few for any deployment.
-pub fn assemble_beside(output: &Path) -> Outcome<bool> {
-    let Ok(entries) = output.with_file_name(".").read_dir() else { return Ok(false) };
+/// It does nothing if there are too few for any deployment.
+pub fn assemble_beside(output: &Path) -> Outcome {
+    let Ok(entries) = output.with_file_name(".").read_dir() else { return Ok(()) };
     let mut descriptors = Vec::new();
     for entry in entries {
         let path = entry?.path();
@@ -94,10 +94,10 @@ pub fn assemble_beside(output: &Path) -> Outcome<bool> {
         }
     }
     if descriptors.len() < SMALLEST_DEPLOYMENT {
-        return Ok(false);
+        return Ok(());
     }
     descriptors.sort();
-    save_and_show(&combine(&descriptors)?, output).map(|()| true)
+    save_and_show(&combine(&descriptors)?, output)
 }
 
 /// Writes the deployment file of these parties' descriptors.

@@ -155,10 +155,13 @@ pub fn run(args: Args) -> Outcome {
             "\nHand the descriptor to vehicles. This folder needs deployment.toml and each aggregator's NAME.token, which `xyz enroll gather` writes from handover files.",
         );
     }
-    print_line(
-        "\nHand the descriptor, and no other file, to the other parties, and confirm the fingerprint with them.",
-    )?;
-    print_line(
-        "A daemon's first start makes deployment.toml if everyone's descriptors are in its folder. Or copy that file from a party that has it.",
-    )
+    print_line(match role {
+        Role::Coordinator { .. } => {
+            "\nPut every aggregator's descriptor in this folder. The first start then makes deployment.toml, to hand to the others."
+        }
+        _ => {
+            "\nHand the descriptor, and no other file, to the coordinator's operator, who sends back deployment.toml."
+        }
+    })?;
+    print_line("Confirm the fingerprint with the other parties by another channel, such as a call.")
 }

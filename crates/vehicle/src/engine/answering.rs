@@ -104,10 +104,12 @@ impl Engine {
             self.state.days.has_secret().then(|| self.state.days.secret(&mut rand::rng()))?;
         let waking = self.clock.waking(now);
         let snapshots = self.answered().filter(|(_, it)| it.consent.journal().is_none());
-        let times = snapshots.flat_map(|(_, it)| {
+        let state = &self.state;
+        let times = snapshots.flat_map(|(&id, it)| {
             let first = it.schedule().epochs_ended_by(now.wall);
             (first..it.consent.query.question().epochs())
                 .take(2)
+                .filter(move |&epoch| !state.is_rolled(id, Epoch(epoch)))
                 .map(|epoch| it.timing.time(&it.consent.query, Epoch(epoch), &secret, waking))
         });
         times.filter(|&time| time > now.wall).min()

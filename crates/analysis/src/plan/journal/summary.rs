@@ -129,7 +129,9 @@ impl Summary {
         }));
         let verdict = if self.meets_target { "meets" } else { "misses" };
         let needed = match self.vehicles_needed {
-            Some(vehicles) => format!("That takes about {} vehicles.", HumanCount(vehicles)),
+            Some(vehicles) => {
+                format!("About {} vehicles would be enough for it.", HumanCount(vehicles))
+            }
             None => "No fleet is large enough, since too much is left out.".to_owned(),
         };
         items.push(format!(

@@ -114,3 +114,13 @@ fn the_status_gives_the_last_contact_the_next_poll_and_the_next_report() {
     world.run(5 * MINUTE + 5);
     assert!((announced..announced + 5).contains(&world.attempts[made].at));
 }
+
+#[test]
+fn a_new_agent_answers_a_long_epoch_at_once_and_then_announces_only_the_next() {
+    let mut world = World::new("", [places("1d")]);
+    world.run(3 * MINUTE);
+    assert_eq!(world.epochs(), [0]);
+    world.switch_off_for(HOUR);
+    world.run(5);
+    assert!(world.status().next_report > Some(time(START + 24 * HOUR).to_string()));
+}
