@@ -1,5 +1,7 @@
 //! What a user can say about a file that the file leaves open.
 
+#![allow(missing_docs, reason = "the names of the variants say it all")]
+
 use std::str::FromStr;
 
 use encoding_rs::Encoding;
@@ -32,7 +34,6 @@ pub struct Dialect {
 
 /// What separates the cells of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "their names say it all")]
 pub enum Delimiter {
     Byte(u8),
     /// Any run of spaces and tabs.
@@ -43,7 +44,6 @@ pub enum Delimiter {
 
 /// Where the titles of the columns are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "their names say it all")]
 pub enum Header {
     Line(u32),
     None,
@@ -51,7 +51,6 @@ pub enum Header {
 
 /// The decimal mark. The other mark may separate thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "their names say it all")]
 pub enum Decimal {
     Point,
     Comma,
@@ -59,7 +58,6 @@ pub enum Decimal {
 
 /// The order of the parts of a date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "their names say it all")]
 pub enum DateOrder {
     DayFirst,
     MonthFirst,
@@ -94,7 +92,6 @@ pub enum TimeFormat {
 
 /// One of the two times that an hour comes when the clocks go back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-#[allow(missing_docs, reason = "their names say it all")]
 pub enum RepeatedHour {
     First,
     Second,
@@ -102,7 +99,6 @@ pub enum RepeatedHour {
 
 /// A unit of speed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-#[allow(missing_docs, reason = "their names say it all")]
 pub enum SpeedUnit {
     Mps,
     Kmh,

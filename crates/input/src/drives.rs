@@ -1,7 +1,7 @@
 //! A timed trace as each vehicle's driving, for a journal or for cars that run the agent's rules.
 
 use xyz_core::Timestamp;
-use xyz_core::domain::{Domain, DomainSpec, Observation, Reading, Reads};
+use xyz_core::domain::{Domain, Observation, Reading, Reads};
 use xyz_vehicle::{Driving, OwnerPolicy, Readings};
 
 use super::skipped::Skipped;
@@ -42,10 +42,7 @@ impl Drives {
                  --heading-column",
             );
         }
-        let (south, west, north, east) = (-90.0, -180.0, 90.0, 180.0);
-        let world =
-            Domain::new(&DomainSpec::Grid { south, west, north, east, rows: 1, columns: 1 });
-        let world = world.or_else(|error| refuse(error.to_string()))?;
+        let world = locating::earth()?;
         let map = domain.parts().find(|part| part.reads() == Reads::Position).unwrap_or(&world);
         let selection =
             &Selection { population: None, ignores_headings: true, ..selection.clone() };

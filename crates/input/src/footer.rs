@@ -51,28 +51,9 @@ pub(super) enum Label {
 }
 
 pub(super) fn label(cell: &str) -> Option<Label> {
-    const TOTALS: [&str; 20] = [
-        "total",
-        "totals",
-        "grandtotal",
-        "subtotal",
-        "subtotals",
-        "sum",
-        "summe",
-        "gesamt",
-        "insgesamt",
-        "gesamtsumme",
-        "gesamtergebnis",
-        "totaal",
-        "totale",
-        "totalt",
-        "totaux",
-        "totalgénéral",
-        "totalgeneral",
-        "итого",
-        "合計",
-        "合计",
-    ];
+    const TOTALS: &str = "total totals grandtotal subtotal subtotals sum summe gesamt insgesamt \
+        gesamtsumme gesamtergebnis totaal totale totalt totaux totalgénéral totalgeneral итого \
+        合計 合计";
     const OTHERS: [&str; 4] = ["all", "allvehicles", "overall", "count"];
     const STATISTICS: [&str; 16] = [
         "average",
@@ -110,11 +91,12 @@ pub(super) fn label(cell: &str) -> Option<Label> {
         return Some(Label::Statistic);
     }
     let key = words.concat();
-    if TOTALS.contains(&key.as_str()) {
+    if names::is_in(&key, TOTALS) {
         return Some(Label::Total);
     }
-    let is_total =
-        |word: Option<&String>| word.is_some_and(|it| TOTALS[..5].contains(&it.as_str()));
+    let is_total = |word: Option<&String>| {
+        word.is_some_and(|it| TOTALS.split(' ').take(5).any(|total| total == it))
+    };
     let is_phrase = cell.contains([' ', ':', '=']);
     let is_likely = is_phrase && (is_total(words.first()) || is_total(words.last()));
     if is_likely || OTHERS.contains(&key.as_str()) {
@@ -126,16 +108,8 @@ pub(super) fn label(cell: &str) -> Option<Label> {
 /// `Source: …`, `* provisional`, `(3 rows)`.
 pub(super) fn is_note(cell: &str) -> bool {
     const HEADINGS: [&str; 7] = ["source", "sources", "note", "notes", "quelle", "fuente", "page"];
-    const STAMPS: [&str; 8] = [
-        "copyright",
-        "generated",
-        "exported",
-        "printed",
-        "updated",
-        "created",
-        "extracted",
-        "downloaded",
-    ];
+    const STAMPS: &str = "copyright generated exported printed updated created extracted \
+        downloaded";
     let words = names::words(cell);
     let words: Vec<_> = words.iter().map(String::as_str).collect();
     match words[..] {
@@ -144,10 +118,10 @@ pub(super) fn is_note(cell: &str) -> bool {
             count.parse::<u64>().is_ok()
         }
         ["end", "of", ..] | ["page", _, "of", _] | ["as", "of", ..] | [_, "as", "of", ..] => true,
-        ["report" | "data" | "file" | "last", second, ..] => STAMPS.contains(&second),
+        ["report" | "data" | "file" | "last", second, ..] => names::is_in(second, STAMPS),
         [first, ..] => {
             HEADINGS.contains(&first) && cell.contains(':')
-                || STAMPS.contains(&first) && cell.contains([':', ' '])
+                || names::is_in(first, STAMPS) && cell.contains([':', ' '])
         }
         [] => cell.len() > 2 && cell.bytes().all(|byte| b"-=_".contains(&byte)),
     }

@@ -56,21 +56,20 @@ pub(super) fn values(
     })
 }
 
+/// A domain of one cell that holds every position.
+pub(super) fn earth() -> Result<Domain> {
+    let (south, west, north, east) = (-90.0, -180.0, 90.0, 180.0);
+    Domain::new(&DomainSpec::Grid { south, west, north, east, rows: 1, columns: 1 })
+        .or_else(|error| refuse(error.to_string()))
+}
+
 /// Every position of a file that could be one, with no domain to hold it against.
 pub(super) fn positions(
     bytes: &[u8],
     dialect: &Dialect,
     selection: &Selection,
 ) -> Result<Vec<Position>> {
-    let earth = DomainSpec::Grid {
-        south: -90.0,
-        west: -180.0,
-        north: 90.0,
-        east: 180.0,
-        rows: 1,
-        columns: 1,
-    };
-    let earth = Domain::new(&earth).or_else(|error| refuse(error.to_string()))?;
+    let earth = earth()?;
     let table = selection.table(bytes, dialect, &earth)?;
     let columns = columns::choose(&table, selection, &earth)?.concat();
     let places = Places::read(&table, &columns, &earth, selection, &mut Vec::new())?;
@@ -187,23 +186,8 @@ impl Places {
 
     /// A receiver without a fix often repeats its last position, and says so in another column.
     fn apply_marks(&mut self, table: &Table, notes: &mut Vec<String>) {
-        const DENIALS: [&str; 15] = [
-            "0",
-            "00",
-            "false",
-            "f",
-            "no",
-            "n",
-            "v",
-            "void",
-            "invalid",
-            "none",
-            "nofix",
-            "estimated",
-            "manual",
-            "simulated",
-            "deadreckoning",
-        ];
+        const DENIALS: &str = "0 00 false f no n v void invalid none nofix estimated manual \
+            simulated deadreckoning";
         let is_mark = |&column: &Column| {
             let cells = || table.texts(column).flatten();
             names::is_validity(table.name(column))
@@ -212,7 +196,7 @@ impl Places {
                     && cells().all(|cell| matches!(cell, "A" | "V"))
         };
         for column in table.columns().filter(is_mark) {
-            let denies = |cell: &str| DENIALS.contains(&names::key(cell).as_str());
+            let denies = |cell: &str| names::is_in(&names::key(cell), DENIALS);
             // A blank withholds the mark only where good rows usually have one.
             let marked = table.texts(column).flatten().filter(|cell| !denies(cell)).count();
             let blanks = table.texts(column).filter(|cell| *cell == Err(Reason::Missing)).count();

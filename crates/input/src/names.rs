@@ -23,6 +23,11 @@ pub(super) const KNOT: f64 = 1852.0 / 3600.0;
 /// The keys that show JSON to be from a Traccar server, whose `speed` is in knots.
 pub(super) const TRACCAR: [&str; 3] = ["deviceId", "fixTime", "protocol"];
 
+/// Whether a word is one of a list's, which has spaces between them.
+pub(super) fn is_in(word: &str, list: &str) -> bool {
+    list.split(' ').any(|it| it == word)
+}
+
 /// Where a name is in [`COMMON_NAMES`]: its kind, and its rank there.
 pub(super) fn usual(name: &str) -> Option<(usize, usize)> {
     let rank = |spellings: &[&str]| spellings.iter().position(|it| it.eq_ignore_ascii_case(name));
@@ -69,22 +74,9 @@ pub(super) fn is_answer(name: &str) -> bool {
 
 /// Of a column that may hold a whole position.
 pub(super) fn is_place(name: &str) -> bool {
-    const PLACES: [&str; 13] = [
-        "location",
-        "position",
-        "geometry",
-        "geom",
-        "point",
-        "wkt",
-        "coordinates",
-        "coords",
-        "georeference",
-        "geolocation",
-        "geocoded",
-        "latlon",
-        "latlng",
-    ];
-    has_word(name.rsplit('.').next().unwrap_or_default(), &PLACES)
+    const PLACES: &str = "location position geometry geom point wkt coordinates coords \
+        georeference geolocation geocoded latlon latlng";
+    has_word(name.rsplit('.').next().unwrap_or_default(), &Vec::from_iter(PLACES.split(' ')))
 }
 
 /// Of a column in which a receiver says whether it had a fix.
@@ -107,22 +99,9 @@ pub(super) fn is_date(name: &str) -> bool {
 
 /// Of a column that can only be the time of day, beside one of dates.
 pub(super) fn is_clock(name: &str) -> bool {
-    const CLOCKS: [&str; 13] = [
-        "time",
-        "timeofday",
-        "localtime",
-        "utctime",
-        "timeutc",
-        "gpstime",
-        "hour",
-        "hr",
-        "hhmm",
-        "hhmmss",
-        "uhrzeit",
-        "zeit",
-        "hora",
-    ];
-    CLOCKS.contains(&key(name).as_str())
+    const CLOCKS: &str = "time timeofday localtime utctime timeutc gpstime hour hr hhmm hhmmss \
+        uhrzeit zeit hora";
+    is_in(&key(name), CLOCKS)
 }
 
 /// 0 for a column of hours, 1 for minutes and 2 for seconds.
@@ -151,139 +130,45 @@ pub(super) enum Naming {
 }
 
 pub(super) fn naming(name: &str) -> Naming {
-    const VEHICLES: [&str; 9] =
-        ["vehicle", "veh", "bus", "taxi", "cab", "car", "truck", "device", "unit"];
-    const EQUIPMENT: [&str; 14] = [
-        "bike",
-        "bicycle",
-        "scooter",
-        "tram",
-        "train",
-        "van",
-        "vessel",
-        "tracker",
-        "imei",
-        "mmsi",
-        "licenseplate",
-        "licenceplate",
-        "registration",
-        "device",
-    ];
-    const MOVERS: [&str; 14] = [
-        "track",
-        "trace",
-        "trajectory",
-        "traj",
-        "user",
-        "driver",
-        "person",
-        "agent",
-        "object",
-        "asset",
-        "probe",
-        "name",
-        "label",
-        "callsign",
-    ];
-    const JOURNEYS: [&str; 6] = ["trip", "journey", "ride", "session", "run", "tour"];
-    const ATTRIBUTES: [&str; 44] = [
-        "speed",
-        "velocity",
-        "heading",
-        "bearing",
-        "course",
-        "direction",
-        "altitude",
-        "alt",
-        "ele",
-        "elevation",
-        "accuracy",
-        "hdop",
-        "satellites",
-        "sats",
-        "status",
-        "state",
-        "type",
-        "kind",
-        "class",
-        "category",
-        "mode",
-        "fuel",
-        "battery",
-        "route",
-        "line",
-        "stop",
-        "station",
-        "street",
-        "road",
-        "zone",
-        "city",
-        "count",
-        "sequence",
-        "seq",
-        "index",
-        "year",
-        "month",
-        "day",
-        "hour",
-        "minute",
-        "value",
-        "answer",
-        "geometry",
-        "headsign",
-    ];
+    const VEHICLES: &str = "vehicle veh bus taxi cab car truck device unit";
+    const EQUIPMENT: &str = "bike bicycle scooter tram train van vessel tracker imei mmsi \
+        licenseplate licenceplate registration device";
+    const MOVERS: &str = "track trace trajectory traj user driver person agent object asset \
+        probe name label callsign";
+    const JOURNEYS: &str = "trip journey ride session run tour";
+    const ATTRIBUTES: &str = "speed velocity heading bearing course direction altitude alt ele \
+        elevation accuracy hdop satellites sats status state type kind class category mode fuel \
+        battery route line stop station street road zone city count sequence seq index year \
+        month day hour minute value answer geometry headsign";
     // Of `vehicle.trip.id`, it is the trip's.
     let mut parts = name.rsplit('.').map(key).filter(|part| !part.is_empty());
     let (last, before) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
     let ends = ["id", "no", "number", "ref", "nr", "name", "label", "code"];
     let key = if ends.contains(&last.as_str()) { before + &last } else { last };
-    let numbered = |ends: &[&str], things: &[&str]| {
-        ends.iter().filter_map(|end| key.strip_suffix(end)).any(|thing| things.contains(&thing))
+    let numbered = |ends: &[&str], things: &str| {
+        ends.iter().filter_map(|end| key.strip_suffix(end)).any(|thing| is_in(thing, things))
     };
-    let is_among = |things: &[&str]| things.contains(&key.as_str()) || numbered(&ends, things);
+    let is_among = |things: &str| is_in(&key, things) || numbered(&ends, things);
     match key.as_str() {
         "vehicle" | "bus" | "taxi" | "vin" | "plate" | "medallion" => Naming::Vehicle,
-        _ if numbered(&ends[..4], &VEHICLES) => Naming::Vehicle,
-        _ if numbered(&ends, &VEHICLES) || is_among(&EQUIPMENT) => Naming::Equipment,
+        _ if numbered(&ends[..4], VEHICLES) => Naming::Vehicle,
+        _ if numbered(&ends, VEHICLES) || is_among(EQUIPMENT) => Naming::Equipment,
         "id" => Naming::Id,
-        _ if is_among(&MOVERS) || is_among(&VEHICLES) => Naming::Mover,
-        _ if is_among(&JOURNEYS) => Naming::Journey,
-        _ if has_word(name, &ATTRIBUTES) || is_time(name) || is_validity(name) => Naming::Attribute,
+        _ if is_among(MOVERS) || is_among(VEHICLES) => Naming::Mover,
+        _ if is_among(JOURNEYS) => Naming::Journey,
+        _ if has_word(name, &Vec::from_iter(ATTRIBUTES.split(' '))) => Naming::Attribute,
+        _ if is_time(name) || is_validity(name) => Naming::Attribute,
         _ => Naming::Unknown,
     }
 }
 
 /// Of a word that heads a list far more often than it is in one.
 pub(super) fn is_heading(name: &str) -> bool {
-    const HEADINGS: [&str; 24] = [
-        "name",
-        "value",
-        "label",
-        "category",
-        "categories",
-        "type",
-        "kind",
-        "class",
-        "code",
-        "id",
-        "answer",
-        "column",
-        "fuel",
-        "route",
-        "station",
-        "zone",
-        "zip",
-        "postcode",
-        "make",
-        "model",
-        "colour",
-        "color",
-        "vehicle",
-        "status",
-    ];
+    const HEADINGS: &str = "name value label category categories type kind class code id answer \
+        column fuel route station zone zip postcode make model colour color vehicle status";
     let is_one = |word: &String| {
         let word = word.trim_end_matches(char::is_numeric);
-        HEADINGS.contains(&word) || word.strip_suffix('s').is_some_and(|it| HEADINGS.contains(&it))
+        is_in(word, HEADINGS) || word.strip_suffix('s').is_some_and(|it| is_in(it, HEADINGS))
     };
     let words = words(name);
     key(name) == "column1"

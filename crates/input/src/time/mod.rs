@@ -16,20 +16,8 @@ pub(crate) use self::zone::parse_zone;
 use super::dialect::DateOrder;
 use super::number;
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
+const MONTHS: &str = "january february march april may june july august september october \
+    november december";
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
@@ -176,8 +164,9 @@ fn dates(text: &str) -> Option<[Option<Date>; 3]> {
         [number] => return Some([numeric::day(number); 3]),
         _ => return None,
     };
-    let named =
-        |word: &str| MONTHS.iter().position(|name| abbreviates(word, name)).map(|at| at as i8 + 1);
+    let named = |word: &str| {
+        MONTHS.split(' ').position(|name| abbreviates(word, name)).map(|at| at as i8 + 1)
+    };
     let date = |year: &str, month: &str, day: &str| {
         let year = match (year.len(), year.parse::<i16>().ok()?) {
             (4, year) => year,
