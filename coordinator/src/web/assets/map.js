@@ -147,11 +147,12 @@ export class HeatMap {
     context.globalAlpha = 1;
 
     const box = this.chosen !== undefined && places.box(this.chosen);
-    const outline = [[themed("card"), width + 4 + (width && 2)], [themed("text"), width + 2 + (width && 2)]];
+    // A street gets a ring that stands clear of it, since a coloured edge would look like a value.
+    const outline = width ? [[themed("text"), width + 14], [themed("card"), width + 10]] : [[themed("card"), 4], [themed("text"), 2]];
     const own = width && this.spots.find(({ index }) => index === this.chosen);
     if (width) outline.push([own ? this.colours.of(own.shade) : themed("road"), width]);
     for (const [strokeStyle, lineWidth] of box ? outline : []) {
-      Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round" }).beginPath();
+      Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round", lineCap: "round" }).beginPath();
       places.trace(context, view, this.chosen, box);
       context.stroke();
     }
