@@ -70,18 +70,30 @@ def within_limit(chances: list[float]) -> float:
     return sum(count * share for count, share in enumerate(given))
 
 
-def check_trips(all_runs: list[list[Fix]]) -> None:
-    far = sum(any(metres(run[0], fix) > 300 for fix in run) for run in all_runs)
+def legs(run: list[Fix]) -> Iterator[list[Fix]]:
+    """A run without its stops, in which the car takes five minutes to get 100 m further."""
+    first = last = 0
+    for at, fix in enumerate(run):
+        if metres(run[last], fix) > 100:
+            if fix.time - run[last].time >= STOP:
+                yield run[first : last + 1]
+                first = at - 1
+            last = at
+    yield run[first : last + 1] if run[-1].time - run[last].time >= STOP else run[first:]
+
+
+def check_trips(all_legs: list[list[Fix]]) -> None:
+    far = sum(any(metres(leg[0], fix) > 200 for fix in leg) for leg in all_legs)
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as query:
         query.write(TRIPS)
         query.flush()
         found = json.loads(xyz("simulate", "--query", query.name, "--trials", "1"))
     trips = found["estimates"][0]["truth"]
-    print(f"{trips:.0f} trips, in {len(all_runs)} runs of fixes of which {far} get 300 m away")
+    print(f"{trips:.0f} trips, against {far} legs of 200 m or more")
     assert abs(trips / far - 1) < 0.03
 
 
-def check_live(all_runs: list[list[Fix]]) -> None:
+def check_live(all_legs: list[list[Fix]]) -> None:
     printed = xyz("demo", "--query", LIVE, "--replay", "--power", "ignition")
     epochs: list[Any] = [json.loads(line) for line in printed.splitlines()]
     rows = [row for epoch in epochs for row in epoch["estimates"]]
@@ -89,10 +101,10 @@ def check_live(all_runs: list[list[Fix]]) -> None:
 
     driven = 0.0
     after_start: dict[tuple[str, int], Counter[int]] = {}
-    for run in all_runs:
-        driven += (run[-1].time - run[0].time) / EPOCH
-        left = next((fix for fix in run if metres(run[0], fix) > 100), run[-1])
-        for second in range(int(left.time - origin), int(run[-1].time - origin), 5):
+    for leg in all_legs:
+        driven += (leg[-1].time - leg[0].time) / EPOCH
+        left = next((fix for fix in leg if metres(leg[0], fix) > 100), leg[-1])
+        for second in range(int(left.time - origin), int(leg[-1].time - origin), 5):
             after_start.setdefault((left.car, second // 86_400), Counter())[second // EPOCH] += 5
     days = [[seconds / EPOCH for seconds in day.values()] for day in after_start.values()]
     on_trips, expected = sum(map(sum, days)), sum(map(within_limit, days))
@@ -107,6 +119,6 @@ def check_live(all_runs: list[list[Fix]]) -> None:
     assert abs(truth / driven - 1) < 0.05 and abs(estimate / expected - 1) < 0.06
 
 
-RUNS = list(runs())
-check_trips(RUNS)
-check_live(RUNS)
+LEGS = [leg for run in runs() for leg in legs(run)]
+check_trips(LEGS)
+check_live(LEGS)
