@@ -418,3 +418,54 @@ fn a_snapshot_takes_its_period_from_the_clock_with_no_rule_and_no_cap() {
     world.run(5 * MINUTE);
     assert_eq!(world.answers("When"), "07:00-07:03 07:00-07:03 07:00-07:03 07 07");
 }
+
+#[test]
+fn a_car_that_runs_past_the_epoch_s_end_sends_only_at_its_secret_moment() {
+    let mut world = car("", [journal("Day", json!({"epoch": "1d"}), START)]);
+    world.step = MINUTE;
+    world.run(DAY - HOUR);
+    let (_, moment) =
+        world.agent.as_ref().unwrap().state.journals.values().next().unwrap().next.unwrap();
+    let moment = moment.millis() / 1000;
+    assert!(moment > START + DAY + 10 * MINUTE, "{moment} is too near the end to tell");
+    world.run(moment + 5 * MINUTE - world.real);
+    assert!((moment..moment + 5 * MINUTE).contains(&world.attempts[0].at));
+}
+
+/// A car with a roomy journal, and a way to count the marks in its memory.
+fn marking_car() -> (World, impl Fn(&World) -> usize) {
+    let keys = json!({"journal": {"every": "0.2km", "entries": 128}});
+    let mut world = car("", [journal("Week", keys, START)]);
+    world.run(MINUTE);
+    let marks = |world: &World| {
+        let journal = world.agent.as_ref().unwrap().state.journals.values().next().unwrap();
+        json!(journal.marks)["epochs"]["0"]["kept"].as_array().map_or(0, Vec::len)
+    };
+    (world, marks)
+}
+
+#[test]
+fn driving_that_is_dated_before_the_payment_is_not_marked() {
+    let (mut world, marks) = marking_car();
+    let (before, paid) = (marks(&world), time(world.real + 4 * MINUTE));
+    let journals = &mut world.agent.as_mut().unwrap().state.journals;
+    journals.values_mut().for_each(|journal| journal.paid_since = Some(paid));
+    world.run(3 * MINUTE);
+    assert_eq!(marks(&world), before);
+    world.run(4 * MINUTE);
+    assert!(marks(&world) > before);
+}
+
+#[test]
+fn no_mark_is_looked_up_while_an_aggregator_could_time_it() {
+    let (mut world, marks) = marking_car();
+    let (before, now) = (marks(&world), world.now());
+    let call = &mut world.agent.as_mut().unwrap().time_check;
+    call.make_due();
+    assert!(call.start(now));
+    world.run(3 * MINUTE);
+    assert_eq!(marks(&world), before);
+    world.agent.as_mut().unwrap().time_check = Default::default();
+    world.run(20);
+    assert!(marks(&world) > before + 8, "the driving that waited is lost");
+}
