@@ -109,12 +109,13 @@ def check_live(all_legs: list[list[Fix]]) -> None:
     days = [[seconds / EPOCH for seconds in day.values()] for day in after_start.values()]
     on_trips, expected = sum(map(sum, days)), sum(map(within_limit, days))
 
-    truth, sampled, estimate = (sum(it[key] for it in rows) for key in ("truth", "sampled", "estimate"))
+    keys = ("truth", "sampled", "estimate")
+    truth, sampled, estimate = (sum(it[key] for it in rows) for key in keys)
     error = math.sqrt(sum((it["estimate"] - it["truth"]) ** 2 for it in rows) / len(rows))
     print(
-        f"{LIVE.name}, in vehicles times epochs: {driven:.0f} driven, {on_trips:.0f} after the first"
-        f" 100 m, {expected:.0f} within the limit; the demo's truth {truth:.0f}, answers"
-        f" {sampled}, estimates {estimate:.0f}, each with an error of {error:.1f}"
+        f"{LIVE.name}, in vehicles times epochs: {driven:.0f} driven, {on_trips:.0f} after"
+        f" the first 100 m, {expected:.0f} within the limit; the demo's truth {truth:.0f},"
+        f" answers {sampled}, estimates {estimate:.0f}, each with an error of {error:.1f}"
     )
     assert abs(truth / driven - 1) < 0.05 and abs(estimate / expected - 1) < 0.06
 

@@ -22,7 +22,7 @@ KM_PER_DEGREE = 111.195
 
 
 def plain_sums() -> tuple[dict[str, float], dict[str, float]]:
-    """Kilometres by cell, and hours by cell and rush hour, between fixes under five minutes apart."""
+    """Kilometres by cell, and hours by cell and rush hour, between fixes under 5 min apart."""
     grid = tomllib.loads((SHARED / "queries" / "ann_arbor_week.toml").read_text())["domain"]
     km: dict[str, float] = defaultdict(float)
     hours: dict[str, float] = defaultdict(float)

@@ -9,6 +9,7 @@ the vectors check both the crate and the document. The output is the same on eve
 
 import random
 from dataclasses import dataclass
+from typing import cast
 
 from blake3 import blake3  # type: ignore[import-not-found, unused-ignore]
 from primitives import (
@@ -186,15 +187,16 @@ def report(
 def journal(name: str, values: int, slots: list[int], bad: int | None = None) -> Json:
     """A journal whose entries are tree reports over the values and "left out"."""
     header, audit_key = fresh_header(), DICE.randbytes(32)
-    entries, reports = [], []
+    entries, views_of_entries = [], []
     for at, slot in enumerate(slots):
         name_of_entry = keyed(derive("journal entry", b""), header[-16:] + at.to_bytes(4, "little"))
         entries.append(Entry(header[:-16] + name_of_entry[:16], audit_key, []))
         weight = 2 if at == bad else 1
-        reports.append(report(name, values + 1, "product", slot, weight, entry=entries[-1]))
+        own = report(name, values + 1, "product", slot, weight, entry=entries[-1])
+        views_of_entries.append(cast(list[dict[str, str]], own["aggregators"]))
     aggregators = []
     for party in range(2):
-        views = [own["aggregators"][party] for own in reports]
+        views = [both[party] for both in views_of_entries]
         fingerprints = bytes.fromhex("".join(view["fingerprint"] for view in views))
         sums = [sum(column) for column in zip(*(own.sums[party] for own in entries), strict=True)]
         aggregators.append(
@@ -205,7 +207,7 @@ def journal(name: str, values: int, slots: list[int], bad: int | None = None) ->
                 "accumulator_blake3": blake3(b"\x01\x00" + words(sums)).hexdigest(),
             }
         )
-    digests = b"".join(bytes.fromhex(own["aggregators"][0]["audit_share"])[1:33] for own in reports)
+    digests = b"".join(bytes.fromhex(both[0]["audit_share"])[1:33] for both in views_of_entries)
     return {
         "name": name,
         "values": values,
