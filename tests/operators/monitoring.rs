@@ -16,7 +16,7 @@ use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 use xyz_net::connection;
 use xyz_proto::v1::parcels_client::ParcelsClient;
 
-use super::{assert_exact, read};
+use super::assert_exact;
 use crate::harness::{Cluster, Ran, block_on, eventually, exact_query, fleet_csv};
 
 fn run_an_epoch(cluster: &Cluster) {
@@ -52,8 +52,10 @@ fn status_shows_peers_epochs_and_problems_to_the_operator_alone() {
         assert!(table.contains(words), "{table}");
     }
     cluster.run("status --config b/aggregator.toml").fails(1, "is the aggregator running at");
-    cluster.write("a/operator.token", read(cluster.path("b/operator.token")));
-    cluster.run("status --config a/aggregator.toml").fails(1, "operator's token");
+    // Not in a's own file, which the running daemon would take up as its new token.
+    let mut stranger = cluster.command("status --config a/aggregator.toml");
+    stranger.env("XYZ_AGGREGATOR_OPERATOR_TOKEN", cluster.path("b/operator.token"));
+    Ran::of(&mut stranger).fails(1, "operator's token");
 }
 
 #[test]
