@@ -126,7 +126,11 @@ impl Engine {
             };
             let Some((epoch, _)) = next.filter(is_due) else { continue };
             self.mark(rng);
-            let query = &self.subscriptions[&id].consent.query;
+            let consent = &self.subscriptions[&id].consent;
+            // Even one that was never paid for is taken part in, and counts for a while if it is withdrawn.
+            let counts_until = self.clock.stamp(now).at + self.settings.policy.answers_count_for();
+            self.state.days.note(consent, counts_until);
+            let query = &consent.query;
             let (Some(terms), Some(journal)) =
                 (query.question().journal(), self.state.journals.get_mut(&id))
             else {

@@ -196,6 +196,14 @@ impl Engine {
                 return self.decline(id, name, &reason);
             }
         };
+        // It would hold no marks, and taking part in it would count toward no day's limit.
+        if consent.journal().is_some()
+            && self.clock.proven(now) >= Some(consent.query.schedule().end())
+            && !self.state.journals.contains_key(&id)
+        {
+            let reason = ParameterError::new("journal", "had ended before the vehicle heard of it");
+            return self.decline(id, name, &reason);
+        }
         if let Some(promise) = consent.cost.promise
             && let Err(reason) = self.check_room(id, promise, self.clock.proven(now))
         {

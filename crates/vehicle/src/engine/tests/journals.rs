@@ -469,3 +469,13 @@ fn no_mark_is_looked_up_while_an_aggregator_could_time_it() {
     world.run(20);
     assert!(marks(&world) > before + 8, "the driving that waited is lost");
 }
+
+#[test]
+fn a_journal_that_ended_before_it_was_listed_gets_no_report() {
+    let keys = json!({"epoch": "1d", "expires": "1d"});
+    let mut world = car("", [journal("Late", keys, START - 25 * HOUR)]);
+    world.step = MINUTE;
+    world.run(DAY);
+    assert!(world.attempts.is_empty());
+    assert!(world.status().queries[0].detail.contains("had ended before"));
+}
